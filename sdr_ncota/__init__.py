@@ -1,0 +1,1 @@
+"""Interference-robust non-coherent over-the-air computation."""

@@ -1,0 +1,1 @@
+"""One Radio interface, and the drivers behind it."""

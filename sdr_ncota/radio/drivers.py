@@ -1,0 +1,16 @@
+"""Opens the driver that a radio's settings name."""
+
+from sdr_ncota.errors import InputError
+from sdr_ncota.radio.base import Radio, RadioConfig
+from sdr_ncota.radio.loopback import LoopbackRadio
+
+
+def open_radio(config: RadioConfig) -> Radio:
+    """A configured, silent radio. Its library is imported only now.
+
+    Raises `InputError` for settings that can never work, and `RadioError` when the library or
+    the device is missing, or the device refuses a setting.
+    """
+    if config.driver == "loopback":
+        return LoopbackRadio(config)
+    raise InputError(f"driver must be loopback, pluto or soapy, not {config.driver!r}")

@@ -50,6 +50,7 @@ class _Node:
     tuning: Tuning
     medium_gains: tuple[float, float] | None = None
     cyclic: _Emission | None = None
+    signals_sent: int = 0
     # Timed bursts outlive their airtime, because a receiver may fetch its samples late.
     bursts: deque[_Emission] = field(default_factory=lambda: deque(maxlen=4))
 
@@ -107,6 +108,7 @@ class Air:
             state = self._nodes[node]
             expires_s = time.monotonic() + LEASE_S if leased else math.inf
             emission = _Emission(iq, state.tuning.tx_gain_db, index, start_ns, expires_s, leak)
+            state.signals_sent += not leak
             if start_ns is None:
                 state.cyclic = emission
             else:
@@ -133,6 +135,10 @@ class Air:
     def leaking(self) -> set[int]:
         """The nodes that radiate nothing but their carrier now."""
         return {node for node, emission in self._radiating() if emission.leak}
+
+    def signals_sent(self, node: int) -> int:
+        """How many signals the node has put on the air so far, however briefly."""
+        return self._nodes[node].signals_sent
 
     def capture(
         self, node: int, samples: int, *, index: int | None = None, start_ns: int | None = None

@@ -1,14 +1,24 @@
 """A bench of emulated radios on one air, served by threads of the calling process."""
 
 import math
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
+from sdr_ncota.emulation import soapy_module
 from sdr_ncota.emulation.air import Air
 from sdr_ncota.emulation.air_server import AirServer
+from sdr_ncota.emulation.iiod import IiodServer
 from sdr_ncota.emulation.medium import Medium
 from sdr_ncota.errors import InputError
+from sdr_ncota.radio.base import Driver
 
 Kind = Literal["loopback", "pluto", "soapy-uhd", "soapy-pluto"]
+DRIVERS: dict[Kind, Driver] = {
+    "loopback": "loopback",
+    "pluto": "pluto",
+    "soapy-uhd": "soapy",
+    "soapy-pluto": "soapy",
+}
+"""The `RadioConfig.driver` that opens each kind."""
 
 
 class EmulatedBench:
@@ -21,17 +31,34 @@ class EmulatedBench:
             raise InputError(f"sample_rate_hz must be positive and finite, not {sample_rate_hz}")
         self.air = Air(medium, nodes, sample_rate_hz)
         self._server = AirServer(self.air)
+        self._plutos: dict[int, IiodServer] = {}
+        self._unplugged: set[int] = set()
 
     def address(self, node: int, kind: Kind) -> str:
         """The `RadioConfig.address` of a node's device, which starts on first use."""
         self._check(node)
+        if kind not in DRIVERS:
+            raise InputError(f"a radio's kind is one of {', '.join(get_args(Kind))}, not {kind!r}")
+        if kind == "pluto":
+            return f"ip:127.0.0.1:{self.pluto(node).port}"
+        on_air = f"127.0.0.1:{self._server.port}/{node}"
         if kind == "loopback":
-            return f"127.0.0.1:{self._server.port}/{node}"
-        raise InputError(f"unknown kind of radio {kind!r}")
+            return on_air
+        soapy_module.build()
+        return f"driver=ncota_{kind.removeprefix('soapy-')},air={on_air}"
+
+    def pluto(self, node: int) -> IiodServer:
+        """The node's emulated Pluto, with its faults and its count of requests."""
+        self._check(node)
+        if node not in self._plutos:
+            self._plutos[node] = IiodServer(self.air, node)
+            if node in self._unplugged:
+                self._plutos[node].unplug()
+        return self._plutos[node]
 
     def environment(self) -> dict[str, str]:
-        """Variables that a node's process needs."""
-        return {}
+        """Variables that a node's process needs before it opens its first SoapySDR device."""
+        return {"SOAPY_SDR_PLUGIN_PATH": str(soapy_module.plugin_folder())}
 
     def transmitting(self) -> set[int]:
         """The nodes that radiate a signal now."""
@@ -40,15 +67,23 @@ class EmulatedBench:
     def unplug(self, node: int) -> None:
         """Pull the node's cable: it goes silent, and cannot be opened until `replug`."""
         self._check(node)
+        self._unplugged.add(node)
         self._server.unplug(node)
+        if node in self._plutos:
+            self._plutos[node].unplug()
 
     def replug(self, node: int) -> None:
         """Bring the node's device back at the same address, as after power-up."""
         self._check(node)
+        self._unplugged.discard(node)
         self._server.replug(node)
+        if node in self._plutos:
+            self._plutos[node].replug()
 
     def close(self) -> None:
         self._server.close()
+        for pluto in self._plutos.values():
+            pluto.close()
 
     def __enter__(self) -> Self:
         return self

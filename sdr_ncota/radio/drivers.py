@@ -3,6 +3,8 @@
 from sdr_ncota.errors import InputError
 from sdr_ncota.radio.base import Radio, RadioConfig
 from sdr_ncota.radio.loopback import LoopbackRadio
+from sdr_ncota.radio.pluto import PlutoRadio
+from sdr_ncota.radio.soapy import SoapyRadio
 
 
 def open_radio(config: RadioConfig) -> Radio:
@@ -13,4 +15,8 @@ def open_radio(config: RadioConfig) -> Radio:
     """
     if config.driver == "loopback":
         return LoopbackRadio(config)
+    if config.driver == "pluto":
+        return PlutoRadio(config)
+    if config.driver == "soapy":
+        return SoapyRadio(config)
     raise InputError(f"driver must be loopback, pluto or soapy, not {config.driver!r}")

@@ -1,0 +1,27 @@
+// Registers the virtual devices with SoapySDR. They exist only for who names an air server:
+//   driver=ncota_uhd,air=127.0.0.1:PORT/NODE
+//   driver=ncota_pluto,air=127.0.0.1:PORT/NODE
+// docs/radios.md lists the arguments that inflict faults.
+
+#include <SoapySDR/Registry.hpp>
+
+#include "virtual_pluto.hpp"
+#include "virtual_usrp.hpp"
+
+namespace {
+
+SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
+    if (args.count("driver") && args.count("air")) return {args};
+    return {};
+}
+
+template <typename Virtual>
+SoapySDR::Device *make(const SoapySDR::Kwargs &args) {
+    if (!args.count("air")) throw std::invalid_argument("give air=127.0.0.1:PORT/NODE");
+    return new Virtual(args);
+}
+
+const SoapySDR::Registry usrp("ncota_uhd", find, make<VirtualUsrp>, SOAPY_SDR_ABI_VERSION);
+const SoapySDR::Registry pluto("ncota_pluto", find, make<VirtualPluto>, SOAPY_SDR_ABI_VERSION);
+
+}  // namespace

@@ -1,0 +1,252 @@
+// Behaves as SoapyUHD does: a clock that follows a PPS, timed bursts, and faults reported late.
+#pragma once
+
+#include <deque>
+
+#include "front_end.hpp"
+
+class VirtualUsrp : public FrontEnd {
+public:
+    explicit VirtualUsrp(const SoapySDR::Kwargs &args)
+        : FrontEnd(std::make_shared<AirLink>(args.at("air")), args, 89.75, 76),
+          hasPps_(countArgument(args, "pps", 1)),
+          hasReference_(countArgument(args, "reference", 1)),
+          queueSize_(std::max<long long>(countArgument(args, "queue", MAX_SAMPLES), TRANSFER)),
+          overflows_(countArgument(args, "overflows", 0)),
+          skips_(countArgument(args, "skips", 0)),
+          underflows_(countArgument(args, "underflows", 0)) {}
+
+    std::string getDriverKey() const override { return "b200"; }
+
+    std::string getHardwareKey() const override { return "virtual USRP"; }
+
+    std::vector<std::string> listAntennas(const int direction, const size_t) const override {
+        if (direction == SOAPY_SDR_RX) return {"TX/RX", "RX2"};
+        return {"TX/RX"};
+    }
+
+    // Settings out of range are coerced without a word.
+    void setGain(const int direction, const size_t, const double gainDb) override {
+        const double step = direction == SOAPY_SDR_TX ? 0.25 : 1;
+        const double coerced = std::clamp(gainDb, 0., highestGainDb_[direction]);
+        applyGain(direction, std::round(coerced / step) * step);
+    }
+
+    void setFrequency(const int direction, const size_t, const double carrierHz,
+                      const SoapySDR::Kwargs &) override {
+        retune(carrierHz_[direction], std::clamp(carrierHz, 70e6, 6e9));
+    }
+
+    void setSampleRate(const int, const size_t, const double rateHz) override {
+        retune(rateHz_, std::clamp(rateHz, 62.5e3, 61.44e6));
+    }
+
+    bool hasDCOffsetMode(const int direction, const size_t) const override {
+        return direction == SOAPY_SDR_RX;
+    }
+
+    void setDCOffsetMode(const int, const size_t, const bool automatic) override {
+        dcOffset_ = automatic ? 0 : 0.2;
+    }
+
+    std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
+
+    void setClockSource(const std::string &source) override { clockSource_ = source; }
+
+    std::vector<std::string> listTimeSources() const override { return {"none", "external"}; }
+
+    void setTimeSource(const std::string &source) override { timeSource_ = source; }
+
+    std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
+
+    std::string readSensor(const std::string &) const override {
+        return clockSource_ == "external" && hasReference_ ? "true" : "false";
+    }
+
+    bool hasHardwareTime(const std::string &what) const override {
+        return what.empty() || what == "PPS";
+    }
+
+    long long getHardwareTime(const std::string &) const override {
+        link_->check();
+        return hostNs() + offsetNs();
+    }
+
+    // The bench's PPS edges are the whole seconds of the host's clock.
+    void setHardwareTime(const long long timeNs, const std::string &what) override {
+        const bool onEdge = what == "PPS";
+        if (onEdge && !(hasPps_ && timeSource_ == "external")) return;
+        offsetBeforeNs_ = offsetNs();
+        latchNs_ = onEdge ? (hostNs() / SECOND_NS + 1) * SECOND_NS : hostNs();
+        offsetAfterNs_ = timeNs - latchNs_;
+    }
+
+    SoapySDR::Stream *setupStream(const int direction, const std::string &format,
+                                  const std::vector<size_t> &, const SoapySDR::Kwargs &) override {
+        requireFloats(format);
+        link_->check();
+        if (direction == SOAPY_SDR_RX) wedged_ = false;
+        return reinterpret_cast<SoapySDR::Stream *>(&handles_[direction]);
+    }
+
+    // A USRP cannot recall a timed burst that it has queued, so closing leaves those alone.
+    void closeStream(SoapySDR::Stream *handle) override {
+        if (receives(handle))
+            capture_ = {};
+        else
+            endStream();
+    }
+
+    int activateStream(SoapySDR::Stream *handle, const int flags, const long long timeNs,
+                       const size_t count) override {
+        if (!receives(handle)) return 0;
+        if (!count || count > MAX_SAMPLES) return SOAPY_SDR_NOT_SUPPORTED;
+        link_->check();
+        const bool timed = flags & SOAPY_SDR_HAS_TIME;
+        const int64_t nowNs = hostNs(), startNs = timed ? timeNs - offsetNs() : nowNs;
+        capture_ = {count, 0, startNs, startNs < nowNs, {}};
+        if (!timed) capture_.iq = throughAdc(count, ABSENT, 32768, dcOffset_);
+        return 0;
+    }
+
+    int deactivateStream(SoapySDR::Stream *handle, const int, const long long) override {
+        if (receives(handle)) capture_ = {};
+        return 0;
+    }
+
+    int readStream(SoapySDR::Stream *, void *const *buffers, const size_t wanted, int &flags,
+                   long long &timeNs, const long timeoutUs) override {
+        flags = 0;
+        Capture &capture = capture_;
+        const size_t count = std::min({wanted, TRANSFER, capture.size - capture.done});
+        if (wedged_ || !count || stalls(count)) return timeOut(timeoutUs);
+        if (capture.late) {
+            capture = {};
+            return SOAPY_SDR_STREAM_ERROR;
+        }
+        if (capture.iq.empty()) {
+            if (!awaitHost(capture.startNs + airtimeNs(capture.size), timeoutUs))
+                return SOAPY_SDR_TIMEOUT;
+            capture.iq = throughAdc(capture.size, capture.startNs, 32768, dcOffset_);
+        }
+        if (spend(overflows_)) {
+            wedged_ = true;  // Until the stream is set up anew.
+            return SOAPY_SDR_OVERFLOW;
+        }
+        if (capture.done && spend(skips_)) capture.startNs += airtimeNs(TRANSFER);
+        std::copy_n(capture.iq.begin() + capture.done, count, static_cast<Sample *>(buffers[0]));
+        timeNs = capture.startNs + airtimeNs(capture.done) + offsetNs();
+        capture.done += count;
+        flags = SOAPY_SDR_HAS_TIME | (capture.done == capture.size ? SOAPY_SDR_END_BURST : 0);
+        return count;
+    }
+
+    // A late write succeeds, and its samples are dropped. Only readStreamStatus tells.
+    int writeStream(SoapySDR::Stream *, const void *const *buffers, const size_t offered,
+                    int &flags, const long long timeNs, const long timeoutUs) override {
+        const size_t count = std::min(offered, TRANSFER);
+        const bool stamped = flags & SOAPY_SDR_HAS_TIME;
+        const bool last = (flags & SOAPY_SDR_END_BURST) && count == offered;
+        flags = 0;
+        link_->check();
+        if (!count || stalls(count)) return timeOut(timeoutUs);
+        if (stamped) {
+            const int64_t startNs = timeNs - offsetNs();
+            burst_ = {startNs, true, startNs < hostNs(), {}};
+        }
+        if (burst_.late)
+            report(SOAPY_SDR_TIME_ERROR, hostNs());
+        else if (!awaitRoom(count, timeoutUs))
+            return SOAPY_SDR_TIMEOUT;
+        else if (burst_.open)
+            extendBurst(throughDac(buffers[0], count, 0), last);
+        else
+            extendStream(throughDac(buffers[0], count, 0), last);
+        if (last) burst_ = {};
+        return count;
+    }
+
+    int readStreamStatus(SoapySDR::Stream *handle, size_t &channels, int &flags, long long &timeNs,
+                         const long timeoutUs) override {
+        if (receives(handle)) return SOAPY_SDR_NOT_SUPPORTED;
+        link_->check();
+        if (events_.empty()) return timeOut(timeoutUs);
+        const Event event = events_.front();
+        if (!awaitHost(event.whenNs, timeoutUs)) return SOAPY_SDR_TIMEOUT;
+        events_.pop_front();
+        channels = 1;
+        flags = SOAPY_SDR_HAS_TIME | (event.code ? 0 : SOAPY_SDR_END_BURST);
+        timeNs = event.whenNs + offsetNs();
+        return event.code;
+    }
+
+private:
+    static constexpr size_t TRANSFER = 8160, MOST_EVENTS = 1000;
+    static constexpr int64_t SECOND_NS = 1'000'000'000;
+    static constexpr int ACKNOWLEDGED = 0;
+
+    // Times in these three are the host's.
+    struct Capture {
+        size_t size = 0, done = 0;
+        int64_t startNs = 0;
+        bool late = false;
+        Samples iq;
+    };
+    struct Burst {
+        int64_t startNs = 0;
+        bool open = false, late = false;
+        Samples iq;
+    };
+    struct Event {
+        int code;
+        int64_t whenNs;
+    };
+
+    static bool spend(long long &faults) { return faults > 0 && faults--; }
+
+    bool receives(SoapySDR::Stream *handle) const {
+        return reinterpret_cast<const char *>(handle) == &handles_[SOAPY_SDR_RX];
+    }
+
+    int64_t offsetNs() const { return hostNs() < latchNs_ ? offsetBeforeNs_ : offsetAfterNs_; }
+
+    void report(int code, int64_t whenNs) {
+        if (events_.size() == MOST_EVENTS) events_.pop_front();
+        events_.push_back({code, whenNs});
+    }
+
+    bool awaitRoom(size_t count, long timeoutUs) const {
+        if (!burst_.open) return awaitHost(drainedNs_ - airtimeNs(queueSize_ - count), timeoutUs);
+        const size_t total = burst_.iq.size() + count;
+        return total <= queueSize_ ||
+               awaitHost(burst_.startNs + airtimeNs(total - queueSize_), timeoutUs);
+    }
+
+    void extendBurst(const Samples &iq, bool last) {
+        burst_.iq.insert(burst_.iq.end(), iq.begin(), iq.end());
+        if (!last) return;
+        const int64_t endNs = burst_.startNs + airtimeNs(burst_.iq.size());
+        if (spend(underflows_) || endNs < hostNs()) report(SOAPY_SDR_UNDERFLOW, burst_.startNs);
+        link_->send(AirLink::SEND, burst_.iq, burst_.startNs);
+        report(ACKNOWLEDGED, endNs);
+    }
+
+    void extendStream(const Samples &iq, bool last) {
+        if (spend(underflows_)) report(SOAPY_SDR_UNDERFLOW, hostNs());
+        if (!last) return stream(iq);
+        endStream();
+        report(ACKNOWLEDGED, std::max(drainedNs_, hostNs()));
+    }
+
+    const bool hasPps_, hasReference_;
+    const size_t queueSize_;
+    long long overflows_, skips_, underflows_;
+    char handles_[2] = {};
+    float dcOffset_ = 0.2;
+    std::string clockSource_ = "internal", timeSource_ = "none";
+    int64_t latchNs_ = 0, offsetBeforeNs_ = 0, offsetAfterNs_ = -hostNs();
+    bool wedged_ = false;
+    Capture capture_;
+    Burst burst_;
+    std::deque<Event> events_;
+};

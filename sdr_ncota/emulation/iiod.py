@@ -1,0 +1,217 @@
+"""Serves an emulated Pluto on 127.0.0.1, in the text protocol of libiio 0.x's daemon."""
+
+import errno
+import logging
+import socket
+import threading
+from collections import Counter, deque
+from dataclasses import dataclass, field
+from io import BufferedIOBase
+
+from sdr_ncota.emulation import pluto_context as context
+from sdr_ncota.emulation.air import Air
+from sdr_ncota.emulation.pluto import Pluto, RefusedError
+from sdr_ncota.emulation.pluto_context import ADC, DAC, Owner
+from sdr_ncota.emulation.tcp import Listener
+from sdr_ncota.radio.air_protocol import MAX_SAMPLES
+
+logger = logging.getLogger(__name__)
+
+_SAMPLE_BYTES = 4
+_BOTH_CHANNELS = "00000003"
+_CHUNK_BYTES = 1 << 17
+_LONGEST_TEXT = 1 << 14
+_KERNEL_BLOCKS = 4
+
+
+@dataclass
+class Faults:
+    """What a test may inflict. Change them at any time."""
+
+    stalled: set[str] = field(default_factory=set)
+    """Commands, such as ``READBUF``, that get no answer."""
+    short_reads: int = 0
+    """How many of the coming reads end half way."""
+    ignored: set[str] = field(default_factory=set)
+    """Attributes whose writes succeed and change nothing."""
+
+
+@dataclass
+class _Client:
+    """One connection. libiio makes one for the attributes, and one more for each buffer."""
+
+    connection: socket.socket
+    reader: BufferedIOBase
+    device: str = ""
+    samples: int = 0
+    blocks: deque[bytes] = field(default_factory=deque)
+    used: bool = False
+
+
+class IiodServer:
+    """One node's Pluto, at ``ip:127.0.0.1:PORT``. It answers at once, without waiting airtime."""
+
+    def __init__(self, air: Air, node: int) -> None:
+        self.faults = Faults()
+        self.requests: Counter[str] = Counter()
+        """How often each command has come."""
+        self._air = air
+        self._node = node
+        self._lock = threading.Lock()
+        self._busy: set[str] = set()
+        self._plugged = False
+        self.replug()
+        self._listener = Listener(self._serve, f"iiod {node}")
+        self.port = self._listener.port
+
+    def unplug(self) -> None:
+        self._plugged = False
+        self._listener.drop_clients()
+        self._air.silence(self._node)
+
+    def replug(self) -> None:
+        """Power up, with factory settings."""
+        with self._lock:
+            if not self._plugged:
+                self._pluto = Pluto(self._air, self._node)
+                self._kernel_blocks = dict.fromkeys((ADC, DAC), _KERNEL_BLOCKS)
+                self._timeout_s = 0.0
+                self._plugged = True
+
+    def close(self) -> None:
+        self._listener.close()
+        self.unplug()
+
+    def _serve(self, connection: socket.socket) -> None:
+        with connection.makefile("rb") as reader:
+            client = _Client(connection, reader)
+            try:
+                while self._plugged and (line := reader.readline(_LONGEST_TEXT)):
+                    words = line.decode(errors="replace").split()
+                    if words == ["EXIT"]:
+                        return
+                    if words:
+                        connection.sendall(self._answer(client, words))
+            finally:
+                with self._lock:
+                    self._close_buffer(client)
+
+    def _answer(self, client: _Client, words: list[str]) -> bytes:
+        self.requests[words[0]] += 1
+        try:
+            payload = self._payload(client, words)
+            if words[0] in self.faults.stalled:
+                return b""
+            with self._lock:
+                return self._perform(client, words, payload)
+        except RefusedError as refusal:
+            return b"-%d\n" % refusal.code
+        except OSError:
+            raise
+        except Exception:
+            logger.exception("the medium failed while serving node %s", self._node)
+            return b"-%d\n" % errno.EIO
+
+    def _payload(self, client: _Client, words: list[str]) -> bytes:
+        if words[0] == "WRITE":
+            size = _count(words[-1], _LONGEST_TEXT)
+        elif words[0] == "WRITEBUF":
+            size = self._whole_buffer(client, DAC, words[-1])
+            client.connection.sendall(b"0\n")
+        else:
+            return b""
+        if len(payload := client.reader.read(size)) < size:
+            raise ConnectionError("the client left in mid-request")
+        return payload
+
+    def _perform(self, client: _Client, words: list[str], payload: bytes) -> bytes:
+        match words:
+            case ["PRINT"]:
+                return _text(context.describe())
+            case ["VERSION"]:
+                return b"0.24.emulate\n"
+            case ["TIMEOUT", milliseconds]:
+                self._timeout_s = _count(milliseconds, 1 << 32, lowest=0) / 1000
+            case ["SET", device, "BUFFERS_COUNT", count] if device in self._kernel_blocks:
+                self._kernel_blocks[device] = _count(count, 64)
+            case ["READ", device, *place, name]:
+                return _text(self._pluto.read(_owner(device, place), name) + "\0")
+            case ["WRITE", device, *place, name, _]:
+                if name not in self.faults.ignored:
+                    value = payload.decode(errors="replace").strip("\0\n ")
+                    self._pluto.write(_owner(device, place), name, value)
+                return b"%d\n" % len(payload)
+            case ["OPEN", device, samples, mask, *mode] if mask == _BOTH_CHANNELS:
+                self._open_buffer(client, device, _count(samples, MAX_SAMPLES), mode)
+            case ["READBUF", _, size]:
+                self._whole_buffer(client, ADC, size)
+                return self._read_block(client)
+            case ["WRITEBUF", _, _]:
+                if client.used:
+                    raise RefusedError(errno.EBUSY)
+                client.used = True
+                self._pluto.play(payload)
+                return b"%d\n" % len(payload)
+            case ["CLOSE", device] if device == client.device:
+                self._close_buffer(client)
+            case _:
+                raise RefusedError
+        return b"0\n"
+
+    def _open_buffer(self, client: _Client, device: str, samples: int, mode: list[str]) -> None:
+        if (device, mode) not in ((ADC, []), (DAC, ["CYCLIC"])):
+            raise RefusedError(errno.EOPNOTSUPP)
+        if client.device or device in self._busy:
+            raise RefusedError(errno.EBUSY)
+        # The kernel fills every block at once, and then holds them until they are read.
+        blocks = self._kernel_blocks[ADC] if device == ADC else 0
+        client.blocks = deque(self._pluto.record(samples) for _ in range(blocks))
+        client.device, client.samples, client.used = device, samples, False
+        self._busy.add(device)
+
+    def _read_block(self, client: _Client) -> bytes:
+        if 0 < self._timeout_s < self._pluto.airtime_s(client.samples):
+            raise RefusedError(errno.ETIMEDOUT)
+        if client.used:  # Only now does the block of the last read go back to the kernel.
+            client.blocks.append(self._pluto.record(client.samples))
+        client.used = True
+        block, ending = client.blocks.popleft(), b""
+        if self.faults.short_reads:
+            self.faults.short_reads -= 1
+            block, ending = block[: client.samples // 2 * _SAMPLE_BYTES], b"0\n"
+        parts = []
+        for start in range(0, len(block), _CHUNK_BYTES):
+            chunk = block[start : start + _CHUNK_BYTES]
+            mask = b"" if start else f"{_BOTH_CHANNELS}\n".encode()
+            parts += [b"%d\n" % len(chunk), mask, chunk]
+        return b"".join([*parts, ending])
+
+    def _close_buffer(self, client: _Client) -> None:
+        if client.device == DAC and self._plugged:
+            self._pluto.release_dac()
+        self._busy.discard(client.device)
+        client.device = ""
+
+    @staticmethod
+    def _whole_buffer(client: _Client, device: str, size: str) -> int:
+        if client.device != device:
+            raise RefusedError(errno.EBADF)
+        whole = client.samples * _SAMPLE_BYTES
+        return _count(size, whole, lowest=whole)
+
+
+def _owner(device: str, place: list[str]) -> Owner:
+    if len(place) not in (0, 2):
+        raise RefusedError(errno.ENOENT)
+    return Owner(device, *map(str.lower, place))
+
+
+def _count(word: str, highest: int, lowest: int = 1) -> int:
+    if not (word.isdecimal() and len(word) < 20 and lowest <= int(word) <= highest):
+        raise RefusedError
+    return int(word)
+
+
+def _text(value: str) -> bytes:
+    data = value.encode()
+    return b"%d\n%s\n" % (len(data), data)

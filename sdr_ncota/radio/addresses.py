@@ -1,0 +1,41 @@
+"""Addresses must name one device: given less, the libraries scan and take the first they find."""
+
+import re
+
+from sdr_ncota.errors import InputError
+
+_IIO_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?|local:", re.ASCII)
+_IDENTIFIERS = ("serial", "addr", "uri", "hostname", "name", "resource", "remote", "air")
+
+
+def iio_uri(address: str) -> str:
+    """A libiio URI, checked."""
+    if not _IIO_URI.fullmatch(address):
+        raise InputError(
+            f"a Pluto's address is ip:HOST, ip:HOST:PORT, usb:BUS.DEVICE.INTERFACE or local:, "
+            f"not {address!r}; anything less makes libiio search for a radio"
+        )
+    return address
+
+
+def soapy_arguments(address: str) -> dict[str, str]:
+    """SoapySDR's ``key=value,key=value``, checked."""
+    arguments = {}
+    for item in address.split(","):
+        key, _, value = (part.strip() for part in item.partition("="))
+        if not key or not value or key in arguments:
+            raise InputError(f"{address!r} is not a list of distinct KEY=VALUE, comma-separated")
+        arguments[key] = value
+    if "driver" not in arguments or not any(key in arguments for key in _IDENTIFIERS):
+        raise InputError(
+            f"{address!r} would make SoapySDR search for a radio. Give driver= and one of serial=, "
+            "addr=, uri=, hostname=, name= or resource=, as in driver=uhd,serial=SERIAL"
+        )
+    if arguments["driver"] == "plutosdr" and "uri" not in arguments:
+        raise InputError(
+            f"{address!r} needs uri=, as in driver=plutosdr,uri=ip:HOST. SoapySDR's Pluto module "
+            "ignores serial=, and prefers any Pluto that it finds to the one in hostname="
+        )
+    if "uri" in arguments:
+        iio_uri(arguments["uri"])
+    return arguments

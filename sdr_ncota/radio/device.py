@@ -1,0 +1,70 @@
+"""The life of a radio that a native library drives: any failure silences and closes it."""
+
+import logging
+import traceback
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from sdr_ncota.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.radio import checks
+from sdr_ncota.radio.base import Radio, RadioConfig
+
+logger = logging.getLogger(__name__)
+
+Step = Callable[[], object]
+
+
+class DeviceRadio(Radio):
+    """Runs a driver's shutdown steps once: on close, failure, garbage collection or exit."""
+
+    def __init__(self, config: RadioConfig) -> None:
+        checks.check_config(config)
+        self._config = config
+        self._clip = checks.Clipper(config.address)
+        self._shutdown: list[Step] = []
+        """No step may refer to this object, or it would never be collected."""
+        self._finalizer = weakref.finalize(self, _shut_down, config.address, self._shutdown)
+
+    def close(self) -> None:
+        self._finalizer()
+
+    @property
+    def _closed(self) -> bool:
+        return not self._finalizer.alive
+
+    @contextmanager
+    def _guard(self, action: str) -> Iterator[None]:
+        """Turn whatever the library raises into a `RadioError` and a closed radio."""
+        if self._closed:
+            raise RadioError(f"{self._config.address}: the radio is closed")
+        try:
+            yield
+        except BurstLostError:
+            raise
+        except BaseException as error:
+            # The traceback's frames hold native buffers, which must not outlive their device.
+            traceback.clear_frames(error.__traceback__)
+            self.close()
+            if isinstance(error, InputError | RadioError) or not isinstance(error, Exception):
+                raise
+            raise RadioError(f"{self._config.address}: could not {action}: {error}") from error
+
+    def _confirm(self, name: str, wanted: float, actual: float, tolerance: float) -> None:
+        checks.confirm(self._config.address, name, wanted, actual, tolerance)
+
+    def _check_range(self, name: str, value: float, lowest: float, highest: float) -> None:
+        if not lowest <= value <= highest:
+            raise InputError(
+                f"{self._config.address}: {name} must lie between {lowest:.10g} and "
+                f"{highest:.10g} on this radio, not {value:.10g}"
+            )
+
+
+def _shut_down(address: str, steps: list[Step]) -> None:
+    """Try every step: a device that failed one may still take the next."""
+    while steps:
+        try:
+            steps.pop(0)()
+        except Exception as error:
+            logger.debug("%s: while closing: %s", address, str(error))

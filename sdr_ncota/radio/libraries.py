@@ -1,0 +1,157 @@
+"""Imports the optional radio libraries, and names the cure when that fails.
+
+Nothing here opens a device or looks for one.
+"""
+
+import ctypes
+import ctypes.util
+import importlib
+import importlib.metadata
+import shlex
+import sysconfig
+from dataclasses import dataclass
+from typing import Any
+
+from sdr_ncota.errors import RadioError
+from sdr_ncota.radio import soapy_binding
+
+_INSTALL_LIBIIO = "install libiio 0.23 to 0.26: sudo apt install libiio0"
+_INSTALL_PYADI = "pip install 'pyadi-iio>=0.0.21,<0.1' 'pylibiio<1'"
+_INSTALL_SOAPY = "sudo apt install python3-soapysdr"
+
+
+@dataclass(frozen=True)
+class LibraryCheck:
+    """The state of one library."""
+
+    name: str
+    ok: bool
+    detail: str
+    """Its version, or what is wrong."""
+    cure: str = ""
+
+
+def check_libraries() -> list[LibraryCheck]:
+    """libiio, pylibiio and pyadi-iio for the Pluto driver; SoapySDR for the SoapySDR driver."""
+    return [*check_pluto(), check_soapy()]
+
+
+def check_pluto() -> list[LibraryCheck]:
+    """The Pluto driver's libraries, each resting on the one before."""
+    version = _libiio_version()
+    pylibiio = _check_pylibiio(version)
+    return [_check_libiio(version), pylibiio, _check_pyadi(pylibiio)]
+
+
+def check_soapy() -> LibraryCheck:
+    """SoapySDR's Python binding."""
+    try:
+        return LibraryCheck("SoapySDR", True, importlib.import_module("SoapySDR").getLibVersion())
+    except Exception as error:
+        return LibraryCheck("SoapySDR", False, *_diagnose_soapy(error))
+
+
+def import_pluto() -> tuple[Any, Any]:
+    """The modules ``adi`` and ``iio``, or a `RadioError` with the cure."""
+    _require(check_pluto())
+    return importlib.import_module("adi"), importlib.import_module("iio")
+
+
+def import_soapy() -> Any:
+    """The module ``SoapySDR``, or a `RadioError` with the cure."""
+    _require([check_soapy()])
+    return importlib.import_module("SoapySDR")
+
+
+def _require(checks: list[LibraryCheck]) -> None:
+    for check in checks:
+        if not check.ok:
+            raise RadioError(f"{check.name}: {check.detail}. To cure it: {check.cure}")
+
+
+def _libiio_version() -> tuple[int, int] | None:
+    """The version of the C library that pylibiio would load."""
+    name = ctypes.util.find_library("iio")
+    try:
+        library = ctypes.CDLL(name) if name else None
+    except OSError:
+        library = None
+    if library is None:
+        return None
+    if not hasattr(library, "iio_library_get_version"):
+        return 1, 0  # Every 0.x has this function, and 1.0 dropped it.
+    major, minor, tag = ctypes.c_uint(), ctypes.c_uint(), ctypes.create_string_buffer(8)
+    library.iio_library_get_version(ctypes.byref(major), ctypes.byref(minor), tag)
+    return major.value, minor.value
+
+
+def _usable(version: tuple[int, int] | None) -> bool:
+    return version is not None and (0, 23) <= version < (1, 0)
+
+
+def _check_libiio(version: tuple[int, int] | None) -> LibraryCheck:
+    if version is None:
+        return LibraryCheck("libiio", False, "the C library is not installed", _INSTALL_LIBIIO)
+    text = "{}.{}".format(*version)
+    if version >= (1, 0):
+        detail = "version 1 is installed, and the driver needs the buffers of 0.x"
+        return LibraryCheck("libiio", False, detail, f"remove it, and {_INSTALL_LIBIIO}")
+    if not _usable(version):
+        return LibraryCheck("libiio", False, f"version {text} is too old", _INSTALL_LIBIIO)
+    return LibraryCheck("libiio", True, text)
+
+
+def _check_pylibiio(libiio: tuple[int, int] | None) -> LibraryCheck:
+    cure = f"pip install 'pylibiio=={'0.23.1' if libiio == (0, 23) else '0.25'}'"
+    version = _version("pylibiio")
+    if libiio is None or not _usable(libiio):
+        return LibraryCheck("pylibiio", False, "needs libiio", _check_libiio(libiio).cure)
+    try:
+        binding = importlib.import_module("iio")
+    except ModuleNotFoundError:
+        return LibraryCheck("pylibiio", False, "not installed", _INSTALL_PYADI)
+    except Exception as error:
+        detail = f"version {version} does not match libiio {libiio[0]}.{libiio[1]} ({error})"
+        return LibraryCheck("pylibiio", False, detail, cure)
+    if not hasattr(binding, "Context"):
+        detail = f"another package has taken the name iio ({binding.__file__})"
+        return LibraryCheck("pylibiio", False, detail, f"pip uninstall iio; {cure}")
+    return LibraryCheck("pylibiio", True, version)
+
+
+def _check_pyadi(pylibiio: LibraryCheck) -> LibraryCheck:
+    if not pylibiio.ok:
+        return LibraryCheck("pyadi-iio", False, "needs pylibiio", pylibiio.cure)
+    try:
+        importlib.import_module("adi").Pluto  # noqa: B018
+    except Exception as error:
+        absent = isinstance(error, ModuleNotFoundError) and error.name == "adi"
+        detail = "not installed" if absent else f"fails to import ({error})"
+        return LibraryCheck("pyadi-iio", False, detail, _INSTALL_PYADI)
+    return LibraryCheck("pyadi-iio", True, _version("pyadi-iio"))
+
+
+def _diagnose_soapy(error: Exception) -> tuple[str, str]:
+    """What is wrong, and its cure."""
+    binding = soapy_binding.system_binding()
+    missing = isinstance(error, ModuleNotFoundError)
+    if binding is None and missing:
+        return "not installed", f"{_INSTALL_SOAPY}, then run this check again"
+    if binding is not None and not binding.compatible:
+        return (
+            f"built for Python {binding.python}, and this is Python {soapy_binding.THIS_PYTHON}",
+            f"create the environment with Python {binding.python}, or use conda-forge's soapysdr",
+        )
+    if binding is not None and missing:
+        return (
+            "installed, but not visible from this environment",
+            shlex.join(["ln", "-sf", *map(str, binding), sysconfig.get_path("platlib")]),
+        )
+    return f"fails to import ({error})", f"{_INSTALL_SOAPY} --reinstall"
+
+
+def _version(distribution: str) -> str:
+    try:
+        return importlib.metadata.version(distribution)
+    except importlib.metadata.PackageNotFoundError:
+        return "unknown"

@@ -1,0 +1,166 @@
+"""The ADALM-Pluto, through pyadi-iio."""
+
+import logging
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdr_ncota.arrays import IQ
+from sdr_ncota.errors import BurstLostError
+from sdr_ncota.radio import checks
+from sdr_ncota.radio.addresses import iio_uri
+from sdr_ncota.radio.base import Burst, RadioConfig
+from sdr_ncota.radio.device import DeviceRadio
+from sdr_ncota.radio.libraries import import_pluto
+
+logger = logging.getLogger(__name__)
+
+_IDLE_GAIN_DB = -89.75
+_GAIN_STEP_DB = 0.25
+_CALIBRATION_TIMEOUT_S = 5.0
+_FULL_SCALE = 2048
+_DAC_ALIGNMENT = 16
+"""The DAC takes the top 12 bits of an int16, whereas the ADC fills the bottom 12."""
+_RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
+_TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
+
+
+class PlutoRadio(DeviceRadio):
+    """Transmits from the device's own cyclic buffer, and captures into a new buffer each time."""
+
+    def __init__(self, config: RadioConfig) -> None:
+        super().__init__(config)
+        checks.refuse_time_source(config, "a Pluto")
+        uri = iio_uri(config.address)
+        self._check_range("sample_rate_hz", config.sample_rate_hz, 521e3, 61.44e6)
+        self._check_range("tx_gain_db", config.tx_gain_db, _IDLE_GAIN_DB, 0)
+        for name in ("clock_source", "tx_antenna", "rx_antenna"):
+            if getattr(config, name):
+                logger.warning("%s: the Pluto driver ignores %s", uri, name)
+        self._tx_gain_db = round(float(config.tx_gain_db) / _GAIN_STEP_DB) * _GAIN_STEP_DB
+        self._sending = False
+        self._tx_gain_confirmed = False
+        adi, iio = import_pluto()
+        with self._guard("open the Pluto"):
+            # Given a URI, pyadi would hide every cause of failure behind "No device found".
+            self._sdr = sdr = adi.Pluto(iio.Context(uri))
+            self._shutdown += [
+                partial(_attenuate, sdr),
+                sdr.tx_destroy_buffer,
+                sdr.rx_destroy_buffer,
+                partial(adi.Pluto.disable_dds, sdr),
+                partial(_power, sdr, _TX_LO, on=False),
+                partial(_release, sdr),
+            ]
+            # Changing the rate recalibrates the chip, which takes longer than any later call.
+            self._set_timeout(max(config.timeout_s, _CALIBRATION_TIMEOUT_S))
+            self._quieten()
+            self._tune()
+            self._set_gains()
+            self._set_timeout(config.timeout_s)
+
+    def transmit(self, iq: IQ, burst: Burst) -> None:
+        checks.refuse_start_time(burst)
+        codes = np.rint(self._clip(iq) * _FULL_SCALE) * _DAC_ALIGNMENT
+        with self._guard("transmit"):
+            if self._sending:
+                self._sdr.tx_destroy_buffer()
+            self._sdr.tx(codes)
+            if not self._sending:
+                self._sdr.tx_hardwaregain_chan0 = self._tx_gain_db
+            self._sending = True
+            self.device_calls += 3  # Open, push, and either close or gain.
+            if not self._tx_gain_confirmed:  # Any sooner, and the bare carrier would radiate.
+                actual_db = self._sdr.tx_hardwaregain_chan0
+                self._confirm("tx_gain_db", self._tx_gain_db, actual_db, _GAIN_STEP_DB)
+                self._tx_gain_confirmed = True
+                self.device_calls += 1
+
+    def capture(self, samples: int, burst: Burst) -> IQ:
+        checks.refuse_start_time(burst)
+        samples = checks.sample_count(samples)
+        with self._guard("capture"):
+            # The device gives a block half of the timeout to fill, however long it is.
+            airtime_s = samples / self._config.sample_rate_hz
+            if 4 * airtime_s > self._timeout_s:
+                self._set_timeout(self._config.timeout_s + 4 * airtime_s)
+                self.device_calls += 1
+            self._sdr.rx_buffer_size = samples
+            codes = self._sdr.rx()
+            # A buffer left open would fill now, and hand those samples to the next capture.
+            self._sdr.rx_destroy_buffer()
+            self.device_calls += 3  # Open, read, close.
+        if len(codes) != samples:
+            raise BurstLostError(f"{self._config.address}: got {len(codes)} of {samples} samples")
+        return np.asarray(codes, np.complex64) / np.float32(_FULL_SCALE)
+
+    def stop(self) -> None:
+        if self._sending and not self._closed:
+            with self._guard("stop transmitting"):
+                _attenuate(self._sdr)
+                self._sdr.tx_destroy_buffer()
+                self._sending = False
+                self.device_calls += 2
+
+    def _set_timeout(self, timeout_s: float) -> None:
+        self._sdr.ctx.set_timeout(math.ceil(timeout_s * 1000))
+        self._timeout_s = timeout_s
+
+    def _quieten(self) -> None:
+        """Whatever ran before, radiate nothing while the chip calibrates or between buffers."""
+        sdr = self._sdr
+        _attenuate(sdr)
+        # Closing a buffer hands the DAC back to the tone generators, so zero their amplitudes.
+        sdr.dds_scales = [0] * 4
+        sdr.disable_dds()
+        # That done, pyadi need not spend four requests on them before every buffer.
+        sdr.disable_dds = lambda: None
+        sdr.tx_cyclic_buffer = True
+        sdr._rxadc.set_kernel_buffers_count(1)
+
+    def _tune(self) -> None:
+        sdr, config = self._sdr, self._config
+        # SoapyPlutoSDR leaves the oscillators off, and may leave the FPGA's ×8 filters on.
+        _power(sdr, _RX_LO, on=True)
+        _power(sdr, _TX_LO, on=True)
+        rate_hz, carrier_hz = round(float(config.sample_rate_hz)), round(float(config.carrier_hz))
+        sdr.sample_rate = rate_hz
+        sdr.rx_dec8_filter_en = sdr.tx_int8_filter_en = False
+        sdr.rx_rf_bandwidth = sdr.tx_rf_bandwidth = min(rate_hz, 20_000_000)
+        # A stock Pluto covers 325 to 3800 MHz and a modified one more, so ask this one.
+        self._check_range("carrier_hz", carrier_hz, *self._range(_TX_LO, "frequency", True))
+        sdr.rx_lo = sdr.tx_lo = carrier_hz
+        for name in _TRACKING:
+            sdr._set_iio_attr("voltage0", name, False, 1)
+        self._confirm("sample_rate_hz", rate_hz, sdr.sample_rate, checks.RATE_TOLERANCE_HZ)
+        for actual_hz in (sdr.rx_lo, sdr.tx_lo):
+            self._confirm("carrier_hz", carrier_hz, actual_hz, checks.CARRIER_TOLERANCE_HZ)
+
+    def _set_gains(self) -> None:
+        sdr, gain_db = self._sdr, float(self._config.rx_gain_db)
+        # Under AGC, pyadi drops a new gain without a word. The range depends on the carrier.
+        sdr.gain_control_mode_chan0 = "manual"
+        self._check_range("rx_gain_db", gain_db, *self._range("voltage0", "hardwaregain", False))
+        sdr.rx_hardwaregain_chan0 = round(gain_db)
+        self._confirm("rx_gain_db", gain_db, sdr.rx_hardwaregain_chan0, checks.GAIN_TOLERANCE_DB)
+        self._confirm("the idle gain", _IDLE_GAIN_DB, sdr.tx_hardwaregain_chan0, _GAIN_STEP_DB)
+
+    def _range(self, channel: str, name: str, output: bool) -> tuple[float, float]:
+        lowest, _step, highest = self._sdr._get_iio_attr(channel, f"{name}_available", output)
+        return lowest, highest
+
+
+def _attenuate(sdr: Any) -> None:
+    """An idle transmitter leaks its carrier in proportion to its gain."""
+    sdr.tx_hardwaregain_chan0 = _IDLE_GAIN_DB
+
+
+def _power(sdr: Any, oscillator: str, *, on: bool) -> None:
+    sdr._set_iio_attr(oscillator, "powerdown", True, int(not on))
+
+
+def _release(sdr: Any) -> None:
+    """Drop the context now, since USB admits only one. pyadi's devices each hold on to it."""
+    sdr._ctrl = sdr._rxadc = sdr._txdac = sdr._ctx = None

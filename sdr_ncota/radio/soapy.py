@@ -1,0 +1,197 @@
+"""USRPs and Plutos, through SoapySDR."""
+
+import logging
+from functools import partial
+
+from sdr_ncota.arrays import IQ
+from sdr_ncota.errors import BurstLostError, InputError
+from sdr_ncota.radio import checks, soapy_clock
+from sdr_ncota.radio.addresses import soapy_arguments
+from sdr_ncota.radio.base import Burst, RadioConfig
+from sdr_ncota.radio.device import DeviceRadio
+from sdr_ncota.radio.libraries import import_soapy
+from sdr_ncota.radio.soapy_device import Device
+from sdr_ncota.radio.soapy_receiver import Receiver
+from sdr_ncota.radio.soapy_transmitter import Transmitter
+
+logger = logging.getLogger(__name__)
+
+_PLUTO_GAPLESS_RATE_HZ = 2.5e6
+"""Users of the Pluto module report gaps in the transmit stream from about 3 MS/s."""
+_LONGEST_LEAD_S = 10.0
+
+_busy_pluto_modules: set[str] = set()
+"""The Pluto module keeps one context a process, so a second address would drive the first."""
+
+
+class SoapyRadio(DeviceRadio):
+    """Sends timed bursts if it has a time source and is given start times, and else streams."""
+
+    def __init__(self, config: RadioConfig) -> None:
+        super().__init__(config)
+        arguments = soapy_arguments(config.address)
+        module = arguments["driver"]
+        if module in _busy_pluto_modules:
+            raise InputError(
+                f"{config.address}: SoapySDR's Pluto module drives one radio a process, and this "
+                "process has one open. Use another process, or the pluto driver"
+            )
+        soapy = import_soapy()
+        self._sending = False
+        self._tx_gain_confirmed = False
+        with self._guard("open the radio"):
+            # The Pluto module logs every activation, that is, every capture.
+            soapy.setLogLevel(soapy.SOAPY_SDR_WARNING)
+            handle = soapy.Device(arguments)
+            self._shutdown.append(handle.close)
+            self._device = device = Device(soapy, handle, config)
+            if device.is_pluto:
+                _busy_pluto_modules.add(module)
+                self._shutdown.append(partial(_busy_pluto_modules.discard, module))
+            if not device.has_clock:
+                checks.refuse_time_source(config, handle.getHardwareKey())
+            self._configure()
+            self._open_streams()
+            if config.time_source:
+                soapy_clock.align_to_pps(device)
+            device.calls = 0
+
+    def time_ns(self) -> int | None:
+        if not self._config.time_source:
+            return None
+        with self._guard("read the clock"):
+            now_ns: int = self._device.call("getHardwareTime")
+        self._count()
+        return now_ns
+
+    def transmit(self, iq: IQ, burst: Burst) -> None:
+        iq = self._clip(iq)
+        lead_s = self._lead_s(burst)
+        with self._guard("transmit"):
+            try:
+                self._transmitter.finish()
+            except BurstLostError as error:
+                logger.warning("%s", str(error))  # That burst is past, and this one is not lost.
+            if not self._sending:
+                self._raise_tx_gain()
+                self._sending = True
+            if burst.start_ns is None:
+                self._transmitter.repeat(iq)
+            else:
+                self._transmitter.send_at(iq, int(burst.start_ns), lead_s)
+        self._count()
+
+    def capture(self, samples: int, burst: Burst) -> IQ:
+        samples = checks.sample_count(samples)
+        lead_s = self._lead_s(burst)
+        try:
+            with self._guard("capture"):
+                self._transmitter.check()
+                if burst.start_ns is None:
+                    return self._receiver.capture_now(samples)
+                delay_s = self._config.rx_delay_samples / self._config.sample_rate_hz
+                start_ns = int(burst.start_ns) + round(delay_s * 1e9)
+                return self._receiver.capture(samples, start_ns, lead_s + delay_s)
+        finally:
+            self._count()
+
+    def stop(self) -> None:
+        if self._sending and not self._closed:
+            self._sending = False
+            with self._guard("stop transmitting"):
+                try:
+                    self._transmitter.finish()
+                finally:
+                    self._set_tx_gain(self._idle_gain_db)
+                    self._count()
+
+    def _count(self) -> None:
+        self.device_calls = self._device.calls
+
+    def _lead_s(self, burst: Burst) -> float:
+        """How long until the burst starts. Whether it is late is for the device to say."""
+        if burst.start_ns is None:
+            return 0
+        now_ns = self.time_ns()
+        if now_ns is None:
+            checks.refuse_start_time(burst)
+            return 0
+        lead_s = (int(burst.start_ns) - now_ns) / 1e9
+        if lead_s > _LONGEST_LEAD_S:
+            # A USRP cannot cancel a burst, and everything later would queue behind this one.
+            raise BurstLostError(
+                f"{self._config.address}: the burst starts in {lead_s:.0f} s, so it was timed "
+                "for another clock"
+            )
+        return max(lead_s, 0)
+
+    def _raise_tx_gain(self) -> None:
+        self._set_tx_gain(self._tx_gain_db)
+        if not self._tx_gain_confirmed:  # Any sooner, and the bare carrier would radiate.
+            actual_db = self._device.call("getGain", self._device.soapy.SOAPY_SDR_TX, 0)
+            error_db, wanted_db = actual_db - self._tx_gain_db, self._config.tx_gain_db
+            self._confirm("tx_gain_db", wanted_db, wanted_db + error_db, checks.GAIN_TOLERANCE_DB)
+            self._tx_gain_confirmed = True
+
+    def _set_tx_gain(self, gain_db: float) -> None:
+        self._device.call("setGain", self._device.soapy.SOAPY_SDR_TX, 0, gain_db)
+
+    def _configure(self) -> None:
+        """Everything is set once, at the lowest transmit gain, because tuning can radiate."""
+        device, config = self._device, self._config
+        handle, tx, rx = device.handle, device.soapy.SOAPY_SDR_TX, device.soapy.SOAPY_SDR_RX
+        self._idle_gain_db = float(handle.getGainRange(tx, 0).minimum())
+        self._set_tx_gain(self._idle_gain_db)
+        soapy_clock.select_sources(device)
+        rate_hz, carrier_hz = float(config.sample_rate_hz), float(config.carrier_hz)
+        if device.is_pluto and rate_hz > _PLUTO_GAPLESS_RATE_HZ:
+            logger.warning(
+                "%s: SoapySDR's Pluto module is known to leave transmit gaps from about 3 MS/s; "
+                "prefer the pluto driver",
+                config.address,
+            )
+        for direction, setting in ((rx, "rx_antenna"), (tx, "tx_antenna")):
+            if antenna := getattr(config, setting):
+                soapy_clock.require_choice(device, setting, handle.listAntennas(direction, 0))
+                handle.setAntenna(direction, 0, antenna)
+            handle.setSampleRate(direction, 0, rate_hz)
+            handle.setBandwidth(direction, 0, rate_hz)
+            handle.setFrequency(direction, 0, carrier_hz)
+        for direction in (rx, tx):
+            actual_hz = handle.getSampleRate(direction, 0)
+            self._confirm("sample_rate_hz", rate_hz, actual_hz, checks.RATE_TOLERANCE_HZ)
+            actual_hz = handle.getFrequency(direction, 0)
+            self._confirm("carrier_hz", carrier_hz, actual_hz, checks.CARRIER_TOLERANCE_HZ)
+        if handle.hasDCOffsetMode(rx, 0):
+            handle.setDCOffsetMode(rx, 0, True)
+        self._set_gains()
+
+    def _set_gains(self) -> None:
+        device, config = self._device, self._config
+        handle, tx, rx = device.handle, device.soapy.SOAPY_SDR_TX, device.soapy.SOAPY_SDR_RX
+        highest_db = float(handle.getGainRange(tx, 0).maximum())
+        self._check_range("tx_gain_db", config.tx_gain_db, self._idle_gain_db - highest_db, 0)
+        self._tx_gain_db = highest_db + float(config.tx_gain_db)
+        gain_db, span = float(config.rx_gain_db), handle.getGainRange(rx, 0)
+        self._check_range("rx_gain_db", gain_db, span.minimum(), span.maximum())
+        if handle.hasGainMode(rx, 0):
+            handle.setGainMode(rx, 0, False)
+        handle.setGain(rx, 0, gain_db)
+        self._confirm("rx_gain_db", gain_db, handle.getGain(rx, 0), checks.GAIN_TOLERANCE_DB)
+        idle_db = handle.getGain(tx, 0)
+        self._confirm("the idle gain", self._idle_gain_db, idle_db, checks.GAIN_TOLERANCE_DB)
+
+    def _open_streams(self) -> None:
+        device = self._device
+        self._receiver = Receiver(device)
+        self._transmitter = Transmitter(device)
+        # The Pluto module holds a lock while it writes, so the stream halts before the gain falls.
+        self._shutdown[:0] = [
+            self._transmitter.halt,
+            partial(device.call, "setGain", device.soapy.SOAPY_SDR_TX, 0, self._idle_gain_db),
+            self._transmitter.close,
+            self._receiver.close,
+        ]
+        self._transmitter.activate()
+        if not device.is_pluto:
+            self._receiver.prepare(0)  # Too slow on a USRP to leave until a burst is due.

@@ -1,0 +1,95 @@
+"""SoapySDR's receive stream, with its partial reads and return codes."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from sdr_ncota.arrays import IQ
+from sdr_ncota.errors import BurstLostError, RadioError
+from sdr_ncota.radio.soapy_device import Device
+
+logger = logging.getLogger(__name__)
+
+_UNTIMED_ATTEMPTS = 3
+
+
+class Receiver:
+    """Runs the receive stream only during a capture, so that nothing stale can queue."""
+
+    def __init__(self, device: Device) -> None:
+        self._device = device
+        self._stream: Any = None
+        self._samples = 0
+
+    def prepare(self, samples: int) -> None:
+        """Have a stream ready. The Pluto module loses samples between buffers, so size its one."""
+        device = self._device
+        if device.is_pluto and samples != self._samples:
+            self.close()
+        if self._stream is None:
+            options = {"bufflen": str(samples)} if device.is_pluto else {}
+            self._stream = device.open_stream(device.soapy.SOAPY_SDR_RX, options)
+            self._samples = samples
+
+    def capture_now(self, samples: int) -> IQ:
+        """The transmitters repeat, so a broken capture can be taken again."""
+        for _ in range(_UNTIMED_ATTEMPTS - 1):
+            try:
+                return self.capture(samples, None, 0)
+            except BurstLostError as error:
+                logger.debug("%s; capturing again", str(error))
+        return self.capture(samples, None, 0)
+
+    def capture(self, samples: int, start_ns: int | None, lead_s: float) -> IQ:
+        """One attempt: at once, or at a time on the device's clock that is ``lead_s`` away."""
+        device, soapy = self._device, self._device.soapy
+        self.prepare(samples)
+        if start_ns is not None:
+            flags = soapy.SOAPY_SDR_HAS_TIME | soapy.SOAPY_SDR_END_BURST
+            device.activate(self._stream, flags, start_ns, samples)
+        elif device.has_clock:
+            device.activate(self._stream, soapy.SOAPY_SDR_END_BURST, 0, samples)
+        else:
+            device.activate(self._stream)
+        try:
+            iq = self._read(samples, start_ns, lead_s)
+        except BurstLostError:
+            # After an overflow a USRP's stream may time out for ever, or hold this burst's tail.
+            self.close()
+            self.prepare(samples)
+            raise
+        if not device.has_clock:
+            device.call("deactivateStream", self._stream)
+        return iq
+
+    def close(self) -> None:
+        stream, self._stream = self._stream, None
+        if stream is not None:
+            try:
+                self._device.call("deactivateStream", stream)
+            finally:
+                self._device.call("closeStream", stream)
+
+    def _read(self, samples: int, start_ns: int | None, lead_s: float) -> IQ:
+        device, soapy = self._device, self._device.soapy
+        sample_ns = 1e9 / device.config.sample_rate_hz
+        timeout_us = device.timeout_us + round(lead_s * 1e6 + samples * sample_ns / 1e3)
+        iq = np.empty(samples, np.complex64)
+        done = 0
+        while done < samples:
+            rest = iq[done:]
+            result = device.call("readStream", self._stream, [rest], len(rest), 0, timeout_us)
+            if result.ret in (0, soapy.SOAPY_SDR_TIMEOUT, soapy.SOAPY_SDR_NOT_SUPPORTED):
+                code = result.ret or soapy.SOAPY_SDR_TIMEOUT
+                raise RadioError(device.describe("the receiver gives no samples", code))
+            if result.ret < 0:
+                late = start_ns is not None and result.ret == soapy.SOAPY_SDR_STREAM_ERROR
+                what = "the capture was late" if late else "the capture was broken"
+                raise BurstLostError(device.describe(what, result.ret))
+            if result.flags & soapy.SOAPY_SDR_HAS_TIME:
+                start_ns = result.timeNs if start_ns is None else start_ns
+                if abs((result.timeNs - start_ns) / sample_ns - done) > 1.5:
+                    raise BurstLostError(f"{device.config.address}: the capture skipped samples")
+            done += result.ret
+        return iq

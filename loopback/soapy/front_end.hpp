@@ -118,7 +118,7 @@ protected:
         return iq;
     }
 
-    Samples throughAdc(size_t count, int64_t startNs, float fullScale, float dcOffset) {
+    Samples throughAdc(size_t count, int64_t startNs, float fullScale) {
         Samples iq = link_->capture(count, startNs);
         float gain = 1;
         if (automatic_) {
@@ -131,7 +131,7 @@ protected:
             return int32_t(code + std::copysign(0.5f, code)) / fullScale;
         };
         for (Sample &sample : iq)
-            sample = {convert(sample.real() * gain + dcOffset), convert(sample.imag() * gain)};
+            sample = {convert(sample.real() * gain + dcOffset_), convert(sample.imag() * gain)};
         return iq;
     }
 
@@ -178,6 +178,7 @@ protected:
     const double highestGainDb_[2];
     double carrierHz_[2] = {2450e6, 2400e6};
     double rateHz_ = 30.72e6;
+    float dcOffset_ = 0;
     // When the samples written so far will all have been sent.
     int64_t drainedNs_ = 0;
 

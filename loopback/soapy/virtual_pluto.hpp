@@ -8,7 +8,8 @@
 class VirtualPluto : public FrontEnd {
 public:
     explicit VirtualPluto(const SoapySDR::Kwargs &args)
-        : FrontEnd(processLink(args.at("air")), args, 89, 73) {}
+        : FrontEnd(processLink(args.at("air")), args, 89, 73),
+          txBlockSize_(std::clamp<size_t>(countArgument(args, "tx_block", 4096), 16, 1 << 20)) {}
 
     std::string getDriverKey() const override { return "PlutoSDR"; }
 
@@ -53,6 +54,10 @@ public:
         quietly([&] { power(directionOf(handle), false); });
     }
 
+    size_t getStreamMTU(SoapySDR::Stream *handle) const override {
+        return directionOf(handle) == SOAPY_SDR_RX ? rxBlockSize_ : txBlockSize_;
+    }
+
     int activateStream(SoapySDR::Stream *handle, const int flags, const long long,
                        const size_t) override {
         if (flags & ~SOAPY_SDR_END_BURST) return SOAPY_SDR_NOT_SUPPORTED;
@@ -92,7 +97,7 @@ public:
     // A time stamp is ignored. A failed push returns the log level SOAPY_SDR_ERROR, which is +3.
     int writeStream(SoapySDR::Stream *, const void *const *buffers, const size_t offered,
                     int &flags, const long long, const long timeoutUs) override {
-        const size_t count = std::min(offered, TX_BLOCK - txBlock_.size());
+        const size_t count = std::min(offered, txBlockSize_ - txBlock_.size());
         if (stalls(count)) {
             timeOut(timeoutUs);
             return SOAPY_SDR_ERROR;
@@ -100,13 +105,13 @@ public:
         const Samples iq = throughDac(buffers[0], count, 4);
         txBlock_.insert(txBlock_.end(), iq.begin(), iq.end());
         const bool last = (flags & SOAPY_SDR_END_BURST) && count == offered;
-        if ((last || txBlock_.size() == TX_BLOCK) && !quietly([&] { push(last); }))
+        if ((last || txBlock_.size() == txBlockSize_) && !quietly([&] { push(last); }))
             return SOAPY_SDR_ERROR;
         return count;
     }
 
 private:
-    static constexpr size_t TX_BLOCK = 4096, QUEUED_BLOCKS = 4;
+    static constexpr size_t QUEUED_BLOCKS = 4;
 
     // One context serves the whole process, so a second address drives the first device.
     static std::shared_ptr<AirLink> processLink(const std::string &address) {
@@ -131,7 +136,7 @@ private:
     }
 
     void refill() {
-        rxBlock_ = throughAdc(rxBlockSize_, ABSENT, 2048, 0);
+        rxBlock_ = throughAdc(rxBlockSize_, ABSENT, 2048);
         rxDone_ = 0;
     }
 
@@ -140,10 +145,11 @@ private:
         txBlock_.clear();
         link_->check();
         if (last) return endStream();
-        awaitHost(drainedNs_ - airtimeNs((QUEUED_BLOCKS - 1) * TX_BLOCK), 5'000'000);
+        awaitHost(drainedNs_ - airtimeNs((QUEUED_BLOCKS - 1) * txBlockSize_), 5'000'000);
         stream(block);
     }
 
+    const size_t txBlockSize_;
     char handles_[2] = {};
     Samples txBlock_, rxBlock_;
     size_t rxBlockSize_ = 0, rxDone_ = 0, staleBlocks_ = 0;

@@ -14,7 +14,9 @@ public:
           queueSize_(std::max<long long>(countArgument(args, "queue", MAX_SAMPLES), TRANSFER)),
           overflows_(countArgument(args, "overflows", 0)),
           skips_(countArgument(args, "skips", 0)),
-          underflows_(countArgument(args, "underflows", 0)) {}
+          underflows_(countArgument(args, "underflows", 0)) {
+        dcOffset_ = MISCALIBRATED_DC;
+    }
 
     std::string getDriverKey() const override { return "b200"; }
 
@@ -34,6 +36,8 @@ public:
 
     void setFrequency(const int direction, const size_t, const double carrierHz,
                       const SoapySDR::Kwargs &) override {
+        const bool distant = std::fabs(carrierHz - carrierHz_[direction]) > 200e6;
+        if (direction == SOAPY_SDR_RX && distant && hadRxStream_) dcOffset_ = CALIBRATED_DC;
         retune(carrierHz_[direction], std::clamp(carrierHz, 70e6, 6e9));
     }
 
@@ -46,7 +50,7 @@ public:
     }
 
     void setDCOffsetMode(const int, const size_t, const bool automatic) override {
-        dcOffset_ = automatic ? 0 : 0.2;
+        correctsDc_ = automatic;
     }
 
     std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
@@ -85,7 +89,10 @@ public:
                                   const std::vector<size_t> &, const SoapySDR::Kwargs &) override {
         requireFloats(format);
         link_->check();
-        if (direction == SOAPY_SDR_RX) wedged_ = false;
+        if (direction == SOAPY_SDR_RX) {
+            hadRxStream_ = true;
+            wedged_ = false;
+        }
         return reinterpret_cast<SoapySDR::Stream *>(&handles_[direction]);
     }
 
@@ -105,7 +112,7 @@ public:
         const bool timed = flags & SOAPY_SDR_HAS_TIME;
         const int64_t nowNs = hostNs(), startNs = timed ? timeNs - offsetNs() : nowNs;
         capture_ = {count, 0, startNs, startNs < nowNs, {}};
-        if (!timed) capture_.iq = throughAdc(count, ABSENT, 32768, dcOffset_);
+        if (!timed) capture_.iq = record(count, ABSENT);
         return 0;
     }
 
@@ -127,7 +134,7 @@ public:
         if (capture.iq.empty()) {
             if (!awaitHost(capture.startNs + airtimeNs(capture.size), timeoutUs))
                 return SOAPY_SDR_TIMEOUT;
-            capture.iq = throughAdc(capture.size, capture.startNs, 32768, dcOffset_);
+            capture.iq = record(capture.size, capture.startNs);
         }
         if (spend(overflows_)) {
             wedged_ = true;  // Until the stream is set up anew.
@@ -184,6 +191,7 @@ private:
     static constexpr size_t TRANSFER = 8160, MOST_EVENTS = 1000;
     static constexpr int64_t SECOND_NS = 1'000'000'000;
     static constexpr int ACKNOWLEDGED = 0;
+    static constexpr float MISCALIBRATED_DC = 0.5, CALIBRATED_DC = 1. / 64;
 
     // Times in these three are the host's.
     struct Capture {
@@ -209,6 +217,14 @@ private:
     }
 
     int64_t offsetNs() const { return hostNs() < latchNs_ ? offsetBeforeNs_ : offsetAfterNs_; }
+
+    // The correction comes after the ADC, so it hides an offset but cannot undo its clipping.
+    Samples record(size_t count, int64_t startNs) {
+        Samples iq = throughAdc(count, startNs, 32768);
+        if (correctsDc_)
+            for (Sample &sample : iq) sample -= dcOffset_;
+        return iq;
+    }
 
     void report(int code, int64_t whenNs) {
         if (events_.size() == MOST_EVENTS) events_.pop_front();
@@ -242,7 +258,7 @@ private:
     const size_t queueSize_;
     long long overflows_, skips_, underflows_;
     char handles_[2] = {};
-    float dcOffset_ = 0.2;
+    bool correctsDc_ = false, hadRxStream_ = false;
     std::string clockSource_ = "internal", timeSource_ = "none";
     int64_t latchNs_ = 0, offsetBeforeNs_ = 0, offsetAfterNs_ = -hostNs();
     bool wedged_ = false;

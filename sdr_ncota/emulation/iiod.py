@@ -64,6 +64,10 @@ class IiodServer:
         self._listener = Listener(self._serve, f"iiod {node}")
         self.port = self._listener.port
 
+    @property
+    def connections(self) -> int:
+        return self._listener.connections
+
     def unplug(self) -> None:
         self._plugged = False
         self._listener.drop_clients()

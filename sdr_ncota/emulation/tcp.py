@@ -26,6 +26,10 @@ class Listener:
         self._acceptor = threading.Thread(target=self._accept, name=name, daemon=True)
         self._acceptor.start()
 
+    @property
+    def connections(self) -> int:
+        return len(self._clients)
+
     def drop_clients(self) -> None:
         """Hang up on every client, and wait for their threads."""
         with self._lock:

@@ -19,9 +19,12 @@ logger = logging.getLogger(__name__)
 _PLUTO_GAPLESS_RATE_HZ = 2.5e6
 """Users of the Pluto module report gaps in the transmit stream from about 3 MS/s."""
 _LONGEST_LEAD_S = 10.0
+_RECALIBRATING_STEP_HZ = 800e6
 
 _busy_pluto_modules: set[str] = set()
 """The Pluto module keeps one context a process, so a second address would drive the first."""
+_first_pluto_uris: dict[str, str] = {}
+"""It also keeps the radio that it first found, and opens that one ever after."""
 
 
 class SoapyRadio(DeviceRadio):
@@ -31,10 +34,11 @@ class SoapyRadio(DeviceRadio):
         super().__init__(config)
         arguments = soapy_arguments(config.address)
         module = arguments["driver"]
-        if module in _busy_pluto_modules:
+        uri = arguments.get("uri", "")
+        if module in _busy_pluto_modules or _first_pluto_uris.get(module, uri) != uri:
             raise InputError(
                 f"{config.address}: SoapySDR's Pluto module drives one radio a process, and this "
-                "process has one open. Use another process, or the pluto driver"
+                "process has opened one. Use another process, or the pluto driver"
             )
         soapy = import_soapy()
         self._sending = False
@@ -46,12 +50,15 @@ class SoapyRadio(DeviceRadio):
             self._shutdown.append(handle.close)
             self._device = device = Device(soapy, handle, config)
             if device.is_pluto:
+                _first_pluto_uris[module] = uri
                 _busy_pluto_modules.add(module)
                 self._shutdown.append(partial(_busy_pluto_modules.discard, module))
             if not device.has_clock:
                 checks.refuse_time_source(config, handle.getHardwareKey())
             self._configure()
             self._open_streams()
+            if handle.getDriverKey() == "b200":
+                self._recalibrate_dc()
             if config.time_source:
                 soapy_clock.align_to_pps(device)
             device.calls = 0
@@ -180,6 +187,19 @@ class SoapyRadio(DeviceRadio):
         self._confirm("rx_gain_db", gain_db, handle.getGain(rx, 0), checks.GAIN_TOLERANCE_DB)
         idle_db = handle.getGain(tx, 0)
         self._confirm("the idle gain", self._idle_gain_db, idle_db, checks.GAIN_TOLERANCE_DB)
+
+    def _recalibrate_dc(self) -> None:
+        """A B2xx's first calibration can leave an offset that its own correction hides.
+
+        It still takes up the ADC's range, until a distant retune with the stream set up.
+        """
+        handle, rx = self._device.handle, self._device.soapy.SOAPY_SDR_RX
+        carrier_hz = float(self._config.carrier_hz)
+        step_hz = _RECALIBRATING_STEP_HZ * (-1 if carrier_hz > 2 * _RECALIBRATING_STEP_HZ else 1)
+        handle.setFrequency(rx, 0, carrier_hz + step_hz)
+        handle.setFrequency(rx, 0, carrier_hz)
+        actual_hz = handle.getFrequency(rx, 0)
+        self._confirm("carrier_hz", carrier_hz, actual_hz, checks.CARRIER_TOLERANCE_HZ)
 
     def _open_streams(self) -> None:
         device = self._device

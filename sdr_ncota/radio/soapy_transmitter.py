@@ -15,9 +15,10 @@ from sdr_ncota.radio.soapy_device import Device
 logger = logging.getLogger(__name__)
 
 _BLOCK = 16384
-"""Samples offered to each write: what the Pluto module's four blocks can queue."""
+"""Samples offered to each write."""
+_PLUTO_QUEUED_BLOCKS = 4
 _LEAD_S = 0.03
-"""How far a stream may run ahead of the air. Some USRPs would queue over a second."""
+"""How far a stream may run ahead of a full queue. Some USRPs would take over a second."""
 _CLOCK_MARGIN = 1.001
 _BRIEFLY_US = 2_000
 _POLL_US = 50_000
@@ -30,6 +31,10 @@ class Transmitter:
     def __init__(self, device: Device) -> None:
         self._device = device
         self._stream = device.open_stream(device.soapy.SOAPY_SDR_TX, {})
+        self._queued = _BLOCK
+        if device.is_pluto:  # Its blocks hold 4096 samples or, in newer versions, far more.
+            block = device.call("getStreamMTU", self._stream)
+            self._queued = max(_PLUTO_QUEUED_BLOCKS * block, _BLOCK)
         self._thread: threading.Thread | None = None
         self._halt = threading.Event()
         self._flowing = threading.Event()
@@ -138,9 +143,9 @@ class Transmitter:
         while not self._halt.is_set():
             at = written % period
             written += self._write_or_fail(ring[at : at + _BLOCK], 0)
-            if written >= period + _BLOCK and not self._flowing.is_set():
+            if written >= period + self._queued and not self._flowing.is_set():
                 self._flowing.set()
-            ahead_s = written / pace_hz - (time.monotonic() - began_s)
+            ahead_s = (written - self._queued) / pace_hz - (time.monotonic() - began_s)
             if ahead_s > _LEAD_S:
                 self._halt.wait(ahead_s - _LEAD_S)
 

@@ -1,0 +1,147 @@
+"""Each broken installation is named, with its cure."""
+
+import ctypes.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+import pytest
+
+from sdr_ncota.errors import RadioError
+from sdr_ncota.radio import soapy_binding
+from sdr_ncota.radio.libraries import check_libraries, import_pluto
+
+ROOT = Path(__file__).parents[2]
+SCRIPT = Path("scripts/link_soapy.py")
+FINDER = Path("sdr_ncota/radio/soapy_binding.py")
+
+
+def check(name):
+    return next(found for found in check_libraries() if found.name == name)
+
+
+def run(*command, **options):
+    return subprocess.run(command, capture_output=True, text=True, **options)
+
+
+def install_binding(prefix, python, suffix):
+    folder = prefix / "lib" / f"python{python}" / "site-packages"
+    folder.mkdir(parents=True)
+    files = [folder / "SoapySDR.py", folder / f"_SoapySDR{suffix}"]
+    for path in files:
+        path.touch()
+    return files
+
+
+@pytest.fixture
+def no_soapy(monkeypatch, tmp_path):
+    monkeypatch.setitem(sys.modules, "SoapySDR", None)
+    monkeypatch.setattr(soapy_binding, "PREFIXES", [tmp_path])
+
+
+@pytest.fixture
+def bare_python(tmp_path):
+    venv.create(tmp_path / "environment", symlinks=True)
+    return tmp_path / "environment" / "bin" / "python"
+
+
+def test_sound_libraries_give_their_versions(needs_pluto, needs_soapy):
+    checks = check_libraries()
+    assert [found.name for found in checks] == ["libiio", "pylibiio", "pyadi-iio", "SoapySDR"]
+    assert all(found.ok and found.detail[0].isdigit() and not found.cure for found in checks)
+
+
+def test_without_libiio_the_driver_says_how_to_install_it(monkeypatch):
+    monkeypatch.setattr(ctypes.util, "find_library", lambda name: None)
+    assert "apt install libiio0" in check("pyadi-iio").cure
+    with pytest.raises(RadioError, match=r"not installed.*apt install libiio0"):
+        import_pluto()
+
+
+def test_libiio_1_is_told_from_the_function_that_it_dropped(monkeypatch):
+    lacking = ctypes.util.find_library("m")
+    monkeypatch.setattr(ctypes.util, "find_library", lambda name: lacking)
+    assert "version 1 is installed" in check("libiio").detail
+
+
+@pytest.mark.parametrize(
+    ("source", "detail", "cure"),
+    [
+        ("raise AttributeError('undefined symbol')", "does not match libiio 0.", "pylibiio==0.2"),
+        ("", "another package", "pip uninstall iio"),
+    ],
+)
+def test_the_wrong_binding_is_named(needs_pluto, monkeypatch, tmp_path, source, detail, cure):
+    (tmp_path / "iio.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "iio")
+    found = check("pylibiio")
+    assert not found.ok
+    assert detail in found.detail
+    assert cure in found.cure
+
+
+@pytest.mark.parametrize(("module", "name"), [("iio", "pylibiio"), ("adi", "pyadi-iio")])
+def test_a_missing_python_package_is_named(needs_pluto, monkeypatch, module, name):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert check(name).detail == "not installed"
+    assert check(name).cure.startswith("pip install 'pyadi-iio")
+
+
+def test_absent_soapy_is_cured_by_apt(no_soapy):
+    assert "apt install python3-soapysdr" in check("SoapySDR").cure
+
+
+def test_soapy_hidden_by_the_environment_is_cured_by_linking_it(no_soapy, tmp_path):
+    files = install_binding(tmp_path, soapy_binding.THIS_PYTHON, ".so")
+    assert shlex.split(check("SoapySDR").cure)[:4] == ["ln", "-sf", *map(str, files)]
+
+
+def test_soapy_for_another_python_names_that_python(no_soapy, tmp_path):
+    install_binding(tmp_path, "3.7", ".cpython-37m-x86_64-linux-gnu.so")
+    assert "with Python 3.7" in check("SoapySDR").cure
+
+
+def test_the_script_links_soapy_into_a_bare_environment(needs_soapy, bare_python):
+    binding = soapy_binding.system_binding()
+    if binding is None or not binding.compatible:
+        pytest.skip("SoapySDR does not come from a system package here")
+    assert run(bare_python, ROOT / SCRIPT).stdout.startswith("Linked")
+    assert run(bare_python, "-c", "import SoapySDR").returncode == 0
+    assert "already" in run(bare_python, ROOT / SCRIPT).stdout
+
+
+def test_the_script_succeeds_with_a_message_where_soapy_is_absent(bare_python, tmp_path):
+    for path in (SCRIPT, FINDER):
+        (tmp_path / path).parent.mkdir(parents=True)
+        shutil.copy(ROOT / path, tmp_path / path)
+    with (tmp_path / FINDER).open("a") as finder:
+        finder.write("PREFIXES = []\n")
+    result = run(bare_python, tmp_path / SCRIPT)
+    assert result.returncode == 0
+    assert "apt install python3-soapysdr" in result.stdout
+
+
+@pytest.mark.parametrize(("options", "code"), [([], 0), (["--require-radio-libraries"], 1)])
+def test_a_missing_library_skips_with_the_cure_unless_required(tmp_path, options, code):
+    (tmp_path / "SoapySDR.py").write_text("raise ImportError('broken')")
+    test = "tests/radio/test_soapy.py::test_gaps_in_a_stream_are_warned_of_once"
+    paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
+    environment = os.environ | {"PYTHONPATH": paths}
+    result = run(sys.executable, "-m", "pytest", test, *options, cwd=ROOT, env=environment)
+    assert result.returncode == code
+    assert "To cure it" in result.stdout
+
+
+def test_the_radio_option_runs_the_contract_on_the_radio_named(rig, tmp_path):
+    settings = vars(rig.config("pluto"))
+    path = tmp_path / "radio.toml"
+    path.write_text("".join(f"{key} = {value!r}\n" for key, value in settings.items()))
+    suite = "tests/radio/test_contract.py"
+    result = run(sys.executable, "-m", "pytest", suite, f"--radio={path}", cwd=ROOT)
+    assert result.returncode == 0, result.stdout
+    assert rig.air.signals_sent(0) > 0

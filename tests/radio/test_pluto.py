@@ -1,0 +1,130 @@
+"""The Pluto driver's own traps, through pyadi-iio and libiio."""
+
+import pytest
+
+from sdr_ncota.errors import BurstLostError, RadioError
+from sdr_ncota.radio.libraries import import_pluto
+from tests.radio.rig import assert_same, burst, eventually, exchange, noise
+
+pytestmark = pytest.mark.usefixtures("needs_pluto")
+
+
+@pytest.fixture
+def other_program(rig):
+    """Plain pyadi-iio on node 0's Pluto."""
+    return import_pluto()[0].Pluto(rig.bench.address(0, "pluto"))
+
+
+def test_device_calls_are_the_requests_that_the_device_sees(rig):
+    radio, requests = rig.open("pluto"), rig.bench.pluto(0).requests
+    requests.clear()
+    send, listen = (radio.transmit, noise(2048), burst()), (radio.capture, 2048, burst())
+    costs = []
+    for method, *arguments in [send, send, (radio.stop,), listen, listen, send]:
+        before = radio.device_calls
+        method(*arguments)
+        assert radio.device_calls == requests.total()
+        costs.append(radio.device_calls - before)
+    assert costs == [4, 3, 2, 3, 3, 3]
+
+
+def test_a_capture_fills_one_kernel_block_and_not_four(rig):
+    rig.open("pluto").capture(2048, burst())
+    assert rig.cable.captures == 1
+
+
+def test_a_capture_that_outlasts_the_timeout_is_given_longer(rig):
+    radio = rig.open("pluto", sample_rate_hz=521e3, timeout_s=3)
+    assert radio.capture(1 << 20, burst()).shape == (1 << 20,)
+
+
+def test_oscillators_that_were_left_off_are_powered_up(rig, other_program):
+    for oscillator in ("altvoltage0", "altvoltage1"):
+        other_program._set_iio_attr(oscillator, "powerdown", True, 1)
+    radio = rig.open("pluto")
+    assert_same(exchange(radio, radio, noise(2048)), noise(2048))
+
+
+@pytest.mark.parametrize("setting", ["rx_dec8_filter_en", "tx_int8_filter_en"])
+def test_an_fpga_filter_that_was_left_on_is_turned_off(rig, other_program, setting):
+    setattr(other_program, setting, True)
+    radio = rig.open("pluto")
+    assert_same(exchange(radio, radio, noise(2048)), noise(2048))
+
+
+def test_dc_tracking_that_was_left_off_is_turned_on(rig, other_program):
+    other_program._set_iio_attr("voltage0", "bb_dc_offset_tracking_en", False, 0)
+    assert not rig.open("pluto").capture(2048, burst()).any()
+
+
+def test_a_tone_that_was_left_on_does_not_return_when_a_buffer_closes(rig, other_program):
+    other_program.dds_scales = [0.5, 0, 0.5, 0]
+    assert rig.bench.transmitting() == {0}
+    radio = rig.open("pluto")
+    assert not rig.radiating()
+    radio.transmit(noise(2048), burst())
+    radio.stop()
+    assert not rig.radiating()
+
+
+def test_closing_attenuates_and_turns_off_the_tones_and_the_oscillator(rig, other_program):
+    with rig.open("pluto") as radio:
+        radio.transmit(noise(2048), burst())
+        other_program.dds_enabled = [1] * 4
+    assert other_program.tx_hardwaregain_chan0 == -89.75
+    assert other_program.dds_enabled == ["0"] * 4
+    assert other_program._get_iio_attr("altvoltage1", "powerdown", True) == 1
+
+
+def test_closing_frees_the_device_for_the_next_program(rig):
+    radio = rig.open("pluto")
+    radio.transmit(noise(2048), burst())
+    assert rig.bench.pluto(0).connections == 2
+    radio.close()
+    assert eventually(lambda: rig.bench.pluto(0).connections == 0)
+
+
+@pytest.mark.parametrize(
+    ("attribute", "setting"),
+    [
+        ("frequency", "carrier_hz"),
+        ("sampling_frequency", "sample_rate_hz"),
+        ("gain_control_mode", "rx_gain_db"),
+    ],
+)
+def test_a_setting_that_the_device_ignores_is_reported(rig, attribute, setting):
+    rig.bench.pluto(0).faults.ignored.add(attribute)
+    with pytest.raises(RadioError, match=f"asked for {setting}"):
+        rig.open("pluto")
+
+
+def test_a_transmit_gain_that_the_device_ignores_is_reported(rig):
+    radio = rig.open("pluto")
+    rig.bench.pluto(0).faults.ignored.add("hardwaregain")
+    with pytest.raises(RadioError, match="asked for tx_gain_db"):
+        radio.transmit(noise(2048), burst())
+    assert not rig.radiating()
+
+
+def test_a_short_read_costs_one_burst(rig):
+    radio = rig.open("pluto")
+    rig.bench.pluto(0).faults.short_reads = 1
+    with pytest.raises(BurstLostError, match="1024 of 2048"):
+        radio.capture(2048, burst())
+    assert_same(exchange(radio, radio, noise(2048)), noise(2048))
+
+
+@pytest.mark.parametrize("command", ["READBUF", "WRITEBUF"])
+def test_a_stall_is_a_radio_error_and_leaves_the_radio_silent(rig, command):
+    radio = rig.open("pluto", timeout_s=1)
+    radio.transmit(noise(2048), burst())
+    rig.bench.pluto(0).faults.stalled.add(command)
+    with pytest.raises(RadioError, match=r"could not (capture|transmit)"):
+        exchange(radio, radio, noise(2048))
+    assert eventually(lambda: not rig.radiating())
+
+
+def test_a_failure_to_connect_gives_its_cause(rig):
+    rig.bench.unplug(0)
+    with pytest.raises(RadioError, match=r"could not open the Pluto: \[Errno"):
+        rig.open("pluto")

@@ -23,3 +23,15 @@ def compiled(function: _Function) -> _Function:
 
     options = {"cache": True, "nogil": True, "error_model": "numpy"}
     return cast(_Function, numba.njit(fastmath={"contract", "reassoc", "nsz"}, **options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a scalar helper into its callers, so that their loops can use vector instructions."""
+    import numba
+
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
+def floats(iq: IQ) -> NDArray[np.float32]:
+    """``[..., 2·samples]``: I and Q interleaved. Shares memory with contiguous complex64 input."""
+    return np.ascontiguousarray(iq, np.complex64).view(np.float32)

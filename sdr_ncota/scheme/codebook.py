@@ -1,0 +1,68 @@
+"""The cross-polytope codebook: a model as a probability vector, and back.
+
+There are M = 2d + 1 codewords: z_m = √d·r·e_m, then z_{d+m} = −√d·r·e_m, then z_M = 0.
+"""
+
+import math
+
+import numpy as np
+
+from sdr_ncota.arrays import Real, compiled
+from sdr_ncota.errors import InputError
+
+_ROUNDING = 1e-5
+
+
+def symbol_count(dimension: int) -> int:
+    """M, the number of codewords."""
+    return 2 * dimension + 1
+
+
+def require_in_ball(models: Real, radius: float) -> None:
+    """Refuse ``[..., d]`` vectors that are not finite, or are longer than the radius r."""
+    longest = math.sqrt(np.vecdot(models, models).max(initial=0))
+    if not math.isfinite(longest):
+        raise InputError("a vector to encode holds NaN or infinity")
+    if longest > radius * (1 + _ROUNDING):
+        raise InputError(
+            f"a vector of norm {longest:.6g} lies outside the ball of radius {radius:.6g}; "
+            "raise the radius or scale the vector down"
+        )
+
+
+def encode(models: Real, radius: float) -> Real:
+    """``[..., d]`` → ``[..., M]``: the probabilities p for which Σ p_m·z_m = w.
+
+    >>> encode(np.array([0.5, 0.0, 0.0, -1.0]), radius=2.0).tolist()
+    [0.125, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.25, 0.625]
+    """
+    models = np.ascontiguousarray(models, np.result_type(models, np.float32))
+    require_in_ball(models, radius)
+    dimension = models.shape[-1]
+    out = np.empty((*models.shape[:-1], symbol_count(dimension)), models.dtype)
+    scale = models.dtype.type(1 / (math.sqrt(dimension) * radius))
+    _split(models.reshape(-1, dimension), scale, out.reshape(-1, out.shape[-1]))
+    return out
+
+
+def combine(weights: Real, radius: float) -> Real:
+    """``[..., M]`` → ``[..., d]``: Σ weights_m·z_m. Of probabilities, it undoes `encode`."""
+    dimension = weights.shape[-1] // 2
+    out: Real = weights[..., :dimension] - weights[..., dimension : 2 * dimension]
+    out *= math.sqrt(dimension) * radius
+    return out
+
+
+@compiled
+def _split(models: Real, scale: np.floating, out: Real) -> None:
+    dimension = models.shape[1]
+    zero = scale - scale
+    for row in range(len(models)):
+        model, plus, minus = models[row], out[row, :dimension], out[row, dimension:]
+        total = zero
+        for index in range(dimension):
+            share = model[index] * scale
+            plus[index] = share if share > zero else zero
+            minus[index] = -share if share < zero else zero
+            total += abs(share)
+        out[row, -1] = max(1 - total, zero)

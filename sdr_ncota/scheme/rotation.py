@@ -1,0 +1,68 @@
+"""The round's orthogonal matrix U. Each kind has E[U] = 0, which is what cancels interference."""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from sdr_ncota.arrays import Index, Real
+from sdr_ncota.scheme.shared import SharedRound
+
+RotationKind = Literal["sign-flip", "signed-permutation", "dense"]
+
+
+class Rotation(Protocol):
+    def apply(self, vectors: Real) -> Real:
+        """U·w, over ``[..., d]``."""
+
+    def undo(self, vectors: Real) -> Real:
+        """Uᵀ·w, over ``[..., d]``."""
+
+
+@dataclass(frozen=True)
+class _SignFlip:
+    negate: bool
+
+    def apply(self, vectors: Real) -> Real:
+        return -vectors if self.negate else vectors
+
+    def undo(self, vectors: Real) -> Real:
+        return self.apply(vectors)
+
+
+@dataclass(frozen=True)
+class _SignedPermutation:
+    order: Index
+    signs: Real
+
+    def apply(self, vectors: Real) -> Real:
+        return np.take(vectors, self.order, axis=-1) * self.signs
+
+    def undo(self, vectors: Real) -> Real:
+        return np.take(vectors * self.signs, np.argsort(self.order), axis=-1)
+
+
+@dataclass(frozen=True)
+class _Dense:
+    matrix: Real
+
+    def apply(self, vectors: Real) -> Real:
+        return vectors @ self.matrix.T
+
+    def undo(self, vectors: Real) -> Real:
+        return vectors @ self.matrix
+
+
+def draw_rotation(kind: RotationKind, dimension: int, shared: SharedRound) -> Rotation:
+    """The round's U: ±I, a permutation with signs, or a uniform (Haar) orthogonal matrix."""
+    if kind == "sign-flip":
+        return _SignFlip(bool(shared.bits("sign", 1)[0]))
+    if kind == "signed-permutation":
+        order = shared.permutations("order", 1, dimension)[0]
+        return _SignedPermutation(order, shared.signs("sign", dimension))
+    from scipy.special import ndtri
+
+    gaussian = ndtri(shared.uniform("dense", dimension**2)).reshape(dimension, dimension)
+    q, r = np.linalg.qr(gaussian)
+    # With R's diagonal positive, Q is unique whatever the LAPACK, and uniformly distributed.
+    return _Dense((q * np.sign(np.diag(r))).astype(np.float32))

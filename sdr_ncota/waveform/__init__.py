@@ -1,0 +1,1 @@
+"""Symbols to IQ and back, and the sounding that calibrates both directions."""

@@ -1,0 +1,83 @@
+"""What the chains need from a waveform, and the sample-level measures that all share."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled, floats
+from sdr_ncota.scheme.shared import SharedRound
+
+FULL_SCALE = 2047 / 2048
+"""A 12-bit converter's highest code. A sample that reaches it on I or Q counts as clipped."""
+PASSBAND = 0.4
+"""The edge of the usable band as a share of the sample rate; radios' filters roll off beyond."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a receiver measures in one frame."""
+
+    energies: Real
+    """``[nodes, M]`` in units of E·M, or ``[nodes, 2d]`` where the last symbol is not sent."""
+    gains: Real | None
+    """The pilot's Λ̂, ``[nodes, 1]`` or ``[nodes, d]``. None without a pilot."""
+
+
+class Waveform(Protocol):
+    buffers: int
+    """Uses of the air in one frame."""
+    samples: int
+    """Samples in one buffer."""
+    rms: float
+    """The fixed DAC scale: the amplitude, against full scale, that stands for √E."""
+
+    def modulate(
+        self, probabilities: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
+    ) -> IQ:
+        """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
+
+    def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
+        """Measure ``[nodes, buffers, samples]``."""
+
+    def noise_floor(self, iq: IQ) -> Real:
+        """``[nodes]``: one symbol's mean energy in a capture ``[nodes, samples]`` of quiet air."""
+
+    def frequencies(self) -> Real:
+        """Where its energy lies, in cycles a sample."""
+
+
+def power(iq: IQ, scale: float = 1.0) -> NDArray[np.float32]:
+    """scale·|iq|², elementwise."""
+    out = np.empty(iq.shape, np.float32)
+    _power(floats(iq).reshape(-1), np.float32(scale), out.reshape(-1))
+    return out
+
+
+def count_clipped(iq: IQ) -> Index:
+    """``[nodes, ...]`` → ``[nodes]``: the samples that reach full scale."""
+    out = np.zeros(len(iq), np.intp)
+    if len(iq):
+        _count_clipped(floats(iq).reshape(len(iq), -1), out)
+    return out
+
+
+@compiled
+def _power(interleaved: NDArray[np.float32], scale: np.float32, out: NDArray[np.float32]) -> None:
+    for index in range(len(out)):
+        i, q = interleaved[2 * index], interleaved[2 * index + 1]
+        out[index] = (i * i + q * q) * scale
+
+
+@compiled
+def _count_clipped(interleaved: NDArray[np.float32], out: Index) -> None:
+    limit = np.float32(FULL_SCALE)
+    for node in range(len(out)):
+        row = interleaved[node]
+        reached = False
+        for index in range(len(row)):
+            reached |= abs(row[index]) >= limit
+        if reached:
+            for index in range(len(row) // 2):
+                out[node] += max(abs(row[2 * index]), abs(row[2 * index + 1])) >= limit

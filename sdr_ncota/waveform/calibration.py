@@ -1,0 +1,203 @@
+"""Turns probes into each node's corrections, and names the faults that they show."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdr_ncota import draws
+from sdr_ncota.arrays import Index, Mask, Real
+from sdr_ncota.errors import BenchError
+from sdr_ncota.waveform.baseband import Baseband, Corrections
+from sdr_ncota.waveform.settings import SoundingSettings
+from sdr_ncota.waveform.slots import DRIFT_MARGIN
+from sdr_ncota.waveform.sounder import Measurement
+
+Probe = Callable[[Sequence[int]], Mapping[int, Measurement]]
+"""Has these nodes send one probe, and returns what each of the others measured."""
+
+SATURATION = 1e-3
+"""The share of clipped samples past which a receiver counts as saturated."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What sounding measured. Matrices are ``[receiver, sender]``, over all the nodes."""
+
+    gains: Real
+    """Λ as received; 0 where a link was not heard."""
+    offsets_hz: Real
+    delays_samples: Real
+    clipped: Real
+    """``[nodes]``: the largest share of clipped samples in one capture."""
+    background: Real
+    """``[nodes]``: mean power while no node sent, against full scale."""
+
+
+def fit_differences(differences: Real, known: Mask) -> Real:
+    """The x of mean zero for which x_j − x_i best fits ``differences[i, j]`` where known."""
+    weights = known.astype(float)
+    values = np.where(known, differences, 0)
+    laplacian = np.diag(weights.sum(axis=0) + weights.sum(axis=1)) - weights - weights.T
+    fit: Real = np.linalg.lstsq(laplacian, values.sum(axis=0) - values.sum(axis=1))[0]
+    return fit
+
+
+def balance(gains: Real) -> Real:
+    """One factor for each receiver that makes ``gains[receiver, sender]`` symmetric.
+
+    Unequal transmit and receive gains give Λ_ij ≠ Λ_ji, and DGD then finds the wrong optimum.
+    """
+    both_ways = (gains > 0) & (gains.T > 0)
+    logs = np.log(np.where(both_ways, gains, 1))
+    return np.exp(fit_differences(logs - logs.T, both_ways))
+
+
+class Calibrator:
+    """Sounds a network through `Probe`, whether simulated or real."""
+
+    def __init__(
+        self, baseband: Baseband, settings: SoundingSettings, names: Sequence[str], probe: Probe
+    ) -> None:
+        self._settings = settings
+        self._names = names
+        self._probe = probe
+        self._radio, self._waveform = baseband.radio, baseband.settings
+        self._buffers = baseband.waveform.buffers
+        self._turn = 0
+        self.corrections = Corrections.none(len(names))
+        self.summed_gain = 0.0
+        """The median over the nodes of Σ_j Λ_ij, once corrected. It sets γ₀."""
+        self.survey: Survey | None = None
+        """The latest, even if it showed a fault. None where no link needed measuring."""
+
+    def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> None:
+        """Measure these nodes and their links. A `BenchError` leaves the corrections unchanged."""
+        rows = np.array(sorted(nodes), np.intp)
+        floor, background, clipped = self._listen()
+        if self._settings.correct_gains or self._waveform.max_offset_ppm:
+            self.survey = survey = self._survey(rows, background, clipped)
+            self._check_saturation(survey.clipped)
+            self._correct(rows, survey)
+            self.track(list(rows))
+        else:
+            self._check_saturation(clipped)
+            if need_gain:
+                self.summed_gain = self._group_gain(rows)
+        # A floor is kept from when it was first measured, before the run.
+        known = self.corrections.noise_floor
+        self.corrections = replace(self.corrections, noise_floor=np.where(known > 0, known, floor))
+
+    def tracking_is_due(self, round_index: int) -> bool:
+        interval = -(-self._settings.interval_rounds // self._buffers)
+        return bool(interval and round_index and round_index % interval == 0)
+
+    def track(self, nodes: Sequence[int]) -> None:
+        """Refresh the carrier offsets from one probe. The nodes take turns to send it."""
+        if not self._waveform.max_offset_ppm or len(nodes) < 2:
+            return
+        self._turn += 1
+        sender = nodes[self._turn % len(nodes)]
+        heard = {node: seen for node, seen in self._probe([sender]).items() if seen.heard}
+        rows = np.array([sender, *heard], np.intp)
+        relative = np.array([0, *(-seen.offset_hz for seen in heard.values())])
+        offsets_hz = self.corrections.offset_hz.copy()
+        offsets_hz[rows] = relative + np.median(offsets_hz[rows] - relative)
+        self.corrections = replace(self.corrections, offset_hz=offsets_hz)
+
+    def _listen(self) -> tuple[Real, Real, Real]:
+        """Each node's noise floor, background power and clipping, with all nodes silent."""
+        seen: list[list[Measurement]] = [[] for _ in self._names]
+        for _ in range(self._settings.repeats):
+            for node, measurement in self._probe([]).items():
+                seen[node].append(measurement)
+        values = [[(m.noise_floor, m.level, m.clipped) for m in row] or [(0, 0, 0)] for row in seen]
+        floor, background, clipped = np.array([np.median(row, axis=0) for row in values]).T
+        return floor, background, clipped
+
+    def _survey(self, rows: Index, background: Real, clipped: Real) -> Survey:
+        size = len(self._names)
+        sums, heard = np.zeros((size, size, 3)), np.zeros((size, size))
+        for _ in range(self._settings.repeats):
+            for sender in rows.tolist():
+                for node, seen in self._probe([sender]).items():
+                    clipped[node] = max(clipped[node], seen.clipped)
+                    # A dropped or stale buffer is not heard, and so does not dilute the mean.
+                    if seen.heard:
+                        sums[node, sender] += seen.gain, seen.offset_hz, seen.delay_samples
+                        heard[node, sender] += 1
+        gains, offsets_hz, delays = np.moveaxis(sums / np.maximum(heard, 1)[..., None], -1, 0)
+        return Survey(gains, offsets_hz, delays, clipped, background)
+
+    def _correct(self, rows: Index, survey: Survey) -> None:
+        among = np.ix_(rows, rows)
+        gains = survey.gains[among]
+        self._check_links(rows, gains > 0)
+        offsets = fit_differences(survey.offsets_hz[among], gains > 0)
+        self._check_offsets(rows, offsets)
+        offset_hz, factor = self.corrections.offset_hz.copy(), self.corrections.gain_factor.copy()
+        if self._waveform.max_offset_ppm:
+            offset_hz[rows] = offsets - (offsets.max() + offsets.min()) / 2
+        if self._settings.correct_gains:
+            factor[rows] = balance(gains)
+        self.summed_gain = float(np.median(factor[rows] * gains.sum(axis=1)))
+        self.corrections = replace(self.corrections, offset_hz=offset_hz, gain_factor=factor)
+
+    def _group_gain(self, rows: Index) -> float:
+        """The summed gain without measuring each link: half of the nodes send at once."""
+        sums, turns = np.zeros((2, len(self._names)))
+        for index in range(max(2, 64 // len(rows)) * self._settings.repeats):
+            order = draws.uniform(draws.keys_from(0, "groups"), index, len(rows))[0].argsort()
+            senders = sorted(rows[order[: len(rows) // 2]].tolist())
+            for node, seen in self._probe(senders).items():
+                sums[node] += seen.gain * (len(rows) - 1) / len(senders)
+                turns[node] += 1
+        gain = float(np.median(sums[rows] / np.maximum(turns[rows], 1)))
+        if gain <= 0:
+            raise self._deaf(rows[sums[rows].argmin()])
+        return gain
+
+    def _check_saturation(self, clipped: Real) -> None:
+        node = int(clipped.argmax())
+        if clipped[node] > SATURATION:
+            raise BenchError(
+                f"the receiver of {self._names[node]} is saturated: {clipped[node]:.1%} of its "
+                "samples clip. Lower its rx_gain_db or the others' tx_gain_db, or add attenuation"
+            )
+
+    def _check_links(self, rows: Index, heard: Mask) -> None:
+        from scipy.sparse.csgraph import connected_components
+
+        for node in rows[~heard.any(axis=0)]:
+            raise BenchError(
+                f"no one hears {self._names[node]}. Check its transmit antenna or cable and its "
+                "carrier, and raise its tx_gain_db"
+            )
+        for node in rows[~heard.any(axis=1)]:
+            raise self._deaf(node)
+        parts, labels = connected_components(heard & heard.T, directed=False)
+        if parts > 1:
+            apart = rows[labels == np.bincount(labels).argmin()]
+            raise BenchError(
+                f"no two-way link joins {', '.join(self._names[node] for node in apart)} to the "
+                "other nodes. Move them closer, or raise tx_gain_db"
+            )
+
+    def _deaf(self, node: int) -> BenchError:
+        return BenchError(
+            f"{self._names[node]} hears no one. Check its receive antenna or cable, and raise its "
+            "rx_gain_db or the others' tx_gain_db"
+        )
+
+    def _check_offsets(self, rows: Index, offsets_hz: Real) -> None:
+        ppm_hz = 1e-6 * self._radio.carrier_hz
+        allowed_hz = DRIFT_MARGIN * self._waveform.max_offset_ppm * ppm_hz
+        if np.ptp(offsets_hz) > 2 * (allowed_hz + self._waveform.tolerance_hz):
+            apart_hz = offsets_hz - np.median(offsets_hz)
+            worst = int(np.abs(apart_hz).argmax())
+            raise BenchError(
+                f"the carrier of {self._names[rows[worst]]} is {apart_hz[worst] / 1e3:+.1f} kHz "
+                f"({apart_hz[worst] / ppm_hz:+.1f} ppm) from the others', beyond the range of "
+                f"±{self._waveform.max_offset_ppm:g} ppm. Check its reference clock, or raise "
+                f"waveform.max_offset_ppm to {np.ceil(np.ptp(offsets_hz) / 2 / ppm_hz):g}"
+            )

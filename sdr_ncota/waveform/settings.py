@@ -1,0 +1,102 @@
+"""The scenario's [radio], [waveform] and [sounding] sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sdr_ncota.scheme.rotation import RotationKind
+from sdr_ncota.settings import (
+    ANY_CASE,
+    AUTO,
+    Decibels,
+    Hertz,
+    Number,
+    PartsPerMillion,
+    Section,
+    Whole,
+)
+
+TxGain = Annotated[Decibels, Field(ge=-120, le=0)]
+RxGain = Annotated[Decibels, Field(ge=-20, le=120)]
+MIN_SLOTTED_PILOT = 16
+"""A shorter pilot's spectrum can be nearly flat, and Λ̂ divides by its variance."""
+
+
+class RadioSettings(Section):
+    """What all the radios are tuned to."""
+
+    carrier_hz: Hertz = Field(le=1e12)
+    """The carrier frequency."""
+    sample_rate_hz: Hertz = Field(default=5e6, le=1e10)
+    """Complex samples a second; the paper's bandwidth W."""
+    tx_gain_db: TxGain = -30.0
+    """Transmit gain, relative to the radio's highest."""
+    rx_gain_db: RxGain = 40.0
+    """Receive gain, fixed for the run."""
+
+    @field_validator("carrier_hz")
+    @classmethod
+    def _is_a_carrier(cls, hertz: float) -> float:
+        if hertz < 1e6:
+            raise ValueError('a bare number is in Hz, and this is under 1 MHz; write "915 MHz"')
+        return hertz
+
+    @field_validator("sample_rate_hz")
+    @classmethod
+    def _is_a_rate(cls, hertz: float) -> float:
+        if hertz < 1e4:
+            raise ValueError('a bare number is in Hz, and this is under 10 kHz; write "5 MHz"')
+        return hertz
+
+
+class WaveformSettings(Section):
+    """How a model becomes IQ."""
+
+    kind: Annotated[Literal["direct", "slotted"], ANY_CASE] = "slotted"
+    """`direct` is the paper's and needs aligned radios; `slotted` needs no shared clock."""
+    rotation: Annotated[RotationKind, ANY_CASE] = "sign-flip"
+    """IR-NCOTA's shared rotation U."""
+    pilot_length: Annotated[Annotated[Whole, Field(ge=2, le=65536)] | None, AUTO] = None
+    """n_P, in each buffer. `auto` is 10 for `direct` and 256 for `slotted`."""
+    max_offset_ppm: PartsPerMillion = Field(default=25.0, ge=0, le=1000)
+    """How far a radio's oscillator may be off. 0 declares a shared clock."""
+    random_phase: Annotated[bool | None, AUTO] = None
+    """`direct`: a private phase on each frame. `auto` omits it only on simulated Rayleigh links."""
+    buffer_samples: Whole = Field(default=65536, ge=4096, le=2**20, multiple_of=4096)
+    """`slotted`: the length of one cyclic buffer."""
+    max_buffers: Whole = Field(default=32, ge=1, le=1024)
+    """`slotted`: the most buffers that one model may span."""
+    tolerance_hz: Hertz = Field(default=300.0, ge=0, le=1e6)
+    """`slotted`: the carrier error that may remain after correction."""
+    shuffle: bool = True
+    """`slotted`: move the symbols to new slots each round."""
+    pilot: Annotated[Literal["paired", "dft"], ANY_CASE] = "paired"
+    """`slotted`: the pilot's slot powers, on and off in pairs or the spectrum of e^{jφ}."""
+    subbands: Whole = Field(default=8, ge=1, le=256)
+    """`slotted`: parts of the band with a Λ̂ of their own; fewer if the pilot is short."""
+    taper: Number = Field(default=0.25, ge=0, le=1)
+    """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
+
+    @model_validator(mode="after")
+    def _pilot_is_long_enough(self) -> Self:
+        if self.kind == "slotted" and self.pilot_symbols < MIN_SLOTTED_PILOT:
+            raise ValueError(
+                f"pilot_length must be at least {MIN_SLOTTED_PILOT} for the slotted waveform, "
+                f"not {self.pilot_length}"
+            )
+        return self
+
+    @property
+    def pilot_symbols(self) -> int:
+        return self.pilot_length or (10 if self.kind == "direct" else 256)
+
+
+class SoundingSettings(Section):
+    """How the network measures itself."""
+
+    repeats: Whole = Field(default=4, ge=1, le=1000)
+    """Probes that each node sends before the run. Fading links need more."""
+    interval_rounds: Whole = Field(default=25, ge=0)
+    """Rounds between the probes that track carrier offsets. 0 turns tracking off."""
+    correct_gains: bool = True
+    """Scale each receiver so that link gains are symmetric."""

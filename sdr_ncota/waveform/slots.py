@@ -1,0 +1,137 @@
+"""Where the slotted waveform's symbols lie in the band.
+
+The band is cut into cells of two adjacent slots. A coordinate's + and − symbols share a cell,
+so interference that is smooth in frequency cancels in their difference. The cells form
+subbands, each with its share of the data and of the pilot.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from sdr_ncota.arrays import Index
+from sdr_ncota.errors import InputError
+from sdr_ncota.scheme.shared import SharedRound
+from sdr_ncota.waveform.base import PASSBAND
+from sdr_ncota.waveform.settings import MIN_SLOTTED_PILOT, RadioSettings, WaveformSettings
+
+DRIFT_MARGIN = 1.25
+"""How far past `max_offset_ppm` a radio may wander as it warms."""
+_SPREAD_BINS = 3
+"""A tone's spread from the window, sample-clock offset and whole-bin carrier correction."""
+_MIN_DITHER_BINS = 17
+_MAX_DITHER_BINS = 241
+"""A wider slot gathers more noise, and by now collisions are rare."""
+_DC_BINS = 16
+
+
+def usable_bins(samples: int, radio: RadioSettings, max_offset_ppm: float) -> tuple[int, int]:
+    """The FFT bins from ``low`` up to ``high``, and their mirror image, that every radio passes.
+
+    They stay clear of each radio's DC and band edge, wherever its oscillator is.
+    """
+    offset_hz = DRIFT_MARGIN * max_offset_ppm * 1e-6 * radio.carrier_hz
+    offset_bins = math.ceil(offset_hz * samples / radio.sample_rate_hz)
+    low, high = offset_bins + _DC_BINS, int(PASSBAND * samples) - offset_bins
+    if high - low < samples // 8:
+        raise InputError(
+            f"no node's model fits the band: offsets of ±{offset_hz / 1e3:.0f} kHz leave too "
+            f"little of {radio.sample_rate_hz / 1e6:g} MS/s. Raise radio.sample_rate_hz, or "
+            "lower radio.carrier_hz or waveform.max_offset_ppm"
+        )
+    return low, high
+
+
+@dataclass(frozen=True)
+class Placement:
+    """One round's slots, counted through the frame's buffers."""
+
+    data: Index
+    """``[2, cells]``: the slots of each data cell's + and − symbol."""
+    pilot: Index
+    """``[subbands of the frame, slots]``, the two slots of a cell side by side."""
+    subband: Index
+    """``[cells]``: the subband of each data cell."""
+
+
+@dataclass(frozen=True)
+class SlotPlan:
+    """The sizes, which follow from the model's dimension, the rate and the tolerated offset."""
+
+    cells: int
+    """Data cells in the frame."""
+    buffers: int
+    subbands: int
+    """In each buffer."""
+    data_cells: int
+    """In each subband; the last few of a frame may stay empty."""
+    pilot_cells: int
+    """In each subband."""
+    slot_bins: int
+    guard_bins: int
+    """Bins at each end of a slot on which no tone is sent."""
+    low_bin: int
+
+    @classmethod
+    def fit(
+        cls, cells: int, pilot_length: int, radio: RadioSettings, settings: WaveformSettings
+    ) -> Self:
+        """The plan with the fewest buffers, and then the widest slots."""
+        samples = settings.buffer_samples
+        low, high = usable_bins(samples, radio, settings.max_offset_ppm)
+        guard = math.ceil(settings.tolerance_hz * samples / radio.sample_rate_hz) + _SPREAD_BINS
+        subbands = max(1, min(settings.subbands, pilot_length // MIN_SLOTTED_PILOT))
+        pilot_cells = math.ceil(pilot_length / (2 * subbands))
+        room = 2 * ((high - low) // (2 * (2 * guard + _MIN_DITHER_BINS))) // subbands - pilot_cells
+        capacity = max(room, 0) * subbands * settings.max_buffers
+        if cells > capacity:
+            raise InputError(
+                f"the model does not fit the band: every node needs {cells} pairs of slots, and "
+                f"{settings.max_buffers} buffers hold {capacity}"
+                " beside the pilot. Raise waveform.max_buffers or waveform.buffer_samples, lower "
+                "waveform.pilot_length or waveform.tolerance_hz, or use a smaller model"
+            )
+        buffers = math.ceil(cells / (room * subbands))
+        data_cells = math.ceil(cells / (buffers * subbands))
+        side = math.ceil(subbands * (data_cells + pilot_cells) / 2)
+        slot_bins = min((high - low) // (2 * side), 2 * guard + _MAX_DITHER_BINS)
+        return cls(cells, buffers, subbands, data_cells, pilot_cells, slot_bins, guard, low)
+
+    @property
+    def slots(self) -> int:
+        """In each buffer."""
+        return 2 * self.subbands * (self.data_cells + self.pilot_cells)
+
+    @cached_property
+    def first_bins(self) -> Index:
+        """``[slots]``: each slot's lowest FFT bin, ascending from below DC."""
+        below = 2 * (self.slots // 4)
+        steps = (np.arange(self.slots) - below) * self.slot_bins
+        return np.where(steps < 0, steps - self.low_bin, steps + self.low_bin)
+
+    def place(self, shared: SharedRound | None) -> Placement:
+        """The round's shuffle; without shared randomness, one fixed order.
+
+        Each symbol is equally likely to get any slot, and so sees the band's mean gain.
+        """
+        groups, size = self.buffers * self.subbands, self.data_cells + self.pilot_cells
+        if shared is None:
+            order = np.arange(groups * self.data_cells)
+            within = np.tile(np.arange(size), (groups, 1))
+            swapped = np.zeros(groups * size, np.uint8)
+        else:
+            order = shared.permutations("subband", 1, groups * self.data_cells)[0]
+            within = shared.permutations("cell", groups, size)
+            swapped = shared.bits("polarity", groups * size)
+        cells = within + size * np.arange(groups)[:, None]
+        plus = 2 * cells + swapped[cells]
+        order = order[: self.cells]
+        data, pilot = plus[:, : self.data_cells].ravel()[order], plus[:, self.data_cells :]
+        return Placement(
+            np.stack([data, data ^ 1]),
+            np.stack([pilot, pilot ^ 1], axis=-1).reshape(groups, -1),
+            order // self.data_cells,
+        )

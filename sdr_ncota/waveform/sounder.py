@@ -1,0 +1,121 @@
+"""The probe that one node sends so that the others can measure their link to it.
+
+It is a comb of tones on secret bins. Like the slotted waveform it is read from the power
+spectrum, so it needs no timing, and an interferer cannot aim at its teeth.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.arrays import IQ, Index, Real
+from sdr_ncota.scheme.shared import SharedRound
+from sdr_ncota.waveform.base import count_clipped, power
+from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.slots import usable_bins
+from sdr_ncota.waveform.spectrum import spectrum, tukey
+
+_SHORT_SAMPLES = 4096
+_DETECTION_SIGMAS = 6.5
+"""Noise alone reaches about 4.5 at the best of 65,536 trial offsets."""
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One receiver's view of one probe."""
+
+    level: float
+    """Mean power against full scale."""
+    clipped: float
+    """The share of samples at full scale."""
+    noise_floor: float = 0.0
+    """Measured when no node sends."""
+    heard: bool = False
+    gain: float = 0.0
+    """Λ, summed over the senders."""
+    offset_hz: float = 0.0
+    """The sender's carrier, less the receiver's."""
+    delay_samples: int = 0
+    """How late the probe arrives. Measured only for `direct` on a shared clock."""
+
+
+class Sounder:
+    """Makes and measures probes, at the same DAC scale as the baseband's frames."""
+
+    def __init__(self, baseband: Baseband) -> None:
+        settings, radio = baseband.settings, baseband.radio
+        self._waveform = baseband.waveform
+        self._aligned = settings.kind == "direct" and not settings.max_offset_ppm
+        self.samples = _SHORT_SAMPLES if self._aligned else settings.buffer_samples
+        self.bin_hz = radio.sample_rate_hz / self.samples
+        self._low, high = usable_bins(self.samples, radio, settings.max_offset_ppm)
+        # A tooth covers the Hann main lobe, and the stretch that sample-clock offset gives it.
+        self._reach = 3 + round(2e-6 * settings.max_offset_ppm * high)
+        self._teeth = 2 * min(128, (high - self._low) // (7 * (2 * self._reach + 1)))
+        self._span = high - self._low
+        self._window = tukey(self.samples, 1.0)
+
+    def probe(self, shared: SharedRound) -> IQ:
+        """``[samples]``, cyclic."""
+        tones = np.zeros(self.samples, np.complex64)
+        tones[self._bins(shared)] = (
+            shared.pilot(self._teeth) * self._waveform.rms / self._teeth**0.5
+        )
+        return np.asarray(scipy.fft.ifft(tones, norm="forward"), np.complex64)
+
+    def measure(self, iq: IQ, shared: SharedRound | None) -> Measurement:
+        """Measure a capture ``[samples]`` of a probe or, given None, of quiet air."""
+        level, clipped = float(power(iq).mean()), int(count_clipped(iq[None])[0]) / len(iq)
+        if shared is None:
+            return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
+        bins, energies = self._bins(shared), power(spectrum(iq, self._window))
+        lag = self._find_comb(energies, bins)
+        steps = np.arange(-self._reach, self._reach + 1)
+        on = energies.take(bins[:, None] + lag + steps, mode="wrap").astype(float)
+        # The bins beside a tooth hold as much interference as the tooth's own, on average.
+        off = energies.take(bins[:, None] + lag + steps + len(steps), mode="wrap")
+        excess = (on - off).sum(axis=1)
+        kept = _inliers(excess)
+        mean, spread = excess[kept].mean(), excess[kept].std()
+        if not mean * kept.sum() ** 0.5 > _DETECTION_SIGMAS * spread:
+            return Measurement(level, clipped)
+        centre = lag + (on - off)[kept].mean(axis=0) @ steps / mean
+        return Measurement(
+            level,
+            clipped,
+            heard=True,
+            gain=float(mean * self._teeth / self._waveform.rms**2),
+            offset_hz=float(centre * self.bin_hz),
+            delay_samples=self._delay(iq, shared) if self._aligned else 0,
+        )
+
+    def _bins(self, shared: SharedRound) -> Index:
+        """One tooth in each equal part of the band, so that their mean gain is the band's."""
+        side = self._teeth // 2
+        part = self._span / side
+        jitter = shared.uniform("teeth", self._teeth).reshape(2, side)
+        steps = self._low + part * np.arange(side) + jitter * (part - 4 * self._reach - 2)
+        return np.concatenate([-steps[0], steps[1]]).astype(np.intp)
+
+    def _find_comb(self, energies: Real, bins: Index) -> int:
+        """The shift, in bins, at which the teeth stand out most. No single tone can sway it."""
+        ceiling = np.quantile(energies, 1 - self._teeth / self.samples)
+        comb = np.zeros(self.samples, np.float32)
+        comb[bins] = 1
+        comb[bins - 1] = comb[bins + 1] = 0.5
+        product = scipy.fft.rfft(np.minimum(energies, ceiling)) * scipy.fft.rfft(comb).conj()
+        return self._signed(int(scipy.fft.irfft(product).argmax()))
+
+    def _delay(self, iq: IQ, shared: SharedRound) -> int:
+        product = scipy.fft.fft(iq) * scipy.fft.fft(self.probe(shared)).conj()
+        return self._signed(int(np.abs(scipy.fft.ifft(product)).argmax()))
+
+    def _signed(self, lag: int) -> int:
+        return (lag + self.samples // 2) % self.samples - self.samples // 2
+
+
+def _inliers(values: Real) -> np.typing.NDArray[np.bool_]:
+    """Leaves out the teeth that a narrowband interferer hit, and keeps multipath's ripple."""
+    deviations = np.abs(values - np.median(values))
+    return np.asarray(deviations <= 10 * np.median(deviations))

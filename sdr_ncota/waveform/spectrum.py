@@ -1,0 +1,23 @@
+"""The windowed FFT that the slotted receiver and the sounder read."""
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from sdr_ncota.arrays import IQ, floats
+
+
+def tukey(samples: int, taper: float) -> NDArray[np.float32]:
+    """A periodic Tukey window for `spectrum`: each weight twice, for I and for Q.
+
+    It is scaled so that the bins' energies sum to the signal's mean power.
+    """
+    from_edge = np.minimum(np.arange(samples), samples - np.arange(samples)) / samples
+    window = np.sin(np.pi * np.minimum(from_edge / taper, 0.5)) ** 2 if taper else np.ones(samples)
+    return np.repeat(window / np.sqrt(samples * np.sum(window**2)), 2).astype(np.float32)
+
+
+def spectrum(iq: IQ, window: NDArray[np.float32]) -> IQ:
+    """``[..., samples]`` → ``[..., bins]``, in FFT order."""
+    windowed = (floats(iq) * window).view(np.complex64)
+    return np.asarray(scipy.fft.fft(windowed, overwrite_x=True), np.complex64)

@@ -1,0 +1,1 @@
+"""The software air: propagation, radio impairments and interferers, acting on IQ samples."""

@@ -1,0 +1,108 @@
+"""Each simulated radio's own faults, drawn once and applied in the order of its signal path."""
+
+import math
+
+import numpy as np
+
+from sdr_ncota import draws
+from sdr_ncota.arrays import IQ, Index, Mask
+from sdr_ncota.channel import impairments
+from sdr_ncota.channel.settings import ImpairmentSettings
+from sdr_ncota.waveform.settings import RadioSettings
+
+_TX, _RX = 0, 1
+
+
+class FrontEnds:
+    """The radios of all nodes. The air between them runs on a perfect clock."""
+
+    def __init__(
+        self, settings: ImpairmentSettings, radio: RadioSettings, nodes: int, seed: int
+    ) -> None:
+        self._settings = settings
+        self._radio = radio
+        levels = 2.0 * draws.uniform(draws.keys_from(seed, "radios", nodes), 0, 12) - 1
+        self.initial_ppm = settings.oscillator_ppm * levels[:, 0].astype(float)
+        self._drift = settings.drift_ppm_per_s * levels[:, 1]
+        self.gain_errors_db = settings.gain_mismatch_db * levels[:, 2:4]
+        """``[nodes, 2]``: transmit, receive."""
+        self._iq_gain_db = settings.iq_gain_db * levels[:, 4:6]
+        self._iq_phase_deg = settings.iq_phase_deg * levels[:, 6:8]
+        self._dc = settings.dc_offset * (levels[:, 8:10] + 1j * levels[:, 10:12])
+        self._keys = {
+            purpose: draws.keys_from(seed, purpose, nodes)
+            for purpose in ("start", "phase", "drop", "stale")
+        }
+        self.aligned = not (
+            settings.oscillator_ppm
+            or settings.drift_ppm_per_s
+            or settings.start_spread_s
+            or settings.linewidth_hz
+        )
+        """Whether all radios share one perfect clock."""
+        self._unbalanced = bool(settings.dc_offset or settings.iq_gain_db or settings.iq_phase_deg)
+        self.ideal = self.aligned and not self._unbalanced and not settings.converter_bits
+
+    def offset_ppm(self, node: int, tick: int) -> float:
+        """The crystal's error, which settles exponentially as the radio warms."""
+        warm_up_s = self._settings.warm_up_s
+        warmed = -math.expm1(-tick * self._settings.burst_period_s / warm_up_s)
+        return float(self.initial_ppm[node] + self._drift[node] * warm_up_s * warmed)
+
+    def margin(self, samples: int) -> int:
+        """The air needed before and after a capture, for a slow clock and the resampler."""
+        if self.aligned:
+            return 0
+        settings = self._settings
+        worst_ppm = np.abs(self.initial_ppm).max() + settings.drift_ppm_per_s * settings.warm_up_s
+        return impairments.RESAMPLER_TAPS + math.ceil(1.01e-6 * float(worst_ppm) * samples)
+
+    def dropped(self, nodes: Index, tick: int) -> Mask:
+        return self._happens("drop", self._settings.drop_probability, nodes, tick)
+
+    def stale(self, nodes: Index, tick: int) -> Mask:
+        return self._happens("stale", self._settings.stale_probability, nodes, tick)
+
+    def transmit(self, node: int, tick: int, iq: IQ, lead: int, length: int) -> IQ:
+        """A cyclic buffer as ``length`` samples of air, beginning ``lead`` before the capture."""
+        if self._settings.converter_bits:
+            iq = impairments.quantise(iq, self._settings.converter_bits)
+        iq = self._unbalance(iq, node, _TX)
+        if self.aligned:
+            return impairments.cyclic(iq, -lead, length)
+        late = float(draws.uniform(self._keys["start"][[node]], tick, 1)[0, 0])
+        delay = late * self._settings.start_spread_s * self._radio.sample_rate_hz
+        error = 1e-6 * self.offset_ppm(node, tick)
+        iq = impairments.resample(iq, -(lead + delay) * (1 + error), 1 + error, length)
+        return self._mix(iq, node, tick, error)
+
+    def sample(self, node: int, tick: int, air: IQ, lead: int, samples: int) -> IQ:
+        """The air as the node's oscillator and sample clock see it."""
+        if self.aligned:
+            return air[lead : lead + samples]
+        error = 1e-6 * self.offset_ppm(node, tick)
+        air = self._mix(air, node, tick, -error)
+        return impairments.resample(air, lead, 1 / (1 + error), samples)
+
+    def digitise(self, node: int, iq: IQ) -> IQ:
+        """The receiver's imbalance, DC and converter."""
+        iq = self._unbalance(iq, node, _RX)
+        bits = self._settings.converter_bits
+        return impairments.quantise(iq, bits) if bits else iq
+
+    def _mix(self, iq: IQ, node: int, tick: int, error: float) -> IQ:
+        rate_hz = self._radio.sample_rate_hz
+        linewidth = self._settings.linewidth_hz / rate_hz
+        phase = impairments.phase_noise(self._keys["phase"][[node]], tick, linewidth, len(iq))
+        return impairments.shift_carrier(iq, error * self._radio.carrier_hz / rate_hz, phase)
+
+    def _unbalance(self, iq: IQ, node: int, side: int) -> IQ:
+        if not self._unbalanced:
+            return iq
+        at = node, side
+        return impairments.unbalance(iq, self._iq_gain_db[at], self._iq_phase_deg[at], self._dc[at])
+
+    def _happens(self, purpose: str, probability: float, nodes: Index, tick: int) -> Mask:
+        if not probability:
+            return np.zeros(len(nodes), bool)
+        return draws.uniform(self._keys[purpose][nodes], tick, 1)[:, 0] < probability

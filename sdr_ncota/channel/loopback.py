@@ -1,0 +1,166 @@
+"""The loopback channel: buffers in, captures out.
+
+    y_i = rx gain_i · (Σ_j h_ij ∗ tx gain_j·x_j + h_i,jammer ∗ v + noise)
+
+Samples are in units of a converter's full scale. A capture depends on the seed, the tick and
+what was sent, and not on which other nodes listen, so one process and many agree.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sdr_ncota import draws
+from sdr_ncota.arrays import IQ, Index, Real, floats
+from sdr_ncota.channel.front_ends import FrontEnds
+from sdr_ncota.channel.impairments import cyclic
+from sdr_ncota.channel.interferers import Source, normalised
+from sdr_ncota.channel.mixing import FlatMixer, mix_multipath
+from sdr_ncota.channel.propagation import Propagation
+from sdr_ncota.channel.settings import (
+    ChannelSettings,
+    ImpairmentSettings,
+    JammerSettings,
+    NetworkSettings,
+)
+from sdr_ncota.waveform.settings import RadioSettings
+
+
+@dataclass(frozen=True)
+class _OnAir:
+    """One use of the air."""
+
+    tick: int
+    samples: int
+    lead: int
+    """Samples of air before the capture begins."""
+    sources: Index
+    """The senders, and then the jammer if it is on."""
+    amplitudes: Real
+    rows: IQ
+    jam: IQ | None
+
+    @cached_property
+    def flat_mixer(self) -> FlatMixer:
+        return FlatMixer(self.rows, self.jam)
+
+    @cached_property
+    def all_rows(self) -> IQ:
+        return self.rows if self.jam is None else np.concatenate([self.rows, self.jam[None]])
+
+
+class LoopbackChannel:
+    """The air and the radios of one network. Node ``nodes`` is a radio in the jammer's place."""
+
+    def __init__(
+        self,
+        network: NetworkSettings,
+        radio: RadioSettings,
+        channel: ChannelSettings,
+        impairments: ImpairmentSettings,
+        jammer: JammerSettings,
+        frame_rms: float,
+        seed: int,
+    ) -> None:
+        self.nodes = network.nodes
+        self.front_ends = FrontEnds(impairments, radio, self.nodes + 1, seed)
+        self.jammer_source: Source | None = self._replay if jammer.kind == "replay" else None
+        self._propagation = Propagation(network, channel, radio.carrier_hz, seed)
+        self._echoes = len(channel.taps) - 1
+        self._gains = np.empty((2, self.nodes + 1), np.float32)
+        for node in range(self.nodes + 1):
+            self.set_gains(node, radio.tx_gain_db, radio.rx_gain_db)
+        noise_db = channel.noise_dbm_per_hz - channel.tx_power_dbm
+        self._noise_rms = frame_rms * math.sqrt(radio.sample_rate_hz) * 10 ** (noise_db / 20)
+        self._noise_keys = draws.keys_from(seed, "noise", self.nodes + 1)
+        self._jam_gain = 10 ** ((radio.tx_gain_db + jammer.relative_power_db) / 20)
+        self._frame_rms = frame_rms
+        self._jammer_awake = jammer.start == "always"
+        self._air: _OnAir | None = None
+        self._previous: _OnAir | None = None
+
+    def set_gains(self, node: int, tx_gain_db: float, rx_gain_db: float) -> None:
+        gains_db = np.array([tx_gain_db, rx_gain_db]) + self.front_ends.gain_errors_db[node]
+        self._gains[:, node] = 10 ** (gains_db / 20)
+
+    def link_gains(self, frequencies: Real) -> Real:
+        """The true mean Λ as ``[receiver, sender]``, with the jammer's Γ as one more column.
+
+        This is for yardsticks and tests. No receiver may see it.
+        """
+        transmit = np.append(self._gains[0, : self.nodes], self._jam_gain)
+        gains = self._propagation.mean_gains(frequencies)[: self.nodes]
+        return np.asarray(self._gains[1, : self.nodes, None] ** 2 * gains * transmit**2)
+
+    def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
+        """Put each sender's cyclic buffer on the air, for captures of ``samples``."""
+        self._previous = self._air
+        self._jammer_awake |= len(senders) > 0
+        margin = self.front_ends.margin(samples)
+        lead = margin + self._echoes
+        length = lead + samples + margin
+        kept = np.flatnonzero(~self.front_ends.dropped(senders, tick))
+        whole = isinstance(iq, np.ndarray) and iq.shape == (len(kept), length)
+        if whole and self.front_ends.ideal and not lead:
+            rows = np.asarray(iq, np.complex64)
+        else:
+            rows = np.empty((len(kept), length), np.complex64)
+            for row, index in zip(rows, kept.tolist(), strict=True):
+                row[:] = self.front_ends.transmit(senders[index], tick, iq[index], lead, length)
+        sources = senders[kept]
+        amplitudes = self._gains[0, sources]
+        jam = (
+            self.jammer_source(tick, samples) if self.jammer_source and self._jammer_awake else None
+        )
+        if jam is not None:
+            jam = cyclic(jam, -lead, length)
+            sources = np.append(sources, self.nodes)
+            amplitudes = np.append(amplitudes, np.float32(self._jam_gain * self._frame_rms))
+        self._air = _OnAir(tick, samples, lead, sources, amplitudes, rows, jam)
+
+    def capture(self, receivers: Index) -> IQ:
+        """``[receivers, samples]`` of the latest `begin`."""
+        air, previous = self._air, self._previous
+        if air is None:
+            raise RuntimeError("capture() needs a begin() before it")
+        heard = self._hear(air, receivers)
+        stale = self.front_ends.stale(receivers, air.tick)
+        if previous is not None and stale.any():
+            for row, old in zip(
+                np.flatnonzero(stale), self._hear(previous, receivers[stale]), strict=True
+            ):
+                heard[row] = cyclic(old, 0, air.samples)
+        return heard
+
+    def _taps(self, air: _OnAir, receivers: Index) -> IQ:
+        taps = self._propagation.taps(air.tick, receivers, air.sources)
+        taps *= air.amplitudes[:, None]
+        return taps
+
+    def _hear(self, air: _OnAir, receivers: Index) -> IQ:
+        taps, gains = self._taps(air, receivers), self._gains[1, receivers]
+        keys = self._noise_keys[receivers]
+        if not air.lead and len(receivers):
+            heard = air.flat_mixer.mix(taps[..., 0], gains, keys, air.tick, self._noise_rms)
+        else:
+            heard = np.empty((len(receivers), air.samples), np.complex64)
+            for row, node in enumerate(receivers):
+                mixed = mix_multipath(taps[row], air.all_rows)
+                heard[row] = self.front_ends.sample(node, air.tick, mixed, air.lead, air.samples)
+            draws.add_normal(keys, air.tick, self._noise_rms, floats(heard))
+            floats(heard)[:] *= gains[:, None]
+        if not self.front_ends.ideal:
+            for row, node in enumerate(receivers):
+                heard[row] = self.front_ends.digitise(node, heard[row])
+        return heard
+
+    def _replay(self, tick: int, samples: int) -> IQ | None:
+        """The previous buffer's air, as it arrived at the jammer."""
+        air = self._previous
+        if air is None:
+            return None
+        mixed = mix_multipath(self._taps(air, np.array([self.nodes]))[0], air.all_rows)
+        return normalised(mixed[air.lead : air.lead + air.samples])

@@ -1,0 +1,116 @@
+"""The scenario's [network], [channel], [impairments] and [jammer] sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from sdr_ncota.settings import (
+    ANY_CASE,
+    AUTO,
+    Decibels,
+    Hertz,
+    Metres,
+    Number,
+    PartsPerMillion,
+    Seconds,
+    Section,
+    Whole,
+)
+
+MAX_NODES = 10_000
+JammerKind = Literal[
+    "none", "gaussian", "first-sample", "tone", "pulsed", "replay", "adaptive", "recording"
+]
+
+
+class NetworkSettings(Section):
+    """The nodes, and where the simulation puts them."""
+
+    nodes: Whole = Field(default=10, ge=2, le=MAX_NODES)
+    """N. With `[[radios]]`, their number by default."""
+    transmit_probability: Number = Field(default=0.34, gt=0, lt=1)
+    """p_tx: the chance that a node transmits in a round. Otherwise it receives."""
+    layout: Annotated[Literal["circle", "disc"], ANY_CASE] = "circle"
+    """Evenly round a circle, or uniformly at random on a disc."""
+    radius_m: Metres = Field(default=3.0, ge=0.01, le=1e6)
+    """The radius of that circle or disc."""
+
+
+class ChannelSettings(Section):
+    """Simulated propagation. Mean link gains follow Friis."""
+
+    fading: Annotated[Literal["static", "rayleigh"], ANY_CASE] = "static"
+    """Fixed, reciprocal tap phases, or new Rayleigh taps for each link and buffer."""
+    taps: tuple[Annotated[Number, Field(ge=0, le=10)], ...] = Field(
+        default=(1.0,), min_length=1, max_length=64
+    )
+    """The amplitudes of the multipath taps, one sample apart."""
+    tx_power_dbm: Decibels = Field(default=-5.0, ge=-60, le=60)
+    """The power of a frame that spends its whole energy budget, at `tx_gain_db` = 0."""
+    noise_dbm_per_hz: Decibels = Field(default=-169.0, ge=-300, le=-30)
+    """N₀, with the receiver's noise figure."""
+
+    @field_validator("taps")
+    @classmethod
+    def _carry_something(cls, taps: tuple[float, ...]) -> tuple[float, ...]:
+        if not any(taps):
+            raise ValueError("needs a tap above 0")
+        return taps
+
+
+class ImpairmentSettings(Section):
+    """Simulated faults of the radios. Each radio draws its own, uniformly within ± the level."""
+
+    oscillator_ppm: PartsPerMillion = Field(default=0.0, ge=0, le=1000)
+    """Offset of the one crystal that sets both the carrier and the sample clock."""
+    drift_ppm_per_s: Number = Field(default=0.0, ge=0, le=1)
+    """The crystal's drift at switch-on."""
+    warm_up_s: Seconds = Field(default=120.0, gt=0, le=1000)
+    """The time constant with which that drift dies away."""
+    burst_period_s: Seconds = Field(default=0.06, gt=0, le=100)
+    """The time from one buffer to the next, which sets the drift between them."""
+    start_spread_s: Seconds = Field(default=0.0, ge=0, le=10)
+    """Each transmitter starts up to this late, anew for each buffer and not on a whole sample."""
+    linewidth_hz: Hertz = Field(default=0.0, ge=0, le=1e6)
+    """Phase noise, as the 3 dB width of each oscillator's line."""
+    gain_mismatch_db: Decibels = Field(default=0.0, ge=0, le=40)
+    """Error of the transmit gain and, separately, of the receive gain."""
+    dc_offset: Number = Field(default=0.0, ge=0, le=0.5)
+    """Carrier leak and receiver DC, on each of I and Q, against full scale."""
+    iq_gain_db: Decibels = Field(default=0.0, ge=0, le=6)
+    """Gain imbalance between I and Q, in each direction."""
+    iq_phase_deg: Number = Field(default=0.0, ge=0, le=45)
+    """Phase imbalance between I and Q, in each direction."""
+    converter_bits: Whole = Field(default=0, ge=0, le=24)
+    """DAC and ADC resolution, with clipping at full scale. 0 is an ideal converter."""
+    stale_probability: Number = Field(default=0.0, ge=0, le=1)
+    """The chance that a capture holds the previous buffer's air."""
+    drop_probability: Number = Field(default=0.0, ge=0, le=1)
+    """The chance that a transmit buffer never goes out."""
+
+
+class JammerSettings(Section):
+    """The interferer, at the centre of the network."""
+
+    kind: Annotated[JammerKind, ANY_CASE] = "none"
+    """What it sends."""
+    relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
+    """Its mean power, against one node's transmit power."""
+    start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"
+    """It wakes when a node first sends, after NCOTA measured its noise floor, or is always on."""
+    tone_hz: Annotated[Hertz | None, AUTO] = None
+    """`tone`: its distance from the carrier. `auto` is 0.1234 of the sample rate."""
+    duty: Number = Field(default=0.1, ge=0.001, le=1)
+    """`pulsed`: the share of each buffer that its one burst of noise covers."""
+    file: str = ""
+    """`recording`: a SigMF recording or archive, or a raw capture."""
+    file_format: Annotated[Annotated[Literal["cf32", "ci16"], ANY_CASE] | None, AUTO] = None
+    """`recording`: the sample type of a raw capture. `auto` goes by the file's suffix."""
+    file_rate_hz: Annotated[Annotated[Hertz, Field(ge=1e3, le=1e10)] | None, AUTO] = None
+    """`recording`: the sample rate of a raw capture."""
+
+    @model_validator(mode="after")
+    def _recording_has_a_file(self) -> Self:
+        if self.kind == "recording" and not self.file:
+            raise ValueError('kind = "recording" needs jammer.file')
+        return self

@@ -1,0 +1,1 @@
+"""Objectives, data, step sizes, the DGD update and its metrics."""

@@ -1,0 +1,56 @@
+"""The scenario's [task] and [optimizer] sections."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from sdr_ncota.settings import ANY_CASE, AUTO, Number, Section, Whole
+
+MAX_DIMENSION = 1_000_000
+MAX_VALUES = 2**28
+"""The most numbers in one array of models, data or samples."""
+
+Profile = Literal["paper", "tuned"]
+TaskKind = Literal["fashion-mnist", "classification", "least-squares", "consensus", "custom"]
+
+
+class TaskSettings(Section):
+    """What the nodes learn."""
+
+    kind: Annotated[TaskKind, ANY_CASE] = "fashion-mnist"
+    """`custom` marks a problem that was given through the Python API."""
+    regularization: Number = Field(default=0.001, gt=0, le=1e6)
+    """μ, the weight of the ridge term."""
+    data_dir: str = ""
+    """`fashion-mnist`: a folder with the four IDX files, gzipped or not, to read instead."""
+    images_per_class: Whole = Field(default=100, ge=1, le=100_000)
+    """`fashion-mnist`: training images of each class. More than 100 need `data_dir`."""
+    file: str = ""
+    """An `.npz` file: `features` with `labels` or `targets`, or `values` for `consensus`."""
+    dimension: Whole = Field(default=20, ge=1, le=MAX_DIMENSION)
+    """`least-squares` and `consensus` without a file: the size of the synthetic problem."""
+
+    @model_validator(mode="after")
+    def _has_its_data(self) -> Self:
+        if self.kind == "classification" and not self.file:
+            raise ValueError('kind = "classification" needs task.file')
+        if self.kind == "fashion-mnist" and self.file:
+            raise ValueError("file is not read for fashion-mnist; set task.kind or task.data_dir")
+        return self
+
+
+class OptimizerSettings(Section):
+    """Projected DGD. `auto` takes the profile's value."""
+
+    profile: Annotated[Profile, ANY_CASE] = "tuned"
+    """The paper's radius and steps, or a tighter radius and the overshoot guard."""
+    consensus_step: Annotated[Annotated[Number, Field(gt=0, le=1e30)] | None, AUTO] = None
+    """γ₀. `auto` is 1.7e7 on the paper's deployment, and elsewhere 0.2 / median summed gain."""
+    learning_step: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
+    """η₀."""
+    decay: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
+    """δ. `auto` is (4/5)·μ·η₀."""
+    radius: Annotated[Annotated[Number, Field(ge=1e-12, le=1e12)] | None, AUTO] = None
+    """r: the models stay in this ball."""
+    overshoot_guard: Annotated[bool | None, AUTO] = None
+    """Cap a receiver's consensus step at 1/|Λ̂|."""

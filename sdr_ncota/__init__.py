@@ -1,1 +1,64 @@
-"""Interference-robust non-coherent over-the-air computation."""
+"""Interference-robust non-coherent over-the-air computation.
+
+The names here are the public API. Each is imported on first use, so the command line starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from sdr_ncota.errors import BenchError, ControlError, InputError, NcotaError, RadioError
+
+if TYPE_CHECKING:
+    from sdr_ncota.experiment.bias import Bias, measure_bias
+    from sdr_ncota.experiment.results import Result, load_result, plot_results
+    from sdr_ncota.experiment.run import simulate
+    from sdr_ncota.learning.custom import custom_problem
+    from sdr_ncota.learning.problem import Problem
+    from sdr_ncota.learning.quadratic import consensus, least_squares
+    from sdr_ncota.learning.softmax import classification
+    from sdr_ncota.scenario.files import load_scenario
+    from sdr_ncota.scenario.schema import Scenario
+
+_HOMES = {
+    "experiment.bias": ("Bias", "measure_bias"),
+    "experiment.results": ("Result", "load_result", "plot_results"),
+    "experiment.run": ("simulate",),
+    "learning.custom": ("custom_problem",),
+    "learning.problem": ("Problem",),
+    "learning.quadratic": ("consensus", "least_squares"),
+    "learning.softmax": ("classification",),
+    "scenario.files": ("load_scenario",),
+    "scenario.schema": ("Scenario",),
+}
+
+__all__ = [
+    "BenchError",
+    "Bias",
+    "ControlError",
+    "InputError",
+    "NcotaError",
+    "Problem",
+    "RadioError",
+    "Result",
+    "Scenario",
+    "classification",
+    "consensus",
+    "custom_problem",
+    "least_squares",
+    "load_result",
+    "load_scenario",
+    "measure_bias",
+    "plot_results",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,92 @@
+"""Progress bars and tables. Markup is off, so a user's text prints as it is."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+
+from sdr_ncota.cli.options import INTERRUPTED
+
+if TYPE_CHECKING:
+    from sdr_ncota.experiment.results import Result
+
+output = Console(markup=False, emoji=False, highlight=False)
+status = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+
+def say(text: str) -> None:
+    output.print(text, soft_wrap=True)
+
+
+def warn(text: str) -> None:
+    status.print(f"warning: {text}", soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """A function to call with the number done. The bar appears with its first call."""
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(*columns, console=status, refresh_per_second=4)
+    task = bar.add_task(label, total=total)
+
+    def show(done: int) -> None:
+        if not bar.live.is_started:
+            bar.start()
+        bar.update(task, completed=done)
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> Table:
+    """The first column is left-aligned, and the rest right."""
+    made = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False)
+    for index, header in enumerate(headers):
+        made.add_column(header, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        made.add_row(*row)
+    return made
+
+
+def report(results: Sequence["Result"], folder: Path) -> None:
+    """Print the final metrics and where they are. Exits with 130 if a run was interrupted."""
+    rows = []
+    for result in results:
+        summary, final = result.summary, result.summary.final
+        values = (
+            summary.airtime_s,
+            final.normalized_error,
+            final.suboptimality_gap,
+            final.test_error,
+        )
+        rows.append([result.label, str(summary.rounds), *map(_number, values)])
+    best = results[0].summary.optimum
+    if best.test_error is not None:
+        rows.append(["The optimum", "", "", "0", "0", _number(best.test_error)])
+    headers = ["", "rounds", "airtime\n(s)", "normalized\nerror", "gap", "test\nerror"]
+    output.print(table(headers, rows))
+    for result in results:
+        clipping = [node for node in result.summary.nodes if node.clipped_samples]
+        if clipping:
+            worst = max(clipping, key=lambda node: node.clipped_samples)
+            warn(
+                f"{len(clipping)} receivers clipped, {worst.name} most, with "
+                f"{worst.clipped_samples} samples. Clipping biases the estimate: lower rx_gain_db"
+            )
+    say(f"Results are in {folder}")
+    if results[-1].summary.interrupted:
+        say(f"Interrupted after {results[-1].summary.rounds} rounds, which were kept.")
+        raise typer.Exit(INTERRUPTED)
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.3g}"

@@ -1,0 +1,54 @@
+"""The arguments that several commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sdr_ncota.storage import new_folder_name
+
+if TYPE_CHECKING:
+    from sdr_ncota.scenario.schema import Scenario
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or paper, or pluto-bench.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
+]
+Rounds = Annotated[int | None, typer.Option(metavar="K", help="Override the number of rounds.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="Override the seed.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="The result folder. Default: a new one in results/."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+
+INTERRUPTED = 130
+
+
+def read_scenario(
+    source: str, settings: list[str] | None, rounds: int | None = None, seed: int | None = None
+) -> "Scenario":
+    from sdr_ncota.scenario.files import load_scenario, parse_assignments
+
+    flags = {
+        key: value for key, value in {"rounds": rounds, "seed": seed}.items() if value is not None
+    }
+    return load_scenario(source, parse_assignments(settings or []) | flags)
+
+
+@contextmanager
+def result_folder(out: Path | None, source: str) -> Iterator[Path]:
+    """``out``, or a new name after the scenario. It is not left behind if nothing went in."""
+    folder = out or new_folder_name(Path(source).stem)
+    existed = folder.exists()
+    try:
+        yield folder
+    finally:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()

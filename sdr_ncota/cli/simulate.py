@@ -1,0 +1,121 @@
+"""The commands that run on the loopback, in one process."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdr_ncota.cli import display
+from sdr_ncota.cli.options import (
+    INTERRUPTED,
+    Out,
+    Overwrite,
+    Rounds,
+    ScenarioArgument,
+    Seed,
+    Settings,
+    read_scenario,
+    result_folder,
+)
+from sdr_ncota.errors import InputError
+from sdr_ncota.storage import claim_folder, write_atomically
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -> None:
+    """Learn Fashion-MNIST under a jammer: IR-NCOTA converges, NCOTA stalls."""
+    from sdr_ncota.experiment.results import SCHEME_NAMES, plot_results
+    from sdr_ncota.experiment.run import simulate
+    from sdr_ncota.plots.style import png
+
+    scenarios = [
+        read_scenario("paper", ["optimizer.profile=tuned", f"scheme={scheme}"], rounds)
+        for scheme in ("ir-ncota", "ncota")
+    ]
+    results = []
+    with result_folder(out, "demo") as folder:
+        claim_folder(folder, overwrite=overwrite)
+        for scenario in scenarios:
+            with display.progress_bar(
+                f"{SCHEME_NAMES[scenario.scheme]:8}", scenario.rounds
+            ) as show:
+                path = folder / scenario.scheme
+                results.append(simulate(scenario, out=path, overwrite=overwrite, progress=show))
+            if results[-1].summary.interrupted:
+                break
+        title = "200 nodes learn Fashion-MNIST over the air, under a jammer"
+        write_atomically(folder / "curves.png", png(plot_results(results, title)))
+    display.report(results, folder)
+
+
+@app.command()
+def run(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a scenario, and save its result."""
+    from sdr_ncota.experiment.run import simulate
+
+    chosen = read_scenario(scenario, settings, rounds, seed)
+    with (
+        result_folder(out, scenario) as folder,
+        display.progress_bar("Rounds", chosen.rounds) as show,
+    ):
+        result = simulate(chosen, out=folder, overwrite=overwrite, progress=show)
+    display.report([result], folder)
+
+
+@app.command()
+def bias(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    trials: Annotated[int, typer.Option(metavar="T", help="Rounds to average.")] = 2000,
+    seed: Seed = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a PNG.")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Measure the bias of the receive chain's estimate."""
+    from sdr_ncota.experiment.bias import measure_bias
+
+    chosen = read_scenario(scenario, settings, seed=seed)
+    if plot and plot.exists() and not overwrite:
+        raise InputError(f"{plot} exists; name a new file, or pass --overwrite")
+    if plot and (plot.suffix.lower() != ".png" or not plot.parent.is_dir()):
+        raise InputError(f"--plot needs a .png file in a folder that exists, not {plot}")
+    with display.progress_bar("Trials", trials) as show:
+        found = measure_bias(chosen, trials=trials, progress=show)
+    verdict = (
+        f"Bias {found.relative_bias:.2%} with a standard error of {found.relative_stderr:.2%}, "
+        f"over {found.trials} trials"
+    )
+    if as_json:
+        names = "relative_bias", "relative_stderr", "max_z", "excess_bias", "trials"
+        print(json.dumps({name: getattr(found, name) for name in names}))
+    else:
+        display.say(f"{verdict}.")
+        display.say(
+            f"Beyond the standard error: {found.excess_bias:.2%}. Largest z: {found.max_z:.1f}."
+        )
+    if plot:
+        from sdr_ncota.plots.bias import plot_bias
+        from sdr_ncota.plots.style import png
+
+        write_atomically(plot, png(plot_bias(found.truth, found.mean, found.stderr, verdict)))
+    if found.trials < trials:
+        raise typer.Exit(INTERRUPTED)
+
+
+@app.command("scenario")
+def print_scenario(name: Annotated[str, typer.Argument(help="paper or pluto-bench.")]) -> None:
+    """Print a built-in scenario, commented, to save and edit."""
+    from sdr_ncota.scenario.files import built_in_text
+
+    print(built_in_text(name), end="")

@@ -1,0 +1,1 @@
+"""From a scenario to a result: the nodes, the simulator, and what a run leaves behind."""

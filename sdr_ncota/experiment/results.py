@@ -1,0 +1,130 @@
+"""What a run leaves behind, and the result folder that holds it."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from sdr_ncota.arrays import Real
+from sdr_ncota.errors import InputError
+from sdr_ncota.learning.dgd import Steps
+from sdr_ncota.learning.metrics import Metrics, Optimum
+from sdr_ncota.scenario.files import load_scenario, to_toml
+from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.storage import claim_folder, write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+SCHEME_NAMES = {"ir-ncota": "IR-NCOTA", "ncota": "NCOTA", "ideal": "Noise-free DGD"}
+METRICS = tuple(field.name for field in fields(Metrics))
+COLUMNS = ("round", "airtime_s", *METRICS)
+
+
+@dataclass(frozen=True)
+class NodeSummary:
+    name: str
+    offset_hz: float
+    gain_factor: float
+    clipped_samples: int
+    missed_rounds: int = 0
+
+
+class Summary(BaseModel):
+    """The content of ``summary.json``."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: int = FORMAT
+    scheme: str
+    rounds: int
+    """Those completed."""
+    interrupted: bool
+    airtime_s: float
+    """Of the rounds' frames."""
+    sounding_airtime_s: float
+    wall_s: float
+    final: Metrics
+    optimum: Optimum
+    radius: float
+    steps: Steps
+    nodes: list[NodeSummary]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    scenario: Scenario
+    summary: Summary
+    metrics: dict[str, Real]
+    """The columns of ``metrics.csv``, with NaN where the problem cannot supply one."""
+    models: Real
+    """``[nodes, d]`` after the last round."""
+
+    @property
+    def label(self) -> str:
+        """The scheme and the jammer, in words."""
+        scheme, jammer = SCHEME_NAMES[self.scenario.scheme], self.scenario.jammer.kind
+        if self.scenario.scheme == "ideal":
+            return scheme
+        return f"{scheme}, {'quiet' if jammer == 'none' else f'{jammer} jammer'}"
+
+    def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write the result folder. ``summary.json`` comes last, and marks it whole."""
+        from sdr_ncota.plots.style import png
+
+        path = claim_folder(Path(folder), overwrite=overwrite)
+        (path / "summary.json").unlink(missing_ok=True)
+        write_atomically(path / "scenario.toml", to_toml(self.scenario).encode())
+        write_atomically(path / "metrics.csv", self._csv().encode())
+        models = io.BytesIO()
+        np.save(models, self.models)
+        write_atomically(path / "models.npy", models.getvalue())
+        write_atomically(path / "curves.png", png(plot_results([self])))
+        write_atomically(path / "summary.json", self.summary.model_dump_json(indent=2).encode())
+
+    def _csv(self) -> str:
+        lines = [",".join(COLUMNS)]
+        for round_index, *values in zip(*(self.metrics[name] for name in COLUMNS), strict=True):
+            cells = ("" if np.isnan(value) else repr(float(value)) for value in values)
+            lines.append(",".join([str(int(round_index)), *cells]))
+        return "\n".join(lines) + "\n"
+
+
+def plot_results(results: Sequence[Result], title: str = "") -> "Figure":
+    """The learning curves of some results, drawn together against airtime."""
+    from sdr_ncota.plots.curves import Curve, plot_curves
+
+    if not results:
+        raise InputError("there are no results to plot")
+    curves = [Curve(result.label, result.metrics) for result in results]
+    return plot_curves(curves, results[0].summary.optimum.test_error, title)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Read a result folder back."""
+    path = Path(folder)
+    try:
+        stored = json.loads((path / "summary.json").read_bytes())
+        if stored["format"] > FORMAT:
+            raise ValueError(f"it has format {stored['format']}; upgrade sdr-ncota")
+        summary = Summary.model_validate(stored)
+        with (path / "metrics.csv").open(newline="", encoding="utf-8-sig") as file:
+            rows = list(csv.DictReader(file))
+        metrics = {name: np.array([float(row[name] or "nan") for row in rows]) for name in COLUMNS}
+        models = np.load(path / "models.npy")
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise InputError(f"{path}/summary.json has no valid {key}") from None
+    except KeyError as error:
+        raise InputError(f"cannot read the result in {path}: it has no {error}") from None
+    except (OSError, ValueError, TypeError, EOFError) as error:
+        raise InputError(f"cannot read the result in {path}: {error}") from None
+    return Result(load_scenario(path / "scenario.toml"), summary, metrics, models)

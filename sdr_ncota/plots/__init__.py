@@ -1,0 +1,1 @@
+"""Figures. They are plain Matplotlib `Figure` objects, made without pyplot or a display."""

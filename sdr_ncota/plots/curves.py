@@ -1,0 +1,68 @@
+"""Learning curves against airtime."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+
+from sdr_ncota.arrays import Real
+from sdr_ncota.plots.style import line, panels, plain
+
+_TITLES = {
+    "normalized_error": "Normalized error",
+    "suboptimality_gap": "Suboptimality gap",
+    "test_error": "Test error",
+    "consensus_error": "Consensus error",
+}
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    columns: Mapping[str, Real]
+    """``airtime_s`` and the metrics."""
+    band: tuple[Mapping[str, Real], Mapping[str, Real]] | None = None
+    """The metrics at the lower and the upper edge of a shaded spread."""
+
+
+def plot_curves(
+    curves: Sequence[Curve], optimum_test_error: float | None, title: str = ""
+) -> Figure:
+    """A panel for each of the first three metrics that have values."""
+    names = [
+        name for name in _TITLES if any(np.isfinite(curve.columns[name]).any() for curve in curves)
+    ][:3] or ["consensus_error"]
+    figure, axes = panels(1, len(names))
+    for name, panel in zip(names, axes, strict=True):
+        for index, curve in enumerate(curves):
+            airtime_s, values = curve.columns["airtime_s"], curve.columns[name]
+            known = np.isfinite(values)
+            marker = "o" if known.sum() <= 2 else ""
+            style = line(index)
+            panel.plot(
+                airtime_s[known], values[known], label=plain(curve.label), marker=marker, **style
+            )
+            if curve.band:
+                low, high = (edge[name] for edge in curve.band)
+                panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.15, lw=0)
+        panel.set(xlabel="Airtime (s)", ylabel=_TITLES[name])
+        if name != "test_error" and any((curve.columns[name] > 0).any() for curve in curves):
+            panel.set_yscale("log", nonpositive="mask")
+            bottom, top = panel.get_ylim()
+            steps = (1, 2, 5) if top / bottom < 1e3 else (1,)
+            panel.yaxis.set_major_locator(LogLocator(subs=steps))
+            panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
+            panel.yaxis.set_minor_formatter(NullFormatter())
+        if name == "test_error" and optimum_test_error is not None:
+            mark = panel.axhline(
+                optimum_test_error, color="0.35", linewidth=1, linestyle=(0, (1, 1))
+            )
+            panel.legend([mark], [f"at the optimum: {optimum_test_error:.3f}"], loc="upper right")
+    handles, labels = axes[0].get_legend_handles_labels()
+    columns = 4 if max(map(len, labels)) < 30 and len(axes) == 3 else len(axes)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    if title:
+        figure.suptitle(plain(title))
+    return figure

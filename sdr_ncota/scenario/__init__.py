@@ -1,0 +1,1 @@
+"""Scenarios: one TOML file, parsed once into frozen, typed values."""

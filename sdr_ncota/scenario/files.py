@@ -1,0 +1,184 @@
+"""Reads and writes scenario files."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from sdr_ncota.errors import InputError
+from sdr_ncota.scenario.complaints import describe, nearest
+from sdr_ncota.scenario.schema import Scenario
+
+BUILT_IN = ("paper", "pluto-bench")
+MAX_FILE_BYTES = 4 * 2**20
+_PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("jammer", "file"))
+
+ScenarioLike = Scenario | str | os.PathLike[str]
+
+
+def load_scenario(source: ScenarioLike, settings: Mapping[str, object] | None = None) -> Scenario:
+    """A built-in scenario, a TOML file or another scenario, with dotted keys overridden.
+
+    A path in a file is relative to that file, and one in ``settings`` to the working directory.
+
+    >>> load_scenario("paper", {"radio.carrier_hz": "2.4 GHz"}).radio.carrier_hz
+    2400000000.0
+    """
+    origin = ""
+    if isinstance(source, Scenario):
+        tables = to_tables(source)
+    elif isinstance(source, str) and source.lower() in BUILT_IN and not Path(source).is_file():
+        tables = tomllib.loads(built_in_text(source))
+    else:
+        path = Path(source).expanduser()
+        tables, origin = read_toml(path), f"{path}: "
+        _anchor_paths(tables, path.parent)
+    for key, value in (settings or {}).items():
+        _override(tables, key, os.fspath(value) if isinstance(value, os.PathLike) else value)
+    _anchor_paths(tables, Path.cwd())
+    return from_tables(tables, origin)
+
+
+def from_tables(tables: Mapping[str, Any], origin: str = "") -> Scenario:
+    try:
+        return Scenario.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(origin + describe(error)) from None
+
+
+def to_tables(scenario: Scenario) -> dict[str, Any]:
+    """Every key with its value, as a file would hold them."""
+
+    def spelt(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: spelt(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [spelt(item) for item in value]
+        return "auto" if value is None else value
+
+    tables: dict[str, Any] = spelt(scenario.model_dump(mode="json"))
+    if not scenario.radios:
+        del tables["radios"]
+    return tables
+
+
+def to_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps(to_tables(scenario))
+
+
+def built_in_text(name: str) -> str:
+    """A built-in scenario's file, with its comments."""
+    if name.lower() not in BUILT_IN:
+        raise InputError(
+            f"the built-in scenarios are {' and '.join(BUILT_IN)}, not {name!r}"
+            + nearest(name, BUILT_IN)
+        )
+    return (resources.files(__package__) / "builtin" / f"{name.lower()}.toml").read_text("utf-8")
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
+    """``KEY=VALUE`` texts as settings. A value that is not TOML is taken as a string."""
+    settings = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not key or not equals:
+            raise InputError(
+                f"a setting is KEY=VALUE, such as jammer.kind=tone, not {assignment!r}"
+            )
+        is_path = tuple(key.split(".")) in _PATH_KEYS and not text.startswith(("'", '"'))
+        settings[key] = text if is_path else parse_value(text)
+    return settings
+
+
+def parse_value(text: str) -> object:
+    try:
+        tables = tomllib.loads(f"value = {text}")
+    except (ValueError, RecursionError):
+        return text
+    return tables["value"] if len(tables) == 1 else text
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """A TOML file in whatever encoding an editor saved it."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(
+            f"{path} is neither a file nor a built-in scenario ({', '.join(BUILT_IN)})"
+            + nearest(str(path), BUILT_IN)
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(raw) > MAX_FILE_BYTES:
+        raise InputError(f"{path} is over {MAX_FILE_BYTES // 2**20} MB, so it is not a scenario")
+    text = re.sub(r"\r\n?", "\n", _decode(raw, path))
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    elif 0 in raw[:2]:
+        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not text in UTF-8 or UTF-16")
+
+
+def _hint(text: str, message: str) -> str:
+    lines = text.split("\n")
+    found = re.search(r"line (\d+)", message)
+    line = (lines[int(found[1]) - 1] if found else lines[-1]).strip()[:200]
+    value = line.partition("=")[2].partition("#")[0].strip()
+    hint = ""
+    if re.search("[“”‘’]", value):
+        hint = 'Use straight quotes: "like this".'
+    elif "\\" in value:
+        hint = "Put a Windows path in 'single quotes'."
+    elif re.fullmatch(r"[-+\d.]+(,\d+)+", value):
+        hint = "A comma in a number is ambiguous: write 2.4 or 915_000_000."
+    elif value.lower() in ("true", "false"):
+        hint = f"Write {value.lower()} in lower case." if not value.islower() else ""
+    elif re.search("[a-z]", value, re.IGNORECASE) and value[0] not in "\"'[{":
+        hint = f'Text and numbers with units go in quotes: "{value}".'
+    return "".join(f"\n  {part}" for part in (line, hint) if part and part.isprintable())
+
+
+def _override(tables: dict[str, Any], key: str, value: object) -> None:
+    *parents, last = key.split(".")
+    table: Any = tables
+    for part in parents:
+        if isinstance(table, list) and part.isdecimal() and int(part) < len(table):
+            table = table[int(part)]
+        elif isinstance(table, dict):
+            table = table.setdefault(part, {})
+        else:
+            table = None
+    if not isinstance(table, dict):
+        raise InputError(f"unknown key {key}: {'.'.join(parents)} is not a section")
+    table[last] = value
+
+
+def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
+    for section, key in _PATH_KEYS:
+        table = tables.get(section)
+        if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
+            table[key] = os.path.abspath(folder / os.path.expanduser(table[key]))  # noqa: PTH100, PTH111

@@ -79,7 +79,7 @@ class IiodServer:
             if not self._plugged:
                 self._pluto = Pluto(self._air, self._node)
                 self._kernel_blocks = dict.fromkeys((ADC, DAC), _KERNEL_BLOCKS)
-                self._timeout_s = 0.0
+                self.timeout_s = 0.0
                 self._plugged = True
 
     def close(self) -> None:
@@ -135,7 +135,7 @@ class IiodServer:
             case ["VERSION"]:
                 return b"0.24.emulate\n"
             case ["TIMEOUT", milliseconds]:
-                self._timeout_s = _count(milliseconds, 1 << 32, lowest=0) / 1000
+                self.timeout_s = _count(milliseconds, 1 << 32, lowest=0) / 1000
             case ["SET", device, "BUFFERS_COUNT", count] if device in self._kernel_blocks:
                 self._kernel_blocks[device] = _count(count, 64)
             case ["READ", device, *place, name]:
@@ -174,7 +174,7 @@ class IiodServer:
         self._busy.add(device)
 
     def _read_block(self, client: _Client) -> bytes:
-        if 0 < self._timeout_s < self._pluto.airtime_s(client.samples):
+        if 0 < self.timeout_s < self._pluto.airtime_s(client.samples):
             raise RefusedError(errno.ETIMEDOUT)
         if client.used:  # Only now does the block of the last read go back to the kernel.
             client.blocks.append(self._pluto.record(client.samples))

@@ -62,9 +62,18 @@ class DeviceRadio(Radio):
 
 
 def _shut_down(address: str, steps: list[Step]) -> None:
-    """Try every step: a device that failed one may still take the next."""
+    """Try every step: a device that failed one may still take the next.
+
+    Even an interrupt waits for the end, or a second Ctrl-C could leave the transmitter on.
+    """
+    interrupt = None
     while steps:
         try:
             steps.pop(0)()
         except Exception as error:
             logger.debug("%s: while closing: %s", address, str(error))
+        except BaseException as error:
+            traceback.clear_frames(error.__traceback__)
+            interrupt = error
+    if interrupt is not None:
+        raise interrupt

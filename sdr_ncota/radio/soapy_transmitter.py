@@ -38,6 +38,7 @@ class Transmitter:
         self._thread: threading.Thread | None = None
         self._halt = threading.Event()
         self._flowing = threading.Event()
+        self._ended = threading.Event()
         self._failure = ""
         self._repeating = False
         self._burst_start_ns: int | None = None
@@ -94,6 +95,7 @@ class Transmitter:
         self._join()
 
     def close(self) -> None:
+        self.halt()  # Closing a stream under a write crashes the process.
         try:
             self._device.call("deactivateStream", self._stream)
         finally:
@@ -108,18 +110,21 @@ class Transmitter:
             except Exception as error:
                 self._failure = f"{self._device.config.address}: could not transmit: {error}"
             finally:
+                self._ended.set()
                 self._flowing.set()
 
         self._halt.clear()
         self._flowing.clear()
-        thread = threading.Thread(target=run, name="transmit stream", daemon=True)
-        thread.start()
-        self._thread = thread
+        self._ended.clear()
+        self._thread = threading.Thread(target=run, name="transmit stream", daemon=True)
+        self._thread.start()
 
     def _join(self) -> None:
         # The garbage collector may close the radio from any thread, this one included.
-        if self._thread is not None and self._thread is not threading.current_thread():
-            self._thread.join()
+        thread = self._thread
+        if thread is not None and thread.is_alive() and thread is not threading.current_thread():
+            self._ended.wait()  # An interrupted join would mark the running thread as dead.
+            thread.join()
         self._thread = None
 
     def _send_tail(self, iq: IQ, done: int, start_ns: int) -> None:

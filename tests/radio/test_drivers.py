@@ -37,6 +37,7 @@ def test_the_gains_are_the_ones_asked_for(rig, kind):
 def test_a_long_capture_is_one_unbroken_piece(rig, kind):
     radio, ideal = rig.link(kind)
     rig.cable.slip = 1001
+    radio.capture(1000, burst())
     iq = noise(5003)
     heard = exchange(ideal, radio, iq, 200_000)
     assert_same(heard, np.resize(np.roll(iq, -1001 * len(rig.cable.ticks)), 200_000))

@@ -62,6 +62,7 @@ def test_a_tone_that_was_left_on_does_not_return_when_a_buffer_closes(rig, other
     assert rig.bench.transmitting() == {0}
     radio = rig.open("pluto")
     assert not rig.radiating()
+    assert other_program.dds_enabled == ["0"] * 4
     radio.transmit(noise(2048), burst())
     radio.stop()
     assert not rig.radiating()
@@ -106,6 +107,30 @@ def test_a_transmit_gain_that_the_device_ignores_is_reported(rig):
     assert not rig.radiating()
 
 
+def test_a_transmitter_that_cannot_be_attenuated_is_refused(rig):
+    rig.bench.pluto(0).faults.ignored.add("hardwaregain")
+    with pytest.raises(RadioError, match="the idle gain"):
+        rig.open("pluto", rx_gain_db=0)
+
+
+def test_ctrl_c_in_a_capture_and_again_while_closing_still_frees_everything(
+    rig, other_program, monkeypatch
+):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    adi, iio = import_pluto()
+    radio = rig.open("pluto")
+    radio.transmit(noise(2048), burst())
+    monkeypatch.setattr(iio.Channel, "read", interrupt)
+    monkeypatch.setattr(adi.Pluto, "tx_hardwaregain_chan0", property(None, interrupt))
+    with pytest.raises(KeyboardInterrupt) as caught:
+        radio.capture(2048, burst())
+    assert not rig.radiating()
+    assert caught.value.__context__ is not None  # Both tracebacks are still alive.
+    assert eventually(lambda: rig.bench.pluto(0).connections == 1)
+
+
 def test_a_short_read_costs_one_burst(rig):
     radio = rig.open("pluto")
     rig.bench.pluto(0).faults.short_reads = 1
@@ -117,6 +142,7 @@ def test_a_short_read_costs_one_burst(rig):
 @pytest.mark.parametrize("command", ["READBUF", "WRITEBUF"])
 def test_a_stall_is_a_radio_error_and_leaves_the_radio_silent(rig, command):
     radio = rig.open("pluto", timeout_s=1)
+    assert rig.bench.pluto(0).timeout_s == 0.5  # libiio gives the device half.
     radio.transmit(noise(2048), burst())
     rig.bench.pluto(0).faults.stalled.add(command)
     with pytest.raises(RadioError, match=r"could not (capture|transmit)"):

@@ -28,13 +28,20 @@ def simulate(
 
     Ctrl-C ends the run early, with ``result.summary.interrupted`` set. The folder ``out`` gets
     the rounds completed even if an error ends the run. ``progress`` is told their number.
+    The frames that the scenario's [recording] chooses go in ``out/recordings``.
     """
     # One BLAS thread: the products are small, and a sweep's results must not depend on cores.
     with threadpool_limits(1):
         setup = Setup.of(scenario, problem)
-        folder = None if out is None else claim_folder(Path(out), overwrite=overwrite)
+        folder = None if out is None else Path(out)
+        tap = setup.tap(folder)
+        if folder:
+            claim_folder(folder, overwrite=overwrite)
         history = History(setup)
-        simulation = Simulation(setup)
+        simulation = Simulation(setup, tap)
+        # After sounding, so that a run which cannot start leaves the older result whole.
+        if folder and overwrite:
+            setup.discard_recordings(folder)
         done = 0
         with stop_requests() as stop:
             try:

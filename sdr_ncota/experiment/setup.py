@@ -1,7 +1,8 @@
 """Builds from a scenario the parts that the simulator and the node processes share."""
 
 from dataclasses import dataclass
-from typing import Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 from sdr_ncota.channel.interferers import Source, Synthetic
 from sdr_ncota.channel.loopback import LoopbackChannel
@@ -10,10 +11,14 @@ from sdr_ncota.learning.dgd import CONSENSUS_SHARE, Steps
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tasks import load_task
+from sdr_ncota.recording.recorder import Recorder, discard_recordings
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.waveform.baseband import Baseband
+
+if TYPE_CHECKING:
+    from sdr_ncota.experiment.nodes import Tap
 
 PAPER_CONSENSUS_STEP = 1.7e7
 
@@ -71,6 +76,21 @@ class Setup:
         """The step sizes, given the median over the nodes of Σ_j Λ_ij."""
         consensus_step = self.fixed_consensus_step or CONSENSUS_SHARE / summed_gain
         return Steps.choose(self.scenario.optimizer, self.problem, consensus_step)
+
+    def tap(self, folder: Path | None) -> "Tap | None":
+        """What saves the chosen frames in ``folder/recordings``, or None if none are chosen.
+
+        It refuses a choice that cannot be met, and touches no file before the first frame. It
+        never replaces a recording, so each node process and each resumed run may have its own.
+        """
+        recording = self.scenario.recording
+        if recording.nodes and not recording.rounds:
+            raise InputError("recording.nodes needs recording.rounds, the rounds to save")
+        return Recorder(self.scenario, self.baseband, folder) if recording.rounds else None
+
+    def discard_recordings(self, folder: Path) -> None:
+        """For a run that overwrites ``folder``: call it once, before any node's first round."""
+        discard_recordings(self.scenario, folder)
 
     def jammer_source(self) -> Source | None:
         """The jammer's signal, if it is of a kind that needs nothing from the network."""

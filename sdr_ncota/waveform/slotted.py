@@ -74,7 +74,7 @@ class Slotted:
 
     def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
         placement = self.placement(shared)
-        by_slot = self.slot_energies(iq, offsets_hz).reshape(len(iq), -1)
+        by_slot = self.slot_energies(iq, offsets_hz).reshape(-1, self.buffers * self.plan.slots)
         energies = by_slot[:, self._symbol_slots(placement)] / self._data_power
         if not self.plan.pilot_cells:
             return Reading(energies, None)

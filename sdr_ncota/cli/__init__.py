@@ -15,7 +15,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in ("simulate", "sweep", "bench", "inspect"):
+for _name in ("simulate", "sweep", "bench", "doctor", "inspect"):
     if importlib.util.find_spec(f"{__name__}.{_name}"):
         app.add_typer(importlib.import_module(f"{__name__}.{_name}").app)
 

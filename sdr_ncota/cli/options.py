@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,6 +27,21 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="The result folder. Default: a new one in results/."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
+
+
+class EmulateChoice(StrEnum):
+    LOOPBACK = "loopback"
+    PLUTO = "pluto"
+    SOAPY = "soapy"
+
+
+Emulate = Annotated[
+    EmulateChoice | None,
+    typer.Option(case_sensitive=False, help="Use emulated radios on a loopback air."),
+]
+KeyFolder = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="From keygen. Needed beyond 127.0.0.1.")
+]
 
 INTERRUPTED = 130
 

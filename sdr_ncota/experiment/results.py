@@ -36,6 +36,8 @@ class NodeSummary:
     gain_factor: float
     clipped_samples: int
     missed_rounds: int = 0
+    device_calls: int = 0
+    """Requests made of its radio, sounding included, since the coordinator last started."""
 
 
 class Summary(BaseModel):

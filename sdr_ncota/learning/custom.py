@@ -37,7 +37,7 @@ def custom_problem(
     """
     nodes = count("nodes", nodes, 2, MAX_VALUES)
     dimension = count("dimension", dimension, 1, MAX_DIMENSION)
-    start = np.zeros(dimension)
+    start: Real = np.zeros(dimension)
     if initial_model is not None:
         start = finite_array("initial_model", initial_model, 1)
         if len(start) != dimension:

@@ -8,7 +8,8 @@ from sdr_ncota.radio.base import Driver
 from sdr_ncota.settings import ANY_CASE, AUTO, Seconds, Section, Whole
 from sdr_ncota.waveform.settings import RxGain, TxGain
 
-NodeName = Annotated[str, Field(pattern=r"^\w[\w.-]{0,63}$")]
+NAME_PATTERN = r"^\w[\w.-]{0,63}$"
+NodeName = Annotated[str, Field(pattern=NAME_PATTERN)]
 
 
 class RadioEntry(Section):

@@ -68,4 +68,4 @@ class SharedRound:
 
     def pilot(self, length: int) -> NDArray[np.complex64]:
         """``[length]``: the pilot e^{jφ}, with φ uniform."""
-        return np.exp(2j * np.pi * self.uniform("pilot", length)).astype(np.complex64)
+        return np.asarray(np.exp(2j * np.pi * self.uniform("pilot", length)), np.complex64)

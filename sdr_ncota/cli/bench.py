@@ -1,0 +1,176 @@
+"""The commands that run each node as its own process."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdr_ncota.cli import display
+from sdr_ncota.cli.live import live_table, show_notices
+from sdr_ncota.cli.options import (
+    Emulate,
+    EmulateChoice,
+    KeyFolder,
+    Out,
+    Overwrite,
+    Rounds,
+    ScenarioArgument,
+    Seed,
+    Settings,
+    read_scenario,
+    result_folder,
+)
+from sdr_ncota.errors import InputError, NcotaError
+
+app = typer.Typer()
+
+Resume = Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")]
+
+
+@app.command()
+def launch(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    out: Out = None,
+    emulate: Emulate = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Start a coordinator and a node for each radio, on this machine."""
+    _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, launch=True)
+
+
+@app.command()
+def coordinator(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    out: Out = None,
+    bind: Annotated[
+        str | None, typer.Option(metavar="ENDPOINT", help="Default: tcp://127.0.0.1:5757.")
+    ] = None,
+    keys: KeyFolder = None,
+    emulate: Emulate = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Pace the nodes that connect, and save the result."""
+    _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, bind, keys)
+
+
+def _coordinate(
+    source: str,
+    settings: list[str] | None,
+    rounds: int | None,
+    seed: int | None,
+    out: Path | None,
+    emulate: EmulateChoice | None,
+    resume: bool,
+    overwrite: bool,
+    bind: str | None = None,
+    keys: Path | None = None,
+    launch: bool = False,
+) -> None:
+    from sdr_ncota.control.coordinator import Run
+    from sdr_ncota.control.transport import DEFAULT_ENDPOINT
+    from sdr_ncota.experiment.setup import Setup
+
+    if resume and out is None:
+        raise InputError("--resume needs --out, the folder of the run")
+    setup = Setup.of(read_scenario(source, settings, rounds, seed))
+    endpoint = "tcp://127.0.0.1:0" if launch else bind or DEFAULT_ENDPOINT
+    show_notices(logging.WARNING)
+    with result_folder(out, source) as folder, live_table() as show:
+        run = Run(
+            setup,
+            folder,
+            endpoint,
+            keys,
+            emulate.value if emulate else None,
+            resume,
+            overwrite,
+            launch,
+            show,
+        )
+        result = run.execute()
+    display.report([result], folder)
+
+
+@app.command()
+def node(
+    name: Annotated[str, typer.Option(help="Its name in [[radios]], or else node-0, node-1, ...")],
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="This host's copy, for its radio and paths. Default: the coordinator's.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    coordinator: Annotated[
+        str | None, typer.Option(metavar="ENDPOINT", help="Default: tcp://127.0.0.1:5757.")
+    ] = None,
+    keys: KeyFolder = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="For checkpoints and recordings. Default: results/run-ID."
+        ),
+    ] = None,
+    patience: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait for a coordinator.")
+    ] = 600,
+    launched: Annotated[bool, typer.Option("--launched", hidden=True)] = False,
+) -> None:
+    """Run one node: one radio and one local dataset."""
+    from sdr_ncota.control.crew import end_with_parent
+    from sdr_ncota.control.node import run_node
+    from sdr_ncota.control.transport import DEFAULT_ENDPOINT
+
+    if settings and scenario is None:
+        raise InputError("--set needs a SCENARIO to change")
+    if launched:
+        end_with_parent()
+    show_notices(logging.WARNING if launched else logging.INFO, f"{name}: " if launched else "")
+    try:
+        run_node(
+            name,
+            scenario=None if scenario is None else read_scenario(scenario, settings),
+            coordinator=coordinator or DEFAULT_ENDPOINT,
+            keys=keys,
+            out=out,
+            patience_s=patience,
+        )
+    except NcotaError:
+        if launched:  # The coordinator has been told, and prints it.
+            raise typer.Exit(1) from None
+        raise
+
+
+@app.command()
+def keygen(
+    names: Annotated[
+        list[str],
+        typer.Argument(metavar="SCENARIO | NAME...", help="A bench file, or the nodes' names."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the keys go.")] = Path("keys"),
+) -> None:
+    """Make the keys for a coordinator and its nodes. Existing keys are kept."""
+    from sdr_ncota.control.keys import COORDINATOR, generate_keys
+    from sdr_ncota.scenario.files import BUILT_IN, load_scenario
+
+    source = names[0]
+    if len(names) == 1 and (
+        source in BUILT_IN or source.endswith(".toml") or Path(source).is_file()
+    ):
+        bench = load_scenario(source)
+        names = [radio.name for radio in bench.radios] or bench.node_names
+    made = generate_keys(out, names)
+    display.say(f"Made keys for {', '.join(made)}." if made else "All of those keys exist already.")
+    display.say(
+        f"Copy {out / COORDINATOR} to the coordinator's host, and {out / 'NAME'} to each node's."
+    )

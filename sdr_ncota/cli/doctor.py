@@ -1,0 +1,135 @@
+"""The command that checks the libraries and the bench."""
+
+import logging
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sdr_ncota.cli import display
+from sdr_ncota.cli.live import show_notices
+from sdr_ncota.cli.options import (
+    Emulate,
+    KeyFolder,
+    Out,
+    Overwrite,
+    Settings,
+    read_scenario,
+    result_folder,
+)
+from sdr_ncota.errors import BenchError, InputError, RadioError
+from sdr_ncota.storage import claim_folder, write_atomically
+
+if TYPE_CHECKING:
+    from sdr_ncota.control.doctor import Examination
+    from sdr_ncota.waveform.calibration import Survey
+
+app = typer.Typer()
+
+_MOST_COLUMNS = 12
+
+
+@app.command()
+def doctor(
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[BENCH]", help="A bench file, to sound its radios.")
+    ] = None,
+    settings: Settings = None,
+    emulate: Emulate = None,
+    out: Out = None,
+    bind: Annotated[
+        str | None, typer.Option(metavar="ENDPOINT", help="Wait here for nodes on other hosts.")
+    ] = None,
+    keys: KeyFolder = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Check the radio libraries and, given a bench file, its radios and links."""
+    if scenario is None and (settings or emulate or out or bind):
+        raise InputError("those options need a bench file")
+    if keys and not bind:
+        raise InputError("--keys is for nodes on other hosts, and needs --bind")
+    bench = None if scenario is None else read_scenario(scenario, settings)
+    working = _check_libraries()
+    if scenario is None or bench is None:
+        return
+    drivers = {emulate.value} if emulate else {radio.driver for radio in bench.radios}
+    if not bind and (missing := drivers - working):
+        raise RadioError(f"this bench needs the {missing.pop()} driver; the cure is above")
+
+    from sdr_ncota.control.doctor import examine
+
+    show_notices(logging.ERROR)
+    with result_folder(out, "doctor") as folder:
+        claim_folder(folder, overwrite=overwrite)
+        with display.status.status(
+            f"Waiting for nodes on {bind}" if bind else "Sounding the bench"
+        ):
+            found = examine(bench, emulate.value if emulate else None, bind, keys)
+        display.say("\nRadios")
+        for name, fault in found.radio_faults.items():
+            display.say(f"  {name}: {fault or 'ok'}")
+        if found.survey:
+            _show_survey(found, found.survey, folder / "bench.png")
+    if not found.healthy:
+        raise BenchError(found.fault or "not every radio works")
+    display.say("The bench is ready to launch.")
+
+
+def _check_libraries() -> set[str]:
+    """Print each library's state, and return the drivers that can run."""
+    from sdr_ncota.radio.libraries import check_pluto, check_soapy
+
+    working = {"loopback"}
+    for driver, checks in (("pluto", check_pluto()), ("soapy", [check_soapy()])):
+        display.say(f"The {driver} driver")
+        for check in checks:
+            display.say(f"  {check.name}: {'ok, ' if check.ok else ''}{check.detail}")
+            if not check.ok:
+                display.say(f"    cure: {check.cure}")
+                break
+        else:
+            working.add(driver)
+    return working
+
+
+def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
+    from sdr_ncota.control.doctor import TARGET_HEADROOM_DB, TARGET_SNR_DB, levels
+    from sdr_ncota.plots.bench import plot_bench
+    from sdr_ncota.plots.style import png
+
+    names, seen = found.scenario.node_names, levels(found.scenario, survey, found.frame_power)
+    if len(names) <= _MOST_COLUMNS:
+        rows = [
+            [
+                f"{index} {name}",
+                *(f"{10 * math.log10(gain):.0f}" if gain else "-" for gain in gains),
+            ]
+            for index, (name, gains) in enumerate(zip(names, survey.gains, strict=True))
+        ]
+        display.say("\nLink gains in dB, from each column's sender to each row's receiver")
+        display.output.print(display.table(["", *map(str, range(len(names)))], rows))
+    columns = {
+        "offset\n(Hz)": (seen.offset_hz, "+.0f"),
+        "SNR\n(dB)": (seen.snr_db, ".0f"),
+        "headroom\n(dB)": (seen.headroom_db, ".0f"),
+        "clipped": (survey.clipped, ".1%"),
+        "suggested\nrx_gain_db": (seen.rx_gain_db, ".0f"),
+    }
+    if found.scenario.waveform.kind == "direct":
+        links = (survey.gains > 0).sum(axis=1).clip(1)
+        columns["add to\nrx_delay_samples"] = survey.delays_samples.sum(axis=1) / links, ".0f"
+    rows = [
+        [name, *("-" if math.isnan(v[row]) else format(v[row], f) for v, f in columns.values())]
+        for row, name in enumerate(names)
+    ]
+    display.output.print(display.table(["node", *columns], rows))
+    display.say(f"The suggested gains leave {TARGET_HEADROOM_DB:g} dB of headroom.")
+    if seen.extra_tx_gain_db:
+        display.say(
+            f"With them, raise every tx_gain_db by {seen.extra_tx_gain_db:g} dB, toward an SNR of "
+            f"{TARGET_SNR_DB:g} dB."
+        )
+    figure = plot_bench(names, survey.gains, seen.offset_hz, seen.headroom_db, TARGET_HEADROOM_DB)
+    write_atomically(plot, png(figure))
+    display.say(f"The plot is in {plot}")

@@ -1,0 +1,78 @@
+"""The coordinator's live table."""
+
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.live import Live
+from rich.table import Table
+
+from sdr_ncota.cli import display
+
+if TYPE_CHECKING:
+    from sdr_ncota.control.network import Network
+
+_HEADERS = ("node", "state", "level (dBFS)", "offset (Hz)", "clipped", "missed")
+
+
+class _Notices(logging.Handler):
+    """Prints above the table, and does not repeat itself."""
+
+    def __init__(self, prefix: str) -> None:
+        super().__init__()
+        self._prefix, self._last = prefix, ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if (text := record.getMessage()) != self._last:
+            display.status.print(self._prefix + text, soft_wrap=True)
+        self._last = text
+
+
+def show_notices(level: int, prefix: str = "") -> None:
+    logger = logging.getLogger("sdr_ncota")
+    logger.setLevel(level)
+    logger.addHandler(_Notices(prefix))
+
+
+@contextmanager
+def live_table() -> Iterator[Callable[["Network", int], None]]:
+    """A function to call with the network and the rounds completed."""
+    live = Live(console=display.status, auto_refresh=False)
+    recent: deque[tuple[float, int]] = deque(maxlen=20)
+
+    def show(network: "Network", rounds: int) -> None:
+        if not live.is_started:
+            display.status.print(f"Listening on {network.endpoint}")
+            live.start()
+        recent.append((time.monotonic(), rounds))
+        rate = (rounds - recent[0][1]) / max(recent[-1][0] - recent[0][0], 1e-3)
+        live.update(_table(network, rounds, rate), refresh=display.status.is_terminal)
+
+    try:
+        yield show
+    finally:
+        if live.is_started:
+            live.stop()
+            if not display.status.is_terminal:
+                display.status.print()
+
+
+def _table(network: "Network", rounds: int, rate: float) -> Table:
+    offsets_hz = network.calibrator.corrections.offset_hz
+    rows = [
+        [
+            member.name,
+            member.state,
+            f"{10 * math.log10(member.level):.1f}" if member.level and member.level > 0 else "-",
+            f"{offsets_hz[member.index]:+.0f}" if member.index < len(offsets_hz) else "-",
+            str(member.clipped),
+            str(member.missed),
+        ]
+        for member in network.roster.members
+    ]
+    title = f"Round {rounds} of {network.setup.scenario.rounds}, {rate:.1f} rounds/s"
+    return display.table(_HEADERS, rows, title)

@@ -1,0 +1,46 @@
+"""Which settings all hosts must agree on, and which are one host's own."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+from sdr_ncota.scenario.files import from_tables, to_tables
+from sdr_ncota.scenario.schema import Scenario
+
+_COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording")
+_PATHS = (("task", "data_dir"), ("task", "file"), ("jammer", "file"))
+
+
+def shared_settings(scenario: Scenario) -> dict[str, str]:
+    """By dotted key: all but the pacing, file paths, and the radios' own settings."""
+    tables = to_tables(scenario)
+    for section, key in _PATHS:
+        del tables[section][key]
+    roles = json.dumps([(radio.name, radio.role) for radio in scenario.radios])
+    flat = {"the radios' names": hashlib.sha256(roles.encode()).hexdigest()[:8]}
+    for name, value in tables.items():
+        if isinstance(value, dict) and name not in _COORDINATORS:
+            flat |= {f"{name}.{key}": json.dumps(item) for key, item in value.items()}
+        elif name not in (*_COORDINATORS, "radios"):
+            flat[name] = json.dumps(value)
+    return flat
+
+
+def first_difference(
+    ours: Mapping[str, str], theirs: Mapping[str, str]
+) -> tuple[str, str, str] | None:
+    """A key, our value and theirs."""
+    for key in {**ours, **theirs}:
+        if ours.get(key) != theirs.get(key):
+            return key, ours.get(key, "unknown"), theirs.get(key, "unknown")
+    return None
+
+
+def localised(scenario: Scenario, own: Scenario | None) -> Scenario:
+    """The coordinator's scenario, with the paths and radios of a node's own file."""
+    if own is None:
+        return scenario
+    tables, local = to_tables(scenario), to_tables(own)
+    for section, key in _PATHS:
+        tables[section][key] = local[section][key]
+    return from_tables(tables | {"radios": local.get("radios", [])})

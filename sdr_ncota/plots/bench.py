@@ -1,0 +1,37 @@
+"""What sounding found on a bench."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sdr_ncota.arrays import Real
+from sdr_ncota.plots.style import COLOURS, panels, plain
+
+_MOST_LABELS = 24
+
+
+def plot_bench(
+    names: Sequence[str], gains: Real, offset_hz: Real, headroom_db: Real, target_db: float
+) -> Figure:
+    """Link gains ``[receiver, sender]``, carrier offsets and headroom."""
+    figure, (links, offsets, headroom) = panels(1, 3)
+    figure.set_figheight(4.2)
+    image = links.imshow(10 * np.log10(np.where(gains > 0, gains, np.nan)), cmap="viridis")
+    figure.colorbar(image, label="Link gain, DAC to ADC (dB)")
+    links.set(xlabel="Sender", ylabel="Receiver")
+    links.grid(False)
+    rows = np.arange(len(names))
+    offsets.barh(rows, offset_hz / 1e3, color=COLOURS[0])
+    offsets.set(xlabel="Carrier offset from the mean (kHz)")
+    headroom.barh(rows, headroom_db, color=COLOURS[0])
+    headroom.axvline(target_db, color=COLOURS[1], linestyle="--", label="target")
+    headroom.set(xlabel="Headroom with all others sending (dB)")
+    headroom.legend(loc="lower right", framealpha=1)
+    ticks = rows[:: -(-len(names) // _MOST_LABELS)]
+    labels = [plain(names[row]) for row in ticks]
+    links.set_xticks(ticks, labels, rotation=90)
+    for panel in (links, offsets, headroom):
+        panel.set_yticks(ticks, labels)
+        panel.set_ylim(len(names) - 0.5, -0.5)
+    return figure

@@ -75,12 +75,13 @@ class Slotted:
     def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
         placement = self.placement(shared)
         by_slot = self.slot_energies(iq, offsets_hz).reshape(-1, self.buffers * self.plan.slots)
-        energies = by_slot[:, self._symbol_slots(placement)] / self._data_power
+        # take() keeps each node's row contiguous, so its sums round alike in any batch.
+        energies = by_slot.take(self._symbol_slots(placement), axis=1) / self._data_power
         if not self.plan.pilot_cells:
             return Reading(energies, None)
-        pilot = by_slot[:, placement.pilot] / self._pilot_power
+        pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
         gains = correlate_pilot_energies(pilot, self._pilot(shared, placement))
-        return Reading(energies, gains[:, placement.subband])
+        return Reading(energies, gains.take(placement.subband, axis=1))
 
     def slot_energies(self, iq: IQ, offsets_hz: Real) -> Real:
         """``[nodes, buffers, samples]`` → ``[nodes, buffers, slots]``, as power at the ADC."""

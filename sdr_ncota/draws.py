@@ -15,7 +15,9 @@ from numpy import uint32 as u32
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import IQ, Keys, compiled, inlined
+from sdr_ncota.arrays import IQ, Keys, Real, compiled, inlined
+
+_BLOCK = 1024
 
 
 def keys_from(seed: int | bytes, purpose: str, count: int = 1) -> Keys:
@@ -39,6 +41,11 @@ def normal(keys: Keys, tick: int, count: int) -> IQ:
     return out
 
 
+def add_normal(keys: Keys, tick: int, rms: float | Real, interleaved: NDArray[np.float32]) -> None:
+    """Add `normal` to ``[keys, 2·count]`` in place, times one ``rms`` or one for each row."""
+    _add_normal(keys, tick, np.array(rms, f32, ndmin=1), interleaved)
+
+
 @inlined
 def _mix64(x: Any) -> Any:
     """The finaliser of SplitMix64."""
@@ -48,23 +55,40 @@ def _mix64(x: Any) -> Any:
 
 
 @inlined
-def _mix32(x: Any) -> Any:
-    """The finaliser of MurmurHash3. Numba widens every result, hence the casts."""
-    x = u32(u32(x ^ (x >> u32(16))) * u32(0x85EBCA6B))
-    x = u32(u32(x ^ (x >> u32(13))) * u32(0xC2B2AE35))
+def _fold(x: Any) -> Any:
+    """Its own inverse, and linear over XOR. Numba widens every result, hence the casts."""
     return u32(x ^ (x >> u32(16)))
 
 
 @inlined
-def stream_of(key: Any, tick: Any) -> Any:
-    """The 64 bits that select one row's sequence."""
-    return _mix64(_mix64(key) + u64(tick) * u64(0x9E3779B97F4A7C15))
+def _scramble(x: Any) -> Any:
+    """With a `_fold` before and after, the finaliser of MurmurHash3."""
+    x = u32(x * u32(0x85EBCA6B))
+    return u32(u32(x ^ (x >> u32(13))) * u32(0xC2B2AE35))
 
 
 @inlined
-def _word(stream: Any, index: Any) -> Any:
-    # Each half of the stream enters a round of its own, so no two streams are shifted copies.
-    return _mix32(u32(_mix32(u32(u32(index) + u32(stream))) ^ u32(stream >> u64(32))))
+def _stream(key: Any, tick: Any) -> tuple[Any, Any]:
+    """The two 32-bit halves that select one row's sequence."""
+    bits = _mix64(_mix64(key) + u64(tick) * u64(0x9E3779B97F4A7C15))
+    return u32(bits), _fold(u32(bits >> u64(32)))
+
+
+@inlined
+def _word(counter: Any, high: Any) -> Any:
+    """Two rounds of MurmurHash3's finaliser, less the two folds between them, which cancel.
+
+    The counter starts at the stream's low half. The high half enters a round of its own, so no
+    two streams are shifted copies.
+    """
+    return _fold(_scramble(u32(_scramble(_fold(counter)) ^ high)))
+
+
+@compiled
+def _every_other_word(counter: np.uint32, high: np.uint32, out: NDArray[np.uint32]) -> None:
+    for index in range(len(out)):
+        out[index] = _word(counter, high)
+        counter = u32(counter + u32(2))
 
 
 @inlined
@@ -91,30 +115,36 @@ def _minus_log(u: Any) -> Any:
     return abs(f32(exponent) * f32(0.6931471805599453) + series)
 
 
-@inlined
-def normal_pair(stream: Any, index: Any) -> tuple[Any, Any]:
-    """I and Q of one unit-variance sample, by the Box-Muller transform."""
-    first, second = _word(stream, 2 * index), _word(stream, 2 * index + 1)
-    size = np.sqrt(_minus_log((f32(np.int32(first >> u32(1))) + f32(0.5)) * f32(2.0**-31)))
-    cos, sin = unit_phasor(f32(np.int32(second)) * f32(2.0**-32))
-    return size * cos, size * sin
-
-
 @compiled
 def _fill_uniform(keys: Keys, tick: int, out: NDArray[np.float32]) -> None:
     for row in range(len(keys)):
-        stream = stream_of(keys[row], tick)
+        low, high = _stream(keys[row], tick)
         for index in range(out.shape[1]):
-            out[row, index] = f32(np.int32(_word(stream, index) >> u32(8))) * f32(2.0**-24)
+            word = _word(u32(low + u32(index)), high)
+            out[row, index] = f32(np.int32(word >> u32(8))) * f32(2.0**-24)
 
 
 @compiled
-def add_normal(keys: Keys, tick: int, rms: float, interleaved: NDArray[np.float32]) -> None:
-    """Add ``rms`` times `normal` to ``[keys, 2·count]`` in place."""
-    scale = f32(rms)
+def _add_normal(keys: Keys, tick: int, rms: Real, interleaved: NDArray[np.float32]) -> None:
+    """Sample n is the Box-Muller transform of words 2n and 2n + 1.
+
+    Short loops over a block run three times as fast as one long loop, whose steps wait on each
+    other.
+    """
+    count = interleaved.shape[1] // 2
+    block = min(_BLOCK, -(-count // 8) * 8)
+    words, energies = np.empty(block, u32), np.empty(block, f32)
     for row in range(len(keys)):
-        stream, out = stream_of(keys[row], tick), interleaved[row]
-        for index in range(len(out) // 2):
-            i, q = normal_pair(stream, index)
-            out[2 * index] += scale * i
-            out[2 * index + 1] += scale * q
+        scale, (low, high) = rms[row % len(rms)], _stream(keys[row], tick)
+        for first in range(0, count, _BLOCK):
+            _every_other_word(u32(low + 2 * first), high, words)
+            for n in range(block):
+                share = (f32(np.int32(words[n] >> u32(1))) + f32(0.5)) * f32(2.0**-31)
+                energies[n] = _minus_log(share)
+            _every_other_word(u32(low + 2 * first + 1), high, words)
+            out = interleaved[row, 2 * first : 2 * (first + block)]
+            for n in range(len(out) // 2):
+                size = scale * np.sqrt(energies[n])
+                cos, sin = unit_phasor(f32(np.int32(words[n])) * f32(2.0**-32))
+                out[2 * n] += size * cos
+                out[2 * n + 1] += size * sin

@@ -44,10 +44,6 @@ class _OnAir:
     jam: IQ | None
 
     @cached_property
-    def flat_mixer(self) -> FlatMixer:
-        return FlatMixer(self.rows, self.jam)
-
-    @cached_property
     def all_rows(self) -> IQ:
         return self.rows if self.jam is None else np.concatenate([self.rows, self.jam[None]])
 
@@ -102,7 +98,7 @@ class LoopbackChannel:
         margin = self.front_ends.margin(samples)
         lead = margin + self._echoes
         length = lead + samples + margin
-        kept = np.flatnonzero(~self.front_ends.dropped(senders, tick))
+        kept = (~self.front_ends.dropped(senders, tick)).nonzero()[0]
         whole = isinstance(iq, np.ndarray) and iq.shape == (len(kept), length)
         if whole and self.front_ends.ideal and not lead:
             rows = np.asarray(iq, np.complex64)
@@ -111,14 +107,14 @@ class LoopbackChannel:
             for row, index in zip(rows, kept.tolist(), strict=True):
                 row[:] = self.front_ends.transmit(senders[index], tick, iq[index], lead, length)
         sources = senders[kept]
-        amplitudes = self._gains[0, sources]
         jam = (
             self.jammer_source(tick, samples) if self.jammer_source and self._jammer_awake else None
         )
         if jam is not None:
             jam = cyclic(jam, -lead, length)
-            sources = np.append(sources, self.nodes)
-            amplitudes = np.append(amplitudes, np.float32(self._jam_gain * self._frame_rms))
+            sources = np.concatenate([sources, [self.nodes]])
+        amplitudes = self._gains[0].take(sources)
+        amplitudes[len(kept) :] = self._jam_gain * self._frame_rms
         self._air = _OnAir(tick, samples, lead, sources, amplitudes, rows, jam)
 
     def capture(self, receivers: Index) -> IQ:
@@ -128,7 +124,7 @@ class LoopbackChannel:
             raise RuntimeError("capture() needs a begin() before it")
         heard = self._hear(air, receivers)
         stale = self.front_ends.stale(receivers, air.tick)
-        if previous is not None and stale.any():
+        if previous is not None and np.count_nonzero(stale):
             for row, old in zip(
                 np.flatnonzero(stale), self._hear(previous, receivers[stale]), strict=True
             ):
@@ -136,15 +132,14 @@ class LoopbackChannel:
         return heard
 
     def _taps(self, air: _OnAir, receivers: Index) -> IQ:
-        taps = self._propagation.taps(air.tick, receivers, air.sources)
-        taps *= air.amplitudes[:, None]
-        return taps
+        return self._propagation.taps(air.tick, receivers, air.sources, air.amplitudes)
 
     def _hear(self, air: _OnAir, receivers: Index) -> IQ:
-        taps, gains = self._taps(air, receivers), self._gains[1, receivers]
+        taps, gains = self._taps(air, receivers), self._gains[1].take(receivers)
         keys = self._noise_keys[receivers]
         if not air.lead and len(receivers):
-            heard = air.flat_mixer.mix(taps[..., 0], gains, keys, air.tick, self._noise_rms)
+            mixer = FlatMixer(air.rows, air.jam)
+            heard = mixer.mix(taps[..., 0], gains, keys, air.tick, self._noise_rms)
         else:
             heard = np.empty((len(receivers), air.samples), np.complex64)
             for row, node in enumerate(receivers):

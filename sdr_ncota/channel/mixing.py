@@ -3,10 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Keys, Real, compiled, floats
+from sdr_ncota import draws, lanes
+from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled, floats
 
 _BLOCK = 1024
+_PANEL = 48
+"""Receivers summed at once. Their I and Q fill 12 of AVX2's 16 registers."""
+_TILE = 64
+"""Samples summed before they are turned into rows."""
 
 
 def mix_multipath(taps: IQ, rows: IQ) -> IQ:
@@ -17,68 +21,103 @@ def mix_multipath(taps: IQ, rows: IQ) -> IQ:
 
 
 class FlatMixer:
-    """y = g·(H·x + noise) for one-tap channels, as real matrix products.
+    """y = g·(H·x + noise) for one-tap channels.
 
-    The direct waveform's data symbols are real, so the imaginary product is formed only from
-    the first sample that needs it, which halves the work. The result is exact for any input.
+    The direct waveform's data symbols are real, and of each coordinate's two symbols one is zero.
+    So three quarters of the product's terms are zero, and only the others are summed. The result
+    is exact for any input: dense rows, or few receivers, take the plain matrix product.
     """
 
     def __init__(self, rows: IQ, jam: IQ | None) -> None:
-        senders, samples = rows.shape
-        self._real = np.empty((senders + (0 if jam is None else 2), samples), np.float32)
-        self._first_complex = _take_real(floats(rows), self._real)
-        self._imaginary = np.ascontiguousarray(rows[:, self._first_complex :].imag)
-        if jam is not None:
-            self._real[senders], self._real[senders + 1] = jam.real, jam.imag
+        self._rows = floats(rows)
+        self._jam = floats(rows[:0] if jam is None else jam[None])
 
     def mix(self, taps: IQ, gains: Real, keys: Keys, tick: int, noise_rms: float) -> IQ:
         """``taps[receivers, senders]``, with the jammer's last → ``[receivers, samples]``."""
-        senders, receivers = len(self._imaginary), len(taps)
-        weights = np.empty((2, receivers, len(self._real)), np.float32)
-        weights[0, :, : taps.shape[1]], weights[1, :, : taps.shape[1]] = taps.real, taps.imag
-        if len(self._real) > senders:
-            weights[0, :, -1], weights[1, :, -1] = -taps[:, -1].imag, taps[:, -1].real
-        stacked = weights.reshape(2 * receivers, -1)
-        planes = stacked @ self._real
-        if self._imaginary.size:
-            tail = stacked[:, :senders] @ self._imaginary
-            planes[:receivers, self._first_complex :] -= tail[receivers:]
-            planes[receivers:, self._first_complex :] += tail[:receivers]
-        out = np.empty((receivers, planes.shape[1]), np.complex64)
-        _finish(planes, gains, keys, tick, np.float32(noise_rms), floats(out))
+        if len(taps) >= _PANEL // 2 and (terms := self._terms()):
+            out = np.empty((len(taps), self._rows.shape[1] // 2), np.complex64)
+            _sum_terms(np.ascontiguousarray(taps), gains, *terms, out)
+        else:
+            rows = np.concatenate([self._rows, self._jam]) if len(self._jam) else self._rows
+            out = (taps * gains[:, None].astype(np.float32)) @ rows.view(np.complex64)
+        draws.add_normal(keys, tick, noise_rms * gains, floats(out))
         return out
 
+    def _terms(self) -> tuple[Index, NDArray[np.uint32], Real] | None:
+        counts, total = _count_terms(self._rows)
+        dense = 3 * total > 2 * self._rows.size
+        return None if dense else _list_terms(self._rows, self._jam, counts)
+
 
 @compiled
-def _take_real(interleaved: NDArray[np.float32], out: NDArray[np.float32]) -> int:
-    """Copy the real parts, and return the first column that has an imaginary one."""
-    first = out.shape[1]
+def _count_terms(interleaved: NDArray[np.float32]) -> tuple[NDArray[np.int32], int]:
+    """The values that are not zero, in each column and in all."""
+    counts = np.zeros(interleaved.shape[1], np.int32)
     for sender in range(len(interleaved)):
-        row, real = interleaved[sender], out[sender]
-        for n in range(len(real)):
-            real[n] = row[2 * n]
-        found = False
-        for n in range(first):
-            found |= row[2 * n + 1] != 0
-        if found:
-            first = 0
-            while row[2 * first + 1] == 0:
-                first += 1
-    return int(first)
+        for column in range(len(counts)):
+            counts[column] += np.int32(interleaved[sender, column] != 0)
+    return counts, int(counts.sum())
 
 
 @compiled
-def _finish(
-    planes: Real, gains: Real, keys: Keys, tick: int, rms: np.float32, out: NDArray[np.float32]
+def _list_terms(
+    rows: NDArray[np.float32], jam: NDArray[np.float32], counts: NDArray[np.int32]
+) -> tuple[Index, NDArray[np.uint32], Real]:
+    """Sample n's terms are ``edges[n]`` to ``edges[n + 1]``: a tap's index, and its factor.
+
+    The I of source j has tap j, and its Q has tap j + sources.
+    """
+    senders, sources, room = len(rows), len(rows) + len(jam), counts.sum() + jam.size + 1
+    edges = np.zeros(len(counts) // 2 + 1, np.intp)
+    picks, factors = np.empty(room, np.uint32), np.empty(room, np.float32)
+    end = np.uintp(0)
+    for column in range(len(counts)):
+        first = column % 2 * sources
+        for sender in range(senders if counts[column] else 0):
+            # Writing always, and stepping on only past a term, avoids a branch.
+            value = rows[sender, column]
+            picks[end], factors[end] = first + sender, value
+            end += np.uintp(value != 0)
+        if len(jam):
+            picks[end], factors[end] = first + senders, jam[0, column]
+            end += np.uintp(1)
+        edges[column // 2 + 1] = end
+    return edges, picks, factors
+
+
+@compiled
+def _sum_terms(
+    taps: IQ, gains: Real, edges: Index, picks: NDArray[np.uint32], factors: Real, out: IQ
 ) -> None:
-    receivers = len(keys)
-    for receiver in range(receivers):
-        stream, gain = draws.stream_of(keys[receiver], tick), gains[receiver]
-        real, imaginary, row = planes[receiver], planes[receivers + receiver], out[receiver]
-        for n in range(len(real)):
-            i, q = draws.normal_pair(stream, n)
-            row[2 * n] = gain * (real[n] + rms * i)
-            row[2 * n + 1] = gain * (imaginary[n] + rms * q)
+    receivers, sources = taps.shape
+    # A vector that straddles two cache lines takes twice as long to load.
+    room = np.zeros(2 * sources * _PANEL + 8, np.complex64)
+    skip = -np.intp(room.ctypes.data) % 64 // 8
+    table = room[skip : skip + 2 * sources * _PANEL].reshape(2 * sources, _PANEL)
+    tile = np.empty((_TILE, _PANEL), np.complex64)
+    weights, sums = table.view(np.float32), tile.view(np.float32)
+    # Moved as 64-bit words, and indexed without a sign, samples take one instruction each.
+    pairs, heard = tile.view(np.uint64), out.view(np.uint64)
+    for top in range(0, receivers, _PANEL):
+        height = min(_PANEL, receivers - top)
+        for row in range(height):
+            for source in range(sources):
+                tap = taps[top + row, source]
+                i, q = gains[top + row] * tap.real, gains[top + row] * tap.imag
+                table[source, row], table[sources + source, row] = complex(i, q), complex(-q, i)
+        for first in range(0, out.shape[1], _TILE):
+            length = min(_TILE, out.shape[1] - first)
+            for n in range(length):
+                low, high = lanes.zeros(sums, 64), lanes.zeros(sums, 32)
+                for term in range(np.uintp(edges[first + n]), np.uintp(edges[first + n + 1])):
+                    at, factor = 2 * _PANEL * np.intp(picks[term]), factors[term]
+                    low = lanes.add_product(low, factor, lanes.load(weights, at, 64))
+                    high = lanes.add_product(high, factor, lanes.load(weights, at + 64, 32))
+                lanes.store(sums, 2 * _PANEL * n, low)
+                lanes.store(sums, 2 * _PANEL * n + 64, high)
+            for row in range(height):
+                for n in range(length):
+                    heard[np.uintp(top + row), np.uintp(first + n)] = pairs[n, row]
 
 
 @compiled

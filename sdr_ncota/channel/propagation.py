@@ -3,7 +3,7 @@
 import numpy as np
 
 from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Index, Real
+from sdr_ncota.arrays import IQ, Index, Real, compiled, floats
 from sdr_ncota.channel.settings import ChannelSettings, NetworkSettings
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -40,8 +40,8 @@ class Propagation:
         self._keys = draws.keys_from(seed, "fading", network.nodes + 1)
         self._fades = settings.fading == "rayleigh"
 
-    def taps(self, tick: int, receivers: Index, senders: Index) -> IQ:
-        """``[receivers, senders, taps]`` for one use of the air."""
+    def taps(self, tick: int, receivers: Index, senders: Index, drive: Real | None = None) -> IQ:
+        """``[receivers, senders, taps]`` for one use of the air, times each sender's ``drive``."""
         shape = (len(receivers), len(senders), len(self._profile))
         if self._fades:
             taps = draws.normal(self._keys[receivers], tick, shape[1] * shape[2]).reshape(shape)
@@ -50,7 +50,9 @@ class Propagation:
             keys = self._keys[receivers, None] + self._keys[senders]
             turns = draws.uniform(keys.ravel(), 0, shape[2]).reshape(shape)
             taps = np.exp(2j * np.pi * turns).astype(np.complex64)
-        taps *= self._amplitudes[receivers].take(senders, axis=1)[..., None] * self._profile
+        drive = np.ones(len(senders), np.float32) if drive is None else drive
+        links = self._amplitudes[receivers].take(senders, axis=1)
+        _weigh(floats(taps), links, drive, self._profile)
         return taps
 
     def mean_gains(self, frequencies: Real) -> Real:
@@ -62,3 +64,13 @@ class Propagation:
         covariance = steering @ steering.conj().T / len(frequencies)
         taps = self.taps(0, everyone, everyone)
         return np.asarray(np.sum((taps @ covariance) * taps.conj(), axis=-1).real)
+
+
+@compiled
+def _weigh(interleaved: Real, links: Real, drive: Real, profile: Real) -> None:
+    for receiver in range(len(links)):
+        for tap in range(len(profile)):
+            for sender in range(len(drive)):
+                weight = links[receiver, sender] * drive[sender] * profile[tap]
+                interleaved[receiver, sender, 2 * tap] *= weight
+                interleaved[receiver, sender, 2 * tap + 1] *= weight

@@ -63,7 +63,7 @@ class Nodes:
 
     def transmit(self, round_index: int, shared: SharedRound, rows: Index) -> IQ:
         """``[rows, buffers, samples]``."""
-        models, corrections = self.models[rows], self.corrections.of(rows)
+        models, corrections = self.models.take(rows, axis=0), self.corrections.of(rows)
         keys = self._frame_keys[rows]
         iq = self._setup.baseband.transmit(models, shared, keys, round_index, corrections)
         if self._tap:
@@ -71,7 +71,7 @@ class Nodes:
         return iq
 
     def receive(self, round_index: int, shared: SharedRound, rows: Index, iq: IQ) -> Estimate:
-        models, corrections = self.models[rows], self.corrections.of(rows)
+        models, corrections = self.models.take(rows, axis=0), self.corrections.of(rows)
         estimate = self._setup.baseband.receive(iq, models, shared, corrections)
         self.clipped[rows] += estimate.clipped
         if self._tap:

@@ -5,11 +5,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sdr_ncota import lanes
 from sdr_ncota.arrays import Index, Real, compiled
 from sdr_ncota.errors import InputError
 from sdr_ncota.learning.problem import Problem, finite_array, positive
 from sdr_ncota.learning.settings import Profile
 from sdr_ncota.learning.shards import Shards, deal
+
+_LANES = 16
+"""Features are padded with zeros to a multiple of this."""
 
 
 def classification(
@@ -69,7 +73,8 @@ class _Softmax(Problem):
     ) -> None:
         self._features, self._labels, self._test = features, labels, test
         self._weights = shards.pooled_weights(len(labels))
-        self._local_features = features.astype(np.float32)[shards.rows]
+        padded = np.pad(features.astype(np.float32), [(0, 0), (0, -features.shape[1] % _LANES)])
+        self._local_features = padded[shards.rows]
         self._local_labels = labels[shards.rows]
         self._local_weights = shards.weights.astype(np.float32)
         self.nodes = len(shards.rows)
@@ -80,14 +85,18 @@ class _Softmax(Problem):
 
     def gradients(self, models: Real, first_node: int = 0) -> Real:
         rows = slice(first_node, first_node + len(models))
-        features = self._local_features[rows]
-        shaped = models.reshape(len(models), -1, features.shape[-1])
-        out = np.empty_like(shaped)
-        ridge = models.dtype.type(self.strong_convexity)
-        _gradients(
-            shaped, features, self._local_labels[rows], self._local_weights[rows], ridge, out
-        )
-        return out.reshape(models.shape)
+        models = np.ascontiguousarray(models, np.promote_types(models.dtype, np.float32))
+        features = self._local_features[rows].astype(models.dtype, copy=False)
+        if models.shape != (len(features), self.dimension):
+            raise InputError(
+                f"models must be [up to {self.nodes - first_node} nodes, {self.dimension}], "
+                f"not {models.shape}"
+            )
+        width, ridge = self._features.shape[1], models.dtype.type(self.strong_convexity)
+        shares = _local_logits(models, features, width)
+        np.exp(shares, out=shares)
+        labels, weights = self._local_labels[rows], self._local_weights[rows]
+        return _gradients(models, features, width, shares, labels, weights, ridge)
 
     def objective(self, model: Real) -> float:
         return self._loss_and_gradient(model.astype(float))[0]
@@ -139,32 +148,64 @@ def _logits(features: Real, model: Real) -> Real:
 
 
 @compiled
-def _gradients(
-    models: Real, features: Real, labels: Index, weights: Real, ridge: np.floating, out: Real
-) -> None:
-    nodes, classes, width = models.shape
-    zero = ridge - ridge
-    shares = np.empty(classes, models.dtype)
+def _local_logits(models: Real, features: Real, width: int) -> Real:
+    """``[nodes, samples, classes]``, less each sample's largest, since logits reach ±115."""
+    nodes, samples, padded = features.shape
+    out = np.zeros((nodes, samples, models.shape[1] // width + 1), models.dtype)
+    # A class's last vector runs on into the next class, where it meets the features' padding.
+    model = np.zeros(models.shape[1] + _LANES, models.dtype)
     for node in range(nodes):
-        for row in range(classes):
-            for column in range(width):
-                out[node, row, column] = ridge * models[node, row, column]
-        for sample in range(features.shape[1]):
-            # Logits reach ±115, so the largest is taken out before exp.
-            top = zero
-            for row in range(classes):
-                logit = zero
-                for column in range(width):
-                    logit += models[node, row, column] * features[node, sample, column]
-                shares[row] = logit
-                top = max(top, logit)
-            total = np.exp(-top)
-            for row in range(classes):
+        for index in range(models.shape[1]):
+            model[index] = models[node, index]
+        for sample in range(samples):
+            start, top = (node * samples + sample) * padded, out[node, sample, 0]
+            for label in range(1, out.shape[2]):
+                products = lanes.zeros(model, _LANES)
+                for column in range(0, padded, _LANES):
+                    weights = lanes.load(model, (label - 1) * width + column, _LANES)
+                    inputs = lanes.load(features, start + column, _LANES)
+                    products = lanes.add_product(products, weights, inputs)
+                out[node, sample, label] = lanes.total(products)
+                top = max(top, out[node, sample, label])
+            for label in range(out.shape[2]):
                 # The floor keeps denormal numbers, which are slow, out of the sums.
-                shares[row] = np.exp(max(shares[row] - top, np.float32(-50)))
-                total += shares[row]
-            weight = weights[node, sample]
-            for row in range(classes):
-                error = weight * (shares[row] / total - np.float32(labels[node, sample] == row + 1))
-                for column in range(width):
-                    out[node, row, column] += error * features[node, sample, column]
+                out[node, sample, label] = max(out[node, sample, label] - top, np.float32(-50))
+    return out
+
+
+@compiled
+def _gradients(
+    models: Real,
+    features: Real,
+    width: int,
+    shares: Real,
+    labels: Index,
+    weights: Real,
+    ridge: np.floating,
+) -> Real:
+    """From the exponentials of `_local_logits`, which it overwrites."""
+    nodes, samples, padded = features.shape
+    out = np.empty_like(models)
+    # Classes are written in order, so each overwrites the padding of the one before.
+    loss = np.zeros(models.shape[1] + _LANES, models.dtype)
+    for node in range(nodes):
+        for sample in range(samples):
+            total = shares[node, sample, 0]
+            for label in range(1, shares.shape[2]):
+                total += shares[node, sample, label]
+            scale = weights[node, sample] / total
+            shares[node, sample, labels[node, sample]] -= total
+            for label in range(shares.shape[2]):
+                shares[node, sample, label] *= scale
+        for label in range(1, shares.shape[2]):
+            for column in range(0, padded, _LANES):
+                summed = lanes.zeros(loss, _LANES)
+                for sample in range(samples):
+                    inputs = lanes.load(
+                        features, (node * samples + sample) * padded + column, _LANES
+                    )
+                    summed = lanes.add_product(summed, shares[node, sample, label], inputs)
+                lanes.store(loss, (label - 1) * width + column, summed)
+        for index in range(models.shape[1]):
+            out[node, index] = loss[index] + ridge * models[node, index]
+    return out

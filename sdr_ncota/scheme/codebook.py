@@ -20,7 +20,10 @@ def symbol_count(dimension: int) -> int:
 
 def require_in_ball(models: Real, radius: float) -> None:
     """Refuse ``[..., d]`` vectors that are not finite, or are longer than the radius r."""
-    longest = math.sqrt(np.vecdot(models, models).max(initial=0))
+    _require_norm(math.sqrt(np.vecdot(models, models).max(initial=0)), radius)
+
+
+def _require_norm(longest: float, radius: float) -> None:
     if not math.isfinite(longest):
         raise InputError("a vector to encode holds NaN or infinity")
     if longest > radius * (1 + _ROUNDING):
@@ -37,11 +40,11 @@ def encode(models: Real, radius: float) -> Real:
     [0.125, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.25, 0.625]
     """
     models = np.ascontiguousarray(models, np.result_type(models, np.float32))
-    require_in_ball(models, radius)
     dimension = models.shape[-1]
     out = np.empty((*models.shape[:-1], symbol_count(dimension)), models.dtype)
     scale = models.dtype.type(1 / (math.sqrt(dimension) * radius))
-    _split(models.reshape(-1, dimension), scale, out.reshape(-1, out.shape[-1]))
+    longest = _split(models.reshape(-1, dimension), scale, out.reshape(-1, out.shape[-1]))
+    _require_norm(longest, radius)
     return out
 
 
@@ -54,15 +57,19 @@ def combine(weights: Real, radius: float) -> Real:
 
 
 @compiled
-def _split(models: Real, scale: np.floating, out: Real) -> None:
+def _split(models: Real, scale: np.floating, out: Real) -> float:
+    """Fill in the probabilities, and return the longest model's norm, or NaN."""
     dimension = models.shape[1]
-    zero = scale - scale
+    longest = zero = scale - scale
     for row in range(len(models)):
         model, plus, minus = models[row], out[row, :dimension], out[row, dimension:]
-        total = zero
+        total = squared = zero
         for index in range(dimension):
             share = model[index] * scale
             plus[index] = share if share > zero else zero
             minus[index] = -share if share < zero else zero
             total += abs(share)
+            squared += model[index] * model[index]
         out[row, -1] = max(1 - total, zero)
+        longest = np.maximum(longest, squared)
+    return math.sqrt(longest)

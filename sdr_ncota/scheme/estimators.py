@@ -5,10 +5,11 @@ interference. The results are sums over those who sent too: dividing them by p_t
 makes them unbiased over the random roles.
 """
 
+import math
+
 import numpy as np
 
-from sdr_ncota.arrays import Complex, Real
-from sdr_ncota.scheme.codebook import combine
+from sdr_ncota.arrays import Complex, Real, compiled
 from sdr_ncota.scheme.rotation import Rotation
 
 
@@ -19,9 +20,7 @@ def ncota(energies: Real, noise_floor: Real, models: Real, radius: float) -> tup
     zero, so the floor matters in Λ̂ alone. Any energy beyond it biases d̂.
     """
     gain = energies.sum(axis=-1) - energies.shape[-1] * noise_floor.astype(energies.dtype)
-    disagreement = combine(energies, radius)
-    disagreement -= gain[..., None] * models
-    return disagreement, gain
+    return _pull(energies, gain[..., None], models, radius), gain
 
 
 def ir_ncota(energies: Real, gains: Real, models: Real, rotation: Rotation, radius: float) -> Real:
@@ -30,9 +29,7 @@ def ir_ncota(energies: Real, gains: Real, models: Real, rotation: Rotation, radi
     ``gains`` holds the pilot's Λ̂ as ``[nodes, 1]``, or as ``[nodes, d]`` when each rotated
     coordinate has the estimate of its own part of the band.
     """
-    rotated = combine(energies, radius)
-    rotated -= gains * rotation.apply(models)
-    return rotation.undo(rotated)
+    return rotation.undo(_pull(energies, gains, rotation.apply(models), radius))
 
 
 def correlate_pilot(received: Complex, pilot: Complex) -> Real:
@@ -41,9 +38,10 @@ def correlate_pilot(received: Complex, pilot: Complex) -> Real:
     Only products of two different samples remain, and the pilot's phases make those of the
     interference zero-mean.
     """
-    length = len(pilot)
-    coherent = np.abs(received @ pilot.conj()) ** 2
-    gain: Real = (coherent - np.vecdot(received, received).real) / (length * (length - 1))
+    if received.shape[-1] != len(pilot):
+        raise ValueError(f"{received.shape[-1]} samples for a pilot of {len(pilot)}")
+    gain = np.empty(received.shape[:-1], received.real.dtype)
+    _correlate(received.reshape(-1, len(pilot)), pilot, gain.reshape(-1))
     return gain
 
 
@@ -56,3 +54,44 @@ def correlate_pilot_energies(energies: Real, powers: Real) -> Real:
     centred = powers - powers.mean(axis=-1, keepdims=True)
     gain: Real = np.vecdot(energies, centred) / np.vecdot(centred, centred)
     return gain
+
+
+def _pull(energies: Real, gains: Real, models: Real, radius: float) -> Real:
+    """`codebook.combine` of the energies, less gains·models, in one pass."""
+    dimension = models.shape[-1]
+    out = np.empty((*energies.shape[:-1], dimension), energies.dtype)
+    if energies.shape[-1] // 2 != dimension or gains.shape[-1] not in (1, dimension):
+        raise ValueError(f"{energies.shape} energies and {gains.shape} gains for {models.shape}")
+    rows = []
+    for array in (energies, gains, models, out):
+        if array.shape[:-1] != out.shape[:-1]:
+            array = np.broadcast_to(array, (*out.shape[:-1], array.shape[-1]))
+        rows.append(np.ascontiguousarray(array).reshape(-1, array.shape[-1]))
+    _fill_pull(out.dtype.type(math.sqrt(dimension) * radius), *rows)
+    return out
+
+
+@compiled
+def _correlate(received: Complex, pilot: Complex, out: Real) -> None:
+    length = len(pilot)
+    for node in range(len(out)):
+        coherent, energy = 0j, 0.0
+        for n in range(length):
+            sample = received[node, n]
+            coherent += sample * np.conj(pilot[n])
+            energy += sample.real**2 + sample.imag**2
+        out[node] = (coherent.real**2 + coherent.imag**2 - energy) / (length * (length - 1))
+
+
+@compiled
+def _fill_pull(length: np.floating, energies: Real, gains: Real, models: Real, out: Real) -> None:
+    dimension = out.shape[1]
+    for node in range(len(out)):
+        plus, minus = energies[node], energies[node, dimension:]
+        gain, model, pull = gains[node], models[node], out[node]
+        if len(gain) == 1:
+            for m in range(dimension):
+                pull[m] = length * (plus[m] - minus[m]) - gain[0] * model[m]
+        else:
+            for m in range(dimension):
+                pull[m] = length * (plus[m] - minus[m]) - gain[m] * model[m]

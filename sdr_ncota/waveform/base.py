@@ -48,10 +48,12 @@ class Waveform(Protocol):
         """Where its energy lies, in cycles a sample."""
 
 
-def power(iq: IQ, scale: float = 1.0) -> NDArray[np.float32]:
-    """scale·|iq|², elementwise."""
-    out = np.empty(iq.shape, np.float32)
-    _power(floats(iq).reshape(-1), np.float32(scale), out.reshape(-1))
+def power(iq: IQ, scale: float = 1.0, samples: int | None = None) -> NDArray[np.float32]:
+    """scale·|iq|², elementwise, of all the last axis or of its first ``samples``."""
+    out = np.empty(iq[..., :samples].shape, np.float32)
+    if out.size:
+        rows = floats(iq).reshape(-1, 2 * iq.shape[-1])
+        _power(rows, np.float32(scale), out.reshape(len(rows), -1))
     return out
 
 
@@ -65,9 +67,10 @@ def count_clipped(iq: IQ) -> Index:
 
 @compiled
 def _power(interleaved: NDArray[np.float32], scale: np.float32, out: NDArray[np.float32]) -> None:
-    for index in range(len(out)):
-        i, q = interleaved[2 * index], interleaved[2 * index + 1]
-        out[index] = (i * i + q * q) * scale
+    for row in range(len(out)):
+        for index in range(out.shape[1]):
+            i, q = interleaved[row, 2 * index], interleaved[row, 2 * index + 1]
+            out[row, index] = (i * i + q * q) * scale
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ, Index, Keys, Real
+from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled
 from sdr_ncota.errors import InputError
 from sdr_ncota.scheme import estimators
 from sdr_ncota.scheme.codebook import encode
@@ -107,19 +107,24 @@ class Baseband:
         expected = (len(models), self.waveform.buffers, self.waveform.samples)
         if iq.shape != expected:
             raise InputError(f"iq must be [nodes, buffers, samples] = {expected}, not {iq.shape}")
+        if len(corrections.gain_factor) != len(models):
+            raise InputError(
+                f"corrections are for {len(corrections.gain_factor)} nodes, not {len(models)}"
+            )
         reading = self.waveform.demodulate(iq, shared, corrections.offset_hz)
         if reading.gains is None:
             disagreement, gain = estimators.ncota(
                 reading.energies, corrections.noise_floor, models, self.radius
             )
         else:
-            gain = reading.gains.mean(axis=-1)
+            gains = reading.gains
+            gain = gains[:, 0] if gains.shape[1] == 1 else gains.mean(axis=-1)
             disagreement = estimators.ir_ncota(
-                reading.energies, reading.gains, models, self._rotation(shared), self.radius
+                reading.energies, gains, models, self._rotation(shared), self.radius
             )
         duty = self.transmit_probability * (1 - self.transmit_probability)
         scale = (corrections.gain_factor / duty).astype(np.float32)
-        disagreement *= scale[:, None]
+        _scale_rows(disagreement, scale)
         return Estimate(disagreement, gain * scale, count_clipped(iq), reading)
 
     def _checked(self, models: Real) -> Real:
@@ -132,3 +137,10 @@ class Baseband:
         if self._drawn is None or self._drawn[0] != shared:
             self._drawn = shared, draw_rotation(self.settings.rotation, self.dimension, shared)
         return self._drawn[1]
+
+
+@compiled
+def _scale_rows(rows: Real, factors: Real) -> None:
+    for row in range(len(rows)):
+        for column in range(rows.shape[1]):
+            rows[row, column] *= factors[row]

@@ -34,6 +34,7 @@ class Direct:
         self.rms = _PEAK / math.sqrt(self.symbols)
         self._sample_rate_hz = sample_rate_hz
         self._random_phase = random_phase
+        self._drawn: tuple[SharedRound, IQ] | None = None
 
     def modulate(
         self, probabilities: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
@@ -41,17 +42,17 @@ class Direct:
         iq = np.empty((len(probabilities), self.samples), np.complex64)
         _write_amplitudes(probabilities, iq.view(np.float32))
         if self.pilot_length:
-            iq[:, self.symbols :] = self.rms * shared.pilot(self.pilot_length)
+            iq[:, self.symbols :] = self.rms * self._pilot(shared)
         if self._random_phase:
             iq *= np.exp(2j * np.pi * draws.uniform(keys, tick, 1))
         return self._shift(iq, -offsets_hz)[:, None]
 
     def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
-        energies = power(iq[:, 0], 1 / _PEAK**2)[:, : self.symbols]
+        energies = power(iq[:, 0], 1 / _PEAK**2, self.symbols)
         if not self.pilot_length:
             return Reading(energies, None)
         received = self._shift(iq[:, 0, self.symbols :], offsets_hz)
-        gains = correlate_pilot(received, shared.pilot(self.pilot_length)) / self.rms**2
+        gains = correlate_pilot(received, self._pilot(shared)) / self.rms**2
         return Reading(energies, gains[:, None])
 
     def noise_floor(self, iq: IQ) -> Real:
@@ -61,8 +62,13 @@ class Direct:
     def frequencies(self) -> Real:
         return np.fft.fftfreq(64)
 
+    def _pilot(self, shared: SharedRound) -> IQ:
+        if self._drawn is None or self._drawn[0] != shared:
+            self._drawn = shared, shared.pilot(self.pilot_length)
+        return self._drawn[1]
+
     def _shift(self, iq: IQ, shifts_hz: Real) -> IQ:
-        if not shifts_hz.any():
+        if not np.count_nonzero(shifts_hz):
             return iq
         turns = np.outer(shifts_hz / self._sample_rate_hz, np.arange(iq.shape[-1]))
         shifted: IQ = iq * np.exp(2j * np.pi * turns).astype(np.complex64)

@@ -1,0 +1,99 @@
+"""Short vectors that stay in registers, for the two loops that Numba's vectoriser leaves slow.
+
+The functions work only inside `compiled` code, on contiguous arrays that they index as flat, and
+they check no bounds. A width is a constant power of two; LLVM spreads the vector over whatever
+registers the processor has. Each function returns its signature and the code to emit for it.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import extending, types
+
+_FLAGS = ("contract", "reassoc", "nsz")
+_intrinsic: Callable[[Any], Any] = extending.intrinsic(prefer_literal=True)
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"Lanes({dtype}, {width})")
+
+
+@extending.register_model(_Lanes)
+class _InRegisters(extending.models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
+
+
+@_intrinsic
+def zeros(_: Any, array: Any, width: Any) -> Any:
+    """``width`` zeros of the array's type."""
+    lanes = _Lanes(array.dtype, width.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.get_value_type(lanes)(None)
+
+    return lanes(array, width), emit
+
+
+@_intrinsic
+def load(_: Any, array: Any, start: Any, width: Any) -> Any:
+    """``array.flat[start : start + width]``."""
+    lanes = _Lanes(array.dtype, width.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, values, lanes), align=4)
+
+    return lanes(array, types.intp, width), emit
+
+
+@_intrinsic
+def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
+    """Write a vector to ``array.flat[start:]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, values, lanes), align=4)
+
+    return types.void(array, types.intp, lanes), emit
+
+
+@_intrinsic
+def add_product(_: Any, lanes: Any, factor: Any, other: Any) -> Any:
+    """lanes + factor·other, where the factor is a vector or a scalar."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        so_far, left, right = values
+        if factor != lanes:
+            in_first = builder.insert_element(right.type(None), left, ir.IntType(32)(0))
+            left = _pick(builder, in_first, [0] * lanes.width)
+        return builder.fadd(so_far, builder.fmul(left, right, flags=_FLAGS), flags=_FLAGS)
+
+    return lanes(lanes, lanes if factor == lanes else lanes.dtype, lanes), emit
+
+
+@_intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    """The sum of a vector's elements."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0]
+        while half := vector.type.count // 2:
+            low, high = (_pick(builder, vector, [*range(at, at + half)]) for at in (0, half))
+            vector = builder.fadd(low, high)
+        return builder.extract_element(vector, ir.IntType(32)(0))
+
+    return lanes.dtype(lanes), emit
+
+
+def _address(context: Any, builder: Any, array: Any, values: Any, lanes: _Lanes) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    pointer = context.get_value_type(lanes).as_pointer()
+    return builder.bitcast(builder.gep(data, [values[1]]), pointer)
+
+
+def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
+    order = ir.VectorType(ir.IntType(32), len(places))(places)
+    return builder.shuffle_vector(vector, vector, order)

@@ -10,6 +10,8 @@ from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 from sdr_ncota.arrays import Real
 from sdr_ncota.plots.style import line, panels, plain
 
+MAX_CURVES = 28
+"""As many as differ in colour or dash."""
 _TITLES = {
     "normalized_error": "Normalized error",
     "suboptimality_gap": "Suboptimality gap",

@@ -1,0 +1,44 @@
+"""Each point's curves, averaged over its finished seeds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdr_ncota.arrays import Real
+from sdr_ncota.experiment.results import COLUMNS
+from sdr_ncota.sweep.grid import Grid, Point
+from sdr_ncota.sweep.record import Record
+
+SPREAD = (10, 90)
+"""The percentiles of the runs between which a curve is shaded."""
+
+
+@dataclass(frozen=True)
+class Average:
+    point: Point
+    records: list[Record]
+    mean: dict[str, Real]
+    spread: tuple[dict[str, Real], dict[str, Real]]
+
+    def airtime_to(self, error: float) -> float | None:
+        """The airtime from which the mean normalized error stays at or below ``error``."""
+        above = np.flatnonzero(~(self.mean["normalized_error"] <= error))
+        first = above[-1] + 1 if len(above) else 0
+        airtime_s = self.mean["airtime_s"]
+        return float(airtime_s[first]) if first < len(airtime_s) else None
+
+
+def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:
+    """For the points with a finished run, in the grid's order."""
+    averages = []
+    for index, point in enumerate(grid.points):
+        jobs = grid.jobs[index :: len(grid.points)]
+        if found := [records[job.name] for job in jobs if job.name in records]:
+            values = np.array([[run.metrics[name] for name in COLUMNS] for run in found], float)
+            mean, low, high = (
+                dict(zip(COLUMNS, columns, strict=True))
+                for columns in (values.mean(axis=0), *np.percentile(values, SPREAD, axis=0))
+            )
+            averages.append(Average(point, found, mean, (low, high)))
+    return averages

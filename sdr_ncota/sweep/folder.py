@@ -1,0 +1,102 @@
+"""The sweep folder, which holds each finished run in a file of its own."""
+
+import json
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from sdr_ncota.errors import InputError
+from sdr_ncota.storage import claim_folder, write_atomically
+from sdr_ncota.sweep.grid import Grid, Job
+from sdr_ncota.sweep.record import Record
+
+FORMAT = 1
+TABLE, FIGURE = "sweep.csv", "curves.png"
+_MANIFEST = "sweep.json"
+
+
+class SweepFolder:
+    """New, empty, or holding runs that are all in this grid, which is how a sweep resumes."""
+
+    def __init__(self, path: Path, grid: Grid, *, overwrite: bool = False) -> None:
+        self.path, self._grid = path, grid
+        is_sweep = (path / _MANIFEST).is_file()
+        claim_folder(path, overwrite=overwrite or is_sweep)
+        stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
+        self.records: dict[str, Record] = {}
+        """The finished runs, by their job's name."""
+        self.damaged: list[Path] = []
+        """Files that could not be read, and whose runs are to be done again."""
+        if overwrite:
+            for file in [*stored, path / TABLE, path / FIGURE]:
+                file.unlink(missing_ok=True)
+        elif is_sweep:
+            self._require_known_format()
+            self._load(stored)
+        manifest = {
+            "format": FORMAT,
+            "keys": grid.keys,
+            "seeds": list(grid.seeds),
+            "runs": [
+                {"values": job.point.values, "seed": job.seed, "file": f"runs/{job.name}.json"}
+                for job in grid.jobs
+            ],
+        }
+        write_atomically(path / _MANIFEST, json.dumps(manifest, indent=1).encode())
+        claim_folder(path / "runs", overwrite=True)
+
+    def keep(self, job: Job, record: Record) -> None:
+        write_atomically(self.path / "runs" / f"{job.name}.json", record.model_dump_json().encode())
+        self.records[job.name] = record
+
+    def _require_known_format(self) -> None:
+        file = self.path / _MANIFEST
+        try:
+            version = json.loads(file.read_bytes())["format"]
+        except (ValueError, KeyError, TypeError, RecursionError):
+            raise InputError(
+                f"{file} is damaged or is not a sweep's; to resume, replace its content with "
+                f'{{"format": {FORMAT}}}'
+            ) from None
+        if version != FORMAT:
+            raise InputError(
+                f"{file} has format {version!r}, and this release reads {FORMAT}; upgrade sdr-ncota"
+            )
+
+    def _load(self, files: list[Path]) -> None:
+        names = {job.name for job in self._grid.jobs}
+        for file in files:
+            try:
+                record = Record.model_validate_json(file.read_bytes())
+                if file.stem in names:
+                    self.records[file.stem] = record
+                    continue
+                difference = self._difference(record)
+            except ValueError:
+                self.damaged += [file] * (file.stem in names)
+                continue
+            raise InputError(
+                f"{self.path} holds a run that is not in this sweep: it has {difference}. Repeat "
+                "that sweep's command to resume it, name a new folder, or pass --overwrite"
+            )
+
+    def _difference(self, record: Record) -> str:
+        """What sets a run apart from the nearest point of the grid."""
+        theirs = dict(_flat(tomllib.loads(record.scenario)))
+        seed = theirs.get("seed")
+        seed = seed if isinstance(seed, int) and seed in self._grid.seeds else self._grid.seeds[0]
+        differences = []
+        for point in self._grid.points:
+            ours = dict(_flat(tomllib.loads(Job(point, seed).text)))
+            keys = [key for key in theirs | ours if theirs.get(key) != ours.get(key)]
+            differences.append([f"{key} = {theirs.get(key, 'nothing')}" for key in keys])
+        return ", ".join(min(differences, key=len)[:5]) or "another file name"
+
+
+def _flat(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,153 @@
+"""The runs of a sweep: every combination of some keys' values, with each seed."""
+
+import hashlib
+import itertools
+import json
+import math
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+from sdr_ncota.errors import InputError
+from sdr_ncota.scenario.files import (
+    ScenarioLike,
+    load_scenario,
+    parse_assignments,
+    to_tables,
+    to_toml,
+)
+from sdr_ncota.scenario.schema import Scenario
+
+MAX_RUNS = 10_000
+MAX_ROWS = 5_000_000
+"""In the CSV."""
+_QUOTED_OR_MARK = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|[][{},]""")
+
+
+def parse_axes(texts: Iterable[str]) -> dict[str, list[str]]:
+    """``KEY=A,B,C`` texts. A comma inside brackets or quotes belongs to its value.
+
+    >>> parse_axes(["channel.taps=[1], [1, 0.5]"])
+    {'channel.taps': ['[1]', '[1, 0.5]']}
+    """
+    axes: dict[str, list[str]] = {}
+    for text in texts:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        cuts, depth = [-1], 0
+        for mark in _QUOTED_OR_MARK.finditer(listed):
+            depth += (mark[0] in "[{") - (mark[0] in "]}")
+            if mark[0] == "," and not depth:
+                cuts.append(mark.start())
+        values = [listed[a + 1 : b].strip() for a, b in itertools.pairwise([*cuts, len(listed)])]
+        if not key or not all(values):
+            raise InputError(
+                f"--vary takes KEY=A,B,C with no value empty, such as scheme=ncota,ir-ncota, "
+                f"not {text!r}"
+            )
+        if key in axes:
+            raise InputError(f"{key} is varied twice; list all its values in one --vary")
+        axes[key] = values
+    return axes
+
+
+@dataclass(frozen=True)
+class Point:
+    """One combination of values."""
+
+    label: str
+    values: tuple[object, ...]
+    """As the scenario holds them: 2.4e9 for "2.4 GHz"."""
+    scenario: Scenario
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run."""
+
+    point: Point
+    seed: int
+
+    @property
+    def text(self) -> str:
+        """Its whole scenario, which is all that a worker is sent."""
+        return to_toml(self._scenario)
+
+    @cached_property
+    def name(self) -> str:
+        """The same for the same scenario, in whatever grid."""
+        content = json.dumps(to_tables(self._scenario), sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+    @property
+    def _scenario(self) -> Scenario:
+        return self.point.scenario.model_copy(update={"seed": self.seed})
+
+
+@dataclass(frozen=True)
+class Grid:
+    keys: tuple[str, ...]
+    points: tuple[Point, ...]
+    seeds: range
+
+    @classmethod
+    def of(
+        cls,
+        source: ScenarioLike,
+        settings: Mapping[str, object],
+        axes: Mapping[str, Sequence[str]],
+        seeds: int,
+    ) -> Self:
+        """Check every combination. The ``seeds`` count up from the scenario's own."""
+        _require_usable(settings, axes, seeds)
+        points: dict[Scenario, Point] = {}
+        for texts in itertools.product(*axes.values()):
+            typed = [f"{key}={text}" for key, text in zip(axes, texts, strict=True)]
+            scenario = load_scenario(source, {**settings, **parse_assignments(typed)})
+            label = ", ".join(typed) or scenario.scheme
+            if scenario in points:
+                raise InputError(f"{points[scenario].label} and {label} are the same scenario")
+            if scenario.recording.rounds:
+                raise InputError("a sweep saves no frames; unset recording.rounds, or use `run`")
+            tables = to_tables(scenario)
+            points[scenario] = Point(label, tuple(_lookup(tables, key) for key in axes), scenario)
+        rows = seeds * sum(s.rounds // s.metrics_every for s in points if s.metrics_every)
+        if rows > MAX_ROWS:
+            raise InputError(
+                f"the sweep would write {rows:,} rows, past the limit of {MAX_ROWS:,}; "
+                "raise metrics_every"
+            )
+        # Loading the last seed checks that it is in range.
+        last = load_scenario(scenario, {"seed": scenario.seed + seeds - 1}).seed
+        return cls(tuple(axes), tuple(points.values()), range(scenario.seed, last + 1))
+
+    @cached_property
+    def jobs(self) -> list[Job]:
+        """Seed by seed, so that a sweep cut short has every point about equally often."""
+        return [Job(point, seed) for seed in self.seeds for point in self.points]
+
+
+def _require_usable(
+    settings: Mapping[str, object], axes: Mapping[str, Sequence[str]], seeds: int
+) -> None:
+    if "seed" in axes:
+        raise InputError(
+            "seed is not varied like other keys; use --seeds, and --seed for the first"
+        )
+    for key in axes.keys() & settings.keys():
+        raise InputError(f"{key} is both set and varied")
+    if seeds < 1:
+        raise InputError(f"a sweep needs at least 1 seed, not {seeds}")
+    runs = seeds * math.prod(map(len, axes.values()))
+    if runs > MAX_RUNS:
+        raise InputError(
+            f"the sweep has {runs:,} runs, past the limit of {MAX_RUNS:,}; "
+            "use fewer values or fewer seeds"
+        )
+
+
+def _lookup(tables: Any, key: str) -> object:
+    for part in key.split("."):
+        tables = tables[int(part)] if isinstance(tables, list) else tables.get(part, [])
+    return tables

@@ -1,0 +1,80 @@
+"""One run, from a scenario's text to the text of its record, wherever that happens."""
+
+import math
+import time
+import tomllib
+from collections.abc import Callable
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from sdr_ncota.errors import InputError, NcotaError
+from sdr_ncota.experiment.results import COLUMNS
+from sdr_ncota.experiment.run import simulate
+from sdr_ncota.learning.metrics import Optimum
+from sdr_ncota.scenario.files import from_tables
+
+
+class Record(BaseModel):
+    """A finished run: the content of ``runs/NAME.json``."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format: Literal[1] = 1
+    scenario: str
+    wall_s: float
+    clipped_samples: int
+    optimum: Optimum
+    metrics: dict[str, list[float | None]]
+
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        lengths = {len(self.metrics.get(name, [])) for name in COLUMNS}
+        if len(lengths) > 1 or 0 in lengths:
+            raise ValueError("its columns are missing or differ in length")
+        return self
+
+
+class Reply(BaseModel):
+    """What a worker says of a run: how far it is, its record, or why it failed."""
+
+    rounds: int = 0
+    record: Record | None = None
+    error: str = ""
+    bad_input: bool = False
+
+
+def perform(scenario: str, progress: Callable[[int], None]) -> str:
+    """Run a scenario's TOML, and return the last `Reply` as JSON.
+
+    Call it off the main thread, where no signal can end the run early.
+    """
+    try:
+        result = simulate(from_tables(tomllib.loads(scenario)), progress=progress)
+    except (NcotaError, OSError, MemoryError) as error:
+        cause = "out of memory" if isinstance(error, MemoryError) else str(error)
+        return Reply(error=cause, bad_input=isinstance(error, InputError)).model_dump_json()
+    record = Record(
+        scenario=scenario,
+        wall_s=result.summary.wall_s,
+        clipped_samples=sum(node.clipped_samples for node in result.summary.nodes),
+        optimum=result.summary.optimum,
+        metrics={
+            name: [value if math.isfinite(value) else None for value in column.tolist()]
+            for name, column in result.metrics.items()
+        },
+    )
+    return Reply(record=record).model_dump_json()
+
+
+def every(seconds: float, action: Callable[[int], None]) -> Callable[[int], None]:
+    """A progress function that passes the rounds done to ``action``, but not too often."""
+    due = time.monotonic() + seconds
+
+    def progress(rounds: int) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + seconds
+            action(rounds)
+
+    return progress

@@ -11,6 +11,7 @@ from sdr_ncota.learning.dgd import CONSENSUS_SHARE, Steps
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tasks import load_task
+from sdr_ncota.recording.jammer import RecordedJammer
 from sdr_ncota.recording.recorder import Recorder, discard_recordings
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.schema import Scenario
@@ -83,10 +84,8 @@ class Setup:
         It refuses a choice that cannot be met, and touches no file before the first frame. It
         never replaces a recording, so each node process and each resumed run may have its own.
         """
-        recording = self.scenario.recording
-        if recording.nodes and not recording.rounds:
-            raise InputError("recording.nodes needs recording.rounds, the rounds to save")
-        return Recorder(self.scenario, self.baseband, folder) if recording.rounds else None
+        chosen = self.scenario.recording.rounds
+        return Recorder(self.scenario, self.baseband, folder) if chosen else None
 
     def discard_recordings(self, folder: Path) -> None:
         """For a run that overwrites ``folder``: call it once, before any node's first round."""
@@ -97,6 +96,8 @@ class Setup:
         scenario, waveform = self.scenario, self.baseband.waveform
         if scenario.jammer.kind in ("none", "replay", "adaptive"):
             return None
+        if scenario.jammer.kind == "recording":
+            return RecordedJammer(scenario.jammer, scenario.radio.sample_rate_hz)
         direct = scenario.waveform.kind == "direct"
         energy = symbol_count(self.problem.dimension) if direct else waveform.samples
         return Synthetic(scenario.jammer, scenario.radio.sample_rate_hz, scenario.seed, energy)

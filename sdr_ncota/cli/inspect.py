@@ -1,0 +1,65 @@
+"""The command that draws one capture."""
+
+import warnings
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdr_ncota.cli import display
+from sdr_ncota.cli.options import Overwrite
+from sdr_ncota.errors import InputError
+from sdr_ncota.storage import write_atomically
+
+app = typer.Typer()
+
+_SLOW_SAMPLES = 2**24
+
+
+@app.command()
+def inspect(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A SigMF recording or archive, or raw IQ.")
+    ],
+    rate: Annotated[
+        str | None, typer.Option(metavar="HZ", help='A raw file\'s sample rate: 5e6 or "5 MHz".')
+    ] = None,
+    sample_type: Annotated[
+        str | None,
+        typer.Option(
+            "--format", metavar="TYPE", help="A raw file's sample type, such as cf32 or ci16."
+        ),
+    ] = None,
+    channel: Annotated[int, typer.Option(metavar="N", help="The channel, if it has several.")] = 0,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PNG", help="The sheet. Default: a new file, named after FILE, here."),
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw a capture on one sheet, and name what is wrong with it."""
+    from sdr_ncota.plots.style import png
+    from sdr_ncota.recording.capture import UndescribedError, open_capture
+    from sdr_ncota.recording.inspection import inspect_capture
+
+    if out and (out.suffix.lower() != ".png" or not out.parent.is_dir()):
+        raise InputError(f"--out needs a .png file in a folder that exists, not {out}")
+    if out and out.exists() and not overwrite:
+        raise InputError(f"{out} exists; name a new file, or pass --overwrite")
+    try:
+        capture = open_capture(file, sample_rate_hz=rate, sample_type=sample_type, channel=channel)
+    except UndescribedError as error:
+        raise InputError(f"{error} (see --format and --rate)") from None
+    with display.progress_bar("Samples", capture.samples) as show:
+        found = inspect_capture(capture, progress=show if capture.samples > _SLOW_SAMPLES else None)
+    with warnings.catch_warnings():
+        # A file's name may have letters that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph")
+        sheet = png(found.plot())
+    if out is None:
+        names = (Path(f"{file.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
+        out = next(name for name in names if overwrite or not name.exists())
+    write_atomically(out, sheet)
+    for line in (found.title, *(found.findings or ["No findings."]), f"The sheet is in {out}"):
+        display.say(line)

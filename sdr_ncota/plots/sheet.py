@@ -1,0 +1,230 @@
+"""The sheet that shows one capture. Each ``draw_`` function fills its last argument."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from sdr_ncota.arrays import Complex, Mask, Real
+from sdr_ncota.plots.style import COLOURS, panels, plain
+
+Panel = Callable[[Axes], None]
+
+_COLUMNS = 3
+_RANGE_DB = 100
+_BLUE, _RED, _, _, _AMBER, _SKY, _ = COLOURS
+
+
+def plot_sheet(title: str, findings: Sequence[str], drawers: Sequence[Panel]) -> Figure:
+    """The panels three to a row, with the findings beneath. The last panel fills its row."""
+    rows = -(-len(drawers) // _COLUMNS)
+    figure, axes = panels(rows, _COLUMNS)
+    for spare in axes[len(drawers) :]:
+        spare.remove()
+    last, grid = len(drawers) - 1, axes[0].get_gridspec()
+    if grid:
+        axes[last].set_subplotspec(grid[rows - 1, last % _COLUMNS :])
+    for draw, panel in zip(drawers, axes, strict=False):
+        draw(panel)
+    lines = [part for text in findings for part in textwrap.wrap(text, 150)] or ["No findings."]
+    figure.set_figheight(figure.get_figheight() + 0.6 + 0.2 * len(lines))
+    heading = [part for text in title.split("\n") for part in textwrap.wrap(text, 130)]
+    figure.suptitle(plain("\n".join(heading)))
+    figure.supxlabel(plain("\n".join(lines)), x=0.01, ha="left", fontsize=11)
+    return figure
+
+
+def draw_trace(
+    times_s: Real, means: Real, peaks: Real, pilot_s: tuple[float, float] | None, axes: Axes
+) -> None:
+    size, unit = _unit(times_s[-1], {1: "s", 1e-3: "ms", 1e-6: "µs"})
+    if (peaks > means * 1.001).any():
+        axes.plot(times_s / size, _db(peaks, peaks), color=_SKY, linewidth=0.8, label="peak")
+    marker = "." if len(means) < 100 else ""
+    axes.plot(times_s / size, _db(means, peaks), color=_BLUE, lw=0.8, marker=marker, label="mean")
+    if pilot_s:
+        axes.axvspan(pilot_s[0] / size, pilot_s[1] / size, color=_AMBER, alpha=0.3, label="pilot")
+    axes.set(title="Time trace", xlabel=f"Time ({unit})", ylabel="Power (dBFS)")
+    _legend(axes)
+
+
+def draw_levels(
+    levels: Real, shares: Real, full_scale: float | None, clipped: int, axes: Axes
+) -> None:
+    verdict = "full scale unknown" if full_scale is None else f"{clipped:,} samples"
+    axes.set(
+        title=f"Clipping: {verdict}",
+        xlabel="Level of I or Q (dBFS)",
+        ylabel="Share of samples that reach it",
+        yscale="log",
+    )
+    if not len(levels):
+        axes.set_ylim(1e-3, 1)
+        return
+    levels_db = 20 * np.log10(levels)
+    axes.plot(levels_db, shares, color=_BLUE, marker=".", markersize=3, label="measured")
+    right_db = levels_db[-1]
+    if full_scale:
+        right_db = max(right_db, 20 * np.log10(full_scale))
+        axes.axvline(20 * np.log10(full_scale), color=_RED, linestyle="--", label="full scale")
+    axes.set_xlim(min(levels_db[-1] - 30, right_db - 40), right_db + 3)
+    axes.set_ylim(min(shares[-1] / 2, 1e-3), 2)
+    axes.legend(loc="lower left", fontsize="small")
+
+
+def draw_spectrum(
+    frequencies_hz: Real,
+    densities: Real,
+    bands_hz: Sequence[tuple[float, float]],
+    tone_hz: float | None,
+    axes: Axes,
+) -> None:
+    size, unit = _hertz(-frequencies_hz[0])
+    levels_db = _db(densities, densities)
+    for index, (low, high) in enumerate(bands_hz):
+        label = None if index else "slots"
+        axes.axvspan(low / size, high / size, color=_AMBER, alpha=0.2, linewidth=0, label=label)
+    axes.plot(frequencies_hz / size, levels_db, color=_BLUE, linewidth=0.5)
+    if tone_hz is not None:
+        top_db = levels_db[np.abs(frequencies_hz - tone_hz).argmin()]
+        axes.plot(tone_hz / size, top_db, "o", color=_RED, fillstyle="none", ms=9, label="tone")
+    axes.set(title="Spectrum", xlabel=f"From the carrier ({unit})", ylabel="Density (dBFS/Hz)")
+    _legend(axes)
+
+
+def draw_slots(
+    frequencies_hz: Real, powers: Real, starts_hz: Real, width_hz: float, pilot: Mask, axes: Axes
+) -> None:
+    size, unit = 1e3, "kHz"
+    shown = (frequencies_hz >= starts_hz[0]) & (frequencies_hz <= starts_hz[-1] + width_hz)
+    for index, start in enumerate(starts_hz[pilot]):
+        span = start / size, (start + width_hz) / size
+        axes.axvspan(*span, color=_AMBER, alpha=0.3, lw=0, label=None if index else "pilot slot")
+    for index, edge in enumerate([*starts_hz, starts_hz[-1] + width_hz]):
+        axes.axvline(edge / size, color="0.4", linewidth=0.6, label=None if index else "slot edge")
+    levels_db = _db(powers[shown], powers, 70)
+    axes.plot(frequencies_hz[shown] / size, levels_db, color=_BLUE, linewidth=0.8)
+    axes.grid(False, axis="x")
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.set(
+        title=f"{len(starts_hz)} of the slots",
+        xlabel=f"From the carrier ({unit})",
+        ylabel="Power in a bin (dBFS)",
+    )
+    _legend(axes)
+
+
+def draw_subband_gains(frequencies_hz: Real, gains: Real, gain: float, axes: Axes) -> None:
+    size, unit = _hertz(np.abs(frequencies_hz).max())
+    axes.axhline(0, color="0.4", linewidth=0.8)
+    axes.plot(frequencies_hz / size, gains, "o", color=_BLUE, label="one subband")
+    axes.axhline(gain, color=_RED, linestyle="--", label="whole band")
+    axes.set(
+        title=f"Pilot estimate: {gain:.3g}",
+        xlabel=f"From the carrier ({unit})",
+        ylabel=r"Summed gain $\hat\Lambda$ (linear)",
+    )
+    _legend(axes)
+
+
+def draw_pilot_match(
+    offsets_hz: Real,
+    match: Real,
+    found_hz: float | None,
+    tolerance_hz: float,
+    margin_hz: float,
+    axes: Axes,
+) -> None:
+    reach_hz = abs(found_hz or 0) + margin_hz
+    size, unit = _hertz(reach_hz)
+    shown = np.abs(offsets_hz) <= reach_hz
+    edge = tolerance_hz / size
+    axes.axvspan(-edge, edge, color=_AMBER, alpha=0.3, linewidth=0, label="tolerance")
+    axes.plot(offsets_hz[shown] / size, match[shown], color=_BLUE)
+    if found_hz is not None:
+        axes.axvline(found_hz / size, color=_RED, linestyle="--", label="best match")
+    axes.set(
+        title="Carrier offset: " + ("no pilot" if found_hz is None else f"{found_hz:+,.0f} Hz"),
+        xlabel=f"Offset left after correction ({unit})",
+        ylabel="Pilot match (standard deviations)",
+    )
+    _legend(axes)
+
+
+def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
+    """Received over sent: on a quiet, aligned channel the points coincide."""
+    axes.plot(ratios.real, ratios.imag, "o", color=_BLUE, markersize=4, label="one sample")
+    mean = ratios.mean()
+    axes.plot([0, mean.real], [0, mean.imag], "--", color=_RED, label="their mean")
+    reach = 1.3 * float(np.abs(ratios).max()) or 1
+    axes.set(
+        title=f"Pilot estimate: {gain:.3g}",
+        xlabel="Received / sent, real part",
+        ylabel="Imaginary part",
+        xlim=(-reach, reach),
+        ylim=(-reach, reach),
+    )
+    axes.ticklabel_format(scilimits=(-2, 3))
+    _legend(axes)
+
+
+def draw_energies(energies: Real, dimension: int, axes: Axes) -> None:
+    levels_db, symbols = _db(energies, energies, 70), np.arange(len(energies))
+    size = 2 if dimension > 100 else 4
+    for part, marker, colour, label in (
+        (slice(dimension), "o", _BLUE, "plus"),
+        (slice(dimension, 2 * dimension), "^", _AMBER, "minus"),
+        (slice(2 * dimension, None), "s", "black", "last"),
+    ):
+        if len(symbols[part]):
+            ms = 5 if label == "last" else size
+            axes.plot(symbols[part], levels_db[part], marker, color=colour, ms=ms, label=label)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.set(title="Symbol energies", xlabel="Symbol", ylabel="Energy (dB against E·M)")
+    _legend(axes)
+
+
+def draw_disagreement(disagreement: Real, axes: Axes) -> None:
+    _draw_vector(disagreement, None, axes)
+    axes.set(title="Decoded vector", ylabel=r"Disagreement $\hat d$ (gain × model units)")
+
+
+def draw_sent(decoded: Real, model: Real, axes: Axes) -> None:
+    _draw_vector(decoded, "decoded", axes)
+    axes.plot(model, "x", color=_RED, markersize=3 if len(model) > 100 else 6, label="the model")
+    axes.set(title="Decoded vector", ylabel="Value (model units)")
+    _legend(axes)
+
+
+def _draw_vector(values: Real, label: str | None, axes: Axes) -> None:
+    marker = "o" if len(values) <= 100 else ""
+    axes.plot(values, color=_BLUE, linewidth=0.8, marker=marker, markersize=4, label=label)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set_xlabel("Coordinate")
+
+
+def _db(powers: Real, among: Real, range_db: float = _RANGE_DB) -> Real:
+    """With a floor under the largest of ``among``, so that silence can be drawn."""
+    floor = float(among.max()) * 10 ** (-range_db / 10) or 1e-20
+    return np.asarray(10 * np.log10(np.maximum(powers.astype(float), floor)))
+
+
+def _unit(largest: float, units: dict[float, str]) -> tuple[float, str]:
+    size = max((size for size in units if size <= largest), default=min(units))
+    return size, units[size]
+
+
+def _hertz(largest: float) -> tuple[float, str]:
+    return _unit(largest, {1e6: "MHz", 1e3: "kHz", 1: "Hz"})
+
+
+def _legend(axes: Axes) -> None:
+    """In one row, in room made for it above the data."""
+    labels = axes.get_legend_handles_labels()[1]
+    if labels:
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(bottom, top + 0.14 * (top - bottom))
+        axes.legend(loc="upper right", ncols=len(labels), fontsize="small")

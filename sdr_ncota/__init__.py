@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from sdr_ncota.learning.problem import Problem
     from sdr_ncota.learning.quadratic import consensus, least_squares
     from sdr_ncota.learning.softmax import classification
+    from sdr_ncota.modem import Loopback, Modem
+    from sdr_ncota.recording.capture import Capture, open_capture
+    from sdr_ncota.recording.inspection import Inspection, inspect_capture
+    from sdr_ncota.recording.reception import Reception
     from sdr_ncota.scenario.files import load_scenario
     from sdr_ncota.scenario.schema import Scenario
 
@@ -27,6 +31,10 @@ _HOMES = {
     "learning.problem": ("Problem",),
     "learning.quadratic": ("consensus", "least_squares"),
     "learning.softmax": ("classification",),
+    "modem": ("Loopback", "Modem"),
+    "recording.capture": ("Capture", "open_capture"),
+    "recording.inspection": ("Inspection", "inspect_capture"),
+    "recording.reception": ("Reception",),
     "scenario.files": ("load_scenario",),
     "scenario.schema": ("Scenario",),
 }
@@ -34,20 +42,27 @@ _HOMES = {
 __all__ = [
     "BenchError",
     "Bias",
+    "Capture",
     "ControlError",
     "InputError",
+    "Inspection",
+    "Loopback",
+    "Modem",
     "NcotaError",
     "Problem",
     "RadioError",
+    "Reception",
     "Result",
     "Scenario",
     "classification",
     "consensus",
     "custom_problem",
+    "inspect_capture",
     "least_squares",
     "load_result",
     "load_scenario",
     "measure_bias",
+    "open_capture",
     "plot_results",
     "simulate",
 ]

@@ -1,15 +1,18 @@
-"""Short vectors that stay in registers, for the two loops that Numba's vectoriser leaves slow.
+"""Short vectors that stay in registers, for the few loops that Numba's vectoriser leaves slow.
 
 The functions work only inside `compiled` code, on contiguous arrays that they index as flat, and
 they check no bounds. A width is a constant power of two; LLVM spreads the vector over whatever
-registers the processor has. Each function returns its signature and the code to emit for it.
+registers the processor has. An intrinsic returns its signature and the code to emit for it.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
+
+from sdr_ncota.arrays import inlined
 
 _FLAGS = ("contract", "reassoc", "nsz")
 _intrinsic: Callable[[Any], Any] = extending.intrinsic(prefer_literal=True)
@@ -26,6 +29,14 @@ class _InRegisters(extending.models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
+
+
+@inlined
+def aligned(count: Any) -> Any:
+    """Float32 zeros that start on a cache line. A vector that straddles two loads half as fast."""
+    room = np.zeros(count + 16, np.float32)
+    skip = -np.intp(room.ctypes.data) % 64 // 4
+    return room[skip : skip + count]
 
 
 @_intrinsic
@@ -60,18 +71,40 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     return types.void(array, types.intp, lanes), emit
 
 
-@_intrinsic
-def add_product(_: Any, lanes: Any, factor: Any, other: Any) -> Any:
+def _elementwise(instruction: str) -> Any:
+    """A function of a vector, and of a vector or a scalar."""
+
+    def operate(_: Any, lanes: Any, other: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            left, right = values
+            if other != lanes:
+                in_first = builder.insert_element(left.type(None), right, ir.IntType(32)(0))
+                right = _pick(builder, in_first, [0] * lanes.width)
+            return getattr(builder, instruction)(left, right, flags=_FLAGS)
+
+        return lanes(lanes, lanes if other == lanes else lanes.dtype), emit
+
+    return _intrinsic(operate)
+
+
+add, subtract, multiply = map(_elementwise, ("fadd", "fsub", "fmul"))
+
+
+@inlined
+def add_product(lanes: Any, factor: Any, other: Any) -> Any:
     """lanes + factor·other, where the factor is a vector or a scalar."""
+    return add(lanes, multiply(other, factor))
+
+
+@_intrinsic
+def times_j(_: Any, lanes: Any) -> Any:
+    """j·z, for a vector of interleaved I and Q."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        so_far, left, right = values
-        if factor != lanes:
-            in_first = builder.insert_element(right.type(None), left, ir.IntType(32)(0))
-            left = _pick(builder, in_first, [0] * lanes.width)
-        return builder.fadd(so_far, builder.fmul(left, right, flags=_FLAGS), flags=_FLAGS)
+        swapped = _pick(builder, values[0], [place ^ 1 for place in range(lanes.width)])
+        return builder.fmul(swapped, swapped.type([-1, 1] * (lanes.width // 2)), flags=_FLAGS)
 
-    return lanes(lanes, lanes if factor == lanes else lanes.dtype, lanes), emit
+    return lanes(lanes), emit
 
 
 @_intrinsic

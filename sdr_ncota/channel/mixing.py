@@ -90,14 +90,10 @@ def _sum_terms(
     taps: IQ, gains: Real, edges: Index, picks: NDArray[np.uint32], factors: Real, out: IQ
 ) -> None:
     receivers, sources = taps.shape
-    # A vector that straddles two cache lines takes twice as long to load.
-    room = np.zeros(2 * sources * _PANEL + 8, np.complex64)
-    skip = -np.intp(room.ctypes.data) % 64 // 8
-    table = room[skip : skip + 2 * sources * _PANEL].reshape(2 * sources, _PANEL)
-    tile = np.empty((_TILE, _PANEL), np.complex64)
-    weights, sums = table.view(np.float32), tile.view(np.float32)
+    weights, sums = lanes.aligned(4 * sources * _PANEL), lanes.aligned(2 * _TILE * _PANEL)
+    table = weights.view(np.complex64).reshape(2 * sources, _PANEL)
     # Moved as 64-bit words, and indexed without a sign, samples take one instruction each.
-    pairs, heard = tile.view(np.uint64), out.view(np.uint64)
+    pairs, heard = sums.view(np.uint64).reshape(_TILE, _PANEL), out.view(np.uint64)
     for top in range(0, receivers, _PANEL):
         height = min(_PANEL, receivers - top)
         for row in range(height):

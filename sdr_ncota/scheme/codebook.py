@@ -39,12 +39,14 @@ def encode(models: Real, radius: float) -> Real:
     >>> encode(np.array([0.5, 0.0, 0.0, -1.0]), radius=2.0).tolist()
     [0.125, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.25, 0.625]
     """
-    models = np.ascontiguousarray(models, np.result_type(models, np.float32))
-    dimension = models.shape[-1]
-    out = np.empty((*models.shape[:-1], symbol_count(dimension)), models.dtype)
-    scale = models.dtype.type(1 / (math.sqrt(dimension) * radius))
-    longest = _split(models.reshape(-1, dimension), scale, out.reshape(-1, out.shape[-1]))
-    _require_norm(longest, radius)
+    models = np.asarray(models)
+    if models.ndim != 2:
+        return encode(models.reshape(-1, models.shape[-1]), radius).reshape(
+            *models.shape[:-1], symbol_count(models.shape[-1])
+        )
+    models = np.ascontiguousarray(models, np.promote_types(models.dtype, np.float32))
+    out = np.empty((len(models), symbol_count(models.shape[1])), models.dtype)
+    _require_norm(_split(models, float(radius), out), radius)
     return out
 
 
@@ -57,9 +59,10 @@ def combine(weights: Real, radius: float) -> Real:
 
 
 @compiled
-def _split(models: Real, scale: np.floating, out: Real) -> float:
+def _split(models: Real, radius: float, out: Real) -> float:
     """Fill in the probabilities, and return the longest model's norm, or NaN."""
     dimension = models.shape[1]
+    scale = models.dtype.type(1 / (math.sqrt(dimension) * radius))
     longest = zero = scale - scale
     for row in range(len(models)):
         model, plus, minus = models[row], out[row, :dimension], out[row, dimension:]

@@ -38,11 +38,10 @@ def correlate_pilot(received: Complex, pilot: Complex) -> Real:
     Only products of two different samples remain, and the pilot's phases make those of the
     interference zero-mean.
     """
-    if received.shape[-1] != len(pilot):
-        raise ValueError(f"{received.shape[-1]} samples for a pilot of {len(pilot)}")
-    gain = np.empty(received.shape[:-1], received.real.dtype)
-    _correlate(received.reshape(-1, len(pilot)), pilot, gain.reshape(-1))
-    return gain
+    if received.ndim != 2:
+        rows = received.reshape(-1, received.shape[-1])
+        return correlate_pilot(rows, pilot).reshape(received.shape[:-1])
+    return _correlate(received, pilot)
 
 
 def correlate_pilot_energies(energies: Real, powers: Real) -> Real:
@@ -58,35 +57,26 @@ def correlate_pilot_energies(energies: Real, powers: Real) -> Real:
 
 def _pull(energies: Real, gains: Real, models: Real, radius: float) -> Real:
     """`codebook.combine` of the energies, less gains·models, in one pass."""
-    dimension = models.shape[-1]
-    out = np.empty((*energies.shape[:-1], dimension), energies.dtype)
-    if energies.shape[-1] // 2 != dimension or gains.shape[-1] not in (1, dimension):
-        raise ValueError(f"{energies.shape} energies and {gains.shape} gains for {models.shape}")
-    rows = []
-    for array in (energies, gains, models, out):
-        if array.shape[:-1] != out.shape[:-1]:
-            array = np.broadcast_to(array, (*out.shape[:-1], array.shape[-1]))
-        rows.append(np.ascontiguousarray(array).reshape(-1, array.shape[-1]))
-    _fill_pull(out.dtype.type(math.sqrt(dimension) * radius), *rows)
-    return out
+    if energies.ndim == gains.ndim == models.ndim == 2 and len(energies) == len(gains) == len(
+        models
+    ):
+        return _pull_rows(energies, gains, models, float(radius))
+    leading = energies.shape[:-1]
+    energies, gains, models = (
+        np.broadcast_to(array, (*leading, array.shape[-1])).reshape(-1, array.shape[-1])
+        for array in (energies, gains, models)
+    )
+    return _pull(energies, gains, models, radius).reshape(*leading, models.shape[1])
 
 
 @compiled
-def _correlate(received: Complex, pilot: Complex, out: Real) -> None:
-    length = len(pilot)
-    for node in range(len(out)):
-        coherent, energy = 0j, 0.0
-        for n in range(length):
-            sample = received[node, n]
-            coherent += sample * np.conj(pilot[n])
-            energy += sample.real**2 + sample.imag**2
-        out[node] = (coherent.real**2 + coherent.imag**2 - energy) / (length * (length - 1))
-
-
-@compiled
-def _fill_pull(length: np.floating, energies: Real, gains: Real, models: Real, out: Real) -> None:
-    dimension = out.shape[1]
-    for node in range(len(out)):
+def _pull_rows(energies: Real, gains: Real, models: Real, radius: float) -> Real:
+    nodes, dimension = models.shape
+    if energies.shape[1] // 2 != dimension or gains.shape[1] not in (1, dimension):
+        raise ValueError("models of d coordinates need 2d or 2d + 1 energies, and 1 or d gains")
+    out = np.empty((nodes, dimension), energies.dtype)
+    length = energies.dtype.type(math.sqrt(dimension) * radius)
+    for node in range(nodes):
         plus, minus = energies[node], energies[node, dimension:]
         gain, model, pull = gains[node], models[node], out[node]
         if len(gain) == 1:
@@ -95,3 +85,20 @@ def _fill_pull(length: np.floating, energies: Real, gains: Real, models: Real, o
         else:
             for m in range(dimension):
                 pull[m] = length * (plus[m] - minus[m]) - gain[m] * model[m]
+    return out
+
+
+@compiled
+def _correlate(received: Complex, pilot: Complex) -> Real:
+    nodes, length = received.shape
+    if length != len(pilot):
+        raise ValueError("the received samples and the pilot differ in length")
+    out = np.empty(nodes, received.real.dtype)
+    for node in range(nodes):
+        coherent, energy = 0j, 0.0
+        for n in range(length):
+            sample = received[node, n]
+            coherent += sample * np.conj(pilot[n])
+            energy += sample.real**2 + sample.imag**2
+        out[node] = (coherent.real**2 + coherent.imag**2 - energy) / (length * (length - 1))
+    return out

@@ -56,7 +56,7 @@ class _Dense:
 def draw_rotation(kind: RotationKind, dimension: int, shared: SharedRound) -> Rotation:
     """The round's U: ±I, a permutation with signs, or a uniform (Haar) orthogonal matrix."""
     if kind == "sign-flip":
-        return _SignFlip(bool(shared.bits("sign", 1)[0]))
+        return _SignFlip(bool(shared.words("sign", 1).item() & 1))
     if kind == "signed-permutation":
         order = shared.permutations("order", 1, dimension)[0]
         return _SignedPermutation(order, shared.signs("sign", dimension))

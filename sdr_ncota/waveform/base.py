@@ -1,12 +1,13 @@
 """What the chains need from a waveform, and the sample-level measures that all share."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled, floats
+from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled
 from sdr_ncota.scheme.shared import SharedRound
 
 FULL_SCALE = 2047 / 2048
@@ -50,32 +51,32 @@ class Waveform(Protocol):
 
 def power(iq: IQ, scale: float = 1.0, samples: int | None = None) -> NDArray[np.float32]:
     """scale·|iq|², elementwise, of all the last axis or of its first ``samples``."""
-    out = np.empty(iq[..., :samples].shape, np.float32)
-    if out.size:
-        rows = floats(iq).reshape(-1, 2 * iq.shape[-1])
-        _power(rows, np.float32(scale), out.reshape(len(rows), -1))
-    return out
+    samples = iq.shape[-1] if samples is None else min(samples, iq.shape[-1])
+    if iq.ndim == 2:
+        return _power(np.ascontiguousarray(iq, np.complex64), float(scale), samples)
+    rows = iq.reshape(math.prod(iq.shape[:-1]), iq.shape[-1])
+    return power(rows, scale, samples).reshape(*iq.shape[:-1], samples)
 
 
 def count_clipped(iq: IQ) -> Index:
     """``[nodes, ...]`` → ``[nodes]``: the samples that reach full scale."""
-    out = np.zeros(len(iq), np.intp)
-    if len(iq):
-        _count_clipped(floats(iq).reshape(len(iq), -1), out)
+    return _count_clipped(np.ascontiguousarray(iq, np.complex64))
+
+
+@compiled
+def _power(iq: IQ, scale: float, samples: int) -> NDArray[np.float32]:
+    interleaved, out = iq.view(np.float32), np.empty((len(iq), samples), np.float32)
+    for row in range(len(out)):
+        for index in range(samples):
+            i, q = interleaved[row, 2 * index], interleaved[row, 2 * index + 1]
+            out[row, index] = (i * i + q * q) * np.float32(scale)
     return out
 
 
 @compiled
-def _power(interleaved: NDArray[np.float32], scale: np.float32, out: NDArray[np.float32]) -> None:
-    for row in range(len(out)):
-        for index in range(out.shape[1]):
-            i, q = interleaved[row, 2 * index], interleaved[row, 2 * index + 1]
-            out[row, index] = (i * i + q * q) * scale
-
-
-@compiled
-def _count_clipped(interleaved: NDArray[np.float32], out: Index) -> None:
-    limit = np.float32(FULL_SCALE)
+def _count_clipped(iq: IQ) -> Index:
+    out, limit = np.zeros(len(iq), np.intp), np.float32(FULL_SCALE)
+    interleaved = iq.reshape(len(iq), iq.size // max(len(iq), 1)).view(np.float32)
     for node in range(len(out)):
         row = interleaved[node]
         reached = False
@@ -84,3 +85,4 @@ def _count_clipped(interleaved: NDArray[np.float32], out: Index) -> None:
         if reached:
             for index in range(len(row) // 2):
                 out[node] += max(abs(row[2 * index]), abs(row[2 * index + 1])) >= limit
+    return out

@@ -123,9 +123,8 @@ class Baseband:
                 reading.energies, gains, models, self._rotation(shared), self.radius
             )
         duty = self.transmit_probability * (1 - self.transmit_probability)
-        scale = (corrections.gain_factor / duty).astype(np.float32)
-        _scale_rows(disagreement, scale)
-        return Estimate(disagreement, gain * scale, count_clipped(iq), reading)
+        gain = _rescale(disagreement, gain, corrections.gain_factor, duty)
+        return Estimate(disagreement, gain, count_clipped(iq), reading)
 
     def _checked(self, models: Real) -> Real:
         models = np.asarray(models, np.float32)
@@ -134,13 +133,18 @@ class Baseband:
         return models
 
     def _rotation(self, shared: SharedRound) -> Rotation:
-        if self._drawn is None or self._drawn[0] != shared:
+        if self._drawn is None or self._drawn[0].key != shared.key:
             self._drawn = shared, draw_rotation(self.settings.rotation, self.dimension, shared)
         return self._drawn[1]
 
 
 @compiled
-def _scale_rows(rows: Real, factors: Real) -> None:
-    for row in range(len(rows)):
-        for column in range(rows.shape[1]):
-            rows[row, column] *= factors[row]
+def _rescale(disagreement: Real, gain: Real, factors: Real, duty: float) -> Real:
+    """Multiply each node's estimates by factor / duty: d̂ in place, and Λ̂ as the result."""
+    out = np.empty(len(gain), gain.dtype)
+    for node in range(len(out)):
+        scale = np.float32(factors[node] / duty)
+        out[node] = gain[node] * scale
+        for index in range(disagreement.shape[1]):
+            disagreement[node, index] *= scale
+    return out

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdr_ncota import draws
 from sdr_ncota.arrays import IQ, Keys, Real, compiled
@@ -34,24 +33,27 @@ class Direct:
         self.rms = _PEAK / math.sqrt(self.symbols)
         self._sample_rate_hz = sample_rate_hz
         self._random_phase = random_phase
-        self._drawn: tuple[SharedRound, IQ] | None = None
+        self._drawn: tuple[bytes | None, IQ] = None, np.empty(0, np.complex64)
 
     def modulate(
         self, probabilities: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
     ) -> IQ:
-        iq = np.empty((len(probabilities), self.samples), np.complex64)
-        _write_amplitudes(probabilities, iq.view(np.float32))
-        if self.pilot_length:
-            iq[:, self.symbols :] = self.rms * self._pilot(shared)
+        if probabilities.shape[1] != self.symbols:
+            raise ValueError(f"{probabilities.shape[1]} probabilities for {self.symbols} symbols")
+        iq = _frames(probabilities, self._pilot(shared), self.rms)
         if self._random_phase:
-            iq *= np.exp(2j * np.pi * draws.uniform(keys, tick, 1))
-        return self._shift(iq, -offsets_hz)[:, None]
+            _turn(iq, draws.uniform(keys, tick, 1))
+        if np.count_nonzero(offsets_hz):
+            iq = self._shift(iq, -offsets_hz)
+        return iq[:, None]
 
     def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
         energies = power(iq[:, 0], 1 / _PEAK**2, self.symbols)
         if not self.pilot_length:
             return Reading(energies, None)
-        received = self._shift(iq[:, 0, self.symbols :], offsets_hz)
+        received = iq[:, 0, self.symbols :]
+        if np.count_nonzero(offsets_hz):
+            received = self._shift(received, offsets_hz)
         gains = correlate_pilot(received, self._pilot(shared)) / self.rms**2
         return Reading(energies, gains[:, None])
 
@@ -63,22 +65,39 @@ class Direct:
         return np.fft.fftfreq(64)
 
     def _pilot(self, shared: SharedRound) -> IQ:
-        if self._drawn is None or self._drawn[0] != shared:
-            self._drawn = shared, shared.pilot(self.pilot_length)
-        return self._drawn[1]
+        key, pilot = self._drawn
+        if self.pilot_length and key != shared.key:
+            pilot = shared.pilot(self.pilot_length)
+            self._drawn = shared.key, pilot
+        return pilot
 
     def _shift(self, iq: IQ, shifts_hz: Real) -> IQ:
-        if not np.count_nonzero(shifts_hz):
-            return iq
         turns = np.outer(shifts_hz / self._sample_rate_hz, np.arange(iq.shape[-1]))
         shifted: IQ = iq * np.exp(2j * np.pi * turns).astype(np.complex64)
         return shifted
 
 
 @compiled
-def _write_amplitudes(probabilities: Real, interleaved: NDArray[np.float32]) -> None:
-    for node in range(len(probabilities)):
+def _frames(probabilities: Real, pilot: IQ, rms: float) -> IQ:
+    nodes, symbols = probabilities.shape
+    iq = np.empty((nodes, symbols + len(pilot)), np.complex64)
+    interleaved = iq.view(np.float32)
+    for node in range(nodes):
         shares, out = probabilities[node], interleaved[node]
-        for symbol in range(len(shares)):
+        for symbol in range(symbols):
             out[2 * symbol] = np.float32(_PEAK) * np.sqrt(shares[symbol])
             out[2 * symbol + 1] = 0
+        for n in range(len(pilot)):
+            iq[node, symbols + n] = np.float32(rms) * pilot[n]
+    return iq
+
+
+@compiled
+def _turn(iq: IQ, turns: Real) -> None:
+    """Rotate each row by its ``turns[nodes, 1]``."""
+    if len(turns) != len(iq):
+        raise ValueError("each node needs a key of its own")
+    for node in range(len(iq)):
+        phasor = np.complex64(np.exp(2j * np.pi * turns[node, 0]))
+        for n in range(iq.shape[1]):
+            iq[node, n] *= phasor

@@ -5,6 +5,7 @@ has a private phase and a private bin within its slot, so transmitters seldom co
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -16,12 +17,26 @@ from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.scheme.estimators import correlate_pilot_energies
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Reading
+from sdr_ncota.waveform.fourier import fft
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import Placement, SlotPlan
 from sdr_ncota.waveform.spectrum import spectrum, tukey
 
 NOISE_LIKE_RMS = 0.25
 """12 dB below full scale, where a sum of many tones clips about 3 samples in 10⁸."""
+_PAIR = np.array([1, -1], np.float32)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What both chains take from a round's shared randomness."""
+
+    shared: SharedRound
+    placement: Placement
+    symbol_slots: Index
+    """In the codebook's order."""
+    pilot: Real
+    """The pilot's slot powers, of mean 1."""
 
 
 class Slotted:
@@ -46,20 +61,21 @@ class Slotted:
         pilot_slots = 2 * self.buffers * self.plan.subbands * self.plan.pilot_cells
         self._pilot_power = self.rms**2 * self.buffers / (symbols + pilot_slots)
         self._data_power = self._pilot_power * symbols
+        self._latest: _Layout | None = None
 
     def placement(self, shared: SharedRound) -> Placement:
         """The slots of the round's symbols."""
-        return self.plan.place(shared if self._settings.shuffle else None)
+        return self._layout(shared).placement
 
     def modulate(
         self, probabilities: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
     ) -> IQ:
-        plan, placement, nodes = self.plan, self.placement(shared), len(probabilities)
+        plan, layout, nodes = self.plan, self._layout(shared), len(probabilities)
         powers = np.zeros((nodes, self.buffers * plan.slots), np.float32)
-        slots = self._symbol_slots(placement)
+        slots = layout.symbol_slots
         powers[:, slots] = self._data_power * probabilities[:, : len(slots)]
         if plan.pilot_cells:
-            powers[:, placement.pilot] = self._pilot_power * self._pilot(shared, placement)
+            powers[:, layout.placement.pilot] = self._pilot_power * layout.pilot
         private = draws.uniform(keys, tick, 2 * powers.shape[1])
         tones = np.zeros((nodes, self.buffers, self.samples), np.complex64)
         _write_tones(
@@ -70,18 +86,18 @@ class Slotted:
             self._bins(offsets_hz),
             tones,
         )
-        return np.asarray(scipy.fft.ifft(tones, norm="forward", overwrite_x=True), np.complex64)
+        return fft(tones)
 
     def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
-        placement = self.placement(shared)
+        layout = self._layout(shared)
         by_slot = self.slot_energies(iq, offsets_hz).reshape(-1, self.buffers * self.plan.slots)
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
-        energies = by_slot.take(self._symbol_slots(placement), axis=1) / self._data_power
+        energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
         if not self.plan.pilot_cells:
             return Reading(energies, None)
-        pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
-        gains = correlate_pilot_energies(pilot, self._pilot(shared, placement))
-        return Reading(energies, gains.take(placement.subband, axis=1))
+        pilot = by_slot.take(layout.placement.pilot, axis=1) / self._pilot_power
+        gains = correlate_pilot_energies(pilot, layout.pilot)
+        return Reading(energies, gains.take(layout.placement.subband, axis=1))
 
     def slot_energies(self, iq: IQ, offsets_hz: Real) -> Real:
         """``[nodes, buffers, samples]`` → ``[nodes, buffers, slots]``, as power at the ADC."""
@@ -103,21 +119,24 @@ class Slotted:
     def _bins(self, offsets_hz: Real) -> Index:
         return np.asarray(np.rint(offsets_hz / self._bin_hz), np.intp)
 
-    def _symbol_slots(self, placement: Placement) -> Index:
-        """In the codebook's order. NCOTA's last symbol has the + slot of one more cell."""
-        plus, minus = placement.data
-        return np.concatenate(
-            [plus[: self._dimension], minus[: self._dimension], plus[self._dimension :]]
-        )
+    def _layout(self, shared: SharedRound) -> _Layout:
+        layout = self._latest
+        if layout is None or layout.shared != shared:
+            placement = self.plan.place(shared if self._settings.shuffle else None)
+            (plus, minus), dimension = placement.data, self._dimension
+            # NCOTA's last symbol has the + slot of one more cell.
+            slots = np.concatenate([plus[:dimension], minus[:dimension], plus[dimension:]])
+            pilot = self._pilot(shared, placement) if self.plan.pilot_cells else np.empty(0)
+            layout = self._latest = _Layout(shared, placement, slots, pilot)
+        return layout
 
     def _pilot(self, shared: SharedRound, placement: Placement) -> Real:
-        """The pilot's slot powers, of mean 1."""
         if self._settings.pilot == "dft":
             pilot = shared.pilot(placement.pilot.size).reshape(self.buffers, -1)
             powers: Real = np.abs(scipy.fft.fft(pilot, norm="ortho")) ** 2
         else:
             signs = shared.signs("pilot", placement.pilot.size // 2)
-            powers = np.stack([1 + signs, 1 - signs], axis=-1)
+            powers = 1 + signs[:, None] * _PAIR
         return powers.reshape(placement.pilot.shape)
 
 
@@ -125,6 +144,7 @@ class Slotted:
 def _write_tones(
     powers: Real, private: Real, first_bins: Index, choices: int, shifts: Index, tones: IQ
 ) -> None:
+    """Each tone goes in the mirror image of its bin, so that a forward FFT synthesises it."""
     nodes, buffers, samples = tones.shape
     for node in range(nodes):
         for buffer in range(buffers):
@@ -133,7 +153,7 @@ def _write_tones(
                 dither = int(private[node, 2 * index] * choices)
                 cos, sin = draws.unit_phasor(private[node, 2 * index + 1] - np.float32(0.5))
                 tone = np.sqrt(powers[node, index]) * complex(cos, sin)
-                tones[node, buffer, (first_bins[slot] + dither - shifts[node]) % samples] = tone
+                tones[node, buffer, (shifts[node] - first_bins[slot] - dither) % samples] = tone
 
 
 @compiled
@@ -143,7 +163,7 @@ def _sum_slots(bins: NDArray[np.float32], first_bins: Index, width: int, out: Re
         for slot in range(len(first_bins)):
             start, end = 2 * first_bins[slot], 2 * (first_bins[slot] + width)
             total = np.float32(0)
-            for part in (row[start:end], row[: max(end - len(row), 0)]):
-                for index in range(len(part)):
-                    total += part[index] * part[index]
+            for first, last in ((start, min(end, len(row))), (0, max(end - len(row), 0))):
+                for index in range(np.uintp(first), np.uintp(last)):
+                    total += row[index] * row[index]
             out[buffer, slot] = total

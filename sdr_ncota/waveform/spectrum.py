@@ -1,10 +1,10 @@
 """The windowed FFT that the slotted receiver and the sounder read."""
 
 import numpy as np
-import scipy.fft
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import IQ, floats
+from sdr_ncota.arrays import IQ
+from sdr_ncota.waveform.fourier import fft
 
 
 def tukey(samples: int, taper: float) -> NDArray[np.float32]:
@@ -19,5 +19,4 @@ def tukey(samples: int, taper: float) -> NDArray[np.float32]:
 
 def spectrum(iq: IQ, window: NDArray[np.float32]) -> IQ:
     """``[..., samples]`` → ``[..., bins]``, in FFT order."""
-    windowed = (floats(iq) * window).view(np.complex64)
-    return np.asarray(scipy.fft.fft(windowed, overwrite_x=True), np.complex64)
+    return fft(iq, window)

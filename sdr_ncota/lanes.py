@@ -108,6 +108,30 @@ def times_j(_: Any, lanes: Any) -> Any:
 
 
 @_intrinsic
+def transpose(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The columns of four rows, each of four interleaved complex numbers."""
+
+    def emit(context: Any, builder: Any, signature: Any, rows: Any) -> Any:
+        doubles = ir.VectorType(ir.DoubleType(), 4)
+        a, b, c, d = (builder.bitcast(row, doubles) for row in rows)
+        pairs = [
+            [
+                _pick(builder, top, [at, at + 4, at + 2, at + 6], bottom)
+                for top, bottom in ((a, b), (c, d))
+            ]
+            for at in (0, 1)
+        ]
+        columns = [
+            builder.bitcast(_pick(builder, left, [at, at + 1, at + 4, at + 5], right), rows[0].type)
+            for at in (0, 2)
+            for left, right in pairs
+        ]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(a, 4)(a, b, c, d), emit
+
+
+@_intrinsic
 def total(_: Any, lanes: Any) -> Any:
     """The sum of a vector's elements."""
 
@@ -127,6 +151,6 @@ def _address(context: Any, builder: Any, array: Any, values: Any, lanes: _Lanes)
     return builder.bitcast(builder.gep(data, [values[1]]), pointer)
 
 
-def _pick(builder: Any, vector: Any, places: list[int]) -> Any:
+def _pick(builder: Any, vector: Any, places: list[int], following: Any = None) -> Any:
     order = ir.VectorType(ir.IntType(32), len(places))(places)
-    return builder.shuffle_vector(vector, vector, order)
+    return builder.shuffle_vector(vector, vector if following is None else following, order)

@@ -44,13 +44,13 @@ class FlatMixer:
         return out
 
     def _terms(self) -> tuple[Index, NDArray[np.uint32], Real] | None:
-        counts, total = _count_terms(self._rows)
+        counts, total = _count_terms(self._rows.view(np.uint32))
         dense = 3 * total > 2 * self._rows.size
         return None if dense else _list_terms(self._rows, self._jam, counts)
 
 
 @compiled
-def _count_terms(interleaved: NDArray[np.float32]) -> tuple[NDArray[np.int32], int]:
+def _count_terms(interleaved: NDArray[np.uint32]) -> tuple[NDArray[np.int32], int]:
     """The values that are not zero, in each column and in all."""
     counts = np.zeros(interleaved.shape[1], np.int32)
     for sender in range(len(interleaved)):
@@ -70,13 +70,15 @@ def _list_terms(
     senders, sources, room = len(rows), len(rows) + len(jam), counts.sum() + jam.size + 1
     edges = np.zeros(len(counts) // 2 + 1, np.intp)
     picks, factors = np.empty(room, np.uint32), np.empty(room, np.float32)
+    # Integers compare faster. Only −0 differs, which `_count_terms` counts likewise.
+    bits, copies = rows.view(np.uint32), factors.view(np.uint32)
     end = np.uintp(0)
     for column in range(len(counts)):
         first = column % 2 * sources
         for sender in range(senders if counts[column] else 0):
             # Writing always, and stepping on only past a term, avoids a branch.
-            value = rows[sender, column]
-            picks[end], factors[end] = first + sender, value
+            value = bits[sender, column]
+            picks[end], copies[end] = first + sender, value
             end += np.uintp(value != 0)
         if len(jam):
             picks[end], factors[end] = first + senders, jam[0, column]
@@ -92,8 +94,6 @@ def _sum_terms(
     receivers, sources = taps.shape
     weights, sums = lanes.aligned(4 * sources * _PANEL), lanes.aligned(2 * _TILE * _PANEL)
     table = weights.view(np.complex64).reshape(2 * sources, _PANEL)
-    # Moved as 64-bit words, and indexed without a sign, samples take one instruction each.
-    pairs, heard = sums.view(np.uint64).reshape(_TILE, _PANEL), out.view(np.uint64)
     for top in range(0, receivers, _PANEL):
         height = min(_PANEL, receivers - top)
         for row in range(height):
@@ -108,12 +108,31 @@ def _sum_terms(
                 for term in range(np.uintp(edges[first + n]), np.uintp(edges[first + n + 1])):
                     at, factor = 2 * _PANEL * np.intp(picks[term]), factors[term]
                     low = lanes.add_product(low, factor, lanes.load(weights, at, 64))
-                    high = lanes.add_product(high, factor, lanes.load(weights, at + 64, 32))
+                    if height > 32:
+                        high = lanes.add_product(high, factor, lanes.load(weights, at + 64, 32))
                 lanes.store(sums, 2 * _PANEL * n, low)
                 lanes.store(sums, 2 * _PANEL * n + 64, high)
-            for row in range(height):
-                for n in range(length):
-                    heard[np.uintp(top + row), np.uintp(first + n)] = pairs[n, row]
+            _write_tile(sums, height, length, out, top, first)
+
+
+@compiled
+def _write_tile(sums: Real, height: int, length: int, out: IQ, top: int, first: int) -> None:
+    """Turn ``sums[samples, _PANEL]`` into rows of ``out``: in blocks of 4 × 4, then the edges."""
+    tile, heard = sums.view(np.complex64), out.view(np.float32)
+    across, down = 2 * _PANEL, heard.shape[1]
+    for row in range(0, height - 3, 4):
+        for n in range(0, length - 3, 4):
+            at, to = n * across + 2 * row, (top + row) * down + 2 * (first + n)
+            a, b = lanes.load(sums, at, 8), lanes.load(sums, at + across, 8)
+            c, d = lanes.load(sums, at + 2 * across, 8), lanes.load(sums, at + 3 * across, 8)
+            a, b, c, d = lanes.transpose(a, b, c, d)
+            lanes.store(heard, to, a)
+            lanes.store(heard, to + down, b)
+            lanes.store(heard, to + 2 * down, c)
+            lanes.store(heard, to + 3 * down, d)
+    for row in range(height):
+        for n in range(length // 4 * 4 if row < height // 4 * 4 else 0, length):
+            out[top + row, first + n] = tile[n * _PANEL + row]
 
 
 @compiled

@@ -51,8 +51,7 @@ class Propagation:
             turns = draws.uniform(keys.ravel(), 0, shape[2]).reshape(shape)
             taps = np.exp(2j * np.pi * turns).astype(np.complex64)
         drive = np.ones(len(senders), np.float32) if drive is None else drive
-        links = self._amplitudes[receivers].take(senders, axis=1)
-        _weigh(floats(taps), links, drive, self._profile)
+        _weigh(floats(taps), self._amplitudes, receivers, senders, drive, self._profile)
         return taps
 
     def mean_gains(self, frequencies: Real) -> Real:
@@ -67,10 +66,16 @@ class Propagation:
 
 
 @compiled
-def _weigh(interleaved: Real, links: Real, drive: Real, profile: Real) -> None:
-    for receiver in range(len(links)):
+def _weigh(
+    interleaved: Real, links: Real, receivers: Index, senders: Index, drive: Real, profile: Real
+) -> None:
+    for sender in senders:
+        if not 0 <= sender < len(links):
+            raise IndexError("a sender is not in the network")
+    for row in range(len(receivers)):
+        incoming = links[receivers[row]]
         for tap in range(len(profile)):
-            for sender in range(len(drive)):
-                weight = links[receiver, sender] * drive[sender] * profile[tap]
-                interleaved[receiver, sender, 2 * tap] *= weight
-                interleaved[receiver, sender, 2 * tap + 1] *= weight
+            for column in range(len(senders)):
+                weight = incoming[np.uintp(senders[column])] * drive[column] * profile[tap]
+                interleaved[row, column, 2 * tap] *= weight
+                interleaved[row, column, 2 * tap + 1] *= weight

@@ -12,7 +12,7 @@ from sdr_ncota.learning.problem import Problem, finite_array, positive
 from sdr_ncota.learning.settings import Profile
 from sdr_ncota.learning.shards import Shards, deal
 
-_LANES = 16
+_LANES = 64
 """Features are padded with zeros to a multiple of this."""
 
 

@@ -73,10 +73,10 @@ def ir_frame(w: Floats, r: float, sign: float, phases: Floats) -> Complexes:
     return np.hstack([encode(sign * w, r), np.tile(pilot, (len(w), 1))])
 
 
-def ncota_estimate(y: Complexes, w: Floats, r: float, noise: float = NOISE) -> Floats:
+def ncota_estimate(y: Complexes, w: Floats, r: float) -> Floats:
     """d̂ = Σ r_m·(z_m − w)."""
     d = w.shape[1]
-    energies = (np.abs(y) ** 2 - noise) / ((1 - P_TX) * P_TX * ENERGY * (2 * d + 1))
+    energies = (np.abs(y) ** 2 - NOISE) / ((1 - P_TX) * P_TX * ENERGY * (2 * d + 1))
     s = math.sqrt(d) * r * (energies[:, :d] - energies[:, d : 2 * d])
     return np.asarray(s - energies.sum(axis=1, keepdims=True) * w, np.float32)
 
@@ -96,6 +96,21 @@ def update(w: Floats, disagreement: Floats, gradient: Floats, k: int, r: float) 
     """One step of projected DGD."""
     w = w + GAMMA_0 / (1 + k * DELTA) ** 0.75 * disagreement - ETA_0 / (1 + k * DELTA) * gradient
     return np.asarray(w * (r / np.maximum(np.linalg.norm(w, axis=1, keepdims=True), r)), np.float32)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """All that is random in one round. The Gaussian arrays are CN(0, 1)."""
+
+    transmits: NDArray[np.bool_]
+    sign: float
+    phases: Floats
+    fading: Complexes
+    """``[receivers, transmitters]``, and one more column if there is a jammer."""
+    noise: Complexes
+    """``[receivers, samples]``."""
+    jam: Complexes | None
+    """``[1, samples]``."""
 
 
 @dataclass
@@ -120,32 +135,41 @@ class Network:
         self.r = float(np.linalg.norm(at_zero)) / MU
         self.k = 0
 
-    def step(self) -> None:
+    def step(self, draws: Draws | None = None) -> None:
         gradient = gradients(self.w, self.features, self.labels)
-        self.w = update(self.w, self.exchange(), gradient, self.k, self.r)
+        self.w = update(self.w, self._exchange(draws or self._draw()), gradient, self.k, self.r)
         self.k += 1
 
-    def exchange(self) -> Floats:
+    def _exchange(self, draws: Draws) -> Floats:
         """d̂ of every node, which is zero for those that transmit."""
-        transmits = self.rng.random(self.nodes) < P_TX
-        tx, rx = np.flatnonzero(transmits), np.flatnonzero(~transmits)
-        sign = float(self.rng.choice([-1, 1]))
-        phases = 2 * math.pi * self.rng.random(PILOT_LENGTH, np.float32)
-        w = self.w
-        x = ir_frame(w[tx], self.r, sign, phases) if self.robust else encode(w[tx], self.r)
-        h = np.sqrt(self.gains[np.ix_(rx, tx)]) * self._normal(len(rx), len(tx))
-        y = h @ x + math.sqrt(NOISE) * self._normal(len(rx), x.shape[1])
-        if self.jammed:
-            g = np.sqrt(self.gains[rx, -1:]) * self._normal(len(rx), 1)
-            y += g * (math.sqrt(ENERGY) * self._normal(1, x.shape[1]))
+        tx, rx = np.flatnonzero(draws.transmits), np.flatnonzero(~draws.transmits)
+        w, r = self.w, self.r
+        x = ir_frame(w[tx], r, draws.sign, draws.phases) if self.robust else encode(w[tx], r)
+        h = np.sqrt(self.gains[np.ix_(rx, tx)]) * draws.fading[:, : len(tx)]
+        y = h @ x + math.sqrt(NOISE) * draws.noise
+        if draws.jam is not None:
+            g = np.sqrt(self.gains[rx, -1:]) * draws.fading[:, -1:]
+            y += g * (math.sqrt(ENERGY) * draws.jam)
         disagreement = np.zeros_like(w)
         if self.robust:
-            disagreement[rx] = ir_estimate(y, w[rx], self.r, sign, phases)
+            disagreement[rx] = ir_estimate(y, w[rx], r, draws.sign, draws.phases)
         else:
-            disagreement[rx] = ncota_estimate(y, w[rx], self.r)
+            disagreement[rx] = ncota_estimate(y, w[rx], r)
         return disagreement
 
+    def _draw(self) -> Draws:
+        transmits = self.rng.random(self.nodes) < P_TX
+        senders = int(transmits.sum())
+        samples = 2 * self.w.shape[1] + 1 + PILOT_LENGTH * self.robust
+        return Draws(
+            transmits,
+            float(self.rng.choice([-1, 1])),
+            2 * math.pi * self.rng.random(PILOT_LENGTH, np.float32),
+            self._normal(self.nodes - senders, senders + self.jammed),
+            self._normal(self.nodes - senders, samples),
+            self._normal(1, samples) if self.jammed else None,
+        )
+
     def _normal(self, rows: int, columns: int) -> Complexes:
-        """CN(0, 1)."""
         parts = self.rng.standard_normal((rows, 2 * columns), np.float32)
         return (parts * np.float32(math.sqrt(0.5))).view(np.complex64)

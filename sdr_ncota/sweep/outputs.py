@@ -6,8 +6,6 @@ import json
 from collections.abc import Mapping, Sequence
 
 from sdr_ncota.experiment.results import COLUMNS
-from sdr_ncota.plots.curves import MAX_CURVES, Curve, plot_curves
-from sdr_ncota.plots.style import png
 from sdr_ncota.sweep.averages import SPREAD, Average
 from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.record import Record
@@ -28,6 +26,9 @@ def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
 
 def figure(averages: Sequence[Average], title: str) -> bytes:
     """The mean curves with their spread, as a PNG."""
+    from sdr_ncota.plots.curves import MAX_CURVES, Curve, plot_curves
+    from sdr_ncota.plots.style import png
+
     shown = averages[:MAX_CURVES]
     fewest, most = (pick(len(each.records) for each in shown) for pick in (min, max))
     note = "One run each"

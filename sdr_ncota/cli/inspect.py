@@ -40,7 +40,7 @@ def inspect(
 ) -> None:
     """Draw a capture on one sheet, and name what is wrong with it."""
     from sdr_ncota.plots.style import png
-    from sdr_ncota.recording.capture import UndescribedError, open_capture
+    from sdr_ncota.recording.capture import UndescribedError, open_capture, printable
     from sdr_ncota.recording.inspection import inspect_capture
 
     if out and (out.suffix.lower() != ".png" or not out.parent.is_dir()):
@@ -61,5 +61,9 @@ def inspect(
         names = (Path(f"{file.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
         out = next(name for name in names if overwrite or not name.exists())
     write_atomically(out, sheet)
-    for line in (found.title, *(found.findings or ["No findings."]), f"The sheet is in {out}"):
-        display.say(line)
+    for line in (
+        *found.title.splitlines(),
+        *(found.findings or ["No findings."]),
+        f"The sheet is in {out}",
+    ):
+        display.say(printable(line))

@@ -72,7 +72,7 @@ def draw_levels(
         axes.axvline(20 * np.log10(full_scale), color=_RED, linestyle="--", label="full scale")
     axes.set_xlim(min(levels_db[-1] - 30, right_db - 40), right_db + 3)
     axes.set_ylim(min(shares[-1] / 2, 1e-3), 2)
-    axes.legend(loc="lower left", fontsize="small")
+    axes.legend(loc="best", fontsize="small")
 
 
 def draw_spectrum(
@@ -105,7 +105,7 @@ def draw_slots(
         axes.axvspan(*span, color=_AMBER, alpha=0.3, lw=0, label=None if index else "pilot slot")
     for index, edge in enumerate([*starts_hz, starts_hz[-1] + width_hz]):
         axes.axvline(edge / size, color="0.4", linewidth=0.6, label=None if index else "slot edge")
-    levels_db = _db(powers[shown], powers, 70)
+    levels_db = _db(powers[shown], powers)
     axes.plot(frequencies_hz[shown] / size, levels_db, color=_BLUE, linewidth=0.8)
     axes.grid(False, axis="x")
     axes.xaxis.set_major_locator(MaxNLocator(5))
@@ -172,7 +172,7 @@ def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
 
 
 def draw_energies(energies: Real, dimension: int, axes: Axes) -> None:
-    levels_db, symbols = _db(energies, energies, 70), np.arange(len(energies))
+    levels_db, symbols = _db(energies, energies), np.arange(len(energies))
     size = 2 if dimension > 100 else 4
     for part, marker, colour, label in (
         (slice(dimension), "o", _BLUE, "plus"),
@@ -206,9 +206,9 @@ def _draw_vector(values: Real, label: str | None, axes: Axes) -> None:
     axes.set_xlabel("Coordinate")
 
 
-def _db(powers: Real, among: Real, range_db: float = _RANGE_DB) -> Real:
+def _db(powers: Real, among: Real) -> Real:
     """With a floor under the largest of ``among``, so that silence can be drawn."""
-    floor = float(among.max()) * 10 ** (-range_db / 10) or 1e-20
+    floor = float(among.max()) * 10 ** (-_RANGE_DB / 10) or 1e-20
     return np.asarray(10 * np.log10(np.maximum(powers.astype(float), floor)))
 
 

@@ -129,15 +129,13 @@ class Capture:
     def _converted(self, raw: bytes, first: int) -> IQ:
         iq = self.sample_type.convert(raw, self._layout.channel, self._layout.channels)
         values = floats(iq)
-        peak = max(values.max(), -values.min())
-        if not peak <= LARGEST:
+        if not max(values.max(), -values.min()) <= LARGEST:
             index = int(np.argmin(np.abs(values) <= LARGEST))
-            fault = f"sample {first + index // 2:,} is {values[index]:g}"
-        elif 0 < peak < 1e-30:
-            fault = f"the samples from {first:,} are no larger than {peak:g}"
-        else:
-            return iq
-        raise InputError(f"{fault}: the file is damaged, or is not {self.sample_type.name}")
+            raise InputError(
+                f"sample {first + index // 2:,} is {values[index]:g}: the file is damaged, or is "
+                f"not {self.sample_type.name}"
+            )
+        return iq
 
 
 def open_capture(
@@ -173,14 +171,19 @@ def open_capture(
     return Capture(path, samples, rate_hz, carrier_hz, stored_type, frame, remarks, layout)
 
 
+def printable(text: str) -> str:
+    """Text from a file or its name, with nothing in it that a terminal would obey."""
+    return "".join(mark if mark.isprintable() else "?" for mark in text)
+
+
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise type(error)(f"cannot use {path}: {error}") from None
+        raise type(error)(printable(f"cannot use {path}: {error}")) from None
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        raise InputError(printable(f"cannot read {path}: {error.strerror or error}")) from None
 
 
 def _choose_type(path: Path, metadata: Metadata | None, given: str | None) -> SampleType:

@@ -9,13 +9,14 @@ import io
 import lzma
 import shutil
 import tarfile
+import tempfile
+import weakref
 import zipfile
 import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from tempfile import TemporaryDirectory
 from typing import IO
 
 from sdr_ncota.errors import InputError
@@ -38,6 +39,15 @@ _ARCHIVE_FAULTS = (
 )
 
 
+class _Scratch:
+    """A temporary file that goes when this object does, or at exit."""
+
+    def __init__(self) -> None:
+        folder = tempfile.mkdtemp(prefix="sdr-ncota-")
+        self.path = Path(folder, "unpacked")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+
+
 @dataclass(frozen=True)
 class Extent:
     """A run of bytes in a file."""
@@ -45,7 +55,7 @@ class Extent:
     path: Path
     offset: int
     size: int
-    scratch: TemporaryDirectory[str] | None = None
+    scratch: _Scratch | None = None
     """Keeps an unpacked file for as long as this is in use."""
 
     @classmethod
@@ -108,6 +118,12 @@ def _archive(packed: Extent) -> tuple[Metadata, Extent]:
     head = packed.read(0, 6)
     if head.startswith(b"PK\x03\x04"):
         with zipfile.ZipFile(packed.path) as archive:
+            # `zipfile` bounds its memory for these two methods only.
+            methods = {member.compress_type for member in archive.infolist()}
+            if methods - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+                raise InputError(
+                    "it is not compressed with deflate; unpack it, and name the recording"
+                )
             meta_name = _only_recording(archive.namelist())
             with archive.open(meta_name) as file:
                 metadata = parse_metadata(file.read(MAX_METADATA_BYTES + 1))
@@ -167,19 +183,14 @@ def _beside(meta_name: str, metadata: Metadata, names: Iterable[str]) -> str:
 
 
 def _unpack(source: IO[bytes] | io.BufferedIOBase) -> Extent:
-    scratch = TemporaryDirectory(prefix="sdr-ncota-")
-    path = Path(scratch.name, "unpacked")
-    limit = min(MAX_UNPACKED_BYTES, shutil.disk_usage(scratch.name).free // 2)
-    try:
-        with path.open("wb") as file:
-            while block := source.read(2**20):
-                if file.tell() + len(block) > limit:
-                    raise InputError(
-                        f"it unpacks to over {limit / 2**20:,.0f} MB, too much for a temporary "
-                        "file; unpack it, and name the recording"
-                    )
-                file.write(block)
-    except BaseException:
-        scratch.cleanup()
-        raise
-    return replace(Extent.whole(path), scratch=scratch)
+    scratch = _Scratch()
+    limit = min(MAX_UNPACKED_BYTES, shutil.disk_usage(scratch.path.parent).free // 2)
+    with scratch.path.open("wb") as file:
+        while block := source.read(2**20):
+            if file.tell() + len(block) > limit:
+                raise InputError(
+                    f"it unpacks to over {limit / 2**20:,.0f} MB, too much for a temporary "
+                    "file; unpack it, and name the recording"
+                )
+            file.write(block)
+    return replace(Extent.whole(scratch.path), scratch=scratch)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdr_ncota.recording.capture import Capture, open_capture
+from sdr_ncota.recording.capture import Capture, open_capture, printable
 from sdr_ncota.recording.reception import Reception
 from sdr_ncota.recording.scan import Scan, scan
 from sdr_ncota.recording.slot_view import SlotView, view_slots
@@ -56,7 +56,7 @@ class Inspection:
     @property
     def title(self) -> str:
         capture, frame = self.capture, self.capture.frame
-        name = "".join(mark if mark.isprintable() else "?" for mark in capture.path.name)
+        name = printable(capture.path.name)
         facts = [
             f"{capture.samples:,} samples of {capture.sample_type.name}",
             f"{capture.sample_rate_hz / 1e6:.9g} MS/s",

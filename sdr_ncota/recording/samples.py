@@ -77,7 +77,10 @@ class SampleType:
             low_halves = words[self.component.str[0] == ">" :: 2]
             return "32-bit floats (cf32)" if _are_floats(low_halves) else None
         if kind == "f":
-            return None
+            # Otherwise integers give NaN or huge values, which reading refuses.
+            sizes = np.frombuffer(raw, self.component.str.replace("f", "u")) & 0x7FFFFFFF
+            tiny = 0 < sizes.max(initial=0) < np.float32(1e-20).view(np.uint32)
+            return "integers, or of the other byte order" if tiny else None
         # Integers that pass as floats by chance also do so with I and Q exchanged.
         if _are_floats(words) and not _are_floats(words << 16 | words >> 16, share=0.5):
             return "32-bit floats (cf32)"

@@ -45,7 +45,7 @@ class Scan:
 
 def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Scan:
     trace, levels = _Trace(capture.samples), _Levels(capture)
-    spectrum = _Spectrum(min(_SEGMENT, capture.samples))
+    spectrum = _Spectrum(capture.samples)
     total, squares, done = 0j, np.zeros(2), 0
     for block in capture.blocks():
         sizes = np.abs(floats(block))
@@ -87,8 +87,10 @@ class _Trace:
 class _Spectrum:
     """Welch's method, with Hann windows that overlap by half."""
 
-    def __init__(self, size: int) -> None:
-        window = np.sin(np.pi * (np.arange(size) + 0.5) / size) ** 2
+    def __init__(self, samples: int) -> None:
+        size = min(_SEGMENT, samples)
+        # A lone segment is not tapered: that would hide a direct frame's last symbol and pilot.
+        window = np.sin(np.pi * np.arange(size) / size) ** 2 if samples > size else np.ones(size)
         self._window = (window / np.sqrt(size * np.sum(window**2))).astype(np.float32)
         self._sums, self._segments = np.zeros(2 * size), 0
         self._rest = np.empty(0, np.complex64)

@@ -3,6 +3,7 @@ import hashlib
 import io
 import os
 import tarfile
+import tempfile
 
 import numpy as np
 import pytest
@@ -157,13 +158,14 @@ def test_odd_but_honest_signals_are_not_taken_for_mislabelled(write_pair, noise,
         (bytes(13), {}, "truncated"),
         (np.array([0, 0, 0, np.nan], "<f4").tobytes(), {}, "sample 1 is nan"),
         (b"0.125,0.750\n" * 100, {}, "text"),
+        (np.arange(64, dtype="<i2").tobytes(), {}, "are integers"),
         (b"RIFF" + bytes(60), {}, "WAV"),
         (bytes(64), {"sample_rate_hz": None}, "give the rate"),
         (bytes(64), {"sample_rate_hz": 5}, "a bare number is in Hz"),
         (bytes(64), {"sample_rate_hz": "2,4 MHz"}, "comma"),
         (bytes(64), {"sample_type": "float"}, "not a SigMF sample type"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_raw_file_is_named(tmp_path, content, options, cause):
     (tmp_path / "a.cf32").write_bytes(content)
@@ -246,3 +248,20 @@ def test_an_archive_that_unpacks_past_the_limit_is_stopped(tmp_path, monkeypatch
     (tmp_path / "a.sigmf.gz").write_bytes(gzip.compress(bytes(2**23)))
     with pytest.raises(InputError, match="unpacks to over 2 MB"):
         open_capture(tmp_path / "a.sigmf.gz")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_unpacked_archive_goes_with_its_capture(write_pair, noise, tmp_path, monkeypatch):
+    path = archived(write_pair(noise), ".sigmf.gz")
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    capture = open_capture(path)
+    assert len(list(tmp_path.glob("sdr-ncota-*"))) == 1
+    del capture
+    assert not list(tmp_path.glob("sdr-ncota-*"))
+
+
+def test_a_files_text_cannot_steer_the_terminal(write_pair, noise):
+    meta = write_pair(noise)
+    with pytest.raises(InputError, match="does not exist") as raised:
+        open_capture(meta.with_name("\x1b[2J.sigmf-meta"))
+    assert str(raised.value).isprintable()

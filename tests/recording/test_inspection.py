@@ -143,3 +143,8 @@ def test_the_command_names_a_truncated_recording_and_draws_nothing(tmp_path):
     assert done.returncode == 2
     assert done.stderr.startswith("error: cannot use a.sigmf-data: it is truncated")
     assert not list(tmp_path.glob("*.png"))
+
+
+def test_the_spectrum_of_a_short_frame_holds_all_its_power():
+    found = scan(open_capture(STORED / "direct"))
+    assert found.spectrum.sum() == pytest.approx(found.power, rel=1e-5)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 from sdr_ncota.errors import BenchError, ControlError, InputError, NcotaError, RadioError
 
 if TYPE_CHECKING:
+    from sdr_ncota.control.coordinator import coordinate
+    from sdr_ncota.control.node import run_node
     from sdr_ncota.experiment.bias import Bias, measure_bias
     from sdr_ncota.experiment.results import Result, load_result, plot_results
     from sdr_ncota.experiment.run import simulate
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
     from sdr_ncota.scenario.schema import Scenario
 
 _HOMES = {
+    "control.coordinator": ("coordinate",),
+    "control.node": ("run_node",),
     "experiment.bias": ("Bias", "measure_bias"),
     "experiment.results": ("Result", "load_result", "plot_results"),
     "experiment.run": ("simulate",),
@@ -56,6 +60,7 @@ __all__ = [
     "Scenario",
     "classification",
     "consensus",
+    "coordinate",
     "custom_problem",
     "inspect_capture",
     "least_squares",
@@ -64,6 +69,7 @@ __all__ = [
     "measure_bias",
     "open_capture",
     "plot_results",
+    "run_node",
     "simulate",
 ]
 

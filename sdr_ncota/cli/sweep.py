@@ -114,7 +114,9 @@ def _run(
         raise typer.Exit(INTERRUPTED)
     if outcome.failures:
         bad_input = all(reply.bad_input for _, reply in outcome.failures)
-        raise (InputError if bad_input else NcotaError)(f"{finished}; the others failed")
+        raise (InputError if bad_input else NcotaError)(
+            f"{finished}; {len(outcome.failures)} failed"
+        )
 
 
 def _pool(stack: ExitStack, workers: int | None, scheduler: str | None) -> "Pool":

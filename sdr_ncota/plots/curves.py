@@ -1,9 +1,11 @@
 """Learning curves against airtime."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
@@ -12,6 +14,7 @@ from sdr_ncota.plots.style import line, panels, plain
 
 MAX_CURVES = 28
 """As many as differ in colour or dash."""
+_LONGEST_LINE = 140
 _TITLES = {
     "normalized_error": "Normalized error",
     "suboptimality_gap": "Suboptimality gap",
@@ -50,6 +53,7 @@ def plot_curves(
                 low, high = (edge[name] for edge in curve.band)
                 panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.15, lw=0)
         panel.set(xlabel="Airtime (s)", ylabel=_TITLES[name])
+        panel.locator_params(axis="x", nbins=5)
         if name != "test_error" and any((curve.columns[name] > 0).any() for curve in curves):
             panel.set_yscale("log", nonpositive="mask")
             bottom, top = panel.get_ylim()
@@ -62,9 +66,19 @@ def plot_curves(
                 optimum_test_error, color="0.35", linewidth=1, linestyle=(0, (1, 1))
             )
             panel.legend([mark], [f"at the optimum: {optimum_test_error:.3f}"], loc="upper right")
-    handles, labels = axes[0].get_legend_handles_labels()
-    columns = 4 if max(map(len, labels)) < 30 and len(axes) == 3 else len(axes)
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    _add_legend(figure, axes[0])
     if title:
         figure.suptitle(plain(title))
     return figure
+
+
+def _add_legend(figure: Figure, panel: Axes) -> None:
+    """Below the panels, in as many columns as fit. The figure grows to hold it."""
+    handles, labels = panel.get_legend_handles_labels()
+    width_in, height_in = figure.get_size_inches()
+    entry_in = 0.7 + 0.08 * min(max(map(len, labels)), _LONGEST_LINE)
+    columns = min(4, max(1, int(width_in / entry_in)))
+    labels = [textwrap.fill(label, _LONGEST_LINE) for label in labels]
+    lines = -(-len(labels) // columns) * (1 + max(label.count("\n") for label in labels))
+    figure.set_size_inches(max(width_in, entry_in), height_in + 0.22 * lines)
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)

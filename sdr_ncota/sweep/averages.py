@@ -22,11 +22,15 @@ class Average:
     spread: tuple[dict[str, Real], dict[str, Real]]
 
     def airtime_to(self, error: float) -> float | None:
-        """The airtime from which the mean normalized error stays at or below ``error``."""
-        above = np.flatnonzero(~(self.mean["normalized_error"] <= error))
-        first = above[-1] + 1 if len(above) else 0
-        airtime_s = self.mean["airtime_s"]
-        return float(airtime_s[first]) if first < len(airtime_s) else None
+        """Of the mean normalized error."""
+        return airtime_to(error, self.mean["airtime_s"], self.mean["normalized_error"])
+
+
+def airtime_to(error: float, airtime_s: Real, errors: Real) -> float | None:
+    """The airtime from which ``errors`` stay at or below ``error``, if they end there."""
+    above = np.flatnonzero(~(errors <= error))
+    first = above[-1] + 1 if len(above) else 0
+    return float(airtime_s[first]) if first < len(airtime_s) else None
 
 
 def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:

@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from sdr_ncota.errors import InputError, NcotaError
@@ -24,20 +24,26 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Any]:
         import distributed
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'sdr-ncota[dask]'") from None
-    # Dask logs a traceback for each fault that is also raised, and reported, here.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (ValueError, TypeError) as error:
+        distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError) as error:
         raise InputError(f"{address!r} is not a Dask scheduler's address: {error}") from None
-    except (OSError, RuntimeError) as error:
-        raise NcotaError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    try:
+    with ExitStack() as stack:
+        # Dask logs a traceback for each fault that is also raised, and reported, here.
+        stack.callback(logging.disable, logging.root.manager.disable)
+        logging.disable(logging.ERROR)
+        # Made in two steps, since a client that fails to start must be closed too.
+        client = distributed.Client.__new__(distributed.Client)
+        try:
+            client.__init__(address, timeout=_CONNECT_S, set_as_default=False)
+        except (OSError, RuntimeError, TypeError) as error:
+            with suppress(AttributeError):
+                client.close()
+            raise NcotaError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        stack.callback(client.close)
         if not client.nthreads():
             warn(f"the scheduler at {address} has no workers yet; waiting for one")
         yield client
-    finally:
-        client.close()
 
 
 def run_on_cluster(

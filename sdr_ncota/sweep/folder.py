@@ -28,27 +28,34 @@ class SweepFolder:
         """The finished runs, by their job's name."""
         self.damaged: list[Path] = []
         """Files that could not be read, and whose runs are to be done again."""
-        if overwrite:
-            for file in [*stored, path / TABLE, path / FIGURE]:
-                file.unlink(missing_ok=True)
-        elif is_sweep:
+        self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
+        if is_sweep and not overwrite:
             self._require_known_format()
             self._load(stored)
-        manifest = {
-            "format": FORMAT,
-            "keys": grid.keys,
-            "seeds": list(grid.seeds),
-            "runs": [
-                {"values": job.point.values, "seed": job.seed, "file": f"runs/{job.name}.json"}
-                for job in grid.jobs
-            ],
-        }
-        write_atomically(path / _MANIFEST, json.dumps(manifest, indent=1).encode())
         claim_folder(path / "runs", overwrite=True)
+        if not (is_sweep and overwrite):
+            self._write_manifest()
 
     def keep(self, job: Job, record: Record) -> None:
+        """Overwriting waits for the first run, so a sweep that cannot run destroys nothing."""
+        if self._to_discard:
+            while self._to_discard:
+                self._to_discard.pop().unlink(missing_ok=True)
+            self._write_manifest()
         write_atomically(self.path / "runs" / f"{job.name}.json", record.model_dump_json().encode())
         self.records[job.name] = record
+
+    def _write_manifest(self) -> None:
+        manifest = {
+            "format": FORMAT,
+            "keys": self._grid.keys,
+            "seeds": list(self._grid.seeds),
+            "runs": [
+                {"values": job.point.values, "seed": job.seed, "file": f"runs/{job.name}.json"}
+                for job in self._grid.jobs
+            ],
+        }
+        write_atomically(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode())
 
     def _require_known_format(self) -> None:
         file = self.path / _MANIFEST

@@ -88,6 +88,12 @@ def test_an_absent_scheduler_is_an_error(command, tiny, monkeypatch):
     assert list(tiny.parent.iterdir()) == [tiny]
 
 
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "tcp://127.0.0.1:abc"])
+def test_a_malformed_address_is_refused(command, tiny, address):
+    status, said = command("sweep", tiny, f"--scheduler={address}")
+    assert (status, "not a Dask scheduler's address" in said) == (2, True)
+
+
 def test_without_dask_the_error_names_the_extra(command, tiny, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     status, said = command("sweep", tiny, "--scheduler=127.0.0.1:1")

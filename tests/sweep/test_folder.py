@@ -63,11 +63,16 @@ def test_another_sweep_is_refused_and_told_how_it_differs(
     assert contents(finished) == before
 
 
-def test_overwriting_discards_the_runs_and_nothing_else(grid, finished):
-    notes = finished / "runs" / "notes.json"
-    notes.write_text("mine")
-    assert not SweepFolder(finished, grid, overwrite=True).records
-    assert list(notes.parent.iterdir()) == [notes]
+def test_overwriting_discards_the_runs_and_nothing_else_once_a_new_run_is_in(tiny, finished):
+    (finished / "runs" / "notes.json").write_text("mine")
+    before, other = contents(finished), Grid.of(tiny, {"rounds": 30}, {}, 1)
+    folder = SweepFolder(finished, other, overwrite=True)
+    assert not folder.records
+    assert contents(finished) == before
+    (job,) = other.jobs
+    folder.keep(job, made_up(job))
+    assert {file.stem for file in finished.glob("runs/*")} == {"notes", job.name}
+    assert job.name in (finished / "sweep.json").read_text()
 
 
 def test_a_folder_of_other_files_is_refused(tiny, grid):

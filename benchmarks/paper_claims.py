@@ -1,0 +1,98 @@
+"""The numbers in docs/paper-figure.md, from the folders of `paper` and of a `tuned` sweep.
+
+python -m benchmarks.paper_claims PAPER_DIR TUNED_DIR [--plot FILE.png]
+"""
+
+import argparse
+import csv
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from sdr_ncota.arrays import Real
+from sdr_ncota.experiment.results import COLUMNS
+from sdr_ncota.plots.curves import Curve, plot_curves
+from sdr_ncota.plots.style import png
+from sdr_ncota.sweep.averages import SPREAD, airtime_to
+
+TARGET_ERROR = 0.1
+METRICS = "normalized_error", "suboptimality_gap", "test_error"
+Runs = dict[str, Real]
+"""Each column as ``[seeds, measurements]``."""
+
+
+def read(folder: Path) -> dict[tuple[str, str], Runs]:
+    """By jammer and scheme, over the seeds that all of them finished."""
+    rows: dict[tuple[str, str], dict[int, list[list[float]]]] = defaultdict(dict)
+    with (folder / "sweep.csv").open(newline="", encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            curve = rows[row.get("jammer.kind", "gaussian"), row.get("scheme", "ir-ncota")]
+            curve.setdefault(int(row["seed"]), []).append([float(row[name]) for name in COLUMNS])
+    seeds = sorted(set.intersection(*map(set, rows.values())))
+    return {
+        key: dict(zip(COLUMNS, np.moveaxis([curve[seed] for seed in seeds], -1, 0), strict=True))
+        for key, curve in rows.items()
+    }
+
+
+def around(runs: Runs, name: str, share: float) -> Real:
+    """``[seeds]``: the mean over the twentieth of the run that ends at this share of it."""
+    rounds = runs["round"][0] / runs["round"][0, -1]
+    return np.asarray(runs[name][:, (share - 0.05 < rounds) & (rounds <= share)].mean(axis=1))
+
+
+def with_stderr(values: Real) -> str:
+    return f"{values.mean():.4f} ± {values.std(ddof=1) / np.sqrt(len(values)):.4f}"
+
+
+def describe(label: str, runs: Runs) -> None:
+    errors, airtime_s = runs["normalized_error"], runs["airtime_s"][0]
+    frame_s = airtime_s[-1] / runs["round"][0, -1]
+    print(f"{label}: {len(errors)} runs, frames of {1e6 * frame_s:.1f} µs")
+    for name in METRICS:
+        halfway, end = around(runs, name, 0.5), around(runs, name, 1)
+        print(
+            f"  {name:18} halfway {with_stderr(halfway)}, end {with_stderr(end)}, "
+            f"median {np.median(end):.4f}, lower in {np.sum(end < halfway)} runs"
+        )
+    each = [airtime_to(TARGET_ERROR, airtime_s, run) or np.inf for run in errors]
+    print(
+        f"  airtime to error {TARGET_ERROR}: mean curve "
+        f"{airtime_to(TARGET_ERROR, airtime_s, errors.mean(axis=0)) or np.inf:.3f} s, "
+        f"median run {np.median(each):.3f} s, reached in {np.isfinite(each).sum()} runs; "
+        f"the mean error peaks at {errors.mean(axis=0).max():.2f}"
+    )
+
+
+def curve(label: str, runs: Runs) -> Curve:
+    low, high = ({k: np.percentile(v, edge, axis=0) for k, v in runs.items()} for edge in SPREAD)
+    return Curve(label, {name: values.mean(axis=0) for name, values in runs.items()}, (low, high))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("paper", type=Path)
+    parser.add_argument("tuned", type=Path)
+    parser.add_argument("--plot", type=Path, help="a new PNG of the two profiles")
+    arguments = parser.parse_args()
+    for folder in (arguments.paper, arguments.tuned):
+        if not (folder / "sweep.csv").is_file():
+            parser.error(f"{folder} holds no sweep.csv")
+    if arguments.plot and arguments.plot.exists():
+        parser.error(f"{arguments.plot} exists")
+    jammed = "gaussian", "ir-ncota"
+    paper, tuned = read(arguments.paper), read(arguments.tuned)[jammed]
+    for (jammer, scheme), runs in paper.items():
+        describe(f"{scheme}, jammer {jammer}", runs)
+    describe("ir-ncota, jammer gaussian, profile tuned", tuned)
+    for name in METRICS:
+        robust, plain = (around(paper["none", scheme], name, 1) for scheme in ("ir-ncota", "ncota"))
+        print(f"quiet, IR-NCOTA less NCOTA, seed by seed: {name} {with_stderr(robust - plain)}")
+    if arguments.plot:
+        curves = [curve("profile paper", paper[jammed]), curve("profile tuned", tuned)]
+        arguments.plot.write_bytes(png(plot_curves(curves, None, "IR-NCOTA, jammed")))
+
+
+if __name__ == "__main__":
+    main()

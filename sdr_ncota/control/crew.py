@@ -30,13 +30,14 @@ class Crew:
         command += [f"--coordinator={self._network.endpoint}", f"--out={self._folder}"]
         try:
             for member in self._network.roster.members:
-                # In its own session a node misses the terminal's Ctrl-C, and finishes its round.
+                # In its own group a node misses the terminal's Ctrl-C and finishes its round, and
+                # the kernel wakes a frozen one if this process dies.
                 process = subprocess.Popen(
                     [*command, f"--name={member.name}"],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     env=os.environ | threads,
-                    start_new_session=True,
+                    process_group=0,
                 )
                 self._processes.append(process)
         except BaseException:

@@ -124,6 +124,7 @@ class Tune(Message):
     offset_hz: float
     gain_factor: float
     noise_floor: float
+    tones_hz: tuple[float, ...]
     steps: Steps
 
 

@@ -120,6 +120,7 @@ class Network:
                     offset_hz=corrections.offset_hz[member.index],
                     gain_factor=corrections.gain_factor[member.index],
                     noise_floor=corrections.noise_floor[member.index],
+                    tones_hz=corrections.tones_hz[member.index] if corrections.tones_hz else (),
                     steps=steps,
                 )
                 self.roster.tell(member, tune.encode())

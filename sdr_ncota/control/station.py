@@ -59,7 +59,8 @@ class Learner:
 
     def tune(self, tune: Tune) -> None:
         values = np.array([[tune.offset_hz], [tune.gain_factor], [tune.noise_floor]])
-        self._nodes.corrections, self._steps = Corrections(*values), tune.steps
+        self._nodes.corrections = Corrections(values[0], values[1], values[2], (tune.tones_hz,))
+        self._steps = tune.steps
 
     def save(self) -> None:
         if self.next_round != self._saved_round:

@@ -42,6 +42,9 @@ class Frame(BaseModel):
     offset_hz: float = Field(ge=-1e10, le=1e10)
     gain_factor: float = Field(gt=0, le=1e30)
     noise_floor: float = Field(ge=0, le=1e30)
+    tones_hz: tuple[Annotated[float, Field(ge=-1e10, le=1e10)], ...] = Field(
+        default=(), max_length=64
+    )
     model: tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...] = Field(
         min_length=1, max_length=MAX_DIMENSION, repr=False, fail_fast=True
     )
@@ -69,7 +72,8 @@ class Frame(BaseModel):
 
     @property
     def corrections(self) -> Corrections:
-        return Corrections(*np.array([[self.offset_hz], [self.gain_factor], [self.noise_floor]]))
+        values = np.array([[self.offset_hz], [self.gain_factor], [self.noise_floor]])
+        return Corrections(values[0], values[1], values[2], (self.tones_hz,))
 
     @property
     def label(self) -> str:

@@ -68,6 +68,7 @@ class Recorder:
                 offset_hz=float(corrections.offset_hz[row]),
                 gain_factor=float(corrections.gain_factor[row]),
                 noise_floor=float(corrections.noise_floor[row]),
+                tones_hz=corrections.tones_hz[row] if corrections.tones_hz else (),
                 model=models[row].tolist(),
             )
             data, meta = to_sigmf(frame, baseband, iq[row])

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from sdr_ncota.arrays import Complex, Real, compiled
+from sdr_ncota.arrays import Complex, Mask, Real, compiled
 from sdr_ncota.scheme.rotation import Rotation
 
 
@@ -44,14 +44,18 @@ def correlate_pilot(received: Complex, pilot: Complex) -> Real:
     return _correlate(received, pilot)
 
 
-def correlate_pilot_energies(energies: Real, powers: Real) -> Real:
+def correlate_pilot_energies(energies: Real, powers: Real, kept: Mask | None = None) -> Real:
     """Λ̂ = Σ u·e / Σ u², from slot energies ``[nodes, ..., n]`` and the sent ``powers[..., n]``.
 
     u is the powers less their mean. It sums to zero, so interference again has zero mean, and
-    no timing is needed.
+    no timing is needed. Only the slots ``kept[..., n]`` count, and with none left Λ̂ is 0.
     """
-    centred = powers - powers.mean(axis=-1, keepdims=True)
-    gain: Real = np.vecdot(energies, centred) / np.vecdot(centred, centred)
+    if kept is None:
+        centred = powers - powers.mean(axis=-1, keepdims=True)
+    else:
+        mean = np.vecdot(powers, kept) / np.maximum(kept.sum(axis=-1), 1)
+        centred = kept * (powers - mean[..., None])
+    gain: Real = np.vecdot(energies, centred) / np.maximum(np.vecdot(centred, centred), 1e-12)
     return gain
 
 

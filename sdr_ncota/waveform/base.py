@@ -15,6 +15,9 @@ FULL_SCALE = 2047 / 2048
 PASSBAND = 0.4
 """The edge of the usable band as a share of the sample rate; radios' filters roll off beyond."""
 
+Tones = tuple[tuple[float, ...], ...]
+"""For each node, the strong tones in its raw captures. Empty stands for none at any node."""
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -39,7 +42,9 @@ class Waveform(Protocol):
     ) -> IQ:
         """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
 
-    def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
+    def demodulate(
+        self, iq: IQ, shared: SharedRound, offsets_hz: Real, tones_hz: Tones = ()
+    ) -> Reading:
         """Measure ``[nodes, buffers, samples]``."""
 
     def noise_floor(self, iq: IQ) -> Real:

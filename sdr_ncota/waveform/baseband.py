@@ -11,7 +11,7 @@ from sdr_ncota.scheme import estimators
 from sdr_ncota.scheme.codebook import encode
 from sdr_ncota.scheme.rotation import Rotation, draw_rotation
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Reading, Waveform, count_clipped
+from sdr_ncota.waveform.base import Reading, Tones, Waveform, count_clipped
 from sdr_ncota.waveform.direct import Direct
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slotted import Slotted
@@ -29,6 +29,8 @@ class Corrections:
     """Scales what it receives, so that link gains are symmetric."""
     noise_floor: Real
     """One symbol's energy on quiet air. Only NCOTA uses it."""
+    tones_hz: Tones = ()
+    """Interfering tones, whose slots the receiver ignores."""
 
     @classmethod
     def none(cls, nodes: int) -> "Corrections":
@@ -36,7 +38,10 @@ class Corrections:
         return cls(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
 
     def of(self, rows: Index) -> "Corrections":
-        return Corrections(self.offset_hz[rows], self.gain_factor[rows], self.noise_floor[rows])
+        tones_hz = tuple(self.tones_hz[row] for row in rows) if self.tones_hz else ()
+        return Corrections(
+            self.offset_hz[rows], self.gain_factor[rows], self.noise_floor[rows], tones_hz
+        )
 
 
 @dataclass(frozen=True)
@@ -111,7 +116,7 @@ class Baseband:
             raise InputError(
                 f"corrections are for {len(corrections.gain_factor)} nodes, not {len(models)}"
             )
-        reading = self.waveform.demodulate(iq, shared, corrections.offset_hz)
+        reading = self.waveform.demodulate(iq, shared, corrections.offset_hz, corrections.tones_hz)
         if reading.gains is None:
             disagreement, gain = estimators.ncota(
                 reading.energies, corrections.noise_floor, models, self.radius

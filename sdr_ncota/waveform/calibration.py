@@ -11,7 +11,7 @@ from sdr_ncota.errors import BenchError
 from sdr_ncota.waveform.baseband import Baseband, Corrections
 from sdr_ncota.waveform.settings import SoundingSettings
 from sdr_ncota.waveform.slots import DRIFT_MARGIN
-from sdr_ncota.waveform.sounder import Measurement
+from sdr_ncota.waveform.sounder import MAX_TONES, Measurement
 
 Probe = Callable[[Sequence[int]], Mapping[int, Measurement]]
 """Has these nodes send one probe, and returns what each of the others measured."""
@@ -61,7 +61,8 @@ class Calibrator:
     ) -> None:
         self._settings = settings
         self._names = names
-        self._probe = probe
+        self._send_probe = probe
+        self._tones_hz: list[tuple[float, ...]] = [()] * len(names)
         self._radio, self._waveform = baseband.radio, baseband.settings
         self._buffers = baseband.waveform.buffers
         self._turn = 0
@@ -72,7 +73,7 @@ class Calibrator:
         """The latest, even if it showed a fault. None where no link needed measuring."""
 
     def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> None:
-        """Measure these nodes and their links. A `BenchError` leaves the corrections unchanged."""
+        """Measure these nodes and their links. A `BenchError` changes no offset or gain."""
         rows = np.array(sorted(nodes), np.intp)
         floor, background, clipped = self._listen()
         if self._settings.correct_gains or self._waveform.max_offset_ppm:
@@ -104,6 +105,15 @@ class Calibrator:
         offsets_hz = self.corrections.offset_hz.copy()
         offsets_hz[rows] = relative + np.median(offsets_hz[rows] - relative)
         self.corrections = replace(self.corrections, offset_hz=offsets_hz)
+
+    def _probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
+        """Every probe also renews its listeners' lists of interfering tones."""
+        heard = self._send_probe(senders)
+        for node, seen in heard.items():
+            self._tones_hz[node] = seen.tones_hz[:MAX_TONES]
+        tones_hz = tuple(self._tones_hz) if any(self._tones_hz) else ()
+        self.corrections = replace(self.corrections, tones_hz=tones_hz)
+        return heard
 
     def _listen(self) -> tuple[Real, Real, Real]:
         """Each node's noise floor, background power and clipping, with all nodes silent."""

@@ -9,7 +9,7 @@ from sdr_ncota.arrays import IQ, Keys, Real, compiled
 from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.scheme.estimators import correlate_pilot
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Reading, power
+from sdr_ncota.waveform.base import Reading, Tones, power
 
 _PEAK = 0.9
 
@@ -47,7 +47,9 @@ class Direct:
             iq = self._shift(iq, -offsets_hz)
         return iq[:, None]
 
-    def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
+    def demodulate(
+        self, iq: IQ, shared: SharedRound, offsets_hz: Real, tones_hz: Tones = ()
+    ) -> Reading:
         energies = power(iq[:, 0], 1 / _PEAK**2, self.symbols)
         if not self.pilot_length:
             return Reading(energies, None)

@@ -74,6 +74,8 @@ class WaveformSettings(Section):
     """`slotted`: the pilot's slot powers, on and off in pairs or the spectrum of e^{jφ}."""
     subbands: Whole = Field(default=8, ge=1, le=256)
     """`slotted`: parts of the band with a Λ̂ of their own; fewer if the pilot is short."""
+    notch: bool = True
+    """`slotted` IR-NCOTA: ignore the slots under a strong tone that sounding found."""
     taper: Number = Field(default=0.25, ge=0, le=1)
     """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
 

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from sdr_ncota.arrays import Index
+from sdr_ncota.arrays import Index, Mask
 from sdr_ncota.errors import InputError
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import PASSBAND
@@ -26,6 +26,8 @@ _MIN_DITHER_BINS = 17
 _MAX_DITHER_BINS = 241
 """A wider slot gathers more noise, and by now collisions are rare."""
 _DC_BINS = 16
+_SKIRT_BINS = 16
+"""How far the window spreads a strong tone."""
 
 
 def usable_bins(samples: int, radio: RadioSettings, max_offset_ppm: float) -> tuple[int, int]:
@@ -111,6 +113,12 @@ class SlotPlan:
         below = 2 * (self.slots // 4)
         steps = (np.arange(self.slots) - below) * self.slot_bins
         return np.where(steps < 0, steps - self.low_bin, steps + self.low_bin)
+
+    def clear_of(self, bins: Index) -> Mask:
+        """``[slots of the frame]``: those whose cell no tone at these bins reaches."""
+        centres = self.first_bins[::2, None] + self.slot_bins
+        clear = np.abs(centres - bins) > self.slot_bins + self.guard_bins + _SKIRT_BINS
+        return np.tile(np.repeat(clear.all(axis=1), 2), self.buffers)
 
     def place(self, shared: SharedRound | None) -> Placement:
         """The round's shuffle; without shared randomness, one fixed order.

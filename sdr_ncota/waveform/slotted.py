@@ -16,7 +16,7 @@ from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled, floats
 from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.scheme.estimators import correlate_pilot_energies
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Reading
+from sdr_ncota.waveform.base import Reading, Tones
 from sdr_ncota.waveform.fourier import fft
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import Placement, SlotPlan
@@ -88,7 +88,9 @@ class Slotted:
         )
         return fft(tones)
 
-    def demodulate(self, iq: IQ, shared: SharedRound, offsets_hz: Real) -> Reading:
+    def demodulate(
+        self, iq: IQ, shared: SharedRound, offsets_hz: Real, tones_hz: Tones = ()
+    ) -> Reading:
         layout = self._layout(shared)
         by_slot = self.slot_energies(iq, offsets_hz).reshape(-1, self.buffers * self.plan.slots)
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
@@ -96,8 +98,18 @@ class Slotted:
         if not self.plan.pilot_cells:
             return Reading(energies, None)
         pilot = by_slot.take(layout.placement.pilot, axis=1) / self._pilot_power
-        gains = correlate_pilot_energies(pilot, layout.pilot)
-        return Reading(energies, gains.take(layout.placement.subband, axis=1))
+        placement = layout.placement
+        gains = correlate_pilot_energies(pilot, layout.pilot).take(placement.subband, axis=1)
+        for node, tones in enumerate(tones_hz):
+            if tones:
+                # The tones were found before the shuffle was drawn, so every coordinate is as
+                # likely to be dropped as any other, and scaling the rest up leaves no bias.
+                clear = self.plan.clear_of(self._bins(np.add(tones, offsets_hz[node])))
+                weights = clear[placement.data[0]] / max(clear.mean(), 1 / len(clear))
+                kept = correlate_pilot_energies(pilot[node], layout.pilot, clear[placement.pilot])
+                gains[node] = kept[placement.subband] * weights
+                energies[node] *= np.tile(weights, 2)
+        return Reading(energies, gains)
 
     def slot_energies(self, iq: IQ, offsets_hz: Real) -> Real:
         """``[nodes, buffers, samples]`` → ``[nodes, buffers, slots]``, as power at the ADC."""

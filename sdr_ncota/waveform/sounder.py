@@ -19,6 +19,8 @@ from sdr_ncota.waveform.spectrum import spectrum, tukey
 _SHORT_SAMPLES = 4096
 _DETECTION_SIGMAS = 6.5
 """Noise alone reaches about 4.5 at the best of 65,536 trial offsets."""
+MAX_TONES = 4
+_TONE_OVER_TOOTH = 4.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Measurement:
     """The sender's carrier, less the receiver's."""
     delay_samples: int = 0
     """How late the probe arrives. Measured only for `direct` on a shared clock."""
+    tones_hz: tuple[float, ...] = ()
+    """Narrow lines that stand well above the probe's teeth, the strongest first."""
 
 
 class Sounder:
@@ -55,6 +59,9 @@ class Sounder:
         self._teeth = 2 * min(128, (high - self._low) // (7 * (2 * self._reach + 1)))
         self._span = high - self._low
         self._window = tukey(self.samples, 1.0)
+        # Without the shuffle, a notch would take out the same coordinates in every round.
+        robust = baseband.scheme == "ir-ncota" and settings.kind == "slotted"
+        self._notch = robust and settings.notch and settings.shuffle
 
     def probe(self, shared: SharedRound) -> IQ:
         """``[samples]``, cyclic."""
@@ -70,7 +77,10 @@ class Sounder:
         if shared is None:
             return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
         bins, energies = self._bins(shared), power(spectrum(iq, self._window))
-        lag = self._find_comb(energies, bins)
+        # No bin may count for more than a tooth does, so that no tone can sway the search.
+        ceiling = float(np.quantile(energies, 1 - self._teeth / self.samples))
+        lag = self._find_comb(np.minimum(energies, ceiling), bins)
+        tones_hz = self._find_tones(energies) if self._notch else ()
         steps = np.arange(-self._reach, self._reach + 1)
         on = energies.take(bins[:, None] + lag + steps, mode="wrap").astype(float)
         # The bins beside a tooth hold as much interference as the tooth's own, on average.
@@ -79,7 +89,7 @@ class Sounder:
         kept = _inliers(excess)
         mean, spread = excess[kept].mean(), excess[kept].std()
         if not mean * kept.sum() ** 0.5 > _DETECTION_SIGMAS * spread:
-            return Measurement(level, clipped)
+            return Measurement(level, clipped, tones_hz=tones_hz)
         centre = lag + (on - off)[kept].mean(axis=0) @ steps / mean
         return Measurement(
             level,
@@ -88,6 +98,7 @@ class Sounder:
             gain=float(mean * self._teeth / self._waveform.rms**2),
             offset_hz=float(centre * self.bin_hz),
             delay_samples=self._delay(iq, shared) if self._aligned else 0,
+            tones_hz=tones_hz,
         )
 
     def _bins(self, shared: SharedRound) -> Index:
@@ -99,13 +110,23 @@ class Sounder:
         return np.concatenate([-steps[0], steps[1]]).astype(np.intp)
 
     def _find_comb(self, energies: Real, bins: Index) -> int:
-        """The shift, in bins, at which the teeth stand out most. No single tone can sway it."""
-        ceiling = np.quantile(energies, 1 - self._teeth / self.samples)
+        """The shift, in bins, at which the teeth stand out most."""
         comb = np.zeros(self.samples, np.float32)
         comb[bins] = 1
         comb[bins - 1] = comb[bins + 1] = 0.5
-        product = scipy.fft.rfft(np.minimum(energies, ceiling)) * scipy.fft.rfft(comb).conj()
+        product = scipy.fft.rfft(energies) * scipy.fft.rfft(comb).conj()
         return self._signed(int(scipy.fft.irfft(product).argmax()))
+
+    def _find_tones(self, energies: Real) -> tuple[float, ...]:
+        typical_tooth = np.quantile(energies, 1 - self._teeth / 2 / self.samples)
+        strong = np.flatnonzero(energies > _TONE_OVER_TOOTH * typical_tooth)
+        tones: list[int] = []
+        for index in strong[np.argsort(-energies[strong])].tolist():
+            signed = self._signed(index)
+            is_dc = abs(signed) <= self._reach
+            if not is_dc and all(abs(signed - tone) > 2 * self._reach for tone in tones):
+                tones.append(signed)
+        return tuple(tone * self.bin_hz for tone in tones[:MAX_TONES])
 
     def _delay(self, iq: IQ, shared: SharedRound) -> int:
         product = scipy.fft.fft(iq) * scipy.fft.fft(self.probe(shared)).conj()

@@ -30,9 +30,10 @@ def read(folder: Path) -> dict[tuple[str, str], Runs]:
             curve = rows[row.get("jammer.kind", "gaussian"), row.get("scheme", "ir-ncota")]
             curve.setdefault(int(row["seed"]), []).append([float(row[name]) for name in COLUMNS])
     seeds = sorted(set.intersection(*map(set, rows.values())))
+    tables = {key: np.array([curve[seed] for seed in seeds]) for key, curve in rows.items()}
     return {
-        key: dict(zip(COLUMNS, np.moveaxis([curve[seed] for seed in seeds], -1, 0), strict=True))
-        for key, curve in rows.items()
+        key: {name: table[..., index] for index, name in enumerate(COLUMNS)}
+        for key, table in tables.items()
     }
 
 

@@ -61,10 +61,10 @@ def read_scenario(
 def result_folder(out: Path | None, source: str) -> Iterator[Path]:
     """``out``, or a new name after the scenario. It is not left behind if nothing went in."""
     folder = out or new_folder_name(Path(source).stem)
-    existed = folder.exists()
+    new = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         yield folder
     finally:
-        if not existed:
-            with suppress(OSError):
-                folder.rmdir()
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from sdr_ncota import InputError, draws
+from sdr_ncota.scheme.codebook import combine, encode
+from sdr_ncota.scheme.shared import SharedRound
+from sdr_ncota.waveform.direct import Direct
+
+
+@st.composite
+def points_in_a_ball(draw):
+    direction = draw(arrays(float, st.integers(1, 60), elements=st.floats(-1, 1, width=32)))
+    radius = draw(st.floats(1e-3, 1e3))
+    norm = radius * draw(st.sampled_from([1.0]) | st.floats(0, 1))
+    return direction * norm / (np.linalg.norm(direction) or 1), radius
+
+
+@settings(deadline=None)
+@given(points_in_a_ball())
+def test_a_model_becomes_a_probability_vector(point):
+    model, radius = point
+    probabilities = encode(model, radius)
+    assert probabilities.shape == (2 * len(model) + 1,)
+    assert probabilities.min() >= 0
+    assert probabilities.sum() == pytest.approx(1)
+
+
+@settings(deadline=None)
+@given(points_in_a_ball())
+def test_the_codewords_recover_the_model(point):
+    model, radius = point
+    np.testing.assert_allclose(combine(encode(model, radius), radius), model, atol=1e-12 * radius)
+
+
+@settings(deadline=None)
+@given(points_in_a_ball(), st.sampled_from([0, 2, 10]))
+def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_length):
+    model, radius = point
+    waveform = Direct(len(model), pilot_length, 5e6, random_phase=True)
+    probabilities = encode(model[None].astype(np.float32), radius)
+    keys = draws.keys_from(0, "test")
+    iq = waveform.modulate(probabilities, SharedRound(bytes(32)), keys, 0, np.zeros(1))
+    assert iq.dtype == np.complex64
+    assert np.mean(abs(iq) ** 2) == pytest.approx(waveform.rms**2, rel=1e-4)
+    assert abs(iq).max() < 1
+
+
+@pytest.mark.parametrize(
+    ("model", "cause"), [([3.0, 4.1], "outside the ball of radius 5"), ([np.nan, 0], "NaN")]
+)
+def test_a_vector_that_cannot_be_encoded_is_refused(model, cause):
+    with pytest.raises(InputError, match=cause):
+        encode(np.array(model), 5.0)

@@ -1,0 +1,33 @@
+"""Small scenarios and a way to run the command, for tests across the package."""
+
+import subprocess
+import sys
+
+from sdr_ncota import load_scenario
+
+COMMAND = [sys.executable, "-m", "sdr_ncota"]
+SMALL_TASK = {"task.kind": "least-squares", "task.dimension": 12}
+
+
+def small_paper(settings=None):
+    """The paper's channel and waveform, with five nodes close together and a small model."""
+    near = {"network.nodes": 5, "network.layout": "circle", "network.radius_m": 100}
+    base = {**SMALL_TASK, **near, "optimizer.profile": "tuned", "jammer.kind": "none", "rounds": 50}
+    return load_scenario("paper", base | (settings or {}))
+
+
+def small_bench(settings=None):
+    """Every impairment of pluto-bench, with four nodes, a small model and a shorter buffer."""
+    short = {"waveform.buffer_samples": 16384, "waveform.pilot_length": 128, "rounds": 50}
+    return load_scenario(
+        "pluto-bench", {**SMALL_TASK, "network.nodes": 4, **short, **(settings or {})}
+    )
+
+
+def command(*arguments, cwd=None, timeout=300):
+    """Run ``sdr-ncota``. No outcome may show a traceback."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=cwd, timeout=timeout
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done

@@ -11,9 +11,10 @@ from typing import Self
 
 from sdr_ncota.control.network import Network
 from sdr_ncota.control.station import warm_up
-from sdr_ncota.errors import ControlError
+from sdr_ncota.errors import ControlError, InputError
 
 _GRACE_S = 3.0
+_NODE_BYTES = 150e6
 
 
 class Crew:
@@ -24,6 +25,13 @@ class Crew:
         self._processes: list[subprocess.Popen[bytes]] = []
 
     def __enter__(self) -> Self:
+        count = len(self._network.roster.members)
+        memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        if count * _NODE_BYTES > memory:
+            raise InputError(
+                f"{count} node processes need about {count * _NODE_BYTES / 1e9:.0f} GB, and this "
+                f"machine has {memory / 1e9:.0f}; lower network.nodes, or use sdr-ncota run"
+            )
         warm_up(self._network.setup, 0)  # Compile once here, and not once in every process.
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
         command = [sys.executable, "-P", "-m", "sdr_ncota", "node", "--launched"]
@@ -65,8 +73,7 @@ class Crew:
         for process in self._processes:
             if process.stdin:
                 process.stdin.close()
-            if hasattr(signal, "SIGCONT"):
-                process.send_signal(signal.SIGCONT)
+            process.send_signal(signal.SIGCONT)
         due_s = time.monotonic() + _GRACE_S
         for process in self._processes:
             try:

@@ -34,7 +34,8 @@ def test_a_killed_node_costs_its_own_rounds_and_rejoins_with_its_checkpoint(rig)
     kept = saved(rig, 2)
     assert not rig.takes_part(2) and rig.takes_part(0)
     # With no steps, the restarted node can only keep the model that it loaded.
-    frozen = "import sdr_ncota.experiment.nodes as n, sdr_ncota.cli as c; n.Nodes.update = lambda *a: None; c.main()"
+    frozen = "import sdr_ncota.experiment.nodes as n, sdr_ncota.cli as c; "
+    frozen += "n.Nodes.update = lambda *a: None; c.main()"
     where = ["--coordinator", rig.endpoint, "--out", rig.folder / "nodes"]
     rig.start(frozen, "node", "--name", "node-2", *where, command=[sys.executable, "-c"])
     wait_for(lambda: rig.takes_part(2))

@@ -82,7 +82,7 @@ class FrontEnds:
             return air[lead : lead + samples]
         error = 1e-6 * self.offset_ppm(node, tick)
         air = self._mix(air, node, tick, -error)
-        return impairments.resample(air, lead, 1 / (1 + error), samples)
+        return impairments.resample(air, float(lead), 1 / (1 + error), samples)
 
     def digitise(self, node: int, iq: IQ) -> IQ:
         """The receiver's imbalance, DC and converter."""

@@ -1,11 +1,11 @@
 """The ``sdr-ncota`` command. Each command imports what it needs when it runs, so --help is fast."""
 
-import importlib
-import importlib.util
 import sys
+from typing import Annotated
 
 import typer
 
+from sdr_ncota.cli import bench, doctor, inspect, simulate, sweep
 from sdr_ncota.errors import InputError, NcotaError
 
 app = typer.Typer(
@@ -15,9 +15,25 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in ("simulate", "sweep", "bench", "doctor", "inspect"):
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        app.add_typer(importlib.import_module(f"{__name__}.{_name}").app)
+for _commands in (simulate, sweep, bench, doctor, inspect):
+    app.add_typer(_commands.app)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"sdr-ncota {version('sdr-ncota')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

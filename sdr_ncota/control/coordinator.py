@@ -65,7 +65,7 @@ class Run:
         setup, emulated = self.setup, self.emulate is not None
         check_bench(setup.scenario, self.emulate)
         setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
-        checked_endpoint(self.bind, self.keys is not None)
+        checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)
         with ExitStack() as stack:
             stack.enter_context(threadpool_limits(1))

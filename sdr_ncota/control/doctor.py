@@ -16,6 +16,7 @@ from sdr_ncota.control.keys import COORDINATOR, load_keys
 from sdr_ncota.control.network import open_network
 from sdr_ncota.control.radios import Emulation, check_bench
 from sdr_ncota.control.roster import Member
+from sdr_ncota.control.transport import checked_endpoint
 from sdr_ncota.errors import BenchError
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import load_scenario
@@ -74,6 +75,7 @@ def examine(
     check_bench(setup.scenario, emulate)
     keyring = None if keys is None else load_keys(keys, COORDINATOR)
     run_id, endpoint, fault = secrets.token_hex(8), bind or "tcp://127.0.0.1:0", ""
+    checked_endpoint(endpoint, keys is not None, emulate is not None)
     with ExitStack() as stack:
         stop = stack.enter_context(stop_requests())
         network = stack.enter_context(

@@ -5,6 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal, get_args
 
+import numpy as np
+
+from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench, Kind
 from sdr_ncota.errors import InputError
 from sdr_ncota.experiment.setup import Setup
@@ -95,6 +98,15 @@ def radio_config(scenario: Scenario, radio: RadioEntry, *, emulated: bool) -> Ra
     )
 
 
+def warm_channel(setup: Setup) -> LoopbackChannel:
+    """A new channel whose kernels are loaded already, so that no deadline has to cover that."""
+    trial, samples = setup.channel(), setup.baseband.waveform.samples
+    for tick in range(2):
+        trial.begin(tick, np.array([0]), [np.full(samples, 0.1j, np.complex64)], samples)
+        trial.capture(np.array([1]))
+    return setup.channel()
+
+
 @contextmanager
 def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[str, RadioEntry]]:
     """By name, radios on a loopback air that this process serves. None without ``emulate``."""
@@ -103,7 +115,7 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
         return
     if emulate != "loopback":
         (import_pluto if emulate == "pluto" else import_soapy)()
-    scenario, channel = setup.scenario, setup.channel()
+    scenario, channel = setup.scenario, warm_channel(setup)
     if scenario.jammer_radio:
         channel.jammer_source = None
     names, listed = participants(scenario), {radio.name: radio for radio in scenario.radios}

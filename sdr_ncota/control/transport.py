@@ -19,7 +19,7 @@ TICK_MS = 50
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
-def checked_endpoint(endpoint: str, encrypted: bool) -> str:
+def checked_endpoint(endpoint: str, encrypted: bool, emulated: bool = False) -> str:
     """``tcp://HOST:PORT``. Any host but this one needs keys, since the secret crosses the link."""
     found = re.fullmatch(r"(?:tcp://)?([\w.*-]+):(\d{1,5})", endpoint, re.ASCII)
     if not found or int(found[2]) > 65535:
@@ -27,6 +27,8 @@ def checked_endpoint(endpoint: str, encrypted: bool) -> str:
             f"an endpoint is tcp://HOST:PORT, as in {DEFAULT_ENDPOINT}, not {endpoint!r}"
         )
     host = "127.0.0.1" if found[1].lower() == "localhost" else found[1]
+    if emulated and not _is_this_host(host):
+        raise InputError(f"emulated radios serve this machine only, so {endpoint} will not do")
     if not encrypted and not _is_this_host(host):
         raise InputError(
             f"{endpoint} reaches beyond this machine, so it needs encryption and a list of allowed "

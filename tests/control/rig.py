@@ -10,6 +10,7 @@ import time
 from contextlib import suppress
 
 from sdr_ncota import load_result, load_scenario
+from sdr_ncota.control.radios import warm_channel
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_toml
@@ -39,7 +40,7 @@ class Rig:
 
     def wire(self, scenario, kinds):
         """Write a bench file whose radios, one of each kind given, outlive any process."""
-        channel = Setup.of(scenario).channel()
+        channel = warm_channel(Setup.of(scenario))
         self.bench = EmulatedBench(channel, len(kinds), scenario.radio.sample_rate_hz)
         radios = [
             {

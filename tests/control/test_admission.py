@@ -117,6 +117,8 @@ def test_any_other_address_needs_keys(endpoint):
     with pytest.raises(InputError, match="keygen"):
         checked_endpoint(endpoint, encrypted=False)
     assert checked_endpoint(endpoint, encrypted=True).endswith(":5757")
+    with pytest.raises(InputError, match="this machine only"):
+        checked_endpoint(endpoint, encrypted=True, emulated=True)
 
 
 def test_secret_keys_are_private_and_never_replaced(keys):

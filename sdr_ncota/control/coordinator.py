@@ -63,7 +63,7 @@ class Run:
 
     def execute(self) -> Result:
         setup, emulated = self.setup, self.emulate is not None
-        check_bench(setup.scenario, self.emulate)
+        check_bench(setup.scenario, self.emulate, one_host=self.launch)
         setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)

@@ -72,7 +72,7 @@ def examine(
     settings = {"sounding.correct_gains": True, "recording.rounds": []}
     # Nodes with their own copy of the file would refuse a changed one.
     setup = Setup.of(scenario if bind else load_scenario(scenario, settings))
-    check_bench(setup.scenario, emulate)
+    check_bench(setup.scenario, emulate, one_host=not bind)
     keyring = None if keys is None else load_keys(keys, COORDINATOR)
     run_id, endpoint, fault = secrets.token_hex(8), bind or "tcp://127.0.0.1:0", ""
     checked_endpoint(endpoint, keys is not None, emulate is not None)

@@ -30,7 +30,7 @@ def participants(scenario: Scenario) -> list[str]:
     )
 
 
-def check_bench(scenario: Scenario, emulate: Emulation | None) -> None:
+def check_bench(scenario: Scenario, emulate: Emulation | None, *, one_host: bool = False) -> None:
     """Refuse what node processes cannot do, before any radio is opened."""
     kind = scenario.jammer.kind
     if emulate not in (None, *get_args(Emulation)):
@@ -52,6 +52,13 @@ def check_bench(scenario: Scenario, emulate: Emulation | None) -> None:
             f'jammer.kind = {kind} needs a radio with role = "jammer", on a bench that is cabled '
             "or shielded"
         )
+    owners: dict[str, str] = {}
+    for radio in scenario.radios if one_host and not emulate else ():
+        if (owner := owners.setdefault(radio.address, radio.name)) != radio.name:
+            raise InputError(
+                f"{owner} and {radio.name} both have the address {radio.address}, and on one host "
+                "each radio needs its own"
+            )
     if emulate == "pluto":
         require_alignment(scenario, "an emulated Pluto", aligned=False)
     for radio in [] if emulate else scenario.node_radios:

@@ -146,10 +146,12 @@ def _decode(raw: bytes, path: Path) -> str:
 def _hint(text: str, message: str) -> str:
     lines = text.split("\n")
     found = re.search(r"line (\d+)", message)
-    line = (lines[int(found[1]) - 1] if found else lines[-1]).strip()[:200]
+    line = (lines[int(found[1]) - 1] if found else lines[-1]).replace("\t", " ").strip(" ")[:200]
     value = line.partition("=")[2].partition("#")[0].strip()
     hint = ""
-    if re.search("[“”‘’]", value):
+    if hidden := [character for character in line if not character.isprintable()]:
+        hint = f"The line holds the invisible character U+{ord(hidden[0]):04X}; retype it."
+    elif re.search("[“”‘’]", value):
         hint = 'Use straight quotes: "like this".'
     elif "\\" in value:
         hint = "Put a Windows path in 'single quotes'."

@@ -160,7 +160,7 @@ def test_a_radio_plays_the_jammer_on_a_cabled_bench(rig):
 
 TWO_PLUTOS = {
     "network.nodes": 2,
-    "radios": [{"name": name, "driver": "pluto", "address": "ip:127.0.0.1:1"} for name in "ab"],
+    "radios": [{"name": n, "driver": "pluto", "address": f"ip:127.0.0.1:{n}"} for n in "12"],
 }
 
 
@@ -169,7 +169,8 @@ TWO_PLUTOS = {
     [
         ({}, [], "no default address"),
         ({"waveform.kind": "direct"}, ["--emulate", "pluto"], "no hardware time"),
-        (TWO_PLUTOS | {"waveform.kind": "direct"}, [], "a has no hardware time"),
+        (TWO_PLUTOS | {"waveform.kind": "direct"}, [], "1 has no hardware time"),
+        (TWO_PLUTOS, ["--set", "radios.1.address=ip:127.0.0.1:1"], "both have the address"),
         (TWO_PLUTOS | JAMMED, [], "cabled or shielded"),
         ({"jammer.kind": "adaptive"}, ["--emulate", "loopback"], "sdr-ncota run"),
         ({}, ["--emulate", "loopback", "--resume"], "no checkpoint"),

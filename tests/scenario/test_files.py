@@ -101,6 +101,7 @@ def test_a_bad_setting_gets_an_error_that_names_it(setting, message):
         ("", "radio.carrier_hz is missing"),
         (TEXT.replace("915e6", "915 MHz"), 'go in quotes: "915 MHz"'),
         (TEXT.replace("915e6", "915,000,000"), "comma in a number"),
+        (TEXT.replace("= 915e6", "=\xa0915e6"), "invisible character U+00A0"),
         (TEXT.replace('"ncota"', "“ncota”"), "straight quotes"),
         (TEXT + '[task]\ndata_dir = "C:\\Users\\me"\n', "single quotes"),
         (TEXT + RADIO.format("a") * 2, "2 radios are named a"),

@@ -9,8 +9,11 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
+from sdr_ncota import load_scenario
 from sdr_ncota.arrays import Real
+from sdr_ncota.channel.propagation import place
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.plots.curves import Curve, plot_curves
 from sdr_ncota.plots.style import png
@@ -18,6 +21,7 @@ from sdr_ncota.sweep.averages import SPREAD, airtime_to
 
 TARGET_ERROR = 0.1
 METRICS = "normalized_error", "suboptimality_gap", "test_error"
+FIELDS = "seed", *COLUMNS
 Runs = dict[str, Real]
 """Each column as ``[seeds, measurements]``."""
 
@@ -28,11 +32,11 @@ def read(folder: Path) -> dict[tuple[str, str], Runs]:
     with (folder / "sweep.csv").open(newline="", encoding="utf-8") as file:
         for row in csv.DictReader(file):
             curve = rows[row.get("jammer.kind", "gaussian"), row.get("scheme", "ir-ncota")]
-            curve.setdefault(int(row["seed"]), []).append([float(row[name]) for name in COLUMNS])
+            curve.setdefault(int(row["seed"]), []).append([float(row[name]) for name in FIELDS])
     seeds = sorted(set.intersection(*map(set, rows.values())))
     tables = {key: np.array([curve[seed] for seed in seeds]) for key, curve in rows.items()}
     return {
-        key: {name: table[..., index] for index, name in enumerate(COLUMNS)}
+        key: {name: table[..., index] for index, name in enumerate(FIELDS)}
         for key, table in tables.items()
     }
 
@@ -66,6 +70,16 @@ def describe(label: str, runs: Runs) -> None:
     )
 
 
+def by_deployment(curves: dict[tuple[str, str], Runs]) -> None:
+    """Each seed's final errors, in order of the distance between its two closest nodes."""
+    seeds, network = next(iter(curves.values()))["seed"][:, 0], load_scenario("paper").network
+    closest_m = [pdist(place(network, int(seed))[:-1]).min() for seed in seeds]
+    errors = np.array([around(runs, "normalized_error", 1) for runs in curves.values()]).T
+    print("seed, closest pair (m),", ", ".join(f"{scheme} {jammer}" for jammer, scheme in curves))
+    for row in np.argsort(closest_m):
+        print(f"{seeds[row]:4.0f} {closest_m[row]:5.1f}", *(f"{e:6.3f}" for e in errors[row]))
+
+
 def curve(label: str, runs: Runs) -> Curve:
     low, high = ({k: np.percentile(v, edge, axis=0) for k, v in runs.items()} for edge in SPREAD)
     return Curve(label, {name: values.mean(axis=0) for name, values in runs.items()}, (low, high))
@@ -90,6 +104,8 @@ def main() -> None:
     for name in METRICS:
         robust, plain = (around(paper["none", scheme], name, 1) for scheme in ("ir-ncota", "ncota"))
         print(f"quiet, IR-NCOTA less NCOTA, seed by seed: {name} {with_stderr(robust - plain)}")
+    by_deployment(paper)
+    by_deployment({jammed: tuned})
     if arguments.plot:
         curves = [curve("profile paper", paper[jammed]), curve("profile tuned", tuned)]
         arguments.plot.write_bytes(png(plot_curves(curves, None, "IR-NCOTA, jammed")))

@@ -51,7 +51,7 @@ def plot_curves(
             )
             if curve.band:
                 low, high = (edge[name] for edge in curve.band)
-                panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.15, lw=0)
+                panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.1, lw=0)
         panel.set(xlabel="Airtime (s)", ylabel=_TITLES[name])
         panel.locator_params(axis="x", nbins=5)
         if name != "test_error" and any((curve.columns[name] > 0).any() for curve in curves):

@@ -1,0 +1,68 @@
+"""Rewrite the tables of docs/scenarios.md from the scenario's schema.
+
+python scripts/document_keys.py
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from sdr_ncota.scenario.complaints import section_of, sections
+
+PAGE = Path(__file__).parents[1] / "docs" / "scenarios.md"
+MARK = "<!-- scripts/document_keys.py writes everything below. -->\n"
+BOUNDS = {
+    "≥": ("minimum", "ge"),
+    ">": ("exclusiveMinimum", "gt"),
+    "≤": ("maximum", "le"),
+    "<": ("exclusiveMaximum", "lt"),
+    "up to": ("maxItems",),
+    "a multiple of": ("multipleOf", "multiple_of"),
+}
+
+
+def number(value: float) -> str:
+    short = f"{value:g}".replace("e+0", "e").replace("e+", "e")
+    return short if float(short) == value else str(value)
+
+
+def allowed(schema: dict[str, Any]) -> str:
+    if "anyOf" in schema:
+        return allowed(schema["anyOf"][0])
+    if "enum" in schema:
+        return ", ".join(f"`{choice}`" for choice in schema["enum"])
+    bounds = [
+        f"{sign} {number(schema[key])}"
+        for sign, keys in BOUNDS.items()
+        for key in keys
+        if key in schema
+    ]
+    kinds = {"boolean": "`true`, `false`", "string": "text", "array": "a list", "integer": "whole"}
+    return ", ".join(filter(None, [kinds.get(schema["type"]), *bounds]))
+
+
+def tables() -> Iterator[str]:
+    for name, section in sections():
+        title = {"": "Top level", "radios": "`[[radios]]`"}.get(name, f"`[{name}]`")
+        summary = f"{section.__doc__}\n\n" if name else ""
+        yield f"\n## {title}\n\n{summary}| Key | Default | Values | Meaning |\n|---|---|---|---|\n"
+        schemas = section.model_json_schema()["properties"]
+        for key, field in section.model_fields.items():
+            if section_of(field):
+                continue
+            default = "none"
+            if not field.is_required():
+                value = "auto" if field.default is None else field.default
+                default = (
+                    f"`{number(value)}`" if isinstance(value, float) else f"`{json.dumps(value)}`"
+                )
+            yield f"| `{key}` | {default} | {allowed(schemas[key])} | {field.description} |\n"
+
+
+def page() -> str:
+    return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "".join(tables())
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), "utf-8")

@@ -1,0 +1,93 @@
+"""The manual's examples run, its links lead somewhere, and the example files load."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import sdr_ncota
+from scripts import document_keys
+from sdr_ncota import InputError, load_scenario, simulate
+from sdr_ncota.control.radios import check_bench
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[hln]*/README.md")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+
+
+def run(arguments, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path}
+    done = subprocess.run(arguments, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_readmes_commands_run(tmp_path):
+    (script,) = (block for block in blocks("README.md", "sh") if not block.startswith("make"))
+    assert "Results are in results/three" in run(["bash", "-ec", script], tmp_path)
+
+
+def test_the_readmes_problem_is_learned(tmp_path):
+    (code,) = blocks("README.md", "python")
+    numbers = [float(n) for n in re.findall(r"[\d.]+", run([sys.executable, "-c", code], tmp_path))]
+    assert numbers[:3] == pytest.approx(numbers[3:], rel=0.1)
+
+
+def test_the_api_pages_examples_run(tmp_path):
+    run([sys.executable, "-c", "\n".join(blocks("docs/api.md", "python"))], tmp_path)
+    assert (tmp_path / "sheet.png").exists()
+
+
+def test_every_public_name_exists_and_is_documented():
+    page = (ROOT / "docs" / "api.md").read_text()
+    for name in sdr_ncota.__all__:
+        assert getattr(sdr_ncota, name).__name__ == name
+        assert f"`{name}`" in page
+
+
+@pytest.mark.parametrize("module", ["scheme.codebook", "scenario.files", "modem"])
+def test_the_docstrings_examples_hold(module):
+    results = doctest.testmod(import_module(f"sdr_ncota.{module}"))
+    assert results.attempted and not results.failed
+
+
+def test_the_table_of_keys_is_current():
+    assert document_keys.PAGE.read_text() == document_keys.page(), "run scripts/document_keys.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text()):
+        name, _, anchor = link.partition("#")
+        target = page.parent / name if name else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in slugs, link
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("hardware/*.toml")), ids=lambda path: path.name)
+def test_a_bench_file_lacks_only_its_frequency(path):
+    with pytest.raises(InputError, match=r"radio\.carrier_hz is missing"):
+        load_scenario(path)
+    scenario = load_scenario(path, {"radio.carrier_hz": "2.44 GHz", "rounds": 3})
+    check_bench(scenario, None)
+    assert simulate(scenario).summary.rounds == 3
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("loopback/*.toml")), ids=lambda path: path.name)
+def test_an_example_scenario_learns(path):
+    errors = simulate(load_scenario(path, {"rounds": 100, "scheme": "ir-ncota"})).metrics[
+        "normalized_error"
+    ]
+    assert errors[-10:].mean() < 0.8 * errors[0]

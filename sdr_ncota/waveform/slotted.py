@@ -59,8 +59,10 @@ class Slotted:
         self._window = tukey(self.samples, settings.taper)
         symbols = symbol_count(dimension)
         pilot_slots = 2 * self.buffers * self.plan.subbands * self.plan.pilot_cells
-        self._pilot_power = self.rms**2 * self.buffers / (symbols + pilot_slots)
-        self._data_power = self._pilot_power * symbols
+        # Every symbol gets the same energy, unless the pilot would then crowd out a small model.
+        frame_power = self.rms**2 * self.buffers
+        self._pilot_power = frame_power / (max(symbols, pilot_slots) + pilot_slots)
+        self._data_power = self._pilot_power * max(symbols, pilot_slots)
         self._latest: _Layout | None = None
 
     def placement(self, shared: SharedRound) -> Placement:

@@ -80,15 +80,17 @@ def test_a_model_that_does_not_fit_the_band_gets_the_remedy(changes, remedy):
         ({"jammer.kind": "none", "waveform.pilot": "dft"}, 300),
         ({"jammer.kind": "none", "task.dimension": 200}, 300),
         ({"jammer.kind": "gaussian"}, 600),
-        ({"jammer.kind": "tone"}, 600),
-        ({"jammer.kind": "pulsed"}, 2400),
+        ({"jammer.kind": "tone"}, 400),
+        ({"jammer.kind": "pulsed"}, 1000),
         ({"jammer.kind": "replay", "jammer.relative_power_db": -10}, 800),
         ({"jammer.kind": "adaptive", "jammer.relative_power_db": -10}, 800),
     ],
     ids=str,
 )
 def test_ir_ncota_is_unbiased_on_the_bench_with_the_jammer_already_on(changes, trials):
-    found = measure_bias(small_bench({"jammer.start": "always", **changes}), trials=trials)
+    # The buffer is a quarter of the bench's, so sounding repeats four times as often.
+    scenario = small_bench({"jammer.start": "always", "sounding.repeats": 16, **changes})
+    found = measure_bias(scenario, trials=trials)
     assert found.relative_stderr < 0.02
     assert found.excess_bias < 0.02
 

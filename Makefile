@@ -11,7 +11,7 @@ install: .venv/.dev
 
 test: .venv/.dev
 	@$(BIN)/python scripts/link_soapy.py
-	$(BIN)/pytest -n auto --maxprocesses 8 $(PYTEST_ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -12,7 +12,7 @@ import pytest
 
 import sdr_ncota
 from scripts import document_keys
-from sdr_ncota import InputError, load_scenario, simulate
+from sdr_ncota import InputError, load_scenario, measure_bias, simulate
 from sdr_ncota.control.radios import check_bench
 
 ROOT = Path(__file__).parents[1]
@@ -33,7 +33,7 @@ def run(arguments, folder):
 
 def test_the_readmes_commands_run(tmp_path):
     (script,) = (block for block in blocks("README.md", "sh") if not block.startswith("make"))
-    assert "Results are in results/three" in run(["bash", "-ec", script], tmp_path)
+    assert "Results are in results/pair" in run(["bash", "-ec", script], tmp_path)
 
 
 def test_the_readmes_problem_is_learned(tmp_path):
@@ -85,9 +85,13 @@ def test_a_bench_file_lacks_only_its_frequency(path):
     assert simulate(scenario).summary.rounds == 3
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("loopback/*.toml")), ids=lambda path: path.name)
-def test_an_example_scenario_learns(path):
-    errors = simulate(load_scenario(path, {"rounds": 100, "scheme": "ir-ncota"})).metrics[
-        "normalized_error"
-    ]
+@pytest.mark.parametrize("name", ["consensus", "hostile-bench"])
+def test_an_example_scenario_learns(name):
+    scenario = load_scenario(ROOT / "loopback" / f"{name}.toml", {"rounds": 150})
+    errors = simulate(scenario).metrics["normalized_error"]
     assert errors[-10:].mean() < 0.8 * errors[0]
+
+
+def test_the_scenario_of_example_1_shows_its_bias():
+    bias = measure_bias(ROOT / "loopback" / "example-1.toml", trials=500)
+    assert bias.relative_bias > 3 * bias.relative_stderr

@@ -24,7 +24,7 @@ import psutil
 from sdr_ncota import load_scenario
 from sdr_ncota.control.messages import Arm, Capture, Hello, Quiet, Ready, Report, Welcome
 from sdr_ncota.control.network import open_network
-from sdr_ncota.control.session import receive
+from sdr_ncota.control.service import receive
 from sdr_ncota.control.transport import Link
 from sdr_ncota.experiment.setup import Setup
 

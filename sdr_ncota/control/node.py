@@ -17,7 +17,7 @@ from sdr_ncota.control.agreement import localised, shared_settings
 from sdr_ncota.control.keys import load_keys
 from sdr_ncota.control.messages import Fault, Hello, Quiet, Welcome
 from sdr_ncota.control.radios import check_bench, participants, radio_config
-from sdr_ncota.control.session import Session, receive
+from sdr_ncota.control.service import Service, receive
 from sdr_ncota.control.station import Jammer, Learner, warm_up
 from sdr_ncota.control.transport import DEFAULT_ENDPOINT, Link
 from sdr_ncota.emulation import soapy_module
@@ -74,7 +74,7 @@ def run_node(
                 setup = _setup(welcome, own, problem)
                 config = _radio(name, setup.scenario, welcome)
                 role = _role(name, setup, welcome, Path(out or f"results/run-{welcome.run_id}"))
-                ending = Session(link, setup, config, role).serve(stop, patience_s, must_open=first)
+                ending = Service(link, setup, config, role).serve(stop, patience_s, must_open=first)
                 if ending != "forgotten":
                     reason = "" if ending == "finished" else reason
                     break

@@ -56,7 +56,11 @@ class Rig:
         log = self.folder / f"{len(self.processes)}.log"
         with log.open("w") as file:
             process = subprocess.Popen(
-                [*command, *map(str, arguments)], stdout=file, stderr=file, cwd=self.folder
+                [*command, *map(str, arguments)],
+                stdout=file,
+                stderr=file,
+                cwd=self.folder,
+                start_new_session=True,
             )
         process.log = log.read_text
         self.processes.append(process)

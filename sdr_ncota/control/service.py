@@ -55,7 +55,7 @@ def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
     return valid
 
 
-class Session:
+class Service:
     def __init__(
         self, link: Link, setup: Setup, config: RadioConfig, role: Learner | Jammer
     ) -> None:

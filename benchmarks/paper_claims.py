@@ -101,6 +101,8 @@ def main() -> None:
     for (jammer, scheme), runs in paper.items():
         describe(f"{scheme}, jammer {jammer}", runs)
     describe("ir-ncota, jammer gaussian, profile tuned", tuned)
+    shared = np.isin(tuned["seed"][:, 0], paper[jammed]["seed"][:, 0])
+    describe("the same, on the figure's seeds", {k: v[shared] for k, v in tuned.items()})
     for name in METRICS:
         robust, plain = (around(paper["none", scheme], name, 1) for scheme in ("ir-ncota", "ncota"))
         print(f"quiet, IR-NCOTA less NCOTA, seed by seed: {name} {with_stderr(robust - plain)}")

@@ -134,7 +134,6 @@ class Run:
     def _finish(self, network: Network, ledger: Ledger) -> Result | None:
         """Send the nodes away, and keep whatever was learned."""
         self.show(network, ledger.next_round)
-        network.roster.on_beat = lambda: None
         present = [member for member in network.roster.members if member.peer is not None]
         telemetry = self.setup.scenario.control.telemetry
         ledger.take_models(network.pacer.quiet(present, want_model=telemetry, final=True))

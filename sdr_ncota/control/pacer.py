@@ -55,6 +55,8 @@ class Pacer:
     def quiet(
         self, members: Sequence[Member], *, want_model: bool = False, final: bool = False
     ) -> dict[Member, Report]:
+        if final:
+            self._roster.stop_heartbeats()
         order = Quiet(sequence=self._roster.next_sequence(), want_model=want_model, final=final)
         return self._roster.ask(dict.fromkeys(members, order.encode()))
 

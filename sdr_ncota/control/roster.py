@@ -108,6 +108,10 @@ class Roster:
         self._awaited = set()
         return self._reports
 
+    def stop_heartbeats(self) -> None:
+        """For the end of a run, when a node that disconnects is not at fault."""
+        self._beat_s = math.inf
+
     def dismiss(self, member: Member, reason: str) -> None:
         logger.warning("refused %s: %s", member.name, reason)
         self.tell(member, Refused(reason=reason).encode())

@@ -16,6 +16,8 @@ from sdr_ncota.errors import ControlError, InputError
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
 TICK_MS = 50
 """The longest that one receive blocks."""
+# Arithmetic on pyzmq's flag enums costs as much as a send, so these are plain integers.
+_NOW, _MORE_NOW, _READABLE = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.POLLIN)
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
@@ -95,8 +97,8 @@ class Hub(_Socket):
     def send(self, peer: bytes, raw: bytes) -> bool:
         """Never blocks. False if the peer has disconnected."""
         try:
-            self._socket.send(peer, zmq.SNDMORE | zmq.DONTWAIT)
-            self._socket.send(raw, zmq.DONTWAIT)
+            self._socket.send(peer, _MORE_NOW)
+            self._socket.send(raw, _NOW)
         except zmq.ZMQError as error:
             return error.errno != zmq.EHOSTUNREACH
         return True
@@ -140,7 +142,7 @@ class Link(_Socket):
     def send(self, raw: bytes) -> bool:
         """Never blocks. False if there is no connection."""
         with suppress(zmq.Again):
-            self._socket.send(raw, zmq.DONTWAIT)
+            self._socket.send(raw, _NOW)
             return True
         return False
 
@@ -150,7 +152,7 @@ class Link(_Socket):
             waiting = [self._socket.recv()]
         except zmq.Again:
             return []
-        while int(self._socket.getsockopt(zmq.EVENTS)) & zmq.POLLIN:
+        while int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:
             waiting.append(self._socket.recv())
         return waiting
 

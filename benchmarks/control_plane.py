@@ -68,7 +68,7 @@ def seconds_a_round(nodes: int) -> float:
         pacer, times = network.pacer, []
         for member in network.nodes:
             member.is_new = False
-        for round_index in range(15_000 // nodes):
+        for round_index in range(10_000 // nodes):
             started = time.perf_counter()
             pacer.members = network.roster.ready()
             if len(pacer.round(round_index, 1, want_model=False)) < nodes:

@@ -46,15 +46,22 @@ KeyFolder = Annotated[
 INTERRUPTED = 130
 
 
+def overrides(
+    settings: list[str] | None, rounds: int | None, seed: int | None
+) -> dict[str, object]:
+    """The scenario keys that --set, --rounds and --seed change."""
+    from sdr_ncota.scenario.files import parse_assignments
+
+    flags = {"rounds": rounds, "seed": seed}
+    return parse_assignments(settings or []) | {k: v for k, v in flags.items() if v is not None}
+
+
 def read_scenario(
     source: str, settings: list[str] | None, rounds: int | None = None, seed: int | None = None
 ) -> "Scenario":
-    from sdr_ncota.scenario.files import load_scenario, parse_assignments
+    from sdr_ncota.scenario.files import load_scenario
 
-    flags = {
-        key: value for key, value in {"rounds": rounds, "seed": seed}.items() if value is not None
-    }
-    return load_scenario(source, parse_assignments(settings or []) | flags)
+    return load_scenario(source, overrides(settings, rounds, seed))
 
 
 @contextmanager

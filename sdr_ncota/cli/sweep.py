@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.options import INTERRUPTED, Out, Rounds, ScenarioArgument, Settings
+from sdr_ncota.cli.options import INTERRUPTED, Out, Rounds, ScenarioArgument, Settings, overrides
 from sdr_ncota.errors import InputError, NcotaError
 from sdr_ncota.storage import new_folder_name
 
@@ -50,7 +50,7 @@ def sweep(
     """Run a grid of scenarios and seeds on all cores. The same --out resumes it."""
     from sdr_ncota.sweep.grid import Grid, parse_axes
 
-    grid = Grid.of(scenario, _overrides(settings, rounds, seed), parse_axes(vary or []), seeds)
+    grid = Grid.of(scenario, overrides(settings, rounds, seed), parse_axes(vary or []), seeds)
     name = Path(scenario).stem
     _run(grid, name, out or new_folder_name(f"{name}-sweep"), workers, scheduler, overwrite)
 
@@ -74,22 +74,13 @@ def paper(
     """Draw the paper's figure: both schemes, quiet and jammed. The same --out resumes it."""
     from sdr_ncota.sweep.paper import paper_grid
 
-    grid = paper_grid(_overrides(settings, rounds, seed), realizations, quick)
+    grid = paper_grid(overrides(settings, rounds, seed), realizations, quick)
     jammed = grid.points[-1].scenario
     title = (
         f"{jammed.network.nodes} nodes, {jammed.rounds:,} rounds, "
         f"profile {jammed.optimizer.profile}, {jammed.jammer.kind} jammer"
     )
     _run(grid, title, out or new_folder_name("paper-figure"), workers, scheduler, overwrite)
-
-
-def _overrides(
-    settings: list[str] | None, rounds: int | None, seed: int | None
-) -> dict[str, object]:
-    from sdr_ncota.scenario.files import parse_assignments
-
-    flags = {"rounds": rounds, "seed": seed}
-    return parse_assignments(settings or []) | {k: v for k, v in flags.items() if v is not None}
 
 
 def _run(

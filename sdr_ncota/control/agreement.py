@@ -4,17 +4,16 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from sdr_ncota.scenario.files import from_tables, to_tables
+from sdr_ncota.scenario.files import PATH_KEYS, from_tables, to_tables
 from sdr_ncota.scenario.schema import Scenario
 
 _COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording")
-_PATHS = (("task", "data_dir"), ("task", "file"), ("jammer", "file"))
 
 
 def shared_settings(scenario: Scenario) -> dict[str, str]:
     """By dotted key: all but the pacing, file paths, and the radios' own settings."""
     tables = to_tables(scenario)
-    for section, key in _PATHS:
+    for section, key in PATH_KEYS:
         del tables[section][key]
     roles = json.dumps([(radio.name, radio.role) for radio in scenario.radios])
     flat = {"the radios' names": hashlib.sha256(roles.encode()).hexdigest()[:8]}
@@ -41,6 +40,6 @@ def localised(scenario: Scenario, own: Scenario | None) -> Scenario:
     if own is None:
         return scenario
     tables, local = to_tables(scenario), to_tables(own)
-    for section, key in _PATHS:
+    for section, key in PATH_KEYS:
         tables[section][key] = local[section][key]
     return from_tables(tables | {"radios": local.get("radios", [])})

@@ -58,8 +58,9 @@ class Learner:
         return np.asarray(self._nodes.models[0])
 
     def tune(self, tune: Tune) -> None:
-        values = np.array([[tune.offset_hz], [tune.gain_factor], [tune.noise_floor]])
-        self._nodes.corrections = Corrections(values[0], values[1], values[2], (tune.tones_hz,))
+        self._nodes.corrections = Corrections.single(
+            tune.offset_hz, tune.gain_factor, tune.noise_floor, tune.tones_hz
+        )
         self._steps = tune.steps
 
     def save(self) -> None:

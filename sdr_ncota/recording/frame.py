@@ -72,8 +72,7 @@ class Frame(BaseModel):
 
     @property
     def corrections(self) -> Corrections:
-        values = np.array([[self.offset_hz], [self.gain_factor], [self.noise_floor]])
-        return Corrections(values[0], values[1], values[2], (self.tones_hz,))
+        return Corrections.single(self.offset_hz, self.gain_factor, self.noise_floor, self.tones_hz)
 
     @property
     def label(self) -> str:

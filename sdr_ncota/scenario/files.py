@@ -18,7 +18,7 @@ from sdr_ncota.scenario.schema import Scenario
 
 BUILT_IN = ("paper", "pluto-bench")
 MAX_FILE_BYTES = 4 * 2**20
-_PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("jammer", "file"))
+PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("jammer", "file"))
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 
@@ -92,7 +92,7 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
             raise InputError(
                 f"a setting is KEY=VALUE, such as jammer.kind=tone, not {assignment!r}"
             )
-        is_path = tuple(key.split(".")) in _PATH_KEYS and not text.startswith(("'", '"'))
+        is_path = tuple(key.split(".")) in PATH_KEYS and not text.startswith(("'", '"'))
         settings[key] = text if is_path else parse_value(text)
     return settings
 
@@ -180,7 +180,7 @@ def _override(tables: dict[str, Any], key: str, value: object) -> None:
 
 
 def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
-    for section, key in _PATH_KEYS:
+    for section, key in PATH_KEYS:
         table = tables.get(section)
         if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
             table[key] = os.path.abspath(folder / os.path.expanduser(table[key]))  # noqa: PTH100, PTH111

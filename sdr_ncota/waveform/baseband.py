@@ -37,6 +37,14 @@ class Corrections:
         """For ideal radios without noise."""
         return cls(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
 
+    @classmethod
+    def single(
+        cls, offset_hz: float, gain_factor: float, noise_floor: float, tones_hz: tuple[float, ...]
+    ) -> "Corrections":
+        """For one node."""
+        values = np.array([[offset_hz], [gain_factor], [noise_floor]])
+        return cls(values[0], values[1], values[2], (tones_hz,))
+
     def of(self, rows: Index) -> "Corrections":
         tones_hz = tuple(self.tones_hz[row] for row in rows) if self.tones_hz else ()
         return Corrections(

@@ -1,7 +1,9 @@
 """Small scenarios and a way to run the command, for tests across the package."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 from sdr_ncota import load_scenario
 
@@ -31,3 +33,12 @@ def command(*arguments, cwd=None, timeout=300):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def run_script(arguments, folder):
+    """Run a program that must succeed, with ``sdr-ncota`` on its path, and return its output."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path}
+    done = subprocess.run(arguments, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout

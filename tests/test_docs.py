@@ -1,9 +1,7 @@
 """The manual's examples run, its links lead somewhere, and the example files load."""
 
 import doctest
-import os
 import re
-import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -14,6 +12,7 @@ import sdr_ncota
 from scripts import document_keys
 from sdr_ncota import InputError, load_scenario, measure_bias, simulate
 from sdr_ncota.control.radios import check_bench
+from tests.support import run_script
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[hln]*/README.md")]
@@ -23,27 +22,21 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
 
 
-def run(arguments, folder):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path}
-    done = subprocess.run(arguments, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def test_the_readmes_commands_run(tmp_path):
     (script,) = (block for block in blocks("README.md", "sh") if not block.startswith("make"))
-    assert "Results are in results/pair" in run(["bash", "-ec", script], tmp_path)
+    assert "Results are in results/pair" in run_script(["bash", "-ec", script], tmp_path)
 
 
 def test_the_readmes_problem_is_learned(tmp_path):
     (code,) = blocks("README.md", "python")
-    numbers = [float(n) for n in re.findall(r"[\d.]+", run([sys.executable, "-c", code], tmp_path))]
+    numbers = [
+        float(n) for n in re.findall(r"[\d.]+", run_script([sys.executable, "-c", code], tmp_path))
+    ]
     assert numbers[:3] == pytest.approx(numbers[3:], rel=0.1)
 
 
 def test_the_api_pages_examples_run(tmp_path):
-    run([sys.executable, "-c", "\n".join(blocks("docs/api.md", "python"))], tmp_path)
+    run_script([sys.executable, "-c", "\n".join(blocks("docs/api.md", "python"))], tmp_path)
     assert (tmp_path / "sheet.png").exists()
 
 

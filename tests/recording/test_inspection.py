@@ -13,7 +13,7 @@ from sdr_ncota.plots.style import png
 from sdr_ncota.recording.capture import BLOCK_SAMPLES
 from sdr_ncota.recording.scan import scan
 
-STORED = Path(__file__).with_name("format-1")
+STORED = Path(__file__).parents[1] / "released" / "0.1" / "recordings"
 GENERIC = ["Time trace", "Clipping", "Spectrum"]
 
 

@@ -13,7 +13,7 @@ from sdr_ncota.experiment.simulation import Simulation
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 
 EVERY_ROUND = {"recording.rounds": [0, 1, 2]}
-STORED = Path(__file__).with_name("format-1")
+STORED = Path(__file__).parents[1] / "released" / "0.1" / "recordings"
 
 
 def names(folder):
@@ -138,15 +138,6 @@ def test_chosen_rounds_need_a_folder(small):
     assert Setup.of(small()).tap(None) is None
     with pytest.raises(InputError, match="needs a result folder"):
         simulate(small(EVERY_ROUND))
-
-
-@pytest.mark.parametrize("kind", ["direct", "slotted"])
-def test_a_recording_of_format_1_still_decodes_to_its_live_estimate(kind):
-    live = json.loads((STORED / "live.json").read_text())[kind]
-    decoded = open_capture(STORED / kind).decode()
-    rounding = 1e-4 * np.abs(live["disagreement"]).max()
-    np.testing.assert_allclose(decoded.disagreement, live["disagreement"], rtol=0, atol=rounding)
-    assert decoded.gain == pytest.approx(live["gain"], rel=1e-4)
 
 
 @pytest.mark.parametrize(

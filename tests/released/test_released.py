@@ -1,14 +1,17 @@
 """Files as release 0.1 stored them. They must keep opening: add to them, and never edit one."""
 
+import json
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 import zmq
 
-from sdr_ncota import load_result
+from sdr_ncota import inspect_capture, load_result, load_scenario, open_capture, simulate
 from sdr_ncota.control.keys import load_keys
-from tests.support import command
+from tests.support import command, run_script
 
 STORED = Path(__file__).parent / "0.1"
 
@@ -32,10 +35,82 @@ def test_stored_checkpoints_resume(tmp_path):
 
 
 def test_stored_keys_open(tmp_path):
-    (public, secret), (theirs, _) = zmq.curve_keypair(), zmq.curve_keypair()
-    header = b'metadata\n    format = "1"\ncurve\n    public-key = "%s"\n'
-    (tmp_path / "coordinator.key").write_bytes(header % theirs)
-    (tmp_path / "a.key_secret").write_bytes(header % public + b'    secret-key = "%s"\n' % secret)
-    (tmp_path / "a.key_secret").chmod(0o600)
-    keys = load_keys(tmp_path, "a")
-    assert (keys.public, keys.secret, keys.peers) == (public, secret, {"coordinator": theirs})
+    folder = shutil.copytree(STORED / "test-only-keys", tmp_path / "keys")
+    for secret in folder.glob("*/*.key_secret"):
+        secret.chmod(0o600)  # Git does not keep this mode.
+    coordinator, node = load_keys(folder, "coordinator"), load_keys(folder, "node-1")
+    assert sorted(coordinator.peers) == ["node-0", "node-1"]
+    assert coordinator.peers["node-1"] == node.public == zmq.curve_public(node.secret)
+    assert node.peers == {"coordinator": zmq.curve_public(coordinator.secret)}
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("runs/*.toml")))
+def test_a_stored_scenario_gives_the_same_models(name):
+    then = np.load(STORED / "runs" / f"{name}.npy")
+    now = simulate(load_scenario(STORED / "runs" / f"{name}.toml")).models[: len(then)]
+    assert np.linalg.norm(now - then) < 1e-4 * np.linalg.norm(then)
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("recordings/*-meta")))
+def test_a_stored_recording_decodes_as_its_node_did(name):
+    live = json.loads((STORED / "recordings" / "live.json").read_text())[name]
+    now = inspect_capture(open_capture(STORED / "recordings" / name)).reception
+    assert now.gain == pytest.approx(live["gain"], rel=1e-4)
+    scale = np.abs(live["disagreement"]).max()
+    assert now.disagreement == pytest.approx(live["disagreement"], abs=1e-4 * scale)
+
+
+def test_a_stored_sweep_resumes_with_all_its_runs(tmp_path):
+    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+    small = "task.kind=least-squares task.dimension=4 network.nodes=3 waveform.buffer_samples=16384"
+    settings = [f"--set={setting}" for setting in small.split()]
+    grid = ["--rounds=6", "--vary=scheme=ir-ncota,ncota", "--seeds=2", f"--out={folder}"]
+    assert "4 already finished" in command("sweep", "pluto-bench", *settings, *grid).stdout
+    assert (folder / "sweep.csv").read_bytes() == (STORED / "sweep" / "sweep.csv").read_bytes()
+
+
+def test_the_released_readmes_commands_run(tmp_path):
+    said = run_script(["bash", "-e", STORED / "manual" / "readme.sh.txt"], tmp_path)
+    assert "Results are in results/pair" in said
+
+
+def test_the_released_python_examples_run(tmp_path):
+    code = [(STORED / "manual" / f"{page}.py.txt").read_text() for page in ("readme", "api")]
+    run_script([sys.executable, "-c", "\n".join(code)], tmp_path)
+    assert (tmp_path / "sheet.png").exists()
+
+
+def test_the_imports_that_the_radios_page_showed_work():
+    from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
+    from sdr_ncota.radio.base import Burst, Radio, RadioConfig
+    from sdr_ncota.radio.drivers import open_radio
+    from sdr_ncota.radio.libraries import check_libraries
+
+    class Wire:
+        def begin(self, tick, senders, iq, samples):
+            self.air = sum(iq)
+
+        def capture(self, receivers):
+            return self.air[None]
+
+        def set_gains(self, node, tx_gain_db, rx_gain_db):
+            pass
+
+    iq = np.full(4096, 0.25j, np.complex64)
+    with EmulatedBench(Wire(), 2, 5e6) as bench:
+        a, b = (
+            RadioConfig(
+                DRIVERS["loopback"],
+                bench.address(node, "loopback"),
+                915e6,
+                5e6,
+                tx_gain_db=-40,
+                rx_gain_db=30,
+            )
+            for node in range(2)
+        )
+        with open_radio(a) as sender, open_radio(b) as listener:
+            assert isinstance(sender, Radio)
+            sender.transmit(iq, Burst(0))
+            assert np.array_equal(listener.capture(4096, Burst(0)), iq)
+    assert check_libraries()

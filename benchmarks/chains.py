@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.timing import seconds_each
-from sdr_ncota import draws, load_scenario
+from sdr_ncota import load_scenario
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.kernels import draws
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.waveform.baseband import Baseband, Corrections
 

@@ -22,10 +22,10 @@ from pathlib import Path
 import psutil
 
 from sdr_ncota import load_scenario
-from sdr_ncota.control.messages import Arm, Capture, Hello, Quiet, Ready, Report, Welcome
-from sdr_ncota.control.network import open_network
-from sdr_ncota.control.service import receive
-from sdr_ncota.control.transport import Link
+from sdr_ncota.bench.coordinator.network import open_network
+from sdr_ncota.bench.node.orders import receive
+from sdr_ncota.bench.protocol.messages import Arm, Capture, Hello, Quiet, Ready, Report, Welcome
+from sdr_ncota.bench.protocol.transport import Link
 from sdr_ncota.experiment.setup import Setup
 
 SMALL = {"task.kind": "consensus", "jammer.kind": "none", "optimizer.profile": "tuned"}

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from sdr_ncota import load_scenario
-from sdr_ncota.arrays import Real
 from sdr_ncota.channel.propagation import place
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.plots.curves import Curve, plot_curves
 from sdr_ncota.plots.style import png

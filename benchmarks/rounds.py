@@ -10,7 +10,7 @@ from benchmarks.baseline import Network
 from benchmarks.timing import seconds_each
 from sdr_ncota import load_scenario
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.experiment.simulation import Simulation
+from sdr_ncota.simulation.network import Simulation
 
 STAGES = {
     "the channel's sums": ["_terms", "_sum_terms"],

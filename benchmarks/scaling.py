@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.timing import seconds_each
 from sdr_ncota import classification, load_scenario, simulate
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.experiment.simulation import Simulation
+from sdr_ncota.simulation.network import Simulation
 
 SIZES = [(200, 450), (2000, 450), (200, 4500)]
 """Nodes and d. The first is the paper's."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from sdr_ncota.scenario.complaints import section_of, sections
+from sdr_ncota.scenario.error_text import section_of, sections
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenarios.md"
 MARK = "<!-- scripts/document_keys.py writes everything below. -->\n"

@@ -6,39 +6,39 @@ The names here are the public API. Each is imported on first use, so the command
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sdr_ncota.errors import BenchError, ControlError, InputError, NcotaError, RadioError
+from sdr_ncota.common.errors import BenchError, ControlError, InputError, NcotaError, RadioError
 
 if TYPE_CHECKING:
-    from sdr_ncota.control.coordinator import coordinate
-    from sdr_ncota.control.node import run_node
-    from sdr_ncota.experiment.bias import Bias, measure_bias
+    from sdr_ncota.bench.coordinator.run import coordinate
+    from sdr_ncota.bench.node.run import run_node
+    from sdr_ncota.captures.capture import Capture, open_capture
+    from sdr_ncota.captures.reception import Reception
     from sdr_ncota.experiment.results import Result, load_result, plot_results
-    from sdr_ncota.experiment.run import simulate
+    from sdr_ncota.inspection.findings import Inspection, inspect_capture
     from sdr_ncota.learning.custom import custom_problem
     from sdr_ncota.learning.problem import Problem
     from sdr_ncota.learning.quadratic import consensus, least_squares
     from sdr_ncota.learning.softmax import classification
-    from sdr_ncota.modem import Loopback, Modem
-    from sdr_ncota.recording.capture import Capture, open_capture
-    from sdr_ncota.recording.inspection import Inspection, inspect_capture
-    from sdr_ncota.recording.reception import Reception
     from sdr_ncota.scenario.files import load_scenario
     from sdr_ncota.scenario.schema import Scenario
+    from sdr_ncota.simulation.bias import Bias, measure_bias
+    from sdr_ncota.simulation.modem import Loopback, Modem
+    from sdr_ncota.simulation.run import simulate
 
 _HOMES = {
-    "control.coordinator": ("coordinate",),
-    "control.node": ("run_node",),
-    "experiment.bias": ("Bias", "measure_bias"),
+    "bench.coordinator.run": ("coordinate",),
+    "bench.node.run": ("run_node",),
+    "simulation.bias": ("Bias", "measure_bias"),
     "experiment.results": ("Result", "load_result", "plot_results"),
-    "experiment.run": ("simulate",),
+    "simulation.run": ("simulate",),
     "learning.custom": ("custom_problem",),
     "learning.problem": ("Problem",),
     "learning.quadratic": ("consensus", "least_squares"),
     "learning.softmax": ("classification",),
-    "modem": ("Loopback", "Modem"),
-    "recording.capture": ("Capture", "open_capture"),
-    "recording.inspection": ("Inspection", "inspect_capture"),
-    "recording.reception": ("Reception",),
+    "simulation.modem": ("Loopback", "Modem"),
+    "captures.capture": ("Capture", "open_capture"),
+    "inspection.findings": ("Inspection", "inspect_capture"),
+    "captures.reception": ("Reception",),
     "scenario.files": ("load_scenario",),
     "scenario.schema": ("Scenario",),
 }

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from benchmarks import baseline
-from sdr_ncota import draws, load_scenario
+from sdr_ncota import load_scenario
 from sdr_ncota.channel.propagation import place
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.experiment.simulation import Simulation
+from sdr_ncota.kernels import draws
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
+from sdr_ncota.simulation.network import Simulation
 
 SYMBOLS = 901
 NOISE_FLOOR = baseline.NOISE / (baseline.ENERGY * SYMBOLS)

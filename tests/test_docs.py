@@ -11,7 +11,7 @@ import pytest
 import sdr_ncota
 from scripts import document_keys
 from sdr_ncota import InputError, load_scenario, measure_bias, simulate
-from sdr_ncota.control.radios import check_bench
+from sdr_ncota.bench.radios import check_bench
 from tests.support import run_script
 
 ROOT = Path(__file__).parents[1]
@@ -47,7 +47,7 @@ def test_every_public_name_exists_and_is_documented():
         assert f"`{name}`" in page
 
 
-@pytest.mark.parametrize("module", ["scheme.codebook", "scenario.files", "modem"])
+@pytest.mark.parametrize("module", ["scheme.codebook", "scenario.files", "simulation.modem"])
 def test_the_docstrings_examples_hold(module):
     results = doctest.testmod(import_module(f"sdr_ncota.{module}"))
     assert results.attempted and not results.failed

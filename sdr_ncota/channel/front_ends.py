@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Index, Mask
 from sdr_ncota.channel import impairments
 from sdr_ncota.channel.settings import ImpairmentSettings
+from sdr_ncota.common.arrays import IQ, Index, Mask
+from sdr_ncota.kernels import draws
 from sdr_ncota.waveform.settings import RadioSettings
 
 _TX, _RX = 0, 1

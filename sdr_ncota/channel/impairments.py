@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Keys, Real, compiled, floats
+from sdr_ncota.common.arrays import IQ, Keys, Real, floats
+from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.compiler import compiled
 
 RESAMPLER_TAPS = 24
 _PHASES = 2048

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ
 from sdr_ncota.channel.impairments import cyclic, phase_noise, shift_carrier
 from sdr_ncota.channel.settings import JammerSettings
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels import draws
 
 Source = Callable[[int, int], IQ | None]
 """Given a tick and a number of samples, a cyclic buffer of unit power, or None for silence."""

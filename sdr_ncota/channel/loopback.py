@@ -13,12 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Index, Real, floats
 from sdr_ncota.channel.front_ends import FrontEnds
 from sdr_ncota.channel.impairments import cyclic
 from sdr_ncota.channel.interferers import Source, normalised
-from sdr_ncota.channel.mixing import FlatMixer, mix_multipath
 from sdr_ncota.channel.propagation import Propagation
 from sdr_ncota.channel.settings import (
     ChannelSettings,
@@ -26,6 +23,9 @@ from sdr_ncota.channel.settings import (
     JammerSettings,
     NetworkSettings,
 )
+from sdr_ncota.common.arrays import IQ, Index, Real, floats
+from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.mixing import FlatMixer, mix_multipath
 from sdr_ncota.waveform.settings import RadioSettings
 
 

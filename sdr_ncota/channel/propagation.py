@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Index, Real, compiled, floats
 from sdr_ncota.channel.settings import ChannelSettings, NetworkSettings
+from sdr_ncota.common.arrays import IQ, Index, Real, floats
+from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.compiler import compiled
 
 SPEED_OF_LIGHT = 299_792_458.0
 

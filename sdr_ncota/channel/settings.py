@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from sdr_ncota.settings import (
+from sdr_ncota.common.settings import (
     ANY_CASE,
     AUTO,
     Decibels,

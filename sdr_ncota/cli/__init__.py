@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import bench, doctor, inspect, simulate, sweep
-from sdr_ncota.errors import InputError, NcotaError
+from sdr_ncota.common.errors import InputError, NcotaError
 
 app = typer.Typer(
     help="Learn one model together over the air, with no server, schedule or channel knowledge.",

@@ -21,7 +21,7 @@ from sdr_ncota.cli.options import (
     read_scenario,
     result_folder,
 )
-from sdr_ncota.errors import InputError, NcotaError
+from sdr_ncota.common.errors import InputError, NcotaError
 
 app = typer.Typer()
 
@@ -75,8 +75,8 @@ def _coordinate(
     keys: Path | None = None,
     launch: bool = False,
 ) -> None:
-    from sdr_ncota.control.coordinator import Run
-    from sdr_ncota.control.transport import DEFAULT_ENDPOINT
+    from sdr_ncota.bench.coordinator.run import Run
+    from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
     from sdr_ncota.experiment.setup import Setup
 
     if resume and out is None:
@@ -127,9 +127,9 @@ def node(
     launched: Annotated[bool, typer.Option("--launched", hidden=True)] = False,
 ) -> None:
     """Run one node: one radio and one local dataset."""
-    from sdr_ncota.control.crew import end_with_parent
-    from sdr_ncota.control.node import run_node
-    from sdr_ncota.control.transport import DEFAULT_ENDPOINT
+    from sdr_ncota.bench.coordinator.launcher import end_with_parent
+    from sdr_ncota.bench.node.run import run_node
+    from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
 
     if settings and scenario is None:
         raise InputError("--set needs a SCENARIO to change")
@@ -160,7 +160,7 @@ def keygen(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the keys go.")] = Path("keys"),
 ) -> None:
     """Make the keys for a coordinator and its nodes. Existing keys are kept."""
-    from sdr_ncota.control.keys import COORDINATOR, generate_keys
+    from sdr_ncota.bench.protocol.keys import COORDINATOR, generate_keys
     from sdr_ncota.scenario.files import BUILT_IN, load_scenario
 
     source = names[0]

@@ -18,11 +18,11 @@ from sdr_ncota.cli.options import (
     read_scenario,
     result_folder,
 )
-from sdr_ncota.errors import BenchError, InputError, RadioError
-from sdr_ncota.storage import claim_folder, write_atomically
+from sdr_ncota.common.errors import BenchError, InputError, RadioError
+from sdr_ncota.common.storage import claim_folder, write_atomically
 
 if TYPE_CHECKING:
-    from sdr_ncota.control.doctor import Examination
+    from sdr_ncota.bench.doctor import Examination
     from sdr_ncota.waveform.calibration import Survey
 
 app = typer.Typer()
@@ -57,7 +57,7 @@ def doctor(
     if not bind and (missing := drivers - working):
         raise RadioError(f"this bench needs the {missing.pop()} driver; the cure is above")
 
-    from sdr_ncota.control.doctor import examine
+    from sdr_ncota.bench.doctor import examine
 
     show_notices(logging.ERROR)
     with result_folder(out, "doctor") as folder:
@@ -94,7 +94,7 @@ def _check_libraries() -> set[str]:
 
 
 def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
-    from sdr_ncota.control.doctor import TARGET_HEADROOM_DB, TARGET_SNR_DB, levels
+    from sdr_ncota.bench.doctor import TARGET_HEADROOM_DB, TARGET_SNR_DB, levels
     from sdr_ncota.plots.bench import plot_bench
     from sdr_ncota.plots.style import png
 

@@ -9,8 +9,8 @@ import typer
 
 from sdr_ncota.cli import display
 from sdr_ncota.cli.options import Overwrite
-from sdr_ncota.errors import InputError
-from sdr_ncota.storage import write_atomically
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.storage import write_atomically
 
 app = typer.Typer()
 
@@ -39,9 +39,9 @@ def inspect(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a capture on one sheet, and name what is wrong with it."""
+    from sdr_ncota.captures.capture import UndescribedError, open_capture, printable
+    from sdr_ncota.inspection.findings import inspect_capture
     from sdr_ncota.plots.style import png
-    from sdr_ncota.recording.capture import UndescribedError, open_capture, printable
-    from sdr_ncota.recording.inspection import inspect_capture
 
     if out and (out.suffix.lower() != ".png" or not out.parent.is_dir()):
         raise InputError(f"--out needs a .png file in a folder that exists, not {out}")

@@ -14,7 +14,7 @@ from rich.table import Table
 from sdr_ncota.cli import display
 
 if TYPE_CHECKING:
-    from sdr_ncota.control.network import Network
+    from sdr_ncota.bench.coordinator.network import Network
 
 _HEADERS = ("node", "state", "level (dBFS)", "offset (Hz)", "clipped", "missed")
 

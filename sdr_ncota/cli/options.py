@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sdr_ncota.storage import new_folder_name
+from sdr_ncota.common.storage import new_folder_name
 
 if TYPE_CHECKING:
     from sdr_ncota.scenario.schema import Scenario

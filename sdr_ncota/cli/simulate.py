@@ -18,8 +18,8 @@ from sdr_ncota.cli.options import (
     read_scenario,
     result_folder,
 )
-from sdr_ncota.errors import InputError
-from sdr_ncota.storage import claim_folder, write_atomically
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.storage import claim_folder, write_atomically
 
 app = typer.Typer()
 
@@ -28,8 +28,8 @@ app = typer.Typer()
 def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -> None:
     """Learn Fashion-MNIST under a jammer: IR-NCOTA converges, NCOTA stalls."""
     from sdr_ncota.experiment.results import SCHEME_NAMES, plot_results
-    from sdr_ncota.experiment.run import simulate
     from sdr_ncota.plots.style import png
+    from sdr_ncota.simulation.run import simulate
 
     scenarios = [
         read_scenario("paper", ["optimizer.profile=tuned", f"scheme={scheme}"], rounds)
@@ -61,7 +61,7 @@ def run(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a scenario, and save its result."""
-    from sdr_ncota.experiment.run import simulate
+    from sdr_ncota.simulation.run import simulate
 
     chosen = read_scenario(scenario, settings, rounds, seed)
     with (
@@ -83,7 +83,7 @@ def bias(
     overwrite: Overwrite = False,
 ) -> None:
     """Measure the bias of the receive chain's estimate."""
-    from sdr_ncota.experiment.bias import measure_bias
+    from sdr_ncota.simulation.bias import measure_bias
 
     chosen = read_scenario(scenario, settings, seed=seed)
     if plot and plot.exists() and not overwrite:

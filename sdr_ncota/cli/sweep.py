@@ -8,8 +8,8 @@ import typer
 
 from sdr_ncota.cli import display
 from sdr_ncota.cli.options import INTERRUPTED, Out, Rounds, ScenarioArgument, Settings, overrides
-from sdr_ncota.errors import InputError, NcotaError
-from sdr_ncota.storage import new_folder_name
+from sdr_ncota.common.errors import InputError, NcotaError
+from sdr_ncota.common.storage import new_folder_name
 
 if TYPE_CHECKING:
     from sdr_ncota.sweep.grid import Grid

@@ -9,9 +9,9 @@ from itertools import count
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.emulation.medium import Medium
-from sdr_ncota.errors import BurstLostError
 
 STRAGGLER_WINDOW = 32
 """An index up to this far behind is a straggler's; one further back begins a new run."""

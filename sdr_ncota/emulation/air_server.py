@@ -8,9 +8,9 @@ import threading
 
 import numpy as np
 
+from sdr_ncota.common.errors import BurstLostError, InputError
 from sdr_ncota.emulation.air import Air, Tuning
 from sdr_ncota.emulation.tcp import Listener, hang_up
-from sdr_ncota.errors import BurstLostError, InputError
 from sdr_ncota.radio import air_protocol as wire
 from sdr_ncota.radio import checks
 from sdr_ncota.radio.air_protocol import Operation, Status

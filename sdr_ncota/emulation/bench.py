@@ -3,12 +3,12 @@
 import math
 from typing import Literal, Self, get_args
 
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation import soapy_module
 from sdr_ncota.emulation.air import Air
 from sdr_ncota.emulation.air_server import AirServer
 from sdr_ncota.emulation.iiod import IiodServer
 from sdr_ncota.emulation.medium import Medium
-from sdr_ncota.errors import InputError
 from sdr_ncota.radio.base import Driver
 
 Kind = Literal["loopback", "pluto", "soapy-uhd", "soapy-pluto"]

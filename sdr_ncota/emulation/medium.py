@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from sdr_ncota.arrays import IQ, Index
+from sdr_ncota.common.arrays import IQ, Index
 
 
 class Medium(Protocol):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ
+from sdr_ncota.common.arrays import IQ
 from sdr_ncota.emulation import pluto_context as context
 from sdr_ncota.emulation.air import Air, Tuning
 from sdr_ncota.emulation.pluto_context import FIR, RX, RX_LO, TONES, TX, TX_LO, Owner

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from sdr_ncota.errors import RadioError
+from sdr_ncota.common.errors import RadioError
 
 _HERE = Path(__file__).resolve().parent
 _SOURCES = [_HERE / "soapy_source", _HERE.parents[1] / "loopback" / "soapy"]

@@ -1,1 +1,1 @@
-"""From a scenario to a result: the nodes, the simulator, and what a run leaves behind."""
+"""What every run has, simulated or not: its parts, its nodes' round, and its result."""

@@ -6,11 +6,11 @@ from dataclasses import astuple
 
 import numpy as np
 
-from sdr_ncota.arrays import Real
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.results import COLUMNS, NodeSummary, Result, Summary
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.learning.dgd import Steps
 from sdr_ncota.learning.metrics import Evaluator, Metrics
+from sdr_ncota.optimizer.dgd import Steps
 
 _ROWS = 250
 

@@ -4,10 +4,10 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Index, Mask, Real
+from sdr_ncota.common.arrays import IQ, Index, Mask, Real
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.learning.dgd import Steps, descend
+from sdr_ncota.kernels import draws
+from sdr_ncota.optimizer.dgd import Steps, descend
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.baseband import Corrections, Estimate
@@ -58,8 +58,9 @@ class Nodes:
         probability = self._setup.baseband.transmit_probability
         return draws.uniform(self._role_keys, round_index, 1)[:, 0] < probability
 
-    def gradients(self) -> Real:
-        return self._setup.problem.gradients(self.models, self._first)
+    def gradients(self, round_index: int) -> Real:
+        seed = self._setup.scenario.seed
+        return self._setup.problem.round_gradients(self.models, self._first, round_index, seed)
 
     def transmit(self, round_index: int, shared: SharedRound, rows: Index) -> IQ:
         """``[rows, buffers, samples]``."""

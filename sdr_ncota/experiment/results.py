@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from sdr_ncota.arrays import Real
-from sdr_ncota.errors import InputError
-from sdr_ncota.learning.dgd import Steps
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.learning.metrics import Metrics, Optimum
+from sdr_ncota.optimizer.dgd import Steps
 from sdr_ncota.scenario.files import load_scenario, to_toml
 from sdr_ncota.scenario.schema import Scenario
-from sdr_ncota.storage import claim_folder, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

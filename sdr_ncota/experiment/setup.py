@@ -4,15 +4,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+from sdr_ncota.captures.playback import RecordedJammer
+from sdr_ncota.captures.recorder import Recorder, discard_recordings
 from sdr_ncota.channel.interferers import Source, Synthetic
 from sdr_ncota.channel.loopback import LoopbackChannel
-from sdr_ncota.errors import InputError
-from sdr_ncota.learning.dgd import CONSENSUS_SHARE, Steps
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tasks import load_task
-from sdr_ncota.recording.jammer import RecordedJammer
-from sdr_ncota.recording.recorder import Recorder, discard_recordings
+from sdr_ncota.optimizer.dgd import CONSENSUS_SHARE, Steps
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.codebook import symbol_count

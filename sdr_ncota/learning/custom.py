@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota.arrays import Real
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem, count, finite_array, positive
 from sdr_ncota.learning.settings import MAX_DIMENSION, MAX_VALUES, Profile
 

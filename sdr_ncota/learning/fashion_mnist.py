@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import Real
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.softmax import classification

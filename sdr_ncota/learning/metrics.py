@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdr_ncota.arrays import Real
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.learning.problem import Problem
 
 

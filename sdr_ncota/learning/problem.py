@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota.arrays import Real
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.settings import Profile
 
 
@@ -24,10 +24,18 @@ class Problem(ABC):
     """μ."""
     smoothness: float
     """L."""
+    learning_step: float | None = None
+    """η₀, for a problem whose μ and L do not give it."""
+    decay: float | None = None
+    """δ, likewise."""
 
     @abstractmethod
     def gradients(self, models: Real, first_node: int = 0) -> Real:
         """∇f_i(w_i) as ``[nodes, d]``, for consecutive nodes from ``first_node``."""
+
+    def round_gradients(self, models: Real, first_node: int, round_index: int, seed: int) -> Real:
+        """What the nodes step along in a round: `gradients`, unless it draws minibatches."""
+        return self.gradients(models, first_node)
 
     @abstractmethod
     def objective(self, model: Real) -> float | None:

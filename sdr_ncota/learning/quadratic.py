@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota.arrays import Real
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem, finite_array, positive
 from sdr_ncota.learning.settings import Profile
 from sdr_ncota.learning.shards import Shards, deal

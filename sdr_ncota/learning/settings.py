@@ -1,10 +1,10 @@
-"""The scenario's [task] and [optimizer] sections."""
+"""The scenario's [task] section."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from sdr_ncota.settings import ANY_CASE, AUTO, Number, Section, Whole
+from sdr_ncota.common.settings import ANY_CASE, Number, Section, Whole
 
 MAX_DIMENSION = 1_000_000
 MAX_VALUES = 2**28
@@ -37,20 +37,3 @@ class TaskSettings(Section):
         if self.kind == "fashion-mnist" and self.file:
             raise ValueError("file is not read for fashion-mnist; set task.kind or task.data_dir")
         return self
-
-
-class OptimizerSettings(Section):
-    """Projected DGD. `auto` takes the profile's value."""
-
-    profile: Annotated[Profile, ANY_CASE] = "tuned"
-    """The paper's radius and steps, or a tighter radius and the overshoot guard."""
-    consensus_step: Annotated[Annotated[Number, Field(gt=0, le=1e30)] | None, AUTO] = None
-    """γ₀. `auto` is 1.7e7 on the paper's deployment, and elsewhere 0.2 / median summed gain."""
-    learning_step: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
-    """η₀."""
-    decay: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
-    """δ. `auto` is (4/5)·μ·η₀."""
-    radius: Annotated[Annotated[Number, Field(ge=1e-12, le=1e12)] | None, AUTO] = None
-    """r: the models stay in this ball."""
-    overshoot_guard: Annotated[bool | None, AUTO] = None
-    """Cap a receiver's consensus step at 1/|Λ̂|."""

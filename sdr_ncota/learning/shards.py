@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota.arrays import Index, Real
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import count, finite_array
 from sdr_ncota.learning.settings import MAX_VALUES
 

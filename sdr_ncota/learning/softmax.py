@@ -5,15 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota import lanes
-from sdr_ncota.arrays import Index, Real, compiled
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels.softmax import padded, softmax_gradients
 from sdr_ncota.learning.problem import Problem, finite_array, positive
 from sdr_ncota.learning.settings import Profile
 from sdr_ncota.learning.shards import Shards, deal
-
-_LANES = 64
-"""Features are padded with zeros to a multiple of this."""
 
 
 def classification(
@@ -73,8 +70,7 @@ class _Softmax(Problem):
     ) -> None:
         self._features, self._labels, self._test = features, labels, test
         self._weights = shards.pooled_weights(len(labels))
-        padded = np.pad(features.astype(np.float32), [(0, 0), (0, -features.shape[1] % _LANES)])
-        self._local_features = padded[shards.rows]
+        self._local_features = padded(features)[shards.rows]
         self._local_labels = labels[shards.rows]
         self._local_weights = shards.weights.astype(np.float32)
         self.nodes = len(shards.rows)
@@ -92,11 +88,9 @@ class _Softmax(Problem):
                 f"models must be [up to {self.nodes - first_node} nodes, {self.dimension}], "
                 f"not {models.shape}"
             )
-        width, ridge = self._features.shape[1], models.dtype.type(self.strong_convexity)
-        shares = _local_logits(models, features, width)
-        np.exp(shares, out=shares)
         labels, weights = self._local_labels[rows], self._local_weights[rows]
-        return _gradients(models, features, width, shares, labels, weights, ridge)
+        width = self._features.shape[1]
+        return softmax_gradients(models, features, width, labels, weights, self.strong_convexity)
 
     def objective(self, model: Real) -> float:
         return self._loss_and_gradient(model.astype(float))[0]
@@ -145,67 +139,3 @@ def _logits(features: Real, model: Real) -> Real:
     """``[classes, samples]``."""
     scores = model.reshape(-1, features.shape[1]) @ features.T
     return np.concatenate([np.zeros((1, len(features))), scores])
-
-
-@compiled
-def _local_logits(models: Real, features: Real, width: int) -> Real:
-    """``[nodes, samples, classes]``, less each sample's largest, since logits reach ±115."""
-    nodes, samples, padded = features.shape
-    out = np.zeros((nodes, samples, models.shape[1] // width + 1), models.dtype)
-    # A class's last vector runs on into the next class, where it meets the features' padding.
-    model = np.zeros(models.shape[1] + _LANES, models.dtype)
-    for node in range(nodes):
-        for index in range(models.shape[1]):
-            model[index] = models[node, index]
-        for sample in range(samples):
-            start, top = (node * samples + sample) * padded, out[node, sample, 0]
-            for label in range(1, out.shape[2]):
-                products = lanes.zeros(model, _LANES)
-                for column in range(0, padded, _LANES):
-                    weights = lanes.load(model, (label - 1) * width + column, _LANES)
-                    inputs = lanes.load(features, start + column, _LANES)
-                    products = lanes.add_product(products, weights, inputs)
-                out[node, sample, label] = lanes.total(products)
-                top = max(top, out[node, sample, label])
-            for label in range(out.shape[2]):
-                # The floor keeps denormal numbers, which are slow, out of the sums.
-                out[node, sample, label] = max(out[node, sample, label] - top, np.float32(-50))
-    return out
-
-
-@compiled
-def _gradients(
-    models: Real,
-    features: Real,
-    width: int,
-    shares: Real,
-    labels: Index,
-    weights: Real,
-    ridge: np.floating,
-) -> Real:
-    """From the exponentials of `_local_logits`, which it overwrites."""
-    nodes, samples, padded = features.shape
-    out = np.empty_like(models)
-    # Classes are written in order, so each overwrites the padding of the one before.
-    loss = np.zeros(models.shape[1] + _LANES, models.dtype)
-    for node in range(nodes):
-        for sample in range(samples):
-            total = shares[node, sample, 0]
-            for label in range(1, shares.shape[2]):
-                total += shares[node, sample, label]
-            scale = weights[node, sample] / total
-            shares[node, sample, labels[node, sample]] -= total
-            for label in range(shares.shape[2]):
-                shares[node, sample, label] *= scale
-        for label in range(1, shares.shape[2]):
-            for column in range(0, padded, _LANES):
-                summed = lanes.zeros(loss, _LANES)
-                for sample in range(samples):
-                    inputs = lanes.load(
-                        features, (node * samples + sample) * padded + column, _LANES
-                    )
-                    summed = lanes.add_product(summed, shares[node, sample, label], inputs)
-                lanes.store(loss, (label - 1) * width + column, summed)
-        for index in range(models.shape[1]):
-            out[node, index] = loss[index] + ridge * models[node, index]
-    return out

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import Real, floats
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Real, floats
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels import draws
 from sdr_ncota.learning.fashion_mnist import fashion_mnist
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.quadratic import consensus, least_squares

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from sdr_ncota.arrays import Real
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.plots.style import COLOURS, panels, plain
 
 _MOST_LABELS = 24

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from sdr_ncota.arrays import Real
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.plots.style import COLOURS, panels, plain
 
 _MOST_POINTS = 5000

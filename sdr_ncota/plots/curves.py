@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
 
-from sdr_ncota.arrays import Real
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.plots.style import line, panels, plain
 
 MAX_CURVES = 28

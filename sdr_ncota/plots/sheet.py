@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from sdr_ncota.arrays import Complex, Mask, Real
+from sdr_ncota.common.arrays import Complex, Mask, Real
 from sdr_ncota.plots.style import COLOURS, panels, plain
 
 Panel = Callable[[Axes], None]

@@ -2,7 +2,7 @@
 
 import re
 
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.errors import InputError
 
 _IIO_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?|local:", re.ASCII)
 _IDENTIFIERS = ("serial", "addr", "uri", "hostname", "name", "resource", "remote", "air")

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from sdr_ncota.arrays import IQ
+from sdr_ncota.common.arrays import IQ
 
 Driver = Literal["loopback", "pluto", "soapy"]
 

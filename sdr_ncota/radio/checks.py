@@ -6,8 +6,8 @@ import operator
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ
-from sdr_ncota.errors import InputError, RadioError
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import InputError, RadioError
 from sdr_ncota.radio.air_protocol import MAX_SAMPLES
 from sdr_ncota.radio.base import Burst, RadioConfig
 

@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from sdr_ncota.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
 from sdr_ncota.radio import checks
 from sdr_ncota.radio.base import Radio, RadioConfig
 

@@ -1,6 +1,6 @@
 """Opens the driver that a radio's settings name."""
 
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.radio.base import Radio, RadioConfig
 from sdr_ncota.radio.loopback import LoopbackRadio
 from sdr_ncota.radio.pluto import PlutoRadio

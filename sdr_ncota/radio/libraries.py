@@ -12,7 +12,7 @@ import sysconfig
 from dataclasses import dataclass
 from typing import Any
 
-from sdr_ncota.errors import RadioError
+from sdr_ncota.common.errors import RadioError
 from sdr_ncota.radio import soapy_binding
 
 _INSTALL_LIBIIO = "install libiio 0.23 to 0.26: sudo apt install libiio0"

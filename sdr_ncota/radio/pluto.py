@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ
-from sdr_ncota.errors import BurstLostError
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.radio import checks
 from sdr_ncota.radio.addresses import iio_uri
 from sdr_ncota.radio.base import Burst, RadioConfig

@@ -3,8 +3,8 @@
 import logging
 from functools import partial
 
-from sdr_ncota.arrays import IQ
-from sdr_ncota.errors import BurstLostError, InputError
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import BurstLostError, InputError
 from sdr_ncota.radio import checks, soapy_clock
 from sdr_ncota.radio.addresses import soapy_arguments
 from sdr_ncota.radio.base import Burst, RadioConfig

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable
 
-from sdr_ncota.errors import InputError, RadioError
+from sdr_ncota.common.errors import InputError, RadioError
 from sdr_ncota.radio.soapy_device import Device
 
 logger = logging.getLogger(__name__)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from sdr_ncota.errors import RadioError
+from sdr_ncota.common.errors import RadioError
 from sdr_ncota.radio.base import RadioConfig
 
 

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ
-from sdr_ncota.errors import BurstLostError, RadioError
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import BurstLostError, RadioError
 from sdr_ncota.radio.soapy_device import Device
 
 logger = logging.getLogger(__name__)

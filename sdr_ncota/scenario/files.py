@@ -12,8 +12,8 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from sdr_ncota.errors import InputError
-from sdr_ncota.scenario.complaints import describe, nearest
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.scenario.error_text import describe, nearest
 from sdr_ncota.scenario.schema import Scenario
 
 BUILT_IN = ("paper", "pluto-bench")

@@ -12,9 +12,10 @@ from sdr_ncota.channel.settings import (
     JammerSettings,
     NetworkSettings,
 )
-from sdr_ncota.learning.settings import OptimizerSettings, TaskSettings
+from sdr_ncota.common.settings import ANY_CASE, AUTO, Section, Whole
+from sdr_ncota.learning.settings import TaskSettings
+from sdr_ncota.optimizer.settings import OptimizerSettings
 from sdr_ncota.scenario.bench import BenchSettings, ControlSettings, RadioEntry, RecordingSettings
-from sdr_ncota.settings import ANY_CASE, AUTO, Section, Whole
 from sdr_ncota.waveform.settings import RadioSettings, SoundingSettings, WaveformSettings
 
 FORMAT = 1

@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
-from sdr_ncota.arrays import Real, compiled
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels.compiler import compiled
 
 _ROUNDING = 1e-5
 

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from sdr_ncota.arrays import Complex, Mask, Real, compiled
+from sdr_ncota.common.arrays import Complex, Mask, Real
+from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.scheme.rotation import Rotation
 
 

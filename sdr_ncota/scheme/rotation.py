@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from sdr_ncota.arrays import Index, Real
+from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.scheme.shared import SharedRound
 
 RotationKind = Literal["sign-flip", "signed-permutation", "dense"]

@@ -16,7 +16,7 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import Index, Real
+from sdr_ncota.common.arrays import Index, Real
 
 SECRET_BYTES = 32
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from sdr_ncota.errors import InputError, NcotaError
+from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.sweep.grid import Job
 from sdr_ncota.sweep.record import Reply, every, perform
 

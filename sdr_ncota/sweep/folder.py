@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sdr_ncota.errors import InputError
-from sdr_ncota.storage import claim_folder, write_atomically
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.sweep.grid import Grid, Job
 from sdr_ncota.sweep.record import Record
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.scenario.files import (
     ScenarioLike,
     load_scenario,

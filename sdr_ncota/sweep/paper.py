@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.results import SCHEME_NAMES
 from sdr_ncota.scenario.files import load_scenario
 from sdr_ncota.sweep.grid import Grid

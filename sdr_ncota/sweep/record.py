@@ -8,11 +8,11 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from sdr_ncota.errors import InputError, NcotaError
+from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.experiment.results import COLUMNS
-from sdr_ncota.experiment.run import simulate
 from sdr_ncota.learning.metrics import Optimum
 from sdr_ncota.scenario.files import from_tables
+from sdr_ncota.simulation.run import simulate
 
 
 class Record(BaseModel):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from sdr_ncota.stopping import stop_requests
-from sdr_ncota.storage import write_atomically
+from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.sweep.averages import Average, average
 from sdr_ncota.sweep.folder import FIGURE, TABLE, SweepFolder
 from sdr_ncota.sweep.grid import Grid, Job

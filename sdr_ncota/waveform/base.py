@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled
+from sdr_ncota.common.arrays import IQ, Index, Keys, Real
+from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.scheme.shared import SharedRound
 
 FULL_SCALE = 2047 / 2048

@@ -5,8 +5,9 @@ from typing import Literal
 
 import numpy as np
 
-from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import IQ, Index, Keys, Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.scheme import estimators
 from sdr_ncota.scheme.codebook import encode
 from sdr_ncota.scheme.rotation import Rotation, draw_rotation

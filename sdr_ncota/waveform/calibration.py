@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import Index, Mask, Real
-from sdr_ncota.errors import BenchError
+from sdr_ncota.common.arrays import Index, Mask, Real
+from sdr_ncota.common.errors import BenchError
+from sdr_ncota.kernels import draws
 from sdr_ncota.waveform.baseband import Baseband, Corrections
 from sdr_ncota.waveform.settings import SoundingSettings
 from sdr_ncota.waveform.slots import DRIFT_MARGIN

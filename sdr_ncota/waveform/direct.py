@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Keys, Real, compiled
+from sdr_ncota.common.arrays import IQ, Keys, Real
+from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.scheme.estimators import correlate_pilot
 from sdr_ncota.scheme.shared import SharedRound

@@ -12,8 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from sdr_ncota.arrays import Index, Mask
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.arrays import Index, Mask
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import PASSBAND
 from sdr_ncota.waveform.settings import MIN_SLOTTED_PILOT, RadioSettings, WaveformSettings

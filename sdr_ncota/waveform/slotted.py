@@ -11,13 +11,14 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from sdr_ncota import draws
-from sdr_ncota.arrays import IQ, Index, Keys, Real, compiled, floats
+from sdr_ncota.common.arrays import IQ, Index, Keys, Real, floats
+from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.scheme.estimators import correlate_pilot_energies
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Reading, Tones
-from sdr_ncota.waveform.fourier import fft
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import Placement, SlotPlan
 from sdr_ncota.waveform.spectrum import spectrum, tukey

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from sdr_ncota.arrays import IQ, Index, Real
+from sdr_ncota.common.arrays import IQ, Index, Real
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import count_clipped, power
 from sdr_ncota.waveform.baseband import Baseband

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.arrays import IQ
-from sdr_ncota.waveform.fourier import fft
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.kernels.fourier import fft
 
 
 def tukey(samples: int, taper: float) -> NDArray[np.float32]:

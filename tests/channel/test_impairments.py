@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from sdr_ncota import draws, load_scenario
+from sdr_ncota import load_scenario
 from sdr_ncota.channel import impairments
 from sdr_ncota.channel.loopback import LoopbackChannel
+from sdr_ncota.kernels import draws
 
 N = 16384
 TIME = np.arange(N)

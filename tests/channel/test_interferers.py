@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from sdr_ncota import InputError, draws
+from sdr_ncota import InputError
 from sdr_ncota.channel.propagation import place
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.kernels import draws
 from tests.support import small_bench, small_paper
 
 N = 16384

@@ -3,9 +3,9 @@ import threading
 
 import pytest
 
+from sdr_ncota.common.errors import InputError, RadioError
 from sdr_ncota.emulation import air, soapy_module
 from sdr_ncota.emulation.bench import EmulatedBench
-from sdr_ncota.errors import InputError, RadioError
 from sdr_ncota.radio import air_protocol as wire
 from tests.radio.rig import DEVICES, Cable, burst, noise
 

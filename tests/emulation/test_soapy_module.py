@@ -5,8 +5,8 @@ import time
 import numpy as np
 import pytest
 
+from sdr_ncota.common.errors import RadioError
 from sdr_ncota.emulation import soapy_module
-from sdr_ncota.errors import RadioError
 from sdr_ncota.radio.air_protocol import MAX_SAMPLES
 from sdr_ncota.radio.libraries import import_soapy
 from tests.radio.rig import CARRIER_HZ, RATE_HZ, assert_same, burst, exchange, noise

@@ -10,8 +10,8 @@ from statistics import mean
 
 import numpy as np
 
+from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
-from sdr_ncota.errors import BurstLostError
 from sdr_ncota.radio.base import Burst, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
 from tests.radio.rig import CARRIER_HZ, KINDS, SECOND_NS, TIMED, Cable, noise

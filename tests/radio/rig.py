@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 
+from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
-from sdr_ncota.errors import BurstLostError
 from sdr_ncota.radio.base import Burst, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
 

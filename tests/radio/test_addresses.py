@@ -2,7 +2,7 @@
 
 import pytest
 
-from sdr_ncota.errors import InputError
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.radio.addresses import iio_uri, soapy_arguments
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdr_ncota.errors import BurstLostError, RadioError
+from sdr_ncota.common.errors import BurstLostError, RadioError
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.drivers import open_radio
 from tests.radio.rig import KINDS, SECOND_NS, TIMED, burst, exchange, in_time, noise

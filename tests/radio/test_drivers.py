@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sdr_ncota.errors import InputError, RadioError
+from sdr_ncota.common.errors import InputError, RadioError
 from sdr_ncota.radio.drivers import open_radio
 from tests.radio.rig import DEVICES, KINDS, assert_same, burst, eventually, exchange, noise
 

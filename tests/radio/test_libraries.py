@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from sdr_ncota.errors import RadioError
+from sdr_ncota.common.errors import RadioError
 from sdr_ncota.radio import soapy_binding
 from sdr_ncota.radio.libraries import check_libraries, import_pluto
 

@@ -1,6 +1,6 @@
 import pytest
 
-from sdr_ncota.errors import BurstLostError, RadioError
+from sdr_ncota.common.errors import BurstLostError, RadioError
 from sdr_ncota.radio.base import Burst
 from tests.radio.rig import assert_same, noise
 

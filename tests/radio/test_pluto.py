@@ -2,7 +2,7 @@
 
 import pytest
 
-from sdr_ncota.errors import BurstLostError, RadioError
+from sdr_ncota.common.errors import BurstLostError, RadioError
 from sdr_ncota.radio.libraries import import_pluto
 from tests.radio.rig import assert_same, burst, eventually, exchange, noise
 

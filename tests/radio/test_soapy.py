@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from sdr_ncota.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
 from sdr_ncota.radio import soapy, soapy_clock
 from sdr_ncota.radio.drivers import open_radio
 from tests.radio.rig import (

@@ -10,7 +10,7 @@ import pytest
 import zmq
 
 from sdr_ncota import inspect_capture, load_result, load_scenario, open_capture, simulate
-from sdr_ncota.control.keys import load_keys
+from sdr_ncota.bench.protocol.keys import load_keys
 from tests.support import command, run_script
 
 STORED = Path(__file__).parent / "0.1"

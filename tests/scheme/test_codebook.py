@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from sdr_ncota import InputError, draws
+from sdr_ncota import InputError
+from sdr_ncota.kernels import draws
 from sdr_ncota.scheme.codebook import combine, encode
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.direct import Direct

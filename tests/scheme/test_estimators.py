@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.experiment.simulation import Simulation
+from sdr_ncota.simulation.network import Simulation
 from tests.support import small_paper
 
 TRIALS = 6000

@@ -3,7 +3,7 @@ import pytest
 
 from sdr_ncota import BenchError, load_scenario
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.experiment.simulation import Simulation
+from sdr_ncota.simulation.network import Simulation
 from sdr_ncota.waveform.calibration import balance
 from tests.support import SMALL_TASK, small_bench, small_paper
 

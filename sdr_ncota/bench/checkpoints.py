@@ -1,0 +1,69 @@
+"""What lets a run outlive its processes. No checkpoint holds the secret."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError
+
+from sdr_ncota.bench.protocol.messages import Count, Record, RunId
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.storage import write_atomically
+from sdr_ncota.learning.metrics import Metrics
+
+FORMAT = 1
+
+
+class _Checkpoint(Record):
+    format: Literal[1] = 1
+
+    def save(self, path: Path) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, self.model_dump_json().encode())
+
+    @classmethod
+    def load(cls, path: Path) -> Self | None:
+        """None if there is no such file."""
+        try:
+            raw = path.read_bytes()
+            if json.loads(raw)["format"] > FORMAT:
+                raise InputError(f"{path} is from a later release; upgrade sdr-ncota")
+            return cls.model_validate_json(raw)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except (json.JSONDecodeError, UnicodeError, ValidationError, TypeError, KeyError):
+            raise InputError(
+                f"the checkpoint {path} is damaged; move it away to start anew"
+            ) from None
+
+
+class NodeCheckpoint(_Checkpoint):
+    next_round: Count
+    model: bytes
+
+
+class RunCheckpoint(_Checkpoint):
+    run_id: RunId
+    epoch: Count
+    """Counts the coordinator's starts. Each has a secret of its own."""
+    scenario: dict[str, Any]
+    emulated: bool
+    next_round: Count
+    tick: Count
+    probes: Count
+    wall_s: float
+    summed_gain: float
+    noise_floor: list[float]
+    missed: list[Count]
+    clipped: list[Count]
+    metrics: dict[int, Metrics]
+    models: bytes
+    """The latest telemetry, with NaN for a node that sent none."""
+
+
+def run_path(folder: Path) -> Path:
+    return folder / "checkpoints" / "coordinator.json"
+
+
+def node_path(folder: Path, run_id: str, name: str) -> Path:
+    return folder / "checkpoints" / run_id / f"{name}.json"

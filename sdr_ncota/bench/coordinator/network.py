@@ -1,0 +1,152 @@
+"""The coordinator's view of the nodes: who may take part, sounded and tuned."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from sdr_ncota.bench.coordinator.pacer import Pacer
+from sdr_ncota.bench.coordinator.roster import Member, Roster, Terms
+from sdr_ncota.bench.protocol.agreement import shared_settings
+from sdr_ncota.bench.protocol.keys import Keyring
+from sdr_ncota.bench.protocol.messages import Secret, Tune, Welcome
+from sdr_ncota.bench.protocol.transport import Hub
+from sdr_ncota.bench.radios import Emulation, emulated_radios, participants
+from sdr_ncota.common.errors import BenchError
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.scenario.files import to_tables
+from sdr_ncota.waveform.calibration import Calibrator
+from sdr_ncota.waveform.sounder import Sounder
+
+_HEADER_BYTES = 2**16
+
+
+class Network:
+    def __init__(self, setup: Setup, roster: Roster, endpoint: str, secret: bytes) -> None:
+        scenario, baseband = setup.scenario, setup.baseband
+        self.setup, self.roster, self.endpoint = setup, roster, endpoint
+        self.nodes = roster.members[: scenario.network.nodes]
+        """All the members but the jammer."""
+        self.probe_samples = Sounder(baseband).samples
+        longest_s = (
+            max(self.probe_samples, baseband.waveform.samples) / scenario.radio.sample_rate_hz
+        )
+        self.pacer = Pacer(roster, scenario.control, longest_s)
+        self.pacer.jamming = scenario.jammer.start == "always"
+        self.calibrator = Calibrator(
+            baseband, scenario.sounding, scenario.node_names, self.pacer.probe
+        )
+        self._secret = Secret(secret=secret).encode()
+        self._sounded: set[int] = set()
+
+    def gather(self, stop: threading.Event, complete: Callable[[], bool] | None = None) -> None:
+        """Wait for everyone or, once two nodes are in, for `control.join_wait_s`.
+
+        ``complete`` replaces that time limit: it says when no more will come.
+        """
+        enough_s = None
+        while not stop.is_set() and len(self.roster.ready()) < len(self.roster.members):
+            self.roster.listen()
+            if complete:
+                if complete():
+                    return
+            elif sum(member.state == "ready" for member in self.nodes) >= 2:
+                enough_s = enough_s or time.monotonic()
+                if time.monotonic() - enough_s >= self.setup.scenario.control.join_wait_s:
+                    return
+
+    def prepare(self, round_index: int) -> bool:
+        """Bring newcomers in and keep the corrections fresh. False if too few can take part."""
+        members = self.pacer.members = self.roster.ready()
+        nodes = [member for member in members if member.index < len(self.nodes)]
+        if len(nodes) < 2:
+            return False
+        returning = any(member.is_new for member in nodes)
+        for member in members:
+            if member.is_new and member in nodes:
+                self.roster.tell(member, self._secret)
+            member.is_new = False
+        indices = [member.index for member in nodes]
+        if not self._sounded.issuperset(indices):
+            if not self._sound(nodes):
+                return False
+        elif returning or self.calibrator.tracking_is_due(round_index):
+            self.calibrator.track(indices)
+        else:
+            return True
+        self._tune()
+        return True
+
+    def _sound(self, nodes: list[Member]) -> bool:
+        """A fault at the start ends the run. Later, it costs the newcomers their place."""
+        indices = [member.index for member in nodes]
+        try:
+            self.calibrator.sound(indices, need_gain=self.setup.fixed_consensus_step is None)
+            self._check_alignment()
+        except BenchError as error:
+            if any(member.state != "ready" or member.is_new or member.strikes for member in nodes):
+                return False  # One dropped out midway, which looks like a dead link.
+            if not self._sounded:
+                raise
+            for member in nodes:
+                if member.index not in self._sounded:
+                    self.roster.dismiss(member, f"sounding with it failed: {error}")
+            return False
+        # Those who are away now hold corrections against an older reference.
+        self._sounded = set(indices)
+        return True
+
+    def _check_alignment(self) -> None:
+        survey = self.calibrator.survey
+        if survey is None or not self.pacer.timed or np.abs(survey.delays_samples).max() < 0.75:
+            return
+        node, sender = np.unravel_index(np.abs(survey.delays_samples).argmax(), survey.gains.shape)
+        delay = round(survey.delays_samples[node, sender])
+        raise BenchError(
+            f"{self.nodes[node].name} hears {self.nodes[sender].name} {delay} samples late, and "
+            f"direct needs 0. Add {delay} to its rx_delay_samples, or use the slotted waveform"
+        )
+
+    def _tune(self) -> None:
+        corrections, steps = (
+            self.calibrator.corrections,
+            self.setup.steps(self.calibrator.summed_gain),
+        )
+        for member in self.nodes:
+            if member.index in self._sounded and member.state != "starting":
+                tune = Tune(
+                    offset_hz=corrections.offset_hz[member.index],
+                    gain_factor=corrections.gain_factor[member.index],
+                    noise_floor=corrections.noise_floor[member.index],
+                    tones_hz=corrections.tones_hz[member.index] if corrections.tones_hz else (),
+                    steps=steps,
+                )
+                self.roster.tell(member, tune.encode())
+
+
+@contextmanager
+def open_network(
+    setup: Setup,
+    run_id: str,
+    secret: bytes,
+    bind: str,
+    keys: Keyring | None,
+    emulate: Emulation | None,
+) -> Iterator[Network]:
+    """Listen for nodes, and serve their emulated radios if asked to."""
+    scenario, dimension = setup.scenario, setup.problem.dimension
+    tables = to_tables(scenario)
+    with (
+        Hub(bind, keys, _HEADER_BYTES + 6 * dimension) as hub,
+        emulated_radios(setup, emulate) as radios,
+    ):
+        terms = Terms(
+            shared_settings(scenario),
+            dimension,
+            setup.baseband.radius,
+            lambda name: Welcome(run_id=run_id, scenario=tables, emulated_radio=radios.get(name)),
+        )
+        roster = Roster(hub, participants(scenario), terms, scenario.control.deadline_s)
+        yield Network(setup, roster, hub.endpoint, secret)

@@ -1,0 +1,143 @@
+"""Paces the uses of the air: transmitters arm, receivers capture, transmitters stop."""
+
+import time
+from collections.abc import Sequence
+
+from sdr_ncota.bench.coordinator.roster import Member, Roster
+from sdr_ncota.bench.protocol.messages import Arm, Capture, Quiet, Report
+from sdr_ncota.scenario.bench import ControlSettings
+from sdr_ncota.waveform.sounder import Measurement
+
+_SECOND_NS = 1_000_000_000
+_CLOCK_REFRESH_S = 5.0
+"""The host's clock drifts from the radios' by up to a millisecond in 10 s."""
+_LONGEST_LEAD_S = 1.0
+
+
+class Pacer:
+    """An `Arm` also stops the burst before, so a burst costs two exchanges, or one if timed."""
+
+    def __init__(self, roster: Roster, settings: ControlSettings, longest_burst_s: float) -> None:
+        self.members: list[Member] = []
+        """Those who take part in the next bursts."""
+        self.tick = 0
+        self.probes = 0
+        self.jamming = False
+        self._roster, self._settings, self._burst_s = roster, settings, longest_burst_s
+        self._lead_s = settings.burst_lead_s
+        self._clock_ahead_ns: int | None = None
+        self._clock_read_s = 0.0
+        self._air_free_ns = 0
+
+    @property
+    def timed(self) -> bool:
+        return bool(self.members) and all(member.timed for member in self.members)
+
+    def round(self, round_index: int, buffers: int, want_model: bool) -> dict[Member, Report]:
+        """The last reports of those who took part in all of the round."""
+        self.jamming = True
+        members, reports = self.members, {}
+        for buffer in range(buffers):
+            last = want_model and buffer == buffers - 1
+            reports = self._burst(members, round_index=round_index, buffer=buffer, want_model=last)
+            members = list(reports)
+            if len(members) < len(self.members) and buffer < buffers - 1:
+                self._silence([member for member in self.members if member not in reports])
+        return reports
+
+    def probe(self, senders: Sequence[int]) -> dict[int, Measurement]:
+        """A `Probe`, for the calibrator."""
+        self.jamming |= len(senders) > 0
+        self.probes += 1
+        reports = self._burst(self.members, probe_senders=list(senders))
+        return {m.index: report.measurement for m, report in reports.items() if report.measurement}
+
+    def quiet(
+        self, members: Sequence[Member], *, want_model: bool = False, final: bool = False
+    ) -> dict[Member, Report]:
+        if final:
+            self._roster.stop_heartbeats()
+        order = Quiet(sequence=self._roster.next_sequence(), want_model=want_model, final=final)
+        return self._roster.ask(dict.fromkeys(members, order.encode()))
+
+    def _silence(self, members: Sequence[Member]) -> None:
+        for member in members:
+            self._roster.tell(member, Quiet(sequence=0).encode())
+
+    def _burst(
+        self,
+        members: Sequence[Member],
+        *,
+        round_index: int | None = None,
+        buffer: int = 0,
+        probe_senders: list[int] | None = None,
+        want_model: bool = False,
+    ) -> dict[Member, Report]:
+        roster, timed = self._roster, self.timed
+        members = [member for member in members if member.state == "ready" and not member.is_new]
+        if timed:
+            self._read_clocks(members)
+        arm = Arm(
+            sequence=roster.next_sequence(),
+            tick=self.tick,
+            round_index=round_index,
+            buffer=buffer,
+            probe_senders=probe_senders,
+            jam=self.jamming,
+            want_model=want_model,
+        )
+        self.tick += 1
+        if timed:
+            reports = self._timed_burst(members, arm)
+        else:
+            reports = roster.ask(dict.fromkeys(members, arm.encode()))
+            listeners = [
+                member for member, report in reports.items() if report.state == "listening"
+            ]
+            capture = Capture(sequence=arm.sequence).encode()
+            reports = reports | roster.ask(dict.fromkeys(listeners, capture), self._burst_s)
+        done = {m: report for m, report in reports.items() if report.state in ("sending", "done")}
+        for member, report in done.items():
+            member.strikes = 0
+            member.clipped += report.clipped or 0
+            member.level = member.level if report.level is None else report.level
+            member.device_calls += report.device_calls or 0
+        return done
+
+    def _timed_burst(self, members: Sequence[Member], arm: Arm) -> dict[Member, Report]:
+        now_ns = time.monotonic_ns() + (self._clock_ahead_ns or 0)
+        start_ns = max(now_ns + round(self._lead_s * 1e9), self._air_free_ns)
+        self._air_free_ns = start_ns + round((self._burst_s + self._lead_s) * 1e9)
+        orders = {
+            member: arm.model_copy(update={"start_ns": start_ns + member.clock_shift_ns}).encode()
+            for member in members
+            if member.clock_shift_ns is not None
+        }
+        reports = self._roster.ask(orders, (start_ns - now_ns) / 1e9 + self._burst_s)
+        # Late bursts lengthen the lead at once, and punctual ones shorten it slowly.
+        late = any(report.state == "lost" or report.was_late for report in reports.values())
+        lead_s = min(self._lead_s * (1.5 if late else 0.995), _LONGEST_LEAD_S)
+        self._lead_s = max(lead_s, self._settings.burst_lead_s)
+        return reports
+
+    def _read_clocks(self, members: Sequence[Member]) -> None:
+        """Radios on one PPS differ by whole seconds, which a quick exchange resolves."""
+        known = all(member.clock_shift_ns is not None for member in members)
+        if known and time.monotonic() - self._clock_read_s < _CLOCK_REFRESH_S:
+            return
+        self._clock_read_s = time.monotonic()
+        if all(member.clock_shift_ns is None for member in self._roster.members):
+            self._clock_ahead_ns, self._air_free_ns = None, 0
+        for member in members:
+            asked_ns = time.monotonic_ns()
+            report = self.quiet([member]).get(member)
+            answered_ns = time.monotonic_ns()
+            if not report or report.clock_ns is None or answered_ns - asked_ns > _SECOND_NS // 5:
+                continue
+            ahead_ns = report.clock_ns - answered_ns
+            apart_ns = 0 if self._clock_ahead_ns is None else ahead_ns - self._clock_ahead_ns
+            shift_ns = round(apart_ns / _SECOND_NS) * _SECOND_NS
+            if abs(apart_ns - shift_ns) > _SECOND_NS // 4:
+                self._roster.dismiss(member, "its clock is not on the others' PPS; check the cable")
+            else:
+                member.clock_shift_ns, self._clock_ahead_ns = shift_ns, ahead_ns - shift_ns

@@ -1,0 +1,149 @@
+"""What the coordinator knows of a run so far: kept in its checkpoint, and ending in a result."""
+
+import secrets
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sdr_ncota.bench import checkpoints
+from sdr_ncota.bench.checkpoints import NodeCheckpoint, RunCheckpoint
+from sdr_ncota.bench.coordinator.network import Network
+from sdr_ncota.bench.coordinator.roster import Member
+from sdr_ncota.bench.protocol.agreement import first_difference, shared_settings
+from sdr_ncota.bench.protocol.messages import Report, pack, unpack
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.storage import claim_folder
+from sdr_ncota.experiment.history import History
+from sdr_ncota.experiment.results import NodeSummary, Result
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.scenario.files import from_tables, to_tables
+
+
+class Progress:
+    """Opens a new run in ``folder``, or the one that is there.
+
+    A run whose coordinator was killed resumes unasked. One that left a result needs ``resume``.
+    """
+
+    def __init__(
+        self, setup: Setup, folder: Path, *, emulated: bool, resume: bool, overwrite: bool
+    ) -> None:
+        self._setup, self._folder, self._emulated = setup, folder, emulated
+        self._stored = stored = self._open(resume, overwrite)
+        self.history = History(setup)
+        self.run_id = stored.run_id if stored else secrets.token_hex(8)
+        self.epoch = stored.epoch + 1 if stored else 0
+        self.next_round = stored.next_round if stored else 0
+        self.models = np.full((setup.problem.nodes, setup.problem.dimension), np.nan, np.float32)
+        if stored is None:
+            self.history.measure(0, setup.problem.initial_models())
+            return
+        models = unpack(stored.models, self.models.size)
+        if models is None:
+            raise InputError(f"the run in {folder} has a model of another size")
+        self.models[:] = models.reshape(self.models.shape)
+        self.history.rows = dict(stored.metrics)
+        self.history.started_s -= stored.wall_s
+
+    def _open(self, resume: bool, overwrite: bool) -> RunCheckpoint | None:
+        if resume and overwrite:
+            raise InputError("a run can be resumed or overwritten, not both")
+        folder, scenario = self._folder, self._setup.scenario
+        stored = None if overwrite else RunCheckpoint.load(checkpoints.run_path(folder))
+        if stored is None:
+            if resume:
+                raise InputError(f"{folder} holds no checkpoint to resume from")
+            claim_folder(folder, overwrite=overwrite)
+            return None
+        if not resume and (folder / "summary.json").exists():
+            raise InputError(
+                f"{folder} holds a result; name a new folder, or resume or overwrite it"
+            )
+        before = from_tables(stored.scenario)
+        now, then = (
+            shared_settings(each) | {"seed": str(each.seed), "emulation": str(emulated)}
+            for each, emulated in ((scenario, self._emulated), (before, stored.emulated))
+        )
+        if differs := first_difference(now, then):
+            key, ours, theirs = differs
+            raise InputError(
+                f"cannot resume the run in {folder}: {key} was {theirs}, and is {ours}"
+            )
+        if stored.next_round >= scenario.rounds and (folder / "summary.json").exists():
+            raise InputError(f"{folder} has run {stored.next_round} rounds; ask for more to go on")
+        return stored
+
+    def restore(self, network: Network) -> None:
+        if (stored := self._stored) is None:
+            return
+        scenario, calibrator = self._setup.scenario, network.calibrator
+        # Skip every burst that the last coordinator can have made since it saved.
+        buffers = self._setup.baseband.waveform.buffers
+        unsaved = 2 * buffers * scenario.control.checkpoint_rounds
+        network.pacer.tick = (
+            stored.tick + unsaved + scenario.sounding.repeats * (len(self.models) + 1)
+        )
+        network.pacer.probes = stored.probes
+        calibrator.summed_gain = stored.summed_gain
+        floor = np.array(stored.noise_floor)
+        calibrator.corrections = replace(calibrator.corrections, noise_floor=floor)
+        for member, missed, clipped in zip(
+            network.nodes, stored.missed, stored.clipped, strict=True
+        ):
+            member.missed, member.clipped = missed, clipped
+
+    def take_models(self, reports: Mapping[Member, Report]) -> None:
+        for member, report in reports.items():
+            if report.model is not None and member.index < len(self.models):
+                model = unpack(report.model, self.models.shape[1])
+                if model is not None and np.isfinite(model).all():
+                    self.models[member.index] = model
+
+    def save(self, network: Network) -> None:
+        RunCheckpoint(
+            run_id=self.run_id,
+            epoch=self.epoch,
+            scenario=to_tables(self._setup.scenario),
+            emulated=self._emulated,
+            next_round=self.next_round,
+            tick=network.pacer.tick,
+            probes=network.pacer.probes,
+            wall_s=time.monotonic() - self.history.started_s,
+            summed_gain=network.calibrator.summed_gain,
+            noise_floor=network.calibrator.corrections.noise_floor.tolist(),
+            missed=[member.missed for member in network.nodes],
+            clipped=[member.clipped for member in network.nodes],
+            metrics=self.history.rows,
+            models=pack(self.models),
+        ).save(checkpoints.run_path(self._folder))
+
+    def result(self, network: Network) -> Result:
+        """Without telemetry, the models are those that nodes saved in this same folder."""
+        corrections, summaries = network.calibrator.corrections, []
+        for member in network.nodes:
+            offset_hz, factor = (
+                corrections.offset_hz[member.index],
+                corrections.gain_factor[member.index],
+            )
+            summaries.append(
+                NodeSummary(
+                    member.name,
+                    offset_hz,
+                    factor,
+                    member.clipped,
+                    member.missed,
+                    member.device_calls,
+                )
+            )
+            if not self._setup.scenario.control.telemetry:
+                saved = NodeCheckpoint.load(
+                    checkpoints.node_path(self._folder, self.run_id, member.name)
+                )
+                if saved and (model := unpack(saved.model, self.models.shape[1])) is not None:
+                    self.models[member.index] = model
+        steps = self._setup.steps(network.calibrator.summed_gain)
+        probe_samples = network.pacer.probes * network.probe_samples
+        return self.history.result(self.next_round, self.models, steps, probe_samples, summaries)

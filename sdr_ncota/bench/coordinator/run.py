@@ -1,0 +1,145 @@
+"""The coordinator: it admits the nodes, sounds the bench, paces the rounds and keeps the result."""
+
+import logging
+import os
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from sdr_ncota.bench.coordinator.launcher import Launcher
+from sdr_ncota.bench.coordinator.network import Network, open_network
+from sdr_ncota.bench.coordinator.progress import Progress
+from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys
+from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, checked_endpoint
+from sdr_ncota.bench.radios import Emulation, check_bench
+from sdr_ncota.common.errors import ControlError
+from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.experiment.results import Result
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.learning.problem import Problem
+from sdr_ncota.scenario.files import ScenarioLike
+from sdr_ncota.scheme.shared import fresh_secret, seeded_secret
+
+logger = logging.getLogger(__name__)
+
+
+def coordinate(
+    scenario: ScenarioLike,
+    problem: Problem | None = None,
+    *,
+    out: str | os.PathLike[str],
+    bind: str = DEFAULT_ENDPOINT,
+    keys: str | os.PathLike[str] | None = None,
+    emulate: Emulation | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Pace the nodes that connect through a run, and write its result to the folder ``out``.
+
+    ``problem`` gives the step sizes and the metrics; learning uses only the nodes' own. With
+    ``emulate``, the nodes get emulated radios that this process serves.
+    """
+    run = Run(Setup.of(scenario, problem), Path(out), bind, keys, emulate, resume, overwrite)
+    return run.execute()
+
+
+@dataclass(frozen=True)
+class Run:
+    setup: Setup
+    folder: Path
+    bind: str
+    keys: str | os.PathLike[str] | None
+    emulate: Emulation | None
+    resume: bool
+    overwrite: bool
+    launch: bool = False
+    """Also start the node processes, on this machine."""
+    show: Callable[[Network, int], None] = lambda network, rounds: None
+    """Called a few times a second, with the rounds completed."""
+
+    def execute(self) -> Result:
+        setup, emulated = self.setup, self.emulate is not None
+        check_bench(setup.scenario, self.emulate, one_host=self.launch)
+        setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
+        checked_endpoint(self.bind, self.keys is not None, emulated)
+        keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)
+        with ExitStack() as stack:
+            stack.enter_context(threadpool_limits(1))
+            progress = Progress(
+                setup, self.folder, emulated=emulated, resume=self.resume, overwrite=self.overwrite
+            )
+            # Every start has a secret of its own, so no round's randomness can come twice.
+            secret = (
+                seeded_secret(setup.scenario.seed, progress.epoch) if emulated else fresh_secret()
+            )
+            stop = stack.enter_context(stop_requests())
+            network = stack.enter_context(
+                open_network(setup, progress.run_id, secret, self.bind, keyring, self.emulate)
+            )
+            progress.restore(network)
+            if progress.epoch:
+                logger.warning(
+                    "resuming the run in %s from round %d", self.folder, progress.next_round
+                )
+                progress.save(network)
+            launcher = stack.enter_context(Launcher(network, self.folder)) if self.launch else None
+            network.roster.on_beat = lambda: self.show(network, progress.next_round)
+            try:
+                network.gather(stop, launcher.all_started if launcher else None)
+                if launcher and not stop.is_set():
+                    launcher.require(len(network.roster.members))
+                if self.overwrite and not stop.is_set():
+                    setup.discard_recordings(self.folder)
+                self._rounds(network, progress, launcher, stop)
+            finally:
+                result = self._finish(network, progress)
+        if result is None:
+            raise ControlError("stopped before the first round")
+        return result
+
+    def _rounds(
+        self, network: Network, progress: Progress, launcher: Launcher | None, stop: threading.Event
+    ) -> None:
+        scenario, buffers = self.setup.scenario, self.setup.baseband.waveform.buffers
+        # Nodes may be ahead of a checkpoint, and their step sizes must not start over.
+        reached = max(member.next_round for member in network.nodes) if progress.epoch else 0
+        progress.next_round = max(progress.next_round, reached)
+        first, paused = progress.next_round, False
+        while progress.next_round < scenario.rounds and not stop.is_set():
+            round_index = progress.next_round
+            if not network.prepare(round_index):
+                if not paused:
+                    network.pacer.quiet(network.roster.ready())
+                paused = True
+                network.roster.listen()
+                if launcher:
+                    launcher.require(2)
+                continue
+            paused = False
+            if round_index == first or round_index % scenario.control.checkpoint_rounds == 0:
+                progress.save(network)
+            measure = scenario.control.telemetry and progress.history.is_due(round_index + 1)
+            reports = network.pacer.round(round_index, buffers, measure)
+            progress.next_round += 1
+            for member in network.nodes:
+                member.missed += member not in reports
+            if measure:
+                progress.take_models(reports)
+                progress.history.measure(progress.next_round, progress.models)
+
+    def _finish(self, network: Network, progress: Progress) -> Result | None:
+        """Send the nodes away, and keep whatever was learned."""
+        self.show(network, progress.next_round)
+        present = [member for member in network.roster.members if member.peer is not None]
+        telemetry = self.setup.scenario.control.telemetry
+        progress.take_models(network.pacer.quiet(present, want_model=telemetry, final=True))
+        if not progress.next_round:
+            return None
+        progress.save(network)
+        result = progress.result(network)
+        result.save(self.folder, overwrite=True)
+        return result

@@ -1,0 +1,142 @@
+"""A node process: one radio and one local dataset."""
+
+import logging
+import os
+import secrets
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
+
+from sdr_ncota.bench import checkpoints
+from sdr_ncota.bench.node.learner import Jammer, Learner, warm_up
+from sdr_ncota.bench.node.orders import OrderLoop, receive
+from sdr_ncota.bench.protocol.agreement import localised, shared_settings
+from sdr_ncota.bench.protocol.keys import load_keys
+from sdr_ncota.bench.protocol.messages import Fault, Hello, Quiet, Welcome
+from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, Link
+from sdr_ncota.bench.radios import check_bench, participants, radio_config
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import ControlError, InputError, NcotaError
+from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.emulation import soapy_module
+from sdr_ncota.experiment.nodes import Nodes
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.learning.problem import Problem
+from sdr_ncota.radio.base import RadioConfig
+from sdr_ncota.scenario.files import ScenarioLike, from_tables, load_scenario
+from sdr_ncota.scenario.schema import Scenario
+
+logger = logging.getLogger(__name__)
+
+DEFAULT_PATIENCE_S = 600.0
+_HELLO_S = 0.5
+
+
+def run_node(
+    name: str,
+    problem: Problem | None = None,
+    *,
+    scenario: ScenarioLike | None = None,
+    coordinator: str = DEFAULT_ENDPOINT,
+    keys: str | os.PathLike[str] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    patience_s: float = DEFAULT_PATIENCE_S,
+) -> Real | None:
+    """Take part in a coordinator's run until it ends, and return the node's model.
+
+    The scenario comes from the coordinator. One given here must agree with it, and supplies this
+    host's radio settings and file paths. Only the node's own gradient of ``problem`` is used.
+    Checkpoints and recordings go to ``out``, by default ``results/run-ID``. The node waits up to
+    ``patience_s`` for a coordinator that is away. It returns None if it never joined, or jammed.
+    """
+    own = None if scenario is None else load_scenario(scenario)
+    if own and problem:
+        own = Setup.of(own, problem).scenario
+    if not patience_s > 0:
+        raise InputError(f"the patience must be a positive number of seconds, not {patience_s}")
+    try:
+        hello = Hello(name=name, settings=shared_settings(own) if own else None)
+    except ValidationError:
+        raise InputError(
+            f"a name is up to 64 letters, digits, '_', '.' or '-', not {name!r}"
+        ) from None
+    keyring = None if keys is None else load_keys(keys, name)
+    role: Learner | Jammer | None = None
+    with Link(coordinator, keyring) as link, stop_requests() as stop, threadpool_limits(1):
+        reason = "stopped"
+        try:
+            while welcome := _join(link, hello, stop, patience_s):
+                first = role is None
+                setup = _setup(welcome, own, problem)
+                config = _radio(name, setup.scenario, welcome)
+                role = _role(name, setup, welcome, Path(out or f"results/run-{welcome.run_id}"))
+                ending = OrderLoop(link, setup, config, role).serve(
+                    stop, patience_s, must_open=first
+                )
+                if ending != "forgotten":
+                    reason = "" if ending == "finished" else reason
+                    break
+        except Exception as error:
+            reason = str(error) if isinstance(error, NcotaError) else repr(error)
+            raise
+        finally:
+            if reason:
+                link.send(Fault(reason=reason, final=True).encode())
+    return role.model if isinstance(role, Learner) else None
+
+
+def _join(link: Link, hello: Hello, stop: threading.Event, patience_s: float) -> Welcome | None:
+    began_s, said_s = time.monotonic(), 0.0
+    logger.info("%s is waiting for the coordinator at %s", hello.name, link.endpoint)
+    while not stop.is_set():
+        if time.monotonic() - said_s > _HELLO_S and link.send(hello.encode()):
+            said_s = time.monotonic()
+        waiting = receive(link)
+        if any(isinstance(message, Quiet) and message.final for message in waiting):
+            break
+        for message in waiting:
+            if isinstance(message, Welcome):
+                logger.info("%s has joined run %s", hello.name, message.run_id)
+                return message
+        link.check_handshake()
+        if time.monotonic() - began_s > patience_s:
+            raise ControlError(
+                f"no coordinator answered at {link.endpoint} in {patience_s:g} s; check the "
+                "address, and that both sides have --keys from the same keygen, or neither"
+            )
+    return None
+
+
+def _setup(welcome: Welcome, own: Scenario | None, problem: Problem | None) -> Setup:
+    scenario = localised(from_tables(welcome.scenario, "the coordinator's scenario: "), own)
+    if problem and problem.nodes != scenario.network.nodes:
+        raise InputError(
+            f"the problem has {problem.nodes} nodes, and the run {scenario.network.nodes}"
+        )
+    return Setup.of(scenario, problem)
+
+
+def _radio(name: str, scenario: Scenario, welcome: Welcome) -> RadioConfig:
+    if radio := welcome.emulated_radio:
+        if radio.driver == "soapy":
+            os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(soapy_module.plugin_folder())
+        return radio_config(scenario, radio, emulated=True)
+    check_bench(scenario, None)
+    radio = next(radio for radio in scenario.radios if radio.name == name)
+    config = radio_config(scenario, radio, emulated=False)
+    return replace(config, timeout_s=max(config.timeout_s, scenario.control.deadline_s))
+
+
+def _role(name: str, setup: Setup, welcome: Welcome, folder: Path) -> Learner | Jammer:
+    index = participants(setup.scenario).index(name)
+    if index == setup.problem.nodes:
+        return Jammer(setup)
+    warm_up(setup, index)
+    # On a real radio, no one else may be able to tell who transmits, or on which bins.
+    private_seed = setup.scenario.seed if welcome.emulated_radio else secrets.token_bytes(32)
+    nodes = Nodes(setup, index, 1, private_seed, setup.tap(folder))
+    return Learner(setup, index, nodes, checkpoints.node_path(folder, welcome.run_id, name))

@@ -1,0 +1,198 @@
+"""What crosses the control plane: one JSON object a message, validated on arrival."""
+
+import json
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
+
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.optimizer.dgd import Steps
+from sdr_ncota.scenario.bench import NodeName, RadioEntry
+from sdr_ncota.waveform.sounder import Measurement
+
+PROTOCOL = 1
+MAX_MESSAGE_BYTES = 8 * 2**20
+
+Count = Annotated[int, Field(ge=0, lt=2**62)]
+RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+Text = Annotated[
+    str, AfterValidator(lambda text: "".join(c if c.isprintable() else " " for c in text[:1000]))
+]
+"""A peer's words, without the control characters that a terminal would act on."""
+
+
+class Record(BaseModel):
+    """Frozen and strict about its fields, with bytes as base64."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        ser_json_bytes="base64",
+        val_json_bytes="base64",
+        hide_input_in_errors=True,
+    )
+
+
+class Message(Record):
+    protocol: Literal[1] = 1
+
+    def encode(self) -> bytes:
+        return self.__pydantic_serializer__.to_json(self, exclude_none=True)
+
+
+class Hello(Message):
+    """A node asks to join, with the shared settings of its own scenario file if it has one."""
+
+    kind: Literal["hello"] = "hello"
+    name: NodeName
+    settings: dict[str, str] | None = None
+
+
+class Ready(Message):
+    """The node has its data, and its radio is open."""
+
+    kind: Literal["ready"] = "ready"
+    dimension: Count
+    radius: float
+    timed: bool
+    next_round: int = Field(ge=0, le=10**9)
+
+
+class Report(Message):
+    """The answer to the order with the same sequence number."""
+
+    kind: Literal["report"] = "report"
+    sequence: Count
+    state: Literal["sending", "listening", "done", "lost"]
+    was_late: bool | None = None
+    """Its timed burst before this one missed its start."""
+    level: float | None = None
+    clipped: Count | None = None
+    measurement: Measurement | None = None
+    clock_ns: Count | None = None
+    device_calls: Count | None = None
+    model: bytes | None = None
+    """Telemetry only, and only when asked for."""
+
+
+class Fault(Message):
+    """The radio is gone until the next `Ready` or, if final, the node is leaving."""
+
+    kind: Literal["fault"] = "fault"
+    reason: Text
+    final: bool
+
+
+class Heartbeat(Message):
+    """Sent both ways. The coordinator's says which order is current."""
+
+    kind: Literal["heartbeat"] = "heartbeat"
+    sequence: Count = 0
+
+
+class Refused(Message):
+    kind: Literal["refused"] = "refused"
+    reason: Text
+
+
+class Unknown(Message):
+    """The coordinator does not know the sender, which should say `Hello` again."""
+
+    kind: Literal["unknown"] = "unknown"
+
+
+class Welcome(Message):
+    kind: Literal["welcome"] = "welcome"
+    run_id: RunId
+    scenario: dict[str, Any]
+    emulated_radio: RadioEntry | None = None
+
+
+class Secret(Message):
+    """For nodes that are ready, and never for a jammer."""
+
+    kind: Literal["secret"] = "secret"
+    secret: bytes = Field(repr=False, min_length=32, max_length=32)
+
+
+class Tune(Message):
+    """What sounding found for this node."""
+
+    kind: Literal["tune"] = "tune"
+    offset_hz: float
+    gain_factor: float
+    noise_floor: float
+    tones_hz: tuple[float, ...]
+    steps: Steps
+
+
+class Arm(Message):
+    """Stop the last burst and start this one. With a start time, listeners capture at once."""
+
+    kind: Literal["arm"] = "arm"
+    sequence: Count
+    tick: Count
+    round_index: Count | None = None
+    buffer: Count = 0
+    probe_senders: list[int] | None = None
+    """For a probe, in place of a round."""
+    start_ns: Count | None = None
+    jam: bool = False
+    want_model: bool = False
+
+
+class Capture(Message):
+    """Every transmitter of the burst is on the air."""
+
+    kind: Literal["capture"] = "capture"
+    sequence: Count
+
+
+class Quiet(Message):
+    """Stop transmitting, and report the clock. If final, save the checkpoint and leave."""
+
+    kind: Literal["quiet"] = "quiet"
+    sequence: Count
+    want_model: bool = False
+    final: bool = False
+
+
+ToCoordinator = Hello | Ready | Report | Fault | Heartbeat
+ToNode = Refused | Unknown | Welcome | Secret | Tune | Arm | Capture | Quiet | Heartbeat
+_ANY: TypeAdapter[ToCoordinator | ToNode] = TypeAdapter(
+    Annotated[ToCoordinator | ToNode, Field(discriminator="kind")]
+)
+
+
+class OtherProtocolError(Exception):
+    """The peer speaks another version. Every version keeps the fields `protocol` and `kind`."""
+
+    def __init__(self, version: int) -> None:
+        super().__init__(version)
+        self.version = version
+
+
+def decode(raw: bytes) -> ToCoordinator | ToNode | None:
+    """The message, or None if it is malformed."""
+    try:
+        return _ANY.validate_json(raw)
+    except ValidationError:
+        try:
+            version = json.loads(raw)["protocol"]
+        except (ValueError, TypeError, KeyError, RecursionError):
+            return None
+        if type(version) is int and version != PROTOCOL:
+            raise OtherProtocolError(version) from None
+        return None
+
+
+def pack(values: Real) -> bytes:
+    """Little-endian float32."""
+    return values.astype("<f4").tobytes()
+
+
+def unpack(raw: bytes, count: int) -> Real | None:
+    """``[count]``, or None if the size is wrong."""
+    return np.frombuffer(raw, "<f4").astype(np.float32) if len(raw) == 4 * count else None

@@ -1,0 +1,169 @@
+"""The sockets: the coordinator's hub, and a node's link to it."""
+
+import ipaddress
+import re
+from contextlib import suppress
+from typing import Self
+
+import zmq
+from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils.monitor import recv_monitor_message
+
+from sdr_ncota.bench.protocol.keys import COORDINATOR, Keyring
+from sdr_ncota.bench.protocol.messages import MAX_MESSAGE_BYTES
+from sdr_ncota.common.errors import ControlError, InputError
+
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
+TICK_MS = 50
+"""The longest that one receive blocks."""
+# Arithmetic on pyzmq's flag enums costs as much as a send, so these are plain integers.
+_NOW, _MORE_NOW, _READABLE = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.POLLIN)
+_HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+def checked_endpoint(endpoint: str, encrypted: bool, emulated: bool = False) -> str:
+    """``tcp://HOST:PORT``. Any host but this one needs keys, since the secret crosses the link."""
+    found = re.fullmatch(r"(?:tcp://)?([\w.*-]+):(\d{1,5})", endpoint, re.ASCII)
+    if not found or int(found[2]) > 65535:
+        raise InputError(
+            f"an endpoint is tcp://HOST:PORT, as in {DEFAULT_ENDPOINT}, not {endpoint!r}"
+        )
+    host = "127.0.0.1" if found[1].lower() == "localhost" else found[1]
+    if emulated and not _is_this_host(host):
+        raise InputError(f"emulated radios serve this machine only, so {endpoint} will not do")
+    if not encrypted and not _is_this_host(host):
+        raise InputError(
+            f"{endpoint} reaches beyond this machine, so it needs encryption and a list of allowed "
+            "nodes: make keys with sdr-ncota keygen, and pass --keys"
+        )
+    return f"tcp://{host}:{found[2]}"
+
+
+def _is_this_host(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+class _Socket:
+    def __init__(self, kind: int, keys: Keyring | None, max_bytes: int) -> None:
+        self._context = zmq.Context()
+        self._socket = self._context.socket(kind)
+        self._socket.linger = 200
+        self._socket.rcvtimeo = TICK_MS
+        self._socket.maxmsgsize = max_bytes
+        self._socket.rcvhwm = self._socket.sndhwm = 64
+        if keys:
+            self._socket.curve_publickey, self._socket.curve_secretkey = keys.public, keys.secret
+
+    def close(self) -> None:
+        self._context.destroy()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Hub(_Socket):
+    """A ROUTER. A peer that exceeds ``max_bytes`` is disconnected."""
+
+    def __init__(self, endpoint: str, keys: Keyring | None, max_bytes: int) -> None:
+        endpoint = checked_endpoint(endpoint, keys is not None)
+        super().__init__(zmq.ROUTER, keys, max_bytes)
+        self._socket.router_mandatory = True
+        self._names = {key.decode(): name for name, key in keys.peers.items()} if keys else None
+        self._authenticator = None
+        if keys:
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.configure_curve_callback("*", self)
+            self._authenticator.start()
+            self._socket.curve_server = True
+        try:
+            self._socket.bind(endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise ControlError(
+                f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}"
+            ) from None
+        self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
+
+    def callback(self, domain: str, key: bytes) -> bool:
+        """The authenticator asks whether a key is allowed."""
+        return key.decode() in (self._names or ())
+
+    def send(self, peer: bytes, raw: bytes) -> bool:
+        """Never blocks. False if the peer has disconnected."""
+        try:
+            self._socket.send(peer, _MORE_NOW)
+            self._socket.send(raw, _NOW)
+        except zmq.ZMQError as error:
+            return error.errno != zmq.EHOSTUNREACH
+        return True
+
+    def receive(self) -> tuple[bytes, bytes, str | None] | None:
+        """The peer, its message and the name on its key, or None after `TICK_MS`."""
+        try:
+            peer = self._socket.recv()
+        except zmq.Again:
+            return None
+        frame = self._socket.recv(copy=False)
+        name = None if self._names is None else self._names[str(frame.get("User-Id"))]
+        raw = b"" if frame.more else frame.bytes
+        while frame.more:
+            frame = self._socket.recv(copy=False)
+        return peer, raw, name
+
+    def close(self) -> None:
+        if self._authenticator:
+            self._authenticator.stop()
+        super().close()
+
+
+class Link(_Socket):
+    """A DEALER, which reconnects by itself."""
+
+    def __init__(self, endpoint: str, keys: Keyring | None) -> None:
+        self.endpoint = checked_endpoint(endpoint, keys is not None)
+        super().__init__(zmq.DEALER, keys, MAX_MESSAGE_BYTES)
+        # Nothing queues for a coordinator that is away, so the next one gets no stale message.
+        self._socket.immediate = True
+        if keys:
+            self._socket.curve_serverkey = keys.peers[COORDINATOR]
+        self._monitor = self._socket.get_monitor_socket(_HANDSHAKE_FAILURES)
+        try:
+            self._socket.connect(self.endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"cannot connect to {endpoint}: {error}") from None
+
+    def send(self, raw: bytes) -> bool:
+        """Never blocks. False if there is no connection."""
+        with suppress(zmq.Again):
+            self._socket.send(raw, _NOW)
+            return True
+        return False
+
+    def receive(self) -> list[bytes]:
+        """All that is waiting, or nothing after `TICK_MS`."""
+        try:
+            waiting = [self._socket.recv()]
+        except zmq.Again:
+            return []
+        while int(self._socket.getsockopt(zmq.EVENTS)) & _READABLE:
+            waiting.append(self._socket.recv())
+        return waiting
+
+    def check_handshake(self) -> None:
+        if self._monitor.poll(0):
+            rejected = (
+                recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH
+            )
+            raise ControlError(
+                f"the coordinator at {self.endpoint} does not allow this node's key"
+                if rejected
+                else f"the handshake with {self.endpoint} failed: both sides need --keys from the "
+                "same keygen, or neither"
+            )

@@ -1,0 +1,105 @@
+"""Reads ``.sigmf-meta``. Only the fields that are used are checked, as tools bend the rest."""
+
+import json
+import reprlib
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from sdr_ncota.captures.frame import NAMESPACE, VERSION, Frame
+from sdr_ncota.common.errors import InputError
+
+MAX_METADATA_BYTES = 64 * 2**20
+
+_Count = Annotated[int, Field(ge=0, lt=2**63)]
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+class _Core(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, alias_generator="core:{}".format)
+
+
+class Global(_Core):
+    datatype: str
+    sample_rate: float | None = Field(default=None, ge=1e-3, le=1e12)
+    num_channels: int = Field(default=1, ge=1, le=256)
+    offset: _Count = 0
+    trailing_bytes: _Count = 0
+    sha512: str | None = None
+    dataset: str | None = None
+    metadata_only: bool = False
+
+
+class Segment(_Core):
+    """A capture segment or an annotation."""
+
+    sample_start: _Count = 0
+    sample_count: _Count = 0
+    header_bytes: _Count = 0
+    frequency: float | None = Field(default=None, ge=-1e12, le=1e12)
+
+
+class _Document(BaseModel):
+    core: Global = Field(alias="global")
+    captures: list[Segment] = Field(default=[], fail_fast=True)
+    annotations: list[Segment] = Field(default=[], fail_fast=True)
+
+
+@dataclass(frozen=True)
+class Metadata:
+    core: Global
+    captures: list[Segment]
+    least_samples: int
+    """The samples that the segments and annotations speak of."""
+    frame: Frame | None
+    newer_version: str | None
+    """The version of our extension, if it is one that this release cannot decode."""
+
+
+def parse_metadata(raw: bytes) -> Metadata:
+    """``raw`` may be longer than `MAX_METADATA_BYTES` by one, to show that it is too long."""
+    if len(raw) > MAX_METADATA_BYTES:
+        raise InputError(f"its metadata is over {MAX_METADATA_BYTES // 2**20} MB")
+    try:
+        tables = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"its metadata is cut short, or is not JSON: {error}") from None
+    if not isinstance(tables, dict):
+        raise InputError("its metadata is not a JSON object")
+    document = _validated(_Document, tables, "")
+    ends = [part.sample_start + part.sample_count for part in document.annotations]
+    ends += [part.sample_start for part in document.captures]
+    frame, newer = _extension(tables["global"])
+    least = max(ends, default=0) - document.core.offset
+    return Metadata(document.core, document.captures, least, frame, newer)
+
+
+def _extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
+    prefix = f"{NAMESPACE}:"
+    ours = {key.removeprefix(prefix): fields[key] for key in fields if key.startswith(prefix)}
+    if not ours:
+        return None, None
+    declared = fields.get("core:extensions")
+    for entry in declared if isinstance(declared, list) else []:
+        if isinstance(entry, dict) and entry.get("name") == NAMESPACE:
+            version = str(entry.get("version"))
+            if version.split(".")[0] != VERSION.split(".")[0]:
+                return None, version[:20]
+            return _validated(Frame, ours, prefix), None
+    raise InputError(f"its metadata has {prefix} keys, and core:extensions gives no version")
+
+
+def _validated(model: type[_Model], tables: dict[str, Any], prefix: str) -> _Model:
+    try:
+        return model.model_validate(tables)
+    except ValidationError as error:
+        detail = error.errors()[0]
+    key = prefix + ".".join(map(str, detail["loc"] or ["model"]))[:80]
+    if detail["type"] == "missing":
+        raise InputError(f"its metadata has no {key}")
+    reason = detail["msg"].removeprefix("Value error, ")
+    if detail["type"] == "model_type":
+        reason = "must be a JSON object"
+    value = f" = {reprlib.repr(detail['input'])}" if detail["loc"] else ""
+    raise InputError(f"its metadata has an invalid {key}{value}: {reason}")

@@ -1,0 +1,118 @@
+"""SigMF's sample types, and the signs that bytes are not of the type they claim."""
+
+import re
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import InputError
+
+LARGEST = 2.0**32
+"""No converter's samples are larger, even unscaled."""
+
+_NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
+_OTHER_FORMATS = {
+    b"RIFF": "a WAV file",
+    b"\x93NUMPY": "a NumPy .npy file",
+    b"PK\x03\x04": "a ZIP archive",
+    b"\x1f\x8b\x08\x00": "a gzip file",
+    b"\x1f\x8b\x08\x08": "a gzip file",
+    b"\x89PNG": "a PNG image",
+}
+_FEWEST_VALUES = 16
+"""A handful of distinct values, as in an unfiltered constellation, can look like anything."""
+
+
+@dataclass(frozen=True)
+class SampleType:
+    name: str
+    component: np.dtype[Any]
+    is_complex: bool
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """From a name such as ``ci16_le``. Without a byte order it is little-endian."""
+        found = _NAME.fullmatch(text.strip().lower())
+        if not found:
+            raise InputError(
+                f"{text[:40]!r} is not a SigMF sample type, such as cf32, ci16, ci8, cu8 or cf64_be"
+            )
+        kind, size = found[2][0], int(found[2][1:]) // 8
+        name = found[1] + found[2] + (f"_{found[3] or 'l'}e" if size > 1 else "")
+        component = np.dtype(f"{'>' if found[3] == 'b' else '<'}{kind}{size}")
+        return cls(name, component, found[1] == "c")
+
+    @property
+    def size(self) -> int:
+        """Bytes a sample."""
+        return self.component.itemsize * (1 + self.is_complex)
+
+    @property
+    def codes(self) -> int | None:
+        """The integer that stands for full scale. None for floats."""
+        return None if self.component.kind == "f" else 2 ** (8 * self.component.itemsize - 1)
+
+    def convert(self, raw: bytes, channel: int, channels: int) -> IQ:
+        """One channel, with integers scaled to a full scale of 1, as the sigmf package does."""
+        stored = np.frombuffer(raw, self.component).reshape(-1, channels, 1 + self.is_complex)
+        with np.errstate(over="ignore", invalid="ignore"):
+            values = stored[:, channel].astype(np.float32, order="C")
+        if self.codes:
+            values -= self.codes * (self.component.kind == "u")
+            values /= self.codes
+        return (values.view(np.complex64) if self.is_complex else values + np.complex64(0))[:, 0]
+
+    def looks_like(self, raw: bytes) -> str | None:
+        """What these bytes are instead, if they are plainly not of this type."""
+        raw = raw[: len(raw) // 8 * 8]
+        size, kind = self.component.itemsize, self.component.kind
+        if len(raw) >= 64 and re.fullmatch(rb"[\t\r\n -~]*", raw[3:]) and set(raw) & set(b",\n"):
+            return "text"
+        words = np.frombuffer(raw, "<u4")
+        if kind == "f" and size == 8:
+            # The low half of a real float64 is arbitrary, and the high half passes as a float32.
+            low_halves = words[self.component.str[0] == ">" :: 2]
+            return "32-bit floats (cf32)" if _are_floats(low_halves) else None
+        if kind == "f":
+            # Otherwise integers give NaN or huge values, which reading refuses.
+            sizes = np.frombuffer(raw, self.component.str.replace("f", "u")) & 0x7FFFFFFF
+            tiny = 0 < sizes.max(initial=0) < np.float32(1e-20).view(np.uint32)
+            return "integers, or of the other byte order" if tiny else None
+        # Integers that pass as floats by chance also do so with I and Q exchanged.
+        if _are_floats(words) and not _are_floats(words << 16 | words >> 16, share=0.5):
+            return "32-bit floats (cf32)"
+        stored = np.frombuffer(raw, self.component)
+        centred = stored.astype(float) - (self.codes or 0) * (kind == "u")
+        if kind == "i" and size > 1 and _is_calmer(stored.byteswap().astype(float), centred):
+            return "of the other byte order"
+        if size == 1 and _is_calmer(centred % 256 - 128, centred):
+            return "unsigned (cu8)" if kind == "i" else "signed (ci8)"
+        return None
+
+
+def other_format(head: bytes) -> str | None:
+    """The kind of file that begins like this, if it is a common one that is not raw samples."""
+    return next((name for mark, name in _OTHER_FORMATS.items() if head.startswith(mark)), None)
+
+
+def _are_floats(words: NDArray[Any], share: float = 0.995) -> bool:
+    """Whether nearly all of the non-zero 32-bit words are float32 of a signal's size."""
+    words = words[words << 1 != 0]
+    exponents = (words >> 23 & 0xFF).astype(int) - 127
+    return len(np.unique(words)) >= _FEWEST_VALUES and bool(
+        np.mean((exponents >= -40) & (exponents < 17)) >= share
+    )
+
+
+def _is_calmer(other: NDArray[Any], claimed: NDArray[Any]) -> bool:
+    """Whether the other reading is a far smaller signal, bunched round zero as noise is."""
+    if len(np.unique(claimed)) < _FEWEST_VALUES:
+        return False
+    clipped = np.mean((claimed == claimed.max()) | (claimed == claimed.min()))
+    spread = other.std()
+    return bool(
+        clipped < 0.5 and 3 * spread < claimed.std() and np.median(np.abs(other)) < 0.85 * spread
+    )

@@ -1,0 +1,61 @@
+"""One frame as the two files of a SigMF recording."""
+
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+from sdr_ncota.captures.frame import DATATYPE, NAMESPACE, VERSION, Frame
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.scheme.codebook import symbol_count
+from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.slotted import Slotted
+
+
+def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
+    """The content of ``.sigmf-data`` and of ``.sigmf-meta``, for ``iq[buffers, samples]``."""
+    from sigmf import SigMFFile
+
+    data = iq.astype("<c8").tobytes()
+    fields = frame.model_dump(mode="json")
+    recording = SigMFFile(
+        global_info={
+            "core:datatype": DATATYPE,
+            "core:sample_rate": frame.radio.sample_rate_hz,
+            "core:sha512": hashlib.sha512(data).hexdigest(),
+            "core:recorder": "sdr-ncota",
+            "core:description": f"{frame.scheme}, {frame.waveform.kind}: {frame.label}",
+            "core:extensions": [{"name": NAMESPACE, "version": VERSION, "optional": True}],
+            **{f"{NAMESPACE}:{key}": value for key, value in fields.items()},
+        }
+    )
+    # Each buffer is a use of the air of its own, so time is not continuous between them.
+    for start in range(0, iq.size, iq.shape[1]):
+        recording.add_capture(start, {"core:frequency": frame.radio.carrier_hz})
+    marks = {f"{NAMESPACE}:round": frame.round, f"{NAMESPACE}:role": frame.role}
+    for part, start, count, more in _parts(frame, baseband):
+        fields = {"core:label": part, f"{NAMESPACE}:part": part, **marks, **more}
+        recording.add_annotation(start, count, fields)
+    return data, f"{recording.dumps()}\n".encode()
+
+
+def _parts(frame: Frame, baseband: Baseband) -> Iterator[tuple[str, int, int, dict[str, Any]]]:
+    """Each part's name, first sample, length and further fields."""
+    waveform = baseband.waveform
+    yield "frame", 0, waveform.buffers * waveform.samples, {"core:label": frame.label}
+    if not isinstance(waveform, Slotted):
+        symbols = symbol_count(baseband.dimension)
+        yield "data", 0, symbols, {}
+        if waveform.samples > symbols:
+            yield "pilot", symbols, waveform.samples - symbols, {}
+        return
+    bins, width = waveform.plan.first_bins, waveform.plan.slot_bins
+    bin_hz = frame.radio.sample_rate_hz / waveform.samples
+    centre_hz = frame.radio.carrier_hz - frame.offset_hz
+    for start in range(0, waveform.buffers * waveform.samples, waveform.samples):
+        for side in (bins[bins < 0], bins[bins > 0]):
+            if len(side):
+                edges = {
+                    "core:freq_lower_edge": float(centre_hz + side[0] * bin_hz),
+                    "core:freq_upper_edge": float(centre_hz + (side[-1] + width) * bin_hz),
+                }
+                yield "slots", start, waveform.samples, edges

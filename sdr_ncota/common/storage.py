@@ -1,0 +1,45 @@
+"""Writing files so that nothing is lost: whole or not at all, and never over a result."""
+
+import os
+import time
+from itertools import count
+from pathlib import Path
+
+from sdr_ncota.common.errors import InputError
+
+
+def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
+    """A reader, even after a crash, finds the old content or the new."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()
+
+
+def claim_folder(folder: Path, *, overwrite: bool = False) -> Path:
+    """Make the folder for a result before the work starts. It must be new or empty."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        taken = any(folder.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot use {folder} as a folder: {error.strerror}") from None
+    if taken and not overwrite:
+        raise InputError(f"{folder} is not empty; name a new folder, or ask to overwrite it")
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to {folder}")
+    return folder
+
+
+def new_folder_name(label: str) -> Path:
+    """``results/LABEL-DATE-TIME``, numbered if that exists."""
+    stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
+    names = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
+    return next(name for name in names if not name.exists())

@@ -1,0 +1,1 @@
+"""Measuring a capture, and choosing what to draw of it."""

@@ -1,0 +1,162 @@
+"""What a capture shows: its levels and lines and, for a recorded frame, its pilot and vector."""
+
+import math
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sdr_ncota.captures.capture import Capture, open_capture, printable
+from sdr_ncota.captures.reception import Reception
+from sdr_ncota.inspection.scan import Scan, scan
+from sdr_ncota.inspection.slot_view import SlotView, view_slots
+from sdr_ncota.waveform.slotted import Slotted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NOTABLE_SHARE = 0.1
+_LINE_BINS = 2
+"""A Hann window spreads a tone this far to each side."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """The measurements behind one sheet, from `inspect_capture`."""
+
+    capture: Capture
+    reception: Reception | None
+    """None unless a run saved the capture."""
+    _scan: Scan = field(repr=False)
+    _slots: SlotView | None = field(repr=False)
+
+    @property
+    def power_dbfs(self) -> float:
+        """Mean power, against a full scale of 1 on each of I and Q."""
+        return 10 * math.log10(self._scan.power) if self._scan.power else -math.inf
+
+    @property
+    def clipped_share(self) -> float | None:
+        """The share of samples at full scale. None if the full scale is not known."""
+        known = self._scan.full_scale is not None
+        return self._scan.clipped_samples / self.capture.samples if known else None
+
+    @property
+    def residual_offset_hz(self) -> float | None:
+        """The carrier offset that correction left. None unless a slotted pilot shows."""
+        return self._slots.residual_offset_hz if self._slots else None
+
+    @property
+    def tone_hz(self) -> float | None:
+        """The strongest narrow line off DC, from the carrier, if it has a tenth of the power."""
+        return self._tone()[0]
+
+    @property
+    def title(self) -> str:
+        capture, frame = self.capture, self.capture.frame
+        name = printable(capture.path.name)
+        facts = [
+            f"{capture.samples:,} samples of {capture.sample_type.name}",
+            f"{capture.sample_rate_hz / 1e6:.9g} MS/s",
+            *([f"carrier {capture.carrier_hz / 1e6:.9g} MHz"] if capture.carrier_hz else []),
+            f"mean power {self.power_dbfs:.1f} dBFS",
+        ]
+        if frame:
+            name += f": {frame.label} ({frame.scheme.upper()}, {frame.waveform.kind})"
+        return f"{name}\n{', '.join(facts)}"
+
+    @property
+    def findings(self) -> list[str]:
+        """What needs attention, as sentences. A healthy capture has none."""
+        if not self._scan.power:
+            return [*self.capture.remarks, "Every sample is 0."]
+        return [*self.capture.remarks, *self._on_levels(), *self._on_lines(), *self._on_pilot()]
+
+    def plot(self) -> "Figure":
+        """The sheet, with the panels that apply."""
+        from sdr_ncota.inspection.panels import choose_panels
+        from sdr_ncota.plots.sheet import plot_sheet
+
+        panels = choose_panels(self.capture, self._scan, self._slots, self.reception, self.tone_hz)
+        return plot_sheet(self.title, self.findings, list(panels))
+
+    def _tone(self) -> tuple[float | None, float]:
+        """Its frequency and its share of the power."""
+        hertz, powers = self._scan.frequencies_hz, self._scan.spectrum
+        frame, slots = self.capture.frame, self._slots
+        if len(powers) < 256 or not powers.any() or (frame and frame.role == "transmit"):
+            return None, 0
+        reach_hz = _LINE_BINS * (hertz[1] - hertz[0])
+        expected = np.abs(hertz) <= reach_hz
+        if slots and slots.last_symbol_hz is not None:
+            centre_hz = slots.last_symbol_hz + slots.width_hz / 2
+            expected |= np.abs(hertz - centre_hz) <= slots.width_hz / 2 + reach_hz
+        others = np.where(expected, 0, powers)
+        peak = int(others.argmax())
+        line = slice(max(peak - _LINE_BINS, 0), peak + _LINE_BINS + 1)
+        share = others[line].sum() / powers.sum()
+        around = np.median(powers[max(peak - 8 * _LINE_BINS, 0) : peak + 8 * _LINE_BINS + 1])
+        if share < _NOTABLE_SHARE or others[peak] < 10 * around:
+            return None, 0
+        return float(np.average(hertz[line], weights=others[line])), float(share)
+
+    def _on_levels(self) -> Iterator[str]:
+        found, frame = self._scan, self.capture.frame
+        if found.full_scale is None:
+            yield f"Samples reach {found.peak:.4g}, so the full scale and clipping are unknown."
+        elif found.clipped_samples:
+            codes = found.full_scale * (self.capture.sample_type.codes or 1)
+            limit = "full scale"
+            if found.full_scale != 1:
+                limit = f"the limit of a {math.log2(codes) + 1:.0f}-bit converter"
+            cure = "" if frame and frame.role == "transmit" else " Lower the receive gain."
+            yield (
+                f"Clipping: {found.clipped_samples:,} samples "
+                f"({100 * found.clipped_samples / self.capture.samples:.3g}%) reach {limit}.{cure}"
+            )
+        weak, strong = sorted(found.powers_iq)
+        if not frame and self.capture.sample_type.is_complex and strong > 10 * weak:
+            yield "I and Q differ in power by over 10 dB. Check the sample type."
+
+    def _on_lines(self) -> Iterator[str]:
+        tone_hz, share = self._tone()
+        if tone_hz is not None:
+            yield f"Tone: {tone_hz / 1e3:+.1f} kHz from the carrier, with {share:.0%} of the power."
+        # In a recorded frame DC is no fault: slots avoid it, and direct symbols share a phase.
+        dc_share = abs(self._scan.mean) ** 2 / self._scan.power
+        if dc_share > _NOTABLE_SHARE and not self.capture.frame:
+            yield f"DC holds {dc_share:.0%} of the power."
+
+    def _on_pilot(self) -> Iterator[str]:
+        frame, offset_hz = self.capture.frame, self.residual_offset_hz
+        if not frame or not self._slots or self._slots.match is None:
+            return
+        if offset_hz is None:
+            yield (
+                "No pilot stands out: no node sent, the buffer is stale, or the pilot is too "
+                "short or weak to show in one frame."
+            )
+        elif self._slots.strays_past(frame.waveform.tolerance_hz):
+            yield (
+                f"Carrier offset: the pilot lies {offset_hz:+,.0f} Hz from its slots, past the "
+                f"tolerance of ±{frame.waveform.tolerance_hz:g} Hz. Let the radios warm up, or "
+                "track more often with sounding.interval_rounds."
+            )
+
+
+def inspect_capture(
+    capture: Capture | str | os.PathLike[str], *, progress: Callable[[int], None] | None = None
+) -> Inspection:
+    """Measure every sample, in constant memory. ``progress`` is told the number done."""
+    if not isinstance(capture, Capture):
+        capture = open_capture(capture)
+    found, frame = scan(capture, progress), capture.frame
+    if frame is None:
+        return Inspection(capture, None, found, None)
+    waveform, slots = frame.baseband.waveform, None
+    reception = capture.decode()
+    if isinstance(waveform, Slotted):
+        slots = view_slots(frame, waveform, capture.read().reshape(waveform.buffers, -1))
+    return Inspection(capture, reception, found, slots)

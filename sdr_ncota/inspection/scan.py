@@ -1,0 +1,148 @@
+"""One pass over every sample of a capture, in constant memory."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.captures.capture import Capture
+from sdr_ncota.common.arrays import IQ, Real, floats
+from sdr_ncota.waveform.base import FULL_SCALE
+
+_TRACE_POINTS = 1024
+_SEGMENT = 4096
+_LEVEL_SHIFT = 19
+"""A float32's bits, shifted by this, number 16 levels in each octave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Powers are against a full scale of 1 on each of I and Q."""
+
+    times_s: Real
+    mean_powers: Real
+    peak_powers: Real
+    """These two have a value for each of the stretches that begin at ``times_s``."""
+    frequencies_hz: Real
+    spectrum: Real
+    """The mean power in each bin."""
+    levels: Real
+    shares: Real
+    """The share of samples whose I or Q reaches each of ``levels``."""
+    mean: complex
+    powers_iq: tuple[float, float]
+    peak: float
+    full_scale: float | None
+    """The converter's limit. None for floats that are scaled in some unknown way."""
+    clipped_samples: int
+
+    @property
+    def power(self) -> float:
+        return sum(self.powers_iq)
+
+
+def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Scan:
+    trace, levels = _Trace(capture.samples), _Levels(capture)
+    spectrum = _Spectrum(capture.samples)
+    total, squares, done = 0j, np.zeros(2), 0
+    for block in capture.blocks():
+        sizes = np.abs(floats(block))
+        levels.add(np.maximum(sizes[::2], sizes[1::2]))
+        sizes *= sizes
+        trace.add(done, sizes[::2] + sizes[1::2])
+        squares += sizes[::2].sum(), sizes[1::2].sum()
+        total += complex(block.sum())
+        spectrum.add(block)
+        done += len(block)
+        if progress:
+            progress(done)
+    starts = np.arange(0, done, trace.width)
+    return Scan(
+        starts / capture.sample_rate_hz,
+        trace.sums / np.diff(starts, append=done),
+        trace.peaks,
+        *spectrum.finish(capture.sample_rate_hz),
+        *levels.distribution(),
+        total / done,
+        (squares[0] / done, squares[1] / done),
+        levels.peak,
+        *levels.clipping(),
+    )
+
+
+class _Trace:
+    def __init__(self, samples: int) -> None:
+        self.width = -(-samples // _TRACE_POINTS)
+        self.sums, self.peaks = np.zeros((2, -(-samples // self.width)))
+
+    def add(self, first: int, powers: Real) -> None:
+        points = np.arange(first // self.width, (first + len(powers) - 1) // self.width + 1)
+        starts = np.maximum(points * self.width - first, 0)
+        self.sums[points] += np.add.reduceat(powers, starts)
+        self.peaks[points] = np.maximum(self.peaks[points], np.maximum.reduceat(powers, starts))
+
+
+class _Spectrum:
+    """Welch's method, with Hann windows that overlap by half."""
+
+    def __init__(self, samples: int) -> None:
+        size = min(_SEGMENT, samples)
+        # A lone segment is not tapered: that would hide a direct frame's last symbol and pilot.
+        window = np.sin(np.pi * np.arange(size) / size) ** 2 if samples > size else np.ones(size)
+        self._window = (window / np.sqrt(size * np.sum(window**2))).astype(np.float32)
+        self._sums, self._segments = np.zeros(2 * size), 0
+        self._rest = np.empty(0, np.complex64)
+
+    def add(self, block: IQ) -> None:
+        size = len(self._window)
+        hop, self._rest = max(size // 2, 1), np.concatenate([self._rest, block])
+        if len(self._rest) < size:
+            return
+        segments = np.lib.stride_tricks.sliding_window_view(self._rest, size)[::hop]
+        bins = floats(np.asarray(scipy.fft.fft(segments * self._window, overwrite_x=True)))
+        self._sums += np.einsum("ij,ij->j", bins, bins)
+        self._segments += len(segments)
+        self._rest = self._rest[len(segments) * hop :]
+
+    def finish(self, rate_hz: float) -> tuple[Real, Real]:
+        powers = (self._sums[::2] + self._sums[1::2]) / self._segments
+        return np.fft.fftshift(np.fft.fftfreq(len(powers), 1 / rate_hz)), np.fft.fftshift(powers)
+
+
+class _Levels:
+    """The distribution of the larger of |I| and |Q|, and the samples at a converter's limit.
+
+    A narrow converter in a wide type, such as a Pluto's 12 bits in ci16 or unscaled in cf32,
+    shows as a peak at exactly its highest code.
+    """
+
+    def __init__(self, capture: Capture) -> None:
+        self._codes, self._ours = capture.sample_type.codes, capture.frame is not None
+        self._counts = np.zeros(2 ** (31 - _LEVEL_SHIFT), np.int64)
+        self._at_limit: Counter[float] = Counter()
+        self._thresholds = {1.0: min(FULL_SCALE, 1 - 1 / (self._codes or 2**31))}
+        for codes in () if self._ours else (2**11, 2**13, 2**15):
+            if codes < (self._codes or np.inf):
+                self._thresholds[codes / (self._codes or 1)] = (codes - 1) / (self._codes or 1)
+        self.peak = 0.0
+
+    def add(self, levels: Real) -> None:
+        self._counts += np.bincount(levels.view(np.int32) >> _LEVEL_SHIFT, None, len(self._counts))
+        self.peak = max(self.peak, float(levels.max()))
+        for limit, threshold in self._thresholds.items():
+            if threshold <= self.peak and (self.peak <= limit or limit == 1):
+                self._at_limit[limit] += int(np.count_nonzero(levels >= threshold))
+
+    def distribution(self) -> tuple[Real, Real]:
+        used = np.flatnonzero(self._counts[1:]) + 1
+        levels = (used << _LEVEL_SHIFT).astype(np.int32).view(np.float32)
+        return levels.astype(float), self._counts[::-1].cumsum()[::-1][used] / self._counts.sum()
+
+    def clipping(self) -> tuple[float | None, int]:
+        for limit, threshold in self._thresholds.items():
+            # One or two samples can land on that code by chance.
+            if threshold <= self.peak <= limit and self._at_limit[limit] > 2:
+                return limit, self._at_limit[limit]
+        return (1.0, self._at_limit[1.0]) if self.peak <= 1 or self._ours else (None, 0)

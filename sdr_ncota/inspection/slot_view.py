@@ -1,0 +1,98 @@
+"""A slotted frame bin by bin: where its slots lie, and how far its pilot has strayed from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.captures.frame import Frame
+from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.kernels import draws
+from sdr_ncota.waveform.base import power
+from sdr_ncota.waveform.baseband import Corrections
+from sdr_ncota.waveform.slotted import Slotted
+from sdr_ncota.waveform.spectrum import spectrum, tukey
+
+_DETECTION_SIGMAS = 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class SlotView:
+    """Frequencies are against the node's own carrier, as its radio saw them."""
+
+    bin_hz: float
+    powers: Real
+    """``[bins]`` of the first buffer, from the lowest frequency."""
+    starts_hz: Real
+    """``[slots]``: each slot's lower edge."""
+    width_hz: float
+    pilot_slots: Index
+    """Those of the first buffer."""
+    last_symbol_hz: float | None
+    """NCOTA: the lower edge of the slot that holds most of the frame's energy."""
+    subbands_hz: Real
+    subband_gains: Real
+    """The pilot's Λ̂ in each subband of each buffer, before any scaling."""
+    match: Real | None
+    """``[bins]``: how well the pilot fits at each trial offset, in standard deviations."""
+
+    @property
+    def frequencies_hz(self) -> Real:
+        """Of ``powers``, and the trial offsets of ``match``."""
+        return (np.arange(len(self.powers)) - len(self.powers) // 2) * self.bin_hz
+
+    @property
+    def residual_offset_hz(self) -> float | None:
+        """The senders' carrier less this node's, after correction. None if no pilot shows."""
+        if self.match is None or self.match.max() < _DETECTION_SIGMAS:
+            return None
+        # The peak is flat while every tone stays in its slot, so take the middle of its top.
+        return float(np.median(self.frequencies_hz[self.match >= 0.98 * self.match.max()]))
+
+    def strays_past(self, tolerance_hz: float) -> bool:
+        """Whether the pilot fits clearly worse at every offset within the tolerance."""
+        within = np.abs(self.frequencies_hz) <= tolerance_hz + self.bin_hz
+        return self.match is not None and bool(self.match[within].max() < 0.95 * self.match.max())
+
+
+def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
+    """``iq[buffers, samples]``."""
+    plan, placement = waveform.plan, waveform.placement(frame.shared)
+    bin_hz = frame.radio.sample_rate_hz / waveform.samples
+    first_bins = plan.first_bins - round(frame.offset_hz / bin_hz)
+    starts_hz = (first_bins - 0.5) * bin_hz
+    powers = power(spectrum(iq, tukey(waveform.samples, frame.waveform.taper)))
+    gains = waveform.demodulate(iq[None], frame.shared, frame.corrections.offset_hz).gains
+    subbands, cells = np.unique(placement.subband, return_index=True)
+    centres_hz = starts_hz.reshape(plan.subbands, -1).mean(axis=1)[subbands % plan.subbands]
+    return SlotView(
+        bin_hz,
+        np.fft.fftshift(powers[0]),
+        starts_hz,
+        plan.slot_bins * bin_hz,
+        placement.pilot[placement.pilot < plan.slots],
+        float(starts_hz[placement.data[0, -1] % plan.slots]) if gains is None else None,
+        centres_hz,
+        np.empty(0) if gains is None else gains[0, cells],
+        None if gains is None else _match_pilot(frame, waveform, powers, first_bins),
+    )
+
+
+def _match_pilot(frame: Frame, waveform: Slotted, powers: Real, first_bins: Index) -> Real:
+    """Slides the pattern of the pilot's slot powers along the spectrum."""
+    plan, slots = waveform.plan, waveform.placement(frame.shared).pilot.ravel()
+    # A model of zero sends the pilot alone.
+    silent, keys = np.zeros((1, len(frame.model))), draws.keys_from(0, "pilot")
+    pilot = frame.baseband.transmit(silent, frame.shared, keys, 0, Corrections.none(1))
+    sent = waveform.slot_energies(pilot, np.zeros(1)).ravel()[slots]
+    buffers, slots = np.divmod(slots, plan.slots)
+    bins = first_bins[slots, None] + np.arange(plan.guard_bins, plan.slot_bins - plan.guard_bins)
+    pattern = np.zeros(powers.shape)
+    pattern[buffers[:, None], bins % waveform.samples] = (sent - sent.mean())[:, None]
+    # With a ceiling on each bin, no strong tone can sway the match.
+    ceiling = np.quantile(powers, 1 - len(slots) / 2 / powers.size)
+    product = scipy.fft.rfft(np.minimum(powers, ceiling)) * scipy.fft.rfft(pattern).conj()
+    match = np.fft.fftshift(scipy.fft.irfft(product.sum(axis=0)))
+    # Far offsets overlap little of the band, and would understate the spread.
+    spread = match[3 * len(match) // 8 : 5 * len(match) // 8].std()
+    return np.asarray(match / (spread or 1))

@@ -1,0 +1,19 @@
+"""The decorators for the few loops that profiles showed NumPy is too slow for."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compile a loop with Numba, cached on disk. Sums may be reordered; NaN keeps its meaning."""
+    options = {"cache": True, "nogil": True, "error_model": "numpy"}
+    return cast(_Function, numba.njit(fastmath={"contract", "reassoc", "nsz"}, **options)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Compile a scalar helper into its callers, so that their loops can use vector instructions."""
+    return cast(_Function, numba.njit(inline="always")(function))

@@ -1,0 +1,1 @@
+"""The update: step sizes, and what a node does with its gradient and its disagreement."""

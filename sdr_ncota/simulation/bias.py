@@ -1,0 +1,96 @@
+"""Measures the bias of the receive chain's estimate, against the channel model's own gains."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.kernels import draws
+from sdr_ncota.learning.problem import Problem, count
+from sdr_ncota.optimizer.dgd import ideal_disagreement
+from sdr_ncota.scenario.files import ScenarioLike
+from sdr_ncota.simulation.network import Simulation
+
+DEFAULT_TRIALS = 2000
+_FEWEST_TRIALS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Bias:
+    """The arrays are ``[nodes, d]``. The relative figures are norms over them, against ‖truth‖."""
+
+    trials: int
+    truth: Real = field(repr=False)
+    mean: Real = field(repr=False)
+    stderr: Real = field(repr=False)
+
+    @property
+    def relative_bias(self) -> float:
+        """‖mean − truth‖. Without any bias it comes out close to `relative_stderr`."""
+        return float(np.linalg.norm(self.mean - self.truth) / np.linalg.norm(self.truth))
+
+    @property
+    def relative_stderr(self) -> float:
+        return float(np.linalg.norm(self.stderr) / np.linalg.norm(self.truth))
+
+    @property
+    def excess_bias(self) -> float:
+        """The part of `relative_bias` that the standard error does not explain."""
+        return float(np.sqrt(max(0, self.relative_bias**2 - self.relative_stderr**2)))
+
+    @property
+    def max_z(self) -> float:
+        """The largest error of any one entry, in its standard errors."""
+        seen = self.stderr > 0
+        return float(np.max(np.abs(self.mean - self.truth)[seen] / self.stderr[seen], initial=0))
+
+
+def measure_bias(
+    scenario: ScenarioLike,
+    problem: Problem | None = None,
+    *,
+    trials: int = DEFAULT_TRIALS,
+    progress: Callable[[int], None] | None = None,
+) -> Bias:
+    """Freeze the models at random points of norm r/2, and average d̂ over ``trials`` rounds.
+
+    The roles are random too, and their effect on a perfect receiver is known and has zero mean.
+    Subtracting it leaves the same mean with a smaller standard error.
+    """
+    count("trials", trials, _FEWEST_TRIALS, 10**9)
+    with threadpool_limits(1):
+        setup = Setup.of(scenario, problem)
+        if setup.scenario.scheme == "ideal":
+            raise InputError("scheme = ideal has no receive chain, and so no bias to measure")
+        simulation = Simulation(setup)
+        keys = draws.keys_from(setup.scenario.seed, "frozen", setup.problem.nodes)
+        points = draws.normal(keys, 0, setup.problem.dimension).real
+        # Different norms keep the points distinct even in one dimension.
+        norms = np.linspace(0.45, 0.55, len(points), dtype=np.float32) * setup.baseband.radius
+        models = points * (norms / np.linalg.norm(points, axis=1))[:, None]
+        simulation.nodes.models = models
+        gains, probability = (
+            simulation.true_gains.astype(float),
+            setup.baseband.transmit_probability,
+        )
+        total, squares = np.zeros((2, *models.shape))
+        done = 0
+        with stop_requests() as stop:
+            while done < trials and not (stop.is_set() and done >= _FEWEST_TRIALS):
+                receivers, estimate = simulation.exchange()
+                active = gains / (probability * (1 - probability))
+                active[:, receivers] = 0
+                error = estimate.disagreement - ideal_disagreement(active, models)[0][receivers]
+                total[receivers] += error
+                squares[receivers] += error**2
+                done += 1
+                if progress:
+                    progress(done)
+    truth = ideal_disagreement(gains, models)[0]
+    variance = np.maximum(squares - total**2 / done, 0) / (done - 1)
+    return Bias(done, truth, truth + total / done, np.sqrt(variance / done))

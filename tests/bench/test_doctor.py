@@ -1,0 +1,58 @@
+import re
+
+import numpy as np
+
+from sdr_ncota import load_scenario
+from sdr_ncota.bench.doctor import TARGET_HEADROOM_DB, levels
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.simulation.network import Simulation
+from tests.support import command, small_bench
+
+
+def test_doctor_checks_the_libraries(needs_pluto, needs_soapy):
+    done = command("doctor")
+    assert done.returncode == 0
+    assert set(re.findall(r"(\S+): ok", done.stdout)) == {
+        "libiio",
+        "pylibiio",
+        "pyadi-iio",
+        "SoapySDR",
+    }
+
+
+def test_doctor_sounds_a_bench_and_plots_it(rig, needs_pluto):
+    rig.wire(small_bench({"network.nodes": 2, "control.deadline_s": 30}), ["pluto"] * 2)
+    done = command("doctor", rig.file, "--out", rig.out)
+    assert done.returncode == 0 and "ready to launch" in done.stdout and "rx_gain_db" in done.stdout
+    assert (rig.out / "bench.png").read_bytes().startswith(b"\x89PNG")
+    assert not rig.bench.transmitting()
+
+
+def test_doctor_names_each_fault_and_still_shows_the_rest(rig):
+    rig.wire(small_bench({"network.nodes": 3, "control.deadline_s": 30}), ["loopback"] * 3)
+    rig.bench.unplug(2)
+    done = command("doctor", rig.file, "--set", "radios.1.rx_gain_db=75", "--out", rig.out)
+    assert done.returncode == 1 and "node-1 is saturated" in done.stderr
+    assert "node-0: ok" in done.stdout and "node-2: 127.0.0.1" in done.stdout
+    assert (rig.out / "bench.png").exists()
+
+
+def test_the_suggested_gains_give_the_target_headroom():
+    def examine(scenario):
+        simulation = Simulation(Setup.of(scenario))
+        return levels(
+            scenario, simulation.calibrator.survey, simulation.setup.baseband.waveform.rms**2
+        )
+
+    weak = small_bench({"radio.tx_gain_db": -50, "radio.rx_gain_db": 60})
+    advice = examine(weak)
+    assert advice.extra_tx_gain_db > 0 and advice.headroom_db.min() > TARGET_HEADROOM_DB + 10
+    radios = [
+        {"name": f"n{node}", "driver": "loopback", "address": "unused", "rx_gain_db": gain}
+        for node, gain in enumerate(advice.rx_gain_db)
+    ]
+    after = examine(
+        load_scenario(weak, {"radios": radios, "radio.tx_gain_db": -50 + advice.extra_tx_gain_db})
+    )
+    np.testing.assert_allclose(after.headroom_db, TARGET_HEADROOM_DB + 0.5, atol=1)
+    assert after.snr_db.min() > 19

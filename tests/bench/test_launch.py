@@ -1,0 +1,189 @@
+import signal
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+from sdr_ncota import consensus, load_result, load_scenario, simulate
+from tests.bench.rig import ENDLESS, Wiretap, wait_for
+from tests.support import command, small_bench, small_paper
+
+PATIENT = {"control.deadline_s": 30}
+JAMMED = {"jammer.kind": "gaussian", "jammer.relative_power_db": -10}
+
+
+def launch(rig, scenario, *arguments):
+    done = command("launch", rig.write(scenario), "--out", rig.out, *arguments)
+    assert done.returncode == 0, done.stderr
+    return load_result(rig.out)
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        small_paper({"network.nodes": 3, "scheme": "ncota", **JAMMED, **PATIENT}),
+        small_bench(
+            {"network.nodes": 3, "task.dimension": 200, "jammer.kind": "replay", **PATIENT}
+        ),
+    ],
+    ids=["direct", "slotted over several buffers"],
+)
+def test_node_processes_give_the_simulators_models(rig, scenario):
+    launched, simulated = launch(rig, scenario, "--emulate", "loopback"), simulate(scenario)
+    np.testing.assert_allclose(launched.models, simulated.models, atol=1e-4)
+    np.testing.assert_allclose(
+        launched.metrics["normalized_error"], simulated.metrics["normalized_error"], rtol=1e-4
+    )
+    assert launched.scenario == scenario
+    assert abs(simulated.models).max() > 0.1
+
+
+def test_with_telemetry_off_no_model_crosses_and_the_models_are_the_same(rig):
+    models = {}
+    for telemetry in (True, False):
+        rig.write(small_paper({"network.nodes": 2, "control.telemetry": telemetry, **PATIENT}))
+        coordinator = rig.coordinator("--emulate", "loopback", "--overwrite")
+        with Wiretap(rig.endpoint) as tap:
+            nodes = [rig.node(index, "--out", rig.out, endpoint=tap.endpoint) for index in range(2)]
+            assert [process.wait(120) for process in (coordinator, *nodes)] == [0, 0, 0]
+        assert b'"report"' in tap.seen
+        assert (b'"model"' in tap.seen) == telemetry
+        models[telemetry] = load_result(rig.out).models
+    assert np.isfinite(models[False]).all()
+    np.testing.assert_array_equal(models[True], models[False])
+
+
+def test_the_python_api_runs_nodes_on_a_users_objective(rig):
+    scenario = small_paper({"network.nodes": 2, **PATIENT})
+    prelude = "import sys, sdr_ncota as n; p = n.consensus([[1, 2], [3, -4]]); "
+    python = [sys.executable, "-c"]
+    rig.write(scenario)
+    rig.coordinator("--emulate", "loopback").kill()  # Finds a free port.
+    rig.processes[0].wait()
+    serve = "n.coordinate('bench.toml', p, out='api', bind=sys.argv[1], emulate='loopback')"
+    join = "print(n.run_node(sys.argv[2], p, coordinator=sys.argv[1]).tolist())"
+    coordinator = rig.start(prelude + serve, rig.endpoint, command=python)
+    nodes = [rig.start(prelude + join, rig.endpoint, f"node-{i}", command=python) for i in range(2)]
+    assert [process.wait(120) for process in (coordinator, *nodes)] == [0, 0, 0]
+    models = load_result(rig.folder / "api").models
+    np.testing.assert_allclose(
+        models, simulate(scenario, consensus([[1, 2], [3, -4]])).models, atol=1e-4
+    )
+    assert str(models[1].tolist()) in nodes[1].log()
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_launch_leaves_no_process_behind(rig, ending):
+    rig.write(small_paper({"network.nodes": 2, **ENDLESS}))
+    launcher = rig.start("launch", rig.file, "--emulate", "loopback", "--out", rig.out)
+    rig.advance()
+    children = psutil.Process(launcher.pid).children()
+    assert len(children) == 2
+    children[0].suspend()
+    launcher.send_signal(ending)
+    launcher.wait(60)
+    wait_for(lambda: all(has_ended(child) for child in children), 30)
+    assert (rig.out / "summary.json").exists() == (ending != signal.SIGKILL)
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_finished_run_is_extended_only_when_asked_and_with_the_same_scenario(rig):
+    scenario = small_paper({"network.nodes": 2, "recording.rounds": [3], **PATIENT})
+    first = launch(rig, scenario, "--emulate", "loopback")
+    assert len(list(rig.out.glob("recordings/*.sigmf-meta"))) == 2
+    again = ["launch", rig.file, "--emulate", "loopback", "--out", rig.out, "--rounds", 60]
+    assert "holds a result" in command(*again).stderr
+    assert "jammer.kind was" in command(*again, "--resume", "--set", "jammer.kind=tone").stderr
+    assert command(*again, "--resume").returncode == 0
+    extended = load_result(rig.out)
+    errors, before = extended.metrics["normalized_error"], first.metrics["normalized_error"]
+    assert extended.summary.rounds == 60
+    np.testing.assert_array_equal(errors[:51], before)
+    assert errors[51] < 0.8 * errors[1]
+
+
+@pytest.mark.parametrize("emulate", ["pluto", "soapy"])
+def test_emulated_radios_learn_under_a_jammer_as_well_as_the_simulator(rig, request, emulate):
+    request.getfixturevalue(f"needs_{emulate}")
+    scenario = load_scenario(
+        "pluto-bench", {"network.nodes": 4, "rounds": 100, **JAMMED, **PATIENT}
+    )
+    launched, simulated = launch(rig, scenario, "--emulate", emulate), simulate(scenario)
+    # Nodes that hear nothing are still at an error of 1.0 by now.
+    assert simulated.summary.final.normalized_error < 0.65
+    assert launched.summary.final.normalized_error < simulated.summary.final.normalized_error + 0.03
+    assert min(node.device_calls for node in launched.summary.nodes) >= 300
+
+
+def test_timed_usrps_run_the_direct_waveform(rig, needs_soapy):
+    clock = {
+        "impairments": {"converter_bits": 12},
+        "channel.taps": [1],
+        "waveform.max_offset_ppm": 0,
+    }
+    direct = {
+        "waveform.kind": "direct",
+        "waveform.pilot_length": 64,
+        "network.nodes": 3,
+        "rounds": 100,
+    }
+    scenario = small_bench(clock | direct | JAMMED | PATIENT | {"task.kind": "consensus"})
+    spread = launch(rig, scenario, "--emulate", "soapy").metrics["consensus_error"]
+    # Nodes that hear nothing keep the spread that they start with.
+    assert spread[-20:].mean() < 0.5 * spread[0]
+
+
+def test_a_radio_plays_the_jammer_on_a_cabled_bench(rig):
+    radios = [{"name": name, "driver": "pluto", "address": "ip:127.0.0.1:1"} for name in "abj"]
+    radios[2]["role"] = "jammer"
+    settings = {
+        "network.nodes": 2,
+        "bench.enclosure": "cabled",
+        "radios": radios,
+        "scheme": "ncota",
+    }
+    scenario = small_bench({**settings, **PATIENT, "jammer.kind": "gaussian"})
+    launched = launch(rig, scenario, "--emulate", "loopback").summary.final.normalized_error
+    assert (
+        launched
+        > 2
+        * simulate(load_scenario(scenario, {"jammer.kind": "none"})).summary.final.normalized_error
+    )
+
+
+TWO_PLUTOS = {
+    "network.nodes": 2,
+    "radios": [{"name": n, "driver": "pluto", "address": f"ip:127.0.0.1:{n}"} for n in "12"],
+}
+
+
+@pytest.mark.parametrize(
+    ("settings", "arguments", "cause"),
+    [
+        ({}, [], "no default address"),
+        ({"waveform.kind": "direct"}, ["--emulate", "pluto"], "no hardware time"),
+        (TWO_PLUTOS | {"waveform.kind": "direct"}, [], "1 has no hardware time"),
+        (TWO_PLUTOS, ["--set", "radios.1.address=ip:127.0.0.1:1"], "both have the address"),
+        (TWO_PLUTOS | JAMMED, [], "cabled or shielded"),
+        ({"jammer.kind": "adaptive"}, ["--emulate", "loopback"], "sdr-ncota run"),
+        ({}, ["--emulate", "loopback", "--resume"], "no checkpoint"),
+    ],
+)
+def test_a_bench_that_cannot_run_is_refused_with_the_reason(rig, settings, arguments, cause):
+    done = command("launch", rig.write(small_bench(settings)), "--out", rig.out, *arguments)
+    assert done.returncode == 2 and cause in done.stderr
+    assert not rig.out.exists()
+
+
+def test_a_radio_that_does_not_open_ends_the_launch_with_its_name(rig):
+    rig.wire(small_paper({"network.nodes": 3}), ["loopback"] * 3)
+    rig.bench.unplug(1)
+    done = command("launch", rig.file, "--out", rig.out)
+    assert done.returncode == 1 and "node-1: 127.0.0.1" in done.stderr

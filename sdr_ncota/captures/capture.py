@@ -4,15 +4,16 @@ import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from sdr_ncota.captures.containers import DATA, META, Extent, locate
-from sdr_ncota.captures.frame import DATATYPE, MAX_FRAME_SAMPLES, VERSION, Frame
+from sdr_ncota.captures.extension import decode_frame, require_frame
+from sdr_ncota.captures.frame import VERSION, Frame
 from sdr_ncota.captures.metadata import Metadata
-from sdr_ncota.captures.reception import Reception, receive_one
+from sdr_ncota.captures.reception import Reception
 from sdr_ncota.captures.samples import LARGEST, SampleType, other_format
 from sdr_ncota.common.arrays import IQ, floats
 from sdr_ncota.common.errors import InputError
@@ -104,16 +105,9 @@ class Capture:
         if frame is None:
             reason = next(iter(self.remarks), "Only a recording that a run saved holds its key.")
             raise InputError(f"{self.path} cannot be decoded. {reason}")
-        iq = np.concatenate(list(self.blocks())).reshape(frame.baseband.waveform.buffers, -1)
-        model, corrections = np.array(frame.model, np.float32), frame.corrections
-        if frame.role == "transmit":
-            duty = frame.transmit_probability * (1 - frame.transmit_probability)
-            corrections = replace(
-                corrections, gain_factor=np.array([duty]), noise_floor=np.zeros(1)
-            )
-            model = np.zeros_like(model)
+        iq = np.concatenate(list(self.blocks()))
         with _naming(self.path):
-            return receive_one(frame.baseband, iq, model, frame.shared, corrections)
+            return decode_frame(frame, iq)
 
     @property
     def _stride(self) -> int:
@@ -163,7 +157,7 @@ def open_capture(
         _require_type(layout, samples, stored_type)
         frame = metadata.frame if metadata else None
         if frame:
-            _require_frame(frame, stored_type, rate_hz, samples)
+            require_frame(frame, stored_type, rate_hz, samples)
     carriers = {part.frequency for part in metadata.captures} if metadata else set()
     remarks = tuple(_remarks(metadata, layout, len(carriers - {None})))
     carriers.discard(None)
@@ -256,22 +250,6 @@ def _require_type(layout: _Layout, samples: int, sample_type: SampleType) -> Non
     raw = b"".join(layout.extent.read(layout.header_bytes + at, count) for at, count in spans)
     if other := sample_type.looks_like(raw):
         raise InputError(f"it is mislabelled: its samples are {other}, not {sample_type.name}")
-
-
-def _require_frame(frame: Frame, sample_type: SampleType, rate_hz: float, samples: int) -> None:
-    if (sample_type.name, rate_hz) != (DATATYPE, frame.radio.sample_rate_hz):
-        raise InputError(
-            f"it is mislabelled: its frame is {DATATYPE} at {frame.radio.sample_rate_hz:.10g} Hz, "
-            f"and its core fields say {sample_type.name} at {rate_hz:.10g} Hz"
-        )
-    expected = frame.baseband.waveform.buffers * frame.baseband.waveform.samples
-    if samples != expected:
-        raise InputError(
-            f"it is truncated or mislabelled: its settings give a frame of {expected:,} samples, "
-            f"and there are {samples:,}"
-        )
-    if samples > MAX_FRAME_SAMPLES:
-        raise InputError(f"its frame of {samples:,} samples is past {MAX_FRAME_SAMPLES:,}")
 
 
 def _remarks(metadata: Metadata | None, layout: _Layout, carriers: int) -> Iterator[str]:

@@ -1,19 +1,19 @@
 """Reads ``.sigmf-meta``. Only the fields that are used are checked, as tools bend the rest."""
 
 import json
-import reprlib
 from dataclasses import dataclass
-from typing import Annotated, Any, TypeVar
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
-from sdr_ncota.captures.frame import NAMESPACE, VERSION, Frame
+from sdr_ncota.captures.extension import read_extension
+from sdr_ncota.captures.frame import Frame
+from sdr_ncota.captures.validation import validated
 from sdr_ncota.common.errors import InputError
 
 MAX_METADATA_BYTES = 64 * 2**20
 
 _Count = Annotated[int, Field(ge=0, lt=2**63)]
-_Model = TypeVar("_Model", bound=BaseModel)
 
 
 class _Core(BaseModel):
@@ -67,39 +67,9 @@ def parse_metadata(raw: bytes) -> Metadata:
         raise InputError(f"its metadata is cut short, or is not JSON: {error}") from None
     if not isinstance(tables, dict):
         raise InputError("its metadata is not a JSON object")
-    document = _validated(_Document, tables, "")
+    document = validated(_Document, tables, "")
     ends = [part.sample_start + part.sample_count for part in document.annotations]
     ends += [part.sample_start for part in document.captures]
-    frame, newer = _extension(tables["global"])
+    frame, newer = read_extension(tables["global"])
     least = max(ends, default=0) - document.core.offset
     return Metadata(document.core, document.captures, least, frame, newer)
-
-
-def _extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
-    prefix = f"{NAMESPACE}:"
-    ours = {key.removeprefix(prefix): fields[key] for key in fields if key.startswith(prefix)}
-    if not ours:
-        return None, None
-    declared = fields.get("core:extensions")
-    for entry in declared if isinstance(declared, list) else []:
-        if isinstance(entry, dict) and entry.get("name") == NAMESPACE:
-            version = str(entry.get("version"))
-            if version.split(".")[0] != VERSION.split(".")[0]:
-                return None, version[:20]
-            return _validated(Frame, ours, prefix), None
-    raise InputError(f"its metadata has {prefix} keys, and core:extensions gives no version")
-
-
-def _validated(model: type[_Model], tables: dict[str, Any], prefix: str) -> _Model:
-    try:
-        return model.model_validate(tables)
-    except ValidationError as error:
-        detail = error.errors()[0]
-    key = prefix + ".".join(map(str, detail["loc"] or ["model"]))[:80]
-    if detail["type"] == "missing":
-        raise InputError(f"its metadata has no {key}")
-    reason = detail["msg"].removeprefix("Value error, ")
-    if detail["type"] == "model_type":
-        reason = "must be a JSON object"
-    value = f" = {reprlib.repr(detail['input'])}" if detail["loc"] else ""
-    raise InputError(f"its metadata has an invalid {key}{value}: {reason}")

@@ -1,0 +1,54 @@
+"""Our SigMF extension as a reader meets it: its keys, their fit to the samples, and decoding."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sdr_ncota.captures.frame import DATATYPE, MAX_FRAME_SAMPLES, NAMESPACE, VERSION, Frame
+from sdr_ncota.captures.reception import Reception, receive_one
+from sdr_ncota.captures.samples import SampleType
+from sdr_ncota.captures.validation import validated
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import InputError
+
+
+def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
+    prefix = f"{NAMESPACE}:"
+    ours = {key.removeprefix(prefix): fields[key] for key in fields if key.startswith(prefix)}
+    if not ours:
+        return None, None
+    declared = fields.get("core:extensions")
+    for entry in declared if isinstance(declared, list) else []:
+        if isinstance(entry, dict) and entry.get("name") == NAMESPACE:
+            version = str(entry.get("version"))
+            if version.split(".")[0] != VERSION.split(".")[0]:
+                return None, version[:20]
+            return validated(Frame, ours, prefix), None
+    raise InputError(f"its metadata has {prefix} keys, and core:extensions gives no version")
+
+
+def require_frame(frame: Frame, sample_type: SampleType, rate_hz: float, samples: int) -> None:
+    if (sample_type.name, rate_hz) != (DATATYPE, frame.radio.sample_rate_hz):
+        raise InputError(
+            f"it is mislabelled: its frame is {DATATYPE} at {frame.radio.sample_rate_hz:.10g} Hz, "
+            f"and its core fields say {sample_type.name} at {rate_hz:.10g} Hz"
+        )
+    expected = frame.baseband.waveform.buffers * frame.baseband.waveform.samples
+    if samples != expected:
+        raise InputError(
+            f"it is truncated or mislabelled: its settings give a frame of {expected:,} samples, "
+            f"and there are {samples:,}"
+        )
+    if samples > MAX_FRAME_SAMPLES:
+        raise InputError(f"its frame of {samples:,} samples is past {MAX_FRAME_SAMPLES:,}")
+
+
+def decode_frame(frame: Frame, samples: IQ) -> Reception:
+    iq = samples.reshape(frame.baseband.waveform.buffers, -1)
+    model, corrections = np.array(frame.model, np.float32), frame.corrections
+    if frame.role == "transmit":
+        duty = frame.transmit_probability * (1 - frame.transmit_probability)
+        corrections = replace(corrections, gain_factor=np.array([duty]), noise_floor=np.zeros(1))
+        model = np.zeros_like(model)
+    return receive_one(frame.baseband, iq, model, frame.shared, corrections)

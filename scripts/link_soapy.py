@@ -27,7 +27,7 @@ def link() -> str:
         return "SoapySDR not linked: run this with a virtual environment's python."
     binding = runpy.run_path(str(FINDER))["system_binding"]()
     if binding is None:
-        return "SoapySDR not linked: it is not installed (sudo apt install python3-soapysdr)."
+        return "SoapySDR not linked: it is not installed; sdr-ncota doctor says how to install it."
     if not binding.compatible:
         return (
             f"SoapySDR not linked: {binding.extension} is built for Python {binding.python}. "

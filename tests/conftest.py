@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sdr_ncota import load_scenario
-from sdr_ncota.emulation import soapy_module
+from sdr_ncota.emulation.native import SOAPY_MODULE, VIRTUAL_LIBUSB
 from sdr_ncota.radio.libraries import check_pluto, check_soapy
 
 
@@ -34,15 +34,21 @@ def pytest_configure(config):
 @pytest.fixture(scope="session")
 def needs_pluto(pytestconfig):
     """libiio, pylibiio and pyadi-iio."""
-    _require(pytestconfig, _first_fault(check_pluto()))
+    _require(pytestconfig, _first_fault(check_pluto(with_ports=True)))
+
+
+@pytest.fixture(scope="session")
+def needs_usb(pytestconfig):
+    """What it takes to build the virtual USB bus."""
+    _require(pytestconfig, VIRTUAL_LIBUSB.missing_tools())
 
 
 @pytest.fixture(scope="session")
 def needs_soapy(pytestconfig):
     """SoapySDR, with the virtual module built and visible to this process and its children."""
-    _require(pytestconfig, _first_fault([check_soapy()]) or soapy_module.missing_tools())
+    _require(pytestconfig, _first_fault([check_soapy()]) or SOAPY_MODULE.missing_tools())
     # SoapySDR reads this once, when it opens its first device.
-    os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(soapy_module.build().parent)
+    os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(SOAPY_MODULE.build().parent)
 
 
 def _first_fault(checks):

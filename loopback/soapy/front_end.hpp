@@ -70,6 +70,8 @@ public:
 
     double getSampleRate(const int, const size_t) const override { return rateHz_; }
 
+    SoapySDR::Kwargs getHardwareInfo() const override { return information_; }
+
 protected:
     // Arrays of two are indexed by direction.
     static_assert(SOAPY_SDR_TX == 0 && SOAPY_SDR_RX == 1);
@@ -174,7 +176,14 @@ protected:
         if (format != SOAPY_SDR_CF32) throw std::invalid_argument("only CF32 is emulated");
     }
 
+    // As the emulated Plutos number themselves.
+    static std::string serialOf(const SoapySDR::Kwargs &args) {
+        const std::string &address = args.at("air"), node = address.substr(address.rfind('/') + 1);
+        return "emulated" + std::string(4 - std::min<size_t>(node.size(), 4), '0') + node;
+    }
+
     const std::shared_ptr<AirLink> link_;
+    SoapySDR::Kwargs information_;
     const double highestGainDb_[2];
     double carrierHz_[2] = {2450e6, 2400e6};
     double rateHz_ = 30.72e6;

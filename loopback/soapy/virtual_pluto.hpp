@@ -9,7 +9,9 @@ class VirtualPluto : public FrontEnd {
 public:
     explicit VirtualPluto(const SoapySDR::Kwargs &args)
         : FrontEnd(processLink(args.at("air")), args, 89, 73),
-          txBlockSize_(std::clamp<size_t>(countArgument(args, "tx_block", 4096), 16, 1 << 20)) {}
+          txBlockSize_(std::clamp<size_t>(countArgument(args, "tx_block", 4096), 16, 1 << 20)) {
+        information_ = {{"hw_model", "emulated PlutoSDR"}, {"hw_serial", serialOf(args)}};
+    }
 
     std::string getDriverKey() const override { return "PlutoSDR"; }
 

@@ -5,22 +5,44 @@
 
 #include "front_end.hpp"
 
+struct UsrpModel {
+    const char *driverKey, *hardwareKey;
+    double highestTxGainDb, highestRxGainDb;
+
+    static UsrpModel named(const SoapySDR::Kwargs &args) {
+        const std::string name = args.count("model") ? args.at("model") : "b210";
+        if (name == "b210") return {"b200", "B210", 89.75, 76};
+        if (name == "b205mini") return {"b200", "B205mini", 89.75, 76};
+        if (name == "n210-sbx") return {"usrp2", "N210r4", 31.5, 38};
+        throw std::invalid_argument("model= must be b210, b205mini or n210-sbx, not " + name);
+    }
+};
+
 class VirtualUsrp : public FrontEnd {
 public:
-    explicit VirtualUsrp(const SoapySDR::Kwargs &args)
-        : FrontEnd(std::make_shared<AirLink>(args.at("air")), args, 89.75, 76),
+    explicit VirtualUsrp(const SoapySDR::Kwargs &args) : VirtualUsrp(args, UsrpModel::named(args)) {}
+
+    VirtualUsrp(const SoapySDR::Kwargs &args, const UsrpModel &model)
+        : FrontEnd(std::make_shared<AirLink>(args.at("air")), args, model.highestTxGainDb,
+                   model.highestRxGainDb),
+          model_(model),
+          isB2xx_(getDriverKey() == "b200"),
+          hasIqSwitch_(isB2xx_ && countArgument(args, "iq_switch", 1)),
+          stampLag_(countArgument(args, "stamp_lag", 40)),
           hasPps_(countArgument(args, "pps", 1)),
           hasReference_(countArgument(args, "reference", 1)),
           queueSize_(std::max<long long>(countArgument(args, "queue", MAX_SAMPLES), TRANSFER)),
           overflows_(countArgument(args, "overflows", 0)),
           skips_(countArgument(args, "skips", 0)),
-          underflows_(countArgument(args, "underflows", 0)) {
-        dcOffset_ = MISCALIBRATED_DC;
+          underflows_(countArgument(args, "underflows", 0)),
+          shortBursts_(countArgument(args, "short_bursts", 0)) {
+        dcOffset_ = isB2xx_ ? MISCALIBRATED_DC : CALIBRATED_DC;
+        information_ = {{"mboard_serial", serialOf(args)}, {"fw_version", "0.0"}};
     }
 
-    std::string getDriverKey() const override { return "b200"; }
+    std::string getDriverKey() const override { return model_.driverKey; }
 
-    std::string getHardwareKey() const override { return "virtual USRP"; }
+    std::string getHardwareKey() const override { return model_.hardwareKey; }
 
     std::vector<std::string> listAntennas(const int direction, const size_t) const override {
         if (direction == SOAPY_SDR_RX) return {"TX/RX", "RX2"};
@@ -38,6 +60,7 @@ public:
                       const SoapySDR::Kwargs &) override {
         const bool distant = std::fabs(carrierHz - carrierHz_[direction]) > 200e6;
         if (direction == SOAPY_SDR_RX && distant && hadRxStream_) dcOffset_ = CALIBRATED_DC;
+        if (distant) tracksIq_ = true;
         retune(carrierHz_[direction], std::clamp(carrierHz, 70e6, 6e9));
     }
 
@@ -53,13 +76,27 @@ public:
         correctsDc_ = automatic;
     }
 
+    bool hasIQBalanceMode(const int direction, const size_t) const override {
+        return direction == SOAPY_SDR_RX && hasIqSwitch_;
+    }
+
+    void setIQBalanceMode(const int, const size_t, const bool automatic) override {
+        if (hasIqSwitch_) tracksIq_ = automatic;
+    }
+
     std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
 
-    void setClockSource(const std::string &source) override { clockSource_ = source; }
+    void setClockSource(const std::string &source) override {
+        refuseSharedInput(source, timeSource_);
+        clockSource_ = source;
+    }
 
     std::vector<std::string> listTimeSources() const override { return {"none", "external"}; }
 
-    void setTimeSource(const std::string &source) override { timeSource_ = source; }
+    void setTimeSource(const std::string &source) override {
+        refuseSharedInput(clockSource_, source);
+        timeSource_ = source;
+    }
 
     std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
 
@@ -93,6 +130,9 @@ public:
             hadRxStream_ = true;
             wedged_ = false;
         }
+        // With a transmit stream a B2xx calibrates that side again, and leaves this off.
+        hadTxStream_ |= direction == SOAPY_SDR_TX;
+        if (isB2xx_ && hadTxStream_) tracksIq_ = false;
         return reinterpret_cast<SoapySDR::Stream *>(&handles_[direction]);
     }
 
@@ -142,8 +182,10 @@ public:
         }
         if (capture.done && spend(skips_)) capture.startNs += airtimeNs(TRANSFER);
         std::copy_n(capture.iq.begin() + capture.done, count, static_cast<Sample *>(buffers[0]));
-        timeNs = capture.startNs + airtimeNs(capture.done) + offsetNs();
+        // Samples are stamped as they leave the down-converter, not as the capture starts.
+        timeNs = capture.startNs + airtimeNs(stampLag_ + capture.done) + offsetNs();
         capture.done += count;
+        if (spend(shortBursts_)) capture.size = capture.done;
         flags = SOAPY_SDR_HAS_TIME | (capture.done == capture.size ? SOAPY_SDR_END_BURST : 0);
         return count;
     }
@@ -191,7 +233,7 @@ private:
     static constexpr size_t TRANSFER = 8160, MOST_EVENTS = 1000;
     static constexpr int64_t SECOND_NS = 1'000'000'000;
     static constexpr int ACKNOWLEDGED = 0;
-    static constexpr float MISCALIBRATED_DC = 0.5, CALIBRATED_DC = 1. / 64;
+    static constexpr float MISCALIBRATED_DC = 0.5, CALIBRATED_DC = 1. / 64, UNTRACKED_IMAGE = 0.05;
 
     // Times in these three are the host's.
     struct Capture {
@@ -212,6 +254,12 @@ private:
 
     static bool spend(long long &faults) { return faults > 0 && faults--; }
 
+    void refuseSharedInput(const std::string &clockSource, const std::string &timeSource) const {
+        const bool mini = getHardwareKey().find("mini") != std::string::npos;
+        if (mini && clockSource == "external" && timeSource == "external")
+            throw std::runtime_error("ValueError: the reference input is in use");
+    }
+
     bool receives(SoapySDR::Stream *handle) const {
         return reinterpret_cast<const char *>(handle) == &handles_[SOAPY_SDR_RX];
     }
@@ -223,6 +271,8 @@ private:
         Samples iq = throughAdc(count, startNs, 32768);
         if (correctsDc_)
             for (Sample &sample : iq) sample -= dcOffset_;
+        if (!tracksIq_)
+            for (Sample &sample : iq) sample += UNTRACKED_IMAGE * std::conj(sample);
         return iq;
     }
 
@@ -254,11 +304,14 @@ private:
         report(ACKNOWLEDGED, std::max(drainedNs_, hostNs()));
     }
 
+    const UsrpModel model_;
+    const bool isB2xx_, hasIqSwitch_;
+    const size_t stampLag_;
     const bool hasPps_, hasReference_;
     const size_t queueSize_;
-    long long overflows_, skips_, underflows_;
+    long long overflows_, skips_, underflows_, shortBursts_;
     char handles_[2] = {};
-    bool correctsDc_ = false, hadRxStream_ = false;
+    bool correctsDc_ = false, hadRxStream_ = false, hadTxStream_ = false, tracksIq_ = true;
     std::string clockSource_ = "internal", timeSource_ = "none";
     int64_t latchNs_ = 0, offsetBeforeNs_ = 0, offsetAfterNs_ = -hostNs();
     bool wedged_ = false;

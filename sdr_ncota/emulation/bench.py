@@ -4,17 +4,19 @@ import math
 from typing import Literal, Self, get_args
 
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.emulation import soapy_module
+from sdr_ncota.emulation import usb
 from sdr_ncota.emulation.air import Air
 from sdr_ncota.emulation.air_server import AirServer
 from sdr_ncota.emulation.iiod import IiodServer
 from sdr_ncota.emulation.medium import Medium
+from sdr_ncota.emulation.native import SOAPY_MODULE, VIRTUAL_LIBUSB
 from sdr_ncota.radio.base import Driver
 
-Kind = Literal["loopback", "pluto", "soapy-uhd", "soapy-pluto"]
+Kind = Literal["loopback", "pluto", "pluto-usb", "soapy-uhd", "soapy-pluto"]
 DRIVERS: dict[Kind, Driver] = {
     "loopback": "loopback",
     "pluto": "pluto",
+    "pluto-usb": "pluto",
     "soapy-uhd": "soapy",
     "soapy-pluto": "soapy",
 }
@@ -32,6 +34,7 @@ class EmulatedBench:
         self.air = Air(medium, nodes, sample_rate_hz)
         self._server = AirServer(self.air)
         self._plutos: dict[int, IiodServer] = {}
+        self._usb: usb.UsbBus | None = None
         self._unplugged: set[int] = set()
 
     def address(self, node: int, kind: Kind) -> str:
@@ -41,10 +44,14 @@ class EmulatedBench:
             raise InputError(f"a radio's kind is one of {', '.join(get_args(Kind))}, not {kind!r}")
         if kind == "pluto":
             return f"ip:127.0.0.1:{self.pluto(node).port}"
+        if kind == "pluto-usb":
+            self.pluto(node)
+            self._usb = self._usb or usb.UsbBus(self._plugged_pluto)
+            return f"usb:{usb.BUS}.{node + 1}.0"
         on_air = f"127.0.0.1:{self._server.port}/{node}"
         if kind == "loopback":
             return on_air
-        soapy_module.build()
+        SOAPY_MODULE.build()
         return f"driver=ncota_{kind.removeprefix('soapy-')},air={on_air}"
 
     def pluto(self, node: int) -> IiodServer:
@@ -57,8 +64,16 @@ class EmulatedBench:
         return self._plutos[node]
 
     def environment(self) -> dict[str, str]:
-        """Variables that a node's process needs before it opens its first SoapySDR device."""
-        return {"SOAPY_SDR_PLUGIN_PATH": str(soapy_module.plugin_folder())}
+        """Variables that a node's process needs before it opens its first SoapySDR device.
+
+        Once a ``pluto-usb`` address has been given out, they also put the process on the virtual
+        bus, and it must start with them.
+        """
+        variables = {"SOAPY_SDR_PLUGIN_PATH": str(SOAPY_MODULE.folder())}
+        if self._usb:
+            variables["LD_PRELOAD"] = str(VIRTUAL_LIBUSB.build())
+            variables["NCOTA_USB_PORT"] = str(self._usb.port)
+        return variables
 
     def transmitting(self) -> set[int]:
         """The nodes that radiate a signal now."""
@@ -71,17 +86,21 @@ class EmulatedBench:
         self._server.unplug(node)
         if node in self._plutos:
             self._plutos[node].unplug()
+        if self._usb:
+            self._usb.unplug(node)
 
     def replug(self, node: int) -> None:
         """Bring the node's device back at the same address, as after power-up."""
         self._check(node)
-        self._unplugged.discard(node)
         self._server.replug(node)
         if node in self._plutos:
             self._plutos[node].replug()
+        self._unplugged.discard(node)
 
     def close(self) -> None:
         self._server.close()
+        if self._usb:
+            self._usb.close()
         for pluto in self._plutos.values():
             pluto.close()
 
@@ -90,6 +109,9 @@ class EmulatedBench:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _plugged_pluto(self, node: int) -> IiodServer | None:
+        return None if node in self._unplugged else self._plutos.get(node)
 
     def _check(self, node: int) -> None:
         if not 0 <= node < self.air.nodes:

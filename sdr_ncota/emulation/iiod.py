@@ -5,13 +5,14 @@ import logging
 import socket
 import threading
 from collections import Counter, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from io import BufferedIOBase
 
 from sdr_ncota.emulation import pluto_context as context
 from sdr_ncota.emulation.air import Air
 from sdr_ncota.emulation.pluto import Pluto, RefusedError
-from sdr_ncota.emulation.pluto_context import ADC, DAC, Owner
+from sdr_ncota.emulation.pluto_context import ADC, DAC, Board, Owner
 from sdr_ncota.emulation.tcp import Listener
 from sdr_ncota.radio.air_protocol import MAX_SAMPLES
 
@@ -40,8 +41,8 @@ class Faults:
 class _Client:
     """One connection. libiio makes one for the attributes, and one more for each buffer."""
 
-    connection: socket.socket
     reader: BufferedIOBase
+    send: Callable[[list[bytes]], None]
     device: str = ""
     samples: int = 0
     blocks: deque[bytes] = field(default_factory=deque)
@@ -51,7 +52,10 @@ class _Client:
 class IiodServer:
     """One node's Pluto, at ``ip:127.0.0.1:PORT``. It answers at once, without waiting airtime."""
 
-    def __init__(self, air: Air, node: int) -> None:
+    def __init__(self, air: Air, node: int, board: Board = context.PLUTO) -> None:
+        self.board = board
+        """Takes effect at the next power-up."""
+        self.serial = f"emulated{node:04d}"
         self.faults = Faults()
         self.requests: Counter[str] = Counter()
         """How often each command has come."""
@@ -69,7 +73,8 @@ class IiodServer:
         return self._listener.connections
 
     def unplug(self) -> None:
-        self._plugged = False
+        with self._lock:
+            self._plugged = False
         self._listener.drop_clients()
         self._air.silence(self._node)
 
@@ -77,7 +82,7 @@ class IiodServer:
         """Power up, with factory settings."""
         with self._lock:
             if not self._plugged:
-                self._pluto = Pluto(self._air, self._node)
+                self._pluto = Pluto(self._air, self._node, self.board)
                 self._kernel_blocks = dict.fromkeys((ADC, DAC), _KERNEL_BLOCKS)
                 self.timeout_s = 0.0
                 self._plugged = True
@@ -86,54 +91,60 @@ class IiodServer:
         self._listener.close()
         self.unplug()
 
+    def converse(self, reader: BufferedIOBase, send: Callable[[list[bytes]], None]) -> None:
+        """Serve one client until it leaves. ``send`` gets each answer as iiod's separate writes."""
+        client = _Client(reader, send)
+        try:
+            while self._plugged and (line := reader.readline(_LONGEST_TEXT)):
+                words = line.decode(errors="replace").split()
+                if words == ["EXIT"]:
+                    return
+                if words:
+                    send(self._answer(client, words))
+        finally:
+            with self._lock:
+                self._close_buffer(client)
+
     def _serve(self, connection: socket.socket) -> None:
         with connection.makefile("rb") as reader:
-            client = _Client(connection, reader)
-            try:
-                while self._plugged and (line := reader.readline(_LONGEST_TEXT)):
-                    words = line.decode(errors="replace").split()
-                    if words == ["EXIT"]:
-                        return
-                    if words:
-                        connection.sendall(self._answer(client, words))
-            finally:
-                with self._lock:
-                    self._close_buffer(client)
+            self.converse(reader, lambda parts: connection.sendall(b"".join(parts)))
 
-    def _answer(self, client: _Client, words: list[str]) -> bytes:
+    def _answer(self, client: _Client, words: list[str]) -> list[bytes]:
         self.requests[words[0]] += 1
         try:
             payload = self._payload(client, words)
             if words[0] in self.faults.stalled:
-                return b""
+                return []
             with self._lock:
+                if not self._plugged:
+                    raise ConnectionError("the device is unplugged")
                 return self._perform(client, words, payload)
         except RefusedError as refusal:
-            return b"-%d\n" % refusal.code
+            return [_number(-refusal.code)]
         except OSError:
             raise
         except Exception:
             logger.exception("the medium failed while serving node %s", self._node)
-            return b"-%d\n" % errno.EIO
+            return [_number(-errno.EIO)]
 
     def _payload(self, client: _Client, words: list[str]) -> bytes:
         if words[0] == "WRITE":
             size = _count(words[-1], _LONGEST_TEXT)
         elif words[0] == "WRITEBUF":
             size = self._whole_buffer(client, DAC, words[-1])
-            client.connection.sendall(b"0\n")
+            client.send([_number(0)])
         else:
             return b""
         if len(payload := client.reader.read(size)) < size:
             raise ConnectionError("the client left in mid-request")
         return payload
 
-    def _perform(self, client: _Client, words: list[str], payload: bytes) -> bytes:
+    def _perform(self, client: _Client, words: list[str], payload: bytes) -> list[bytes]:
         match words:
             case ["PRINT"]:
-                return _text(context.describe())
+                return _text(context.describe(self._pluto.board, self.serial))
             case ["VERSION"]:
-                return b"0.24.emulate\n"
+                return [b"0.24.emulate\n"]
             case ["TIMEOUT", milliseconds]:
                 self.timeout_s = _count(milliseconds, 1 << 32, lowest=0) / 1000
             case ["SET", device, "BUFFERS_COUNT", count] if device in self._kernel_blocks:
@@ -144,7 +155,7 @@ class IiodServer:
                 if name not in self.faults.ignored:
                     value = payload.decode(errors="replace").strip("\0\n ")
                     self._pluto.write(_owner(device, place), name, value)
-                return b"%d\n" % len(payload)
+                return [_number(len(payload))]
             case ["OPEN", device, samples, mask, *mode] if mask == _BOTH_CHANNELS:
                 self._open_buffer(client, device, _count(samples, MAX_SAMPLES), mode)
             case ["READBUF", _, size]:
@@ -155,12 +166,12 @@ class IiodServer:
                     raise RefusedError(errno.EBUSY)
                 client.used = True
                 self._pluto.play(payload)
-                return b"%d\n" % len(payload)
+                return [_number(len(payload))]
             case ["CLOSE", device] if device == client.device:
                 self._close_buffer(client)
             case _:
                 raise RefusedError
-        return b"0\n"
+        return [_number(0)]
 
     def _open_buffer(self, client: _Client, device: str, samples: int, mode: list[str]) -> None:
         if (device, mode) not in ((ADC, []), (DAC, ["CYCLIC"])):
@@ -173,7 +184,7 @@ class IiodServer:
         client.device, client.samples, client.used = device, samples, False
         self._busy.add(device)
 
-    def _read_block(self, client: _Client) -> bytes:
+    def _read_block(self, client: _Client) -> list[bytes]:
         if 0 < self.timeout_s < self._pluto.airtime_s(client.samples):
             raise RefusedError(errno.ETIMEDOUT)
         if client.used:  # Only now does the block of the last read go back to the kernel.
@@ -187,8 +198,8 @@ class IiodServer:
         for start in range(0, len(block), _CHUNK_BYTES):
             chunk = block[start : start + _CHUNK_BYTES]
             mask = b"" if start else f"{_BOTH_CHANNELS}\n".encode()
-            parts += [b"%d\n" % len(chunk), mask, chunk]
-        return b"".join([*parts, ending])
+            parts += [_number(len(chunk)), mask, chunk]
+        return [*parts, ending]
 
     def _close_buffer(self, client: _Client) -> None:
         if client.device == DAC and self._plugged:
@@ -216,6 +227,10 @@ def _count(word: str, highest: int, lowest: int = 1) -> int:
     return int(word)
 
 
-def _text(value: str) -> bytes:
+def _number(value: int) -> bytes:
+    return b"%d\n" % value
+
+
+def _text(value: str) -> list[bytes]:
     data = value.encode()
-    return b"%d\n%s\n" % (len(data), data)
+    return [_number(len(data)), data + b"\n"]

@@ -1,4 +1,4 @@
-"""What a stock Pluto does with its settings and its samples, traps included."""
+"""What a Pluto or another AD936x board does with its settings and its samples, traps included."""
 
 import errno
 import math
@@ -8,7 +8,7 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.emulation import pluto_context as context
 from sdr_ncota.emulation.air import Air, Tuning
-from sdr_ncota.emulation.pluto_context import FIR, RX, RX_LO, TONES, TX, TX_LO, Owner
+from sdr_ncota.emulation.pluto_context import FIR, RX, RX_LO, TX, TX_LO, Board, Owner
 
 _LOWEST_TX_GAIN_DB = -89.75
 _LOWEST_UNFILTERED_RATE_HZ = 25e6 / 12
@@ -29,10 +29,11 @@ class RefusedError(Exception):
 class Pluto:
     """One device from power-up to power-down. Settings outlive its clients. Not thread-safe."""
 
-    def __init__(self, air: Air, node: int) -> None:
+    def __init__(self, air: Air, node: int, board: Board) -> None:
+        self.board = board
         self._air = air
         self._node = node
-        self._values = context.power_up()
+        self._values = context.power_up(board)
         self._decimation = {context.RX_DATA: 1, context.TX_DATA: 1}
         self._tones_selected = True
         self._buffer: IQ | None = None
@@ -65,9 +66,9 @@ class Pluto:
             self._values[owner][name] = self._accept(owner, name, value)
         except (ValueError, OverflowError):
             raise RefusedError from None
-        if owner in TONES and name == "raw":
+        if owner in self.board.tones and name == "raw":
             self._tones_selected = value != "0"
-        if (owner, name) in ((TX_LO, "frequency"), (RX, "sampling_frequency")) and self._driven:
+        if (owner, name) in ((TX_LO, "frequency"), (RX, "sampling_frequency")) and self._driven():
             self._put_on_air(_TONE)  # The chip calibrates with a tone, through the attenuator.
         self._update()
 
@@ -100,17 +101,20 @@ class Pluto:
         """The value that the device keeps."""
         if owner in self._decimation and name == "sampling_frequency":
             rate_hz = round(self._number(RX, "sampling_frequency"))
-            self._decimation[owner] = (1, 8)[[rate_hz, rate_hz // 8].index(int(value))]
+            rates_hz = [rate_hz] + [rate_hz // 8] * self.board.fpga_filters
+            self._decimation[owner] = (1, 8)[rates_hz.index(int(value))]
             return ""
         match name:
-            case "hardwaregain" if owner == TX:
+            case "hardwaregain" if owner in self.board.transmitters:
                 return str(round(_within(float(value), _LOWEST_TX_GAIN_DB, 0) * 4) / 4)
             case "hardwaregain":
                 if self._automatic:
                     raise RefusedError(errno.EOPNOTSUPP)
                 return str(int(_within(float(value), *self._rx_gain_range())))
             case "frequency" if owner in (RX_LO, TX_LO):
-                _within(int(value), 325e6, 3800e6)
+                board = self.board
+                lowest_hz = board.lowest_rx_hz if owner == RX_LO else board.lowest_tx_hz
+                _within(int(value), lowest_hz, board.highest_hz)
             case "sampling_frequency":
                 filtered = self._number(FIR, "voltage_filter_fir_en")
                 _within(int(value), _LOWEST_UNFILTERED_RATE_HZ / (4 if filtered else 1), 61.44e6)
@@ -121,7 +125,7 @@ class Pluto:
                 _within(float(value), 0, 1)
             case "filter_fir_config":
                 pass
-            case "hardwaregain_available" | "frequency_available" | "tx_path_rates":
+            case _ if name.endswith("_available") or name == "tx_path_rates":
                 raise RefusedError(errno.EACCES)
             case _:
                 int(value)
@@ -135,15 +139,15 @@ class Pluto:
         rate_hz = self._number(RX, "sampling_frequency") / max(self._decimation.values())
         gains_db = [self._number(owner, "hardwaregain") for owner in (TX, RX)]
         self._air.tune(self._node, Tuning(rate_hz, *carriers_hz, *gains_db))
-        tones = self._tones_selected and any(self._number(tone, "scale") for tone in TONES)
-        if not carriers_hz[0]:
+        tones = self._tones_selected and any(self._number(t, "scale") for t in self.board.tones)
+        if not self._driven():
             self._put_on_air(None)
         elif self._buffer is not None:
             self._put_on_air(self._buffer)
         elif tones:
             self._put_on_air(_TONE)
         else:
-            self._put_on_air(_CARRIER if self._driven else None)
+            self._put_on_air(_CARRIER)
 
     def _put_on_air(self, iq: IQ | None) -> None:
         if iq is None:
@@ -156,11 +160,10 @@ class Pluto:
     def _automatic(self) -> bool:
         return self._values[RX]["gain_control_mode"] != "manual"
 
-    @property
     def _driven(self) -> bool:
-        """Whether the transmitter's own carrier and calibration tone get past the attenuator."""
-        attenuated = self._number(TX, "hardwaregain") <= _LOWEST_TX_GAIN_DB
-        return not attenuated and not self._number(TX_LO, "powerdown")
+        """Whether any transmitter's own carrier and calibration tone get past its attenuator."""
+        highest_db = max(self._number(each, "hardwaregain") for each in self.board.transmitters)
+        return highest_db > _LOWEST_TX_GAIN_DB and not self._number(TX_LO, "powerdown")
 
     def _rx_gain_range(self) -> tuple[int, int]:
         return (-1, 73) if self._number(RX_LO, "frequency") <= 1300e6 else (-3, 71)

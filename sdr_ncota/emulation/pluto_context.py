@@ -1,5 +1,6 @@
-"""A stock Pluto's IIO context: its attributes at power-up, and the XML that describes them."""
+"""An AD936x board's IIO context: its attributes at power-up, and the XML that describes them."""
 
+from functools import cache
 from typing import NamedTuple
 
 PHY, DAC, ADC = "iio:device0", "iio:device1", "iio:device2"
@@ -7,7 +8,10 @@ PHY, DAC, ADC = "iio:device0", "iio:device1", "iio:device2"
 _NAMES = {PHY: "ad9361-phy", DAC: "cf-ad9361-dds-core-lpc", ADC: "cf-ad9361-lpc"}
 _SAMPLE_FORMATS = {DAC: "le:S16/16&gt;&gt;0", ADC: "le:S12/16&gt;&gt;0"}
 _DOCTYPE = """<!DOCTYPE context [
-<!ELEMENT context (device)*><!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>
+<!ELEMENT context (device|context-attribute)*>
+<!ATTLIST context name CDATA #REQUIRED description CDATA #IMPLIED>
+<!ELEMENT context-attribute EMPTY>
+<!ATTLIST context-attribute name CDATA #REQUIRED value CDATA #REQUIRED>
 <!ELEMENT device (channel|attribute)*><!ATTLIST device id CDATA #REQUIRED name CDATA #IMPLIED>
 <!ELEMENT channel (scan-element?,attribute*)>
 <!ATTLIST channel id CDATA #REQUIRED type CDATA #REQUIRED>
@@ -24,56 +28,96 @@ class Owner(NamedTuple):
     channel: str = ""
 
 
+class Board(NamedTuple):
+    """How one board differs from the next."""
+
+    model: str = ""
+    """A board that does not name its model gives no serial number either."""
+    channels: int = 1
+    fpga_filters: bool = False
+    tone_scale: float = 0.25
+    """At power-up."""
+    lowest_rx_hz: int = 70_000_000
+    lowest_tx_hz: int = 46_875_001
+    highest_hz: int = 6_000_000_000
+
+    @property
+    def transmitters(self) -> list[Owner]:
+        return [Owner(PHY, "output", f"voltage{index}") for index in range(self.channels)]
+
+    @property
+    def tones(self) -> list[Owner]:
+        """Four for each transmitter in turn."""
+        return [Owner(DAC, "output", f"altvoltage{index}") for index in range(4 * self.channels)]
+
+
+PLUTO = Board("emulated PlutoSDR", 1, True, 0, 325_000_000, 325_000_000, 3_800_000_000)
+AD9364 = Board()
+AD9361 = Board(channels=2)
+
 RX, TX = Owner(PHY, "input", "voltage0"), Owner(PHY, "output", "voltage0")
 RX_LO, TX_LO = Owner(PHY, "output", "altvoltage0"), Owner(PHY, "output", "altvoltage1")
 FIR = Owner(PHY, "input", "out")
 RX_DATA, TX_DATA = Owner(ADC, "input", "voltage0"), Owner(DAC, "output", "voltage0")
-TONES = [Owner(DAC, "output", f"altvoltage{index}") for index in range(4)]
 TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
 
 Attributes = dict[Owner, dict[str, str]]
 
 
-def power_up() -> Attributes:
+def power_up(board: Board) -> Attributes:
     """Every attribute. The empty ones are computed when read."""
-    oscillator = {"frequency_available": "[325000000 1 3800000000]", "powerdown": "0"}
-    data = {"sampling_frequency": "", "sampling_frequency_available": ""}
+
+    def oscillator(frequency_hz: int, lowest_hz: int) -> dict[str, str]:
+        span = f"[{lowest_hz} 1 {board.highest_hz}]"
+        return {"frequency": str(frequency_hz), "frequency_available": span, "powerdown": "0"}
+
+    def bandwidth(highest_hz: int) -> dict[str, str]:
+        return {"rf_bandwidth": "18000000", "rf_bandwidth_available": f"[200000 1 {highest_hz}]"}
+
+    rates = ["sampling_frequency"] + ["sampling_frequency_available"] * board.fpga_filters
+    tone = {"raw": "1", "scale": str(board.tone_scale), "frequency": "9279985", "phase": "0"}
     return {
         Owner(PHY): {"filter_fir_config": "FIR Rx: 0,0 Tx: 0,0", "tx_path_rates": ""},
         RX: {
             "gain_control_mode": "slow_attack",
             "hardwaregain": "0",
             "hardwaregain_available": "",
-            "rf_bandwidth": "18000000",
+            **bandwidth(56_000_000),
             "sampling_frequency": "30720000",
             **dict.fromkeys(TRACKING, "1"),
         },
-        TX: {"hardwaregain": "-10", "rf_bandwidth": "18000000"},
-        RX_LO: {"frequency": "2400000000", **oscillator},
-        TX_LO: {"frequency": "2450000000", **oscillator},
+        **{each: {"hardwaregain": "-10", **bandwidth(40_000_000)} for each in board.transmitters},
+        RX_LO: oscillator(2_400_000_000, board.lowest_rx_hz),
+        TX_LO: oscillator(2_450_000_000, board.lowest_tx_hz),
         FIR: {"voltage_filter_fir_en": "0"},
-        TX_DATA: dict(data),
-        TX_DATA._replace(channel="voltage1"): {},
         **{
-            tone: {"raw": "1", "scale": "0", "frequency": "9279985", "phase": "0"} for tone in TONES
+            data._replace(channel=f"voltage{index}"): dict.fromkeys([] if index else rates, "")
+            for data in (TX_DATA, RX_DATA)
+            for index in range(2 * board.channels)
         },
-        RX_DATA: dict(data),
-        RX_DATA._replace(channel="voltage1"): {},
+        **{each: dict(tone) for each in board.tones},
     }
 
 
-def describe() -> str:
+@cache
+def describe(board: Board, serial: str) -> str:
     """The answer to iiod's ``PRINT``."""
     bodies = dict.fromkeys(_NAMES, "")
-    for owner, attributes in power_up().items():
+    for owner, attributes in power_up(board).items():
         bodies[owner.device] += _element(owner, list(attributes))
     devices = "".join(
         f'<device id="{device}" name="{_NAMES[device]}">{body}</device>'
         for device, body in bodies.items()
     )
+    facts = {"hw_model": board.model, "hw_serial": serial, "fw_version": "v0.0"}
+    identity = "".join(
+        f'<context-attribute name="{name}" value="{value}"/>'
+        for name, value in facts.items()
+        if board.model
+    )
     return (
         f'<?xml version="1.0" encoding="utf-8"?>{_DOCTYPE}'
-        f'<context name="network" description="emulated PlutoSDR">{devices}</context>'
+        f'<context name="network" description="emulated">{identity}{devices}</context>'
     )
 
 

@@ -18,6 +18,10 @@ def iio_uri(address: str) -> str:
     return address
 
 
+def names_port(uri: str) -> bool:
+    return re.fullmatch(r"ip:(\[.*\]|[^:]*):\d+", uri) is not None
+
+
 def soapy_arguments(address: str) -> dict[str, str]:
     """SoapySDR's ``key=value,key=value``, checked."""
     arguments = {}

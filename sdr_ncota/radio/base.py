@@ -31,6 +31,31 @@ class RadioConfig:
     """How much later than a timed burst its capture starts: the delay of the radios' filters."""
     timeout_s: float = 1.0
     """The longest that one call to the device may stall."""
+    serial: str = ""
+    """If given, a radio with another serial number is refused before anything on it is changed."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What a radio says of itself. A field is empty if it does not say."""
+
+    model: str = ""
+    serial: str = ""
+    firmware: str = ""
+
+
+@dataclass(frozen=True)
+class ReadBack:
+    """The settings that a device reports now, which may differ from those asked for."""
+
+    sample_rate_hz: float
+    tx_carrier_hz: float
+    rx_carrier_hz: float
+    tx_gain_db: float
+    """Relative to the highest. It is the lowest unless the radio is transmitting."""
+    rx_gain_db: float
+    tx_gain_range_db: tuple[float, float]
+    rx_gain_range_db: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -52,6 +77,11 @@ class Radio(ABC):
 
     device_calls: int = 0
     """Requests made of the device so far. Over USB these set the pace of a run."""
+    identity: Identity = Identity()
+
+    def read_back(self) -> ReadBack | None:
+        """Ask the device for its settings. None if there is no device to ask."""
+        return None
 
     def time_ns(self) -> int | None:
         """The hardware clock, or None if the radio is not timed.

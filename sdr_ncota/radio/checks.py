@@ -9,7 +9,7 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import InputError, RadioError
 from sdr_ncota.radio.air_protocol import MAX_SAMPLES
-from sdr_ncota.radio.base import Burst, RadioConfig
+from sdr_ncota.radio.base import Burst, Identity, RadioConfig
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +38,16 @@ def check_config(config: RadioConfig) -> None:
         raise InputError(f"rx_gain_db must be finite, not {config.rx_gain_db}")
     if config.rx_delay_samples < 0:
         raise InputError(f"rx_delay_samples must be at least 0, not {config.rx_delay_samples}")
+
+
+def confirm_serial(config: RadioConfig, identity: Identity) -> None:
+    """Catch an address that leads to another radio than the one meant."""
+    if config.serial and config.serial.casefold() != identity.serial.casefold():
+        found = f"serial number {identity.serial}" if identity.serial else "no serial number"
+        raise RadioError(
+            f"{config.address}: the radio there reports {found}, and {config.serial} is expected; "
+            "check the addresses and the cables"
+        )
 
 
 def refuse_time_source(config: RadioConfig, radio: str) -> None:

@@ -3,12 +3,13 @@
 import logging
 import traceback
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
 from sdr_ncota.radio import checks
-from sdr_ncota.radio.base import Radio, RadioConfig
+from sdr_ncota.radio.base import Identity, Radio, RadioConfig
+from sdr_ncota.radio.guardian import Guardian, NoGuardian
 
 logger = logging.getLogger(__name__)
 
@@ -18,9 +19,10 @@ Step = Callable[[], object]
 class DeviceRadio(Radio):
     """Runs a driver's shutdown steps once: on close, failure, garbage collection or exit."""
 
-    def __init__(self, config: RadioConfig) -> None:
+    def __init__(self, config: RadioConfig, guardian: Guardian | None) -> None:
         checks.check_config(config)
         self._config = config
+        self._guardian = guardian or NoGuardian()
         self._clip = checks.Clipper(config.address)
         self._shutdown: list[Step] = []
         """No step may refer to this object, or it would never be collected."""
@@ -49,6 +51,20 @@ class DeviceRadio(Radio):
             if isinstance(error, InputError | RadioError) or not isinstance(error, Exception):
                 raise
             raise RadioError(f"{self._config.address}: could not {action}: {error}") from error
+
+    def _identify(self, facts: Mapping[str, str], model: str) -> None:
+        """From a libiio context's attributes, or SoapySDR's hardware information."""
+
+        def first(*keys: str) -> str:
+            text = next((facts[key] for key in keys if facts.get(key, "").strip()), "")
+            return "".join(filter(str.isprintable, text.strip()))[:100]
+
+        self.identity = Identity(
+            first("hw_model") or model,
+            first("hw_serial", "usb,serial", "mboard_serial", "serial"),
+            first("fw_version", "local,kernel"),
+        )
+        checks.confirm_serial(self._config, self.identity)
 
     def _confirm(self, name: str, wanted: float, actual: float, tolerance: float) -> None:
         checks.confirm(self._config.address, name, wanted, actual, tolerance)

@@ -8,16 +8,38 @@ import ctypes.util
 import importlib
 import importlib.metadata
 import shlex
+import sys
 import sysconfig
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdr_ncota.common.errors import RadioError
 from sdr_ncota.radio import soapy_binding
 
-_INSTALL_LIBIIO = "install libiio 0.23 to 0.26: sudo apt install libiio0"
-_INSTALL_PYADI = "pip install 'pyadi-iio>=0.0.21,<0.1' 'pylibiio<1'"
-_INSTALL_SOAPY = "sudo apt install python3-soapysdr"
+
+class _System(NamedTuple):
+    libiio_name: str
+    """What pylibiio looks for."""
+    install_libiio: str
+    install_soapy: str
+
+
+_RELEASES = "https://github.com/analogdevicesinc/libiio/releases"
+_LINUX = _System("iio", "sudo apt install libiio0", "sudo apt install python3-soapysdr")
+_SYSTEMS = {
+    "win32": _System(
+        "libiio.dll",
+        f"run the setup.exe of v0.26 from {_RELEASES}, and for usb: also the PlutoSDR USB drivers",
+        "conda install -c conda-forge soapysdr",
+    ),
+    "darwin": _System(
+        "iio", f"install the .pkg of v0.26 from {_RELEASES}", "brew install soapysdr"
+    ),
+}
+# Double quotes, because cmd.exe knows no others.
+_INSTALL_PYADI = 'pip install "pyadi-iio>=0.0.21,<0.1" "pylibiio<1"'
+_PORTS_FROM = (0, 24)
+_NO_PORTS = "cannot open ip:HOST:PORT, which is also how emulated Plutos are reached"
 
 
 @dataclass(frozen=True)
@@ -36,11 +58,14 @@ def check_libraries() -> list[LibraryCheck]:
     return [*check_pluto(), check_soapy()]
 
 
-def check_pluto() -> list[LibraryCheck]:
-    """The Pluto driver's libraries, each resting on the one before."""
+def check_pluto(*, with_ports: bool = False) -> list[LibraryCheck]:
+    """The Pluto driver's libraries, each resting on the one before.
+
+    ``with_ports`` asks for a libiio that takes ``ip:HOST:PORT``.
+    """
     version = _libiio_version()
     pylibiio = _check_pylibiio(version)
-    return [_check_libiio(version), pylibiio, _check_pyadi(pylibiio)]
+    return [_check_libiio(version, with_ports), pylibiio, _check_pyadi(pylibiio)]
 
 
 def check_soapy() -> LibraryCheck:
@@ -51,9 +76,16 @@ def check_soapy() -> LibraryCheck:
         return LibraryCheck("SoapySDR", False, *_diagnose_soapy(error))
 
 
-def import_pluto() -> tuple[Any, Any]:
+def import_libiio(*, with_ports: bool = False) -> Any:
+    """The module ``iio``, or a `RadioError` with the cure."""
+    version = _libiio_version()
+    _require([_check_libiio(version, with_ports), _check_pylibiio(version)])
+    return importlib.import_module("iio")
+
+
+def import_pluto(*, with_ports: bool = False) -> tuple[Any, Any]:
     """The modules ``adi`` and ``iio``, or a `RadioError` with the cure."""
-    _require(check_pluto())
+    _require(check_pluto(with_ports=with_ports))
     return importlib.import_module("adi"), importlib.import_module("iio")
 
 
@@ -69,9 +101,13 @@ def _require(checks: list[LibraryCheck]) -> None:
             raise RadioError(f"{check.name}: {check.detail}. To cure it: {check.cure}")
 
 
+def _system() -> _System:
+    return _SYSTEMS.get(sys.platform, _LINUX)
+
+
 def _libiio_version() -> tuple[int, int] | None:
     """The version of the C library that pylibiio would load."""
-    name = ctypes.util.find_library("iio")
+    name = ctypes.util.find_library(_system().libiio_name)
     try:
         library = ctypes.CDLL(name) if name else None
     except OSError:
@@ -89,20 +125,26 @@ def _usable(version: tuple[int, int] | None) -> bool:
     return version is not None and (0, 23) <= version < (1, 0)
 
 
-def _check_libiio(version: tuple[int, int] | None) -> LibraryCheck:
+def _check_libiio(version: tuple[int, int] | None, with_ports: bool = False) -> LibraryCheck:
+    install = f"install libiio 0.24 to 0.26: {_system().install_libiio}"
     if version is None:
-        return LibraryCheck("libiio", False, "the C library is not installed", _INSTALL_LIBIIO)
+        return LibraryCheck("libiio", False, "the C library is not installed", install)
     text = "{}.{}".format(*version)
     if version >= (1, 0):
         detail = "version 1 is installed, and the driver needs the buffers of 0.x"
-        return LibraryCheck("libiio", False, detail, f"remove it, and {_INSTALL_LIBIIO}")
+        return LibraryCheck("libiio", False, detail, f"remove it, and {install}")
     if not _usable(version):
-        return LibraryCheck("libiio", False, f"version {text} is too old", _INSTALL_LIBIIO)
+        return LibraryCheck("libiio", False, f"version {text} is too old", install)
+    if version < _PORTS_FROM:
+        if with_ports:
+            upgrade = f"install libiio 0.24 to 0.26 from {_RELEASES}"
+            return LibraryCheck("libiio", False, f"version {text} {_NO_PORTS}", upgrade)
+        return LibraryCheck("libiio", True, f"{text}, but it {_NO_PORTS}")
     return LibraryCheck("libiio", True, text)
 
 
 def _check_pylibiio(libiio: tuple[int, int] | None) -> LibraryCheck:
-    cure = f"pip install 'pylibiio=={'0.23.1' if libiio == (0, 23) else '0.25'}'"
+    cure = f"pip install pylibiio=={'0.23.1' if libiio == (0, 23) else '0.25'}"
     version = _version("pylibiio")
     if libiio is None or not _usable(libiio):
         return LibraryCheck("pylibiio", False, "needs libiio", _check_libiio(libiio).cure)
@@ -123,7 +165,7 @@ def _check_pyadi(pylibiio: LibraryCheck) -> LibraryCheck:
     if not pylibiio.ok:
         return LibraryCheck("pyadi-iio", False, "needs pylibiio", pylibiio.cure)
     try:
-        importlib.import_module("adi").Pluto  # noqa: B018
+        importlib.import_module("adi").ad9364  # noqa: B018
     except Exception as error:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "adi"
         detail = "not installed" if absent else f"fails to import ({error})"
@@ -136,7 +178,7 @@ def _diagnose_soapy(error: Exception) -> tuple[str, str]:
     binding = soapy_binding.system_binding()
     missing = isinstance(error, ModuleNotFoundError)
     if binding is None and missing:
-        return "not installed", f"{_INSTALL_SOAPY}, then run this check again"
+        return "not installed", f"{_system().install_soapy}, then run this check again"
     if binding is not None and not binding.compatible:
         return (
             f"built for Python {binding.python}, and this is Python {soapy_binding.THIS_PYTHON}",
@@ -147,7 +189,7 @@ def _diagnose_soapy(error: Exception) -> tuple[str, str]:
             "installed, but not visible from this environment",
             shlex.join(["ln", "-sf", *map(str, binding), sysconfig.get_path("platlib")]),
         )
-    return f"fails to import ({error})", f"{_INSTALL_SOAPY} --reinstall"
+    return f"fails to import ({error})", f"remove it, and {_system().install_soapy}"
 
 
 def _version(distribution: str) -> str:

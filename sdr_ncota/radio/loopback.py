@@ -11,7 +11,7 @@ from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
 from sdr_ncota.radio import air_protocol as wire
 from sdr_ncota.radio import checks
 from sdr_ncota.radio.air_protocol import Operation, Status
-from sdr_ncota.radio.base import Burst, Radio, RadioConfig
+from sdr_ncota.radio.base import Burst, Identity, Radio, RadioConfig
 
 
 class LoopbackRadio(Radio):
@@ -21,9 +21,12 @@ class LoopbackRadio(Radio):
     depend on how its processes are scheduled.
     """
 
+    identity = Identity("loopback")
+
     def __init__(self, config: RadioConfig) -> None:
         checks.check_config(config)
         checks.refuse_time_source(config, "the loopback radio")
+        checks.confirm_serial(config, self.identity)
         match = re.fullmatch(r"127\.0\.0\.1:(\d{1,5})/(\d{1,9})", config.address)
         if match is None or int(match[1]) > 65535:
             raise InputError(f"a loopback address is 127.0.0.1:PORT/NODE, not {config.address!r}")

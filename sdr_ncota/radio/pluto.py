@@ -1,4 +1,4 @@
-"""The ADALM-Pluto, through pyadi-iio."""
+"""The ADALM-Pluto and other AD936x boards, through pyadi-iio."""
 
 import logging
 import math
@@ -9,15 +9,16 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import BurstLostError
-from sdr_ncota.radio import checks
-from sdr_ncota.radio.addresses import iio_uri
-from sdr_ncota.radio.base import Burst, RadioConfig
+from sdr_ncota.radio import ad936x, checks
+from sdr_ncota.radio.ad936x import IDLE_GAIN_DB
+from sdr_ncota.radio.addresses import iio_uri, names_port
+from sdr_ncota.radio.base import Burst, RadioConfig, ReadBack
 from sdr_ncota.radio.device import DeviceRadio
+from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.libraries import import_pluto
 
 logger = logging.getLogger(__name__)
 
-_IDLE_GAIN_DB = -89.75
 _GAIN_STEP_DB = 0.25
 _CALIBRATION_TIMEOUT_S = 5.0
 _FULL_SCALE = 2048
@@ -28,38 +29,55 @@ _TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset
 
 
 class PlutoRadio(DeviceRadio):
-    """Transmits from the device's own cyclic buffer, and captures into a new buffer each time."""
+    """Transmits from the device's own cyclic buffer, and captures into a new buffer each time.
 
-    def __init__(self, config: RadioConfig) -> None:
-        super().__init__(config)
+    Of a board with two channels it uses the first, and silences the second.
+    """
+
+    def __init__(self, config: RadioConfig, guardian: Guardian | None = None) -> None:
+        super().__init__(config, guardian)
         checks.refuse_time_source(config, "a Pluto")
         uri = iio_uri(config.address)
         self._check_range("sample_rate_hz", config.sample_rate_hz, 521e3, 61.44e6)
-        self._check_range("tx_gain_db", config.tx_gain_db, _IDLE_GAIN_DB, 0)
+        self._check_range("tx_gain_db", config.tx_gain_db, IDLE_GAIN_DB, 0)
         for name in ("clock_source", "tx_antenna", "rx_antenna"):
             if getattr(config, name):
                 logger.warning("%s: the Pluto driver ignores %s", uri, name)
         self._tx_gain_db = round(float(config.tx_gain_db) / _GAIN_STEP_DB) * _GAIN_STEP_DB
         self._sending = False
         self._tx_gain_confirmed = False
-        adi, iio = import_pluto()
+        adi, iio = import_pluto(with_ports=names_port(uri))
         with self._guard("open the Pluto"):
             # Given a URI, pyadi would hide every cause of failure behind "No device found".
-            self._sdr = sdr = adi.Pluto(iio.Context(uri))
-            self._shutdown += [
-                partial(_attenuate, sdr),
+            self._sdr = sdr = adi.ad9364(iio.Context(uri))
+            self._shutdown.append(partial(_release, sdr))
+            self._identify(sdr.ctx.attrs, "AD936x board")
+            self._shutdown[:0] = [
+                partial(_attenuate_all, sdr, self._guardian),
                 sdr.tx_destroy_buffer,
                 sdr.rx_destroy_buffer,
-                partial(adi.Pluto.disable_dds, sdr),
-                partial(_power, sdr, _TX_LO, on=False),
-                partial(_release, sdr),
+                partial(_hand_back, sdr, self._guardian),
             ]
+            self._guardian.adopt(uri)
             # Changing the rate recalibrates the chip, which takes longer than any later call.
             self._set_timeout(max(config.timeout_s, _CALIBRATION_TIMEOUT_S))
             self._quieten()
             self._tune()
             self._set_gains()
             self._set_timeout(config.timeout_s)
+
+    def read_back(self) -> ReadBack:
+        with self._guard("read its settings"):
+            sdr = self._sdr
+            return ReadBack(
+                sdr.sample_rate,
+                sdr.tx_lo,
+                sdr.rx_lo,
+                sdr.tx_hardwaregain_chan0,
+                sdr.rx_hardwaregain_chan0,
+                (IDLE_GAIN_DB, 0.0),
+                self._range("voltage0", "hardwaregain", False),
+            )
 
     def transmit(self, iq: IQ, burst: Burst) -> None:
         checks.refuse_start_time(burst)
@@ -68,7 +86,9 @@ class PlutoRadio(DeviceRadio):
             if self._sending:
                 self._sdr.tx_destroy_buffer()
             self._sdr.tx(codes)
-            if not self._sending:
+            raise_gain = not self._sending or self._guardian.overdue  # It may have stepped in.
+            self._guardian.transmitter_on()
+            if raise_gain:
                 self._sdr.tx_hardwaregain_chan0 = self._tx_gain_db
             self._sending = True
             self.device_calls += 3  # Open, push, and either close or gain.
@@ -99,7 +119,8 @@ class PlutoRadio(DeviceRadio):
     def stop(self) -> None:
         if self._sending and not self._closed:
             with self._guard("stop transmitting"):
-                _attenuate(self._sdr)
+                self._sdr.tx_hardwaregain_chan0 = IDLE_GAIN_DB
+                self._guardian.transmitter_off()
                 self._sdr.tx_destroy_buffer()
                 self._sending = False
                 self.device_calls += 2
@@ -111,10 +132,8 @@ class PlutoRadio(DeviceRadio):
     def _quieten(self) -> None:
         """Whatever ran before, radiate nothing while the chip calibrates or between buffers."""
         sdr = self._sdr
-        _attenuate(sdr)
-        # Closing a buffer hands the DAC back to the tone generators, so zero their amplitudes.
-        sdr.dds_scales = [0] * 4
-        sdr.disable_dds()
+        _attenuate_all(sdr, self._guardian)
+        ad936x.stop_tones(sdr.ctx)
         # That done, pyadi need not spend four requests on them before every buffer.
         sdr.disable_dds = lambda: None
         sdr.tx_cyclic_buffer = True
@@ -123,14 +142,19 @@ class PlutoRadio(DeviceRadio):
     def _tune(self) -> None:
         sdr, config = self._sdr, self._config
         # SoapyPlutoSDR leaves the oscillators off, and may leave the FPGA's ×8 filters on.
-        _power(sdr, _RX_LO, on=True)
-        _power(sdr, _TX_LO, on=True)
+        ad936x.power_up(sdr.ctx)
         rate_hz, carrier_hz = round(float(config.sample_rate_hz)), round(float(config.carrier_hz))
         sdr.sample_rate = rate_hz
-        sdr.rx_dec8_filter_en = sdr.tx_int8_filter_en = False
-        sdr.rx_rf_bandwidth = sdr.tx_rf_bandwidth = min(rate_hz, 20_000_000)
-        # A stock Pluto covers 325 to 3800 MHz and a modified one more, so ask this one.
-        self._check_range("carrier_hz", carrier_hz, *self._range(_TX_LO, "frequency", True))
+        for core, output in ((sdr._rxadc, False), (sdr._txdac, True)):
+            attributes = core.find_channel("voltage0", output).attrs
+            if rates := attributes.get("sampling_frequency_available"):  # Only if it has them.
+                unfiltered_hz = max(map(int, rates.value.strip("[] ").split()))
+                attributes["sampling_frequency"].value = str(unfiltered_hz)
+        sdr.rx_rf_bandwidth = min(rate_hz, self._range("voltage0", "rf_bandwidth", False)[1])
+        sdr.tx_rf_bandwidth = min(rate_hz, self._range("voltage0", "rf_bandwidth", True)[1])
+        # A stock Pluto covers 325 to 3800 MHz and other boards more, so ask this one.
+        for oscillator in (_RX_LO, _TX_LO):
+            self._check_range("carrier_hz", carrier_hz, *self._range(oscillator, "frequency", True))
         sdr.rx_lo = sdr.tx_lo = carrier_hz
         for name in _TRACKING:
             sdr._set_iio_attr("voltage0", name, False, 1)
@@ -145,20 +169,22 @@ class PlutoRadio(DeviceRadio):
         self._check_range("rx_gain_db", gain_db, *self._range("voltage0", "hardwaregain", False))
         sdr.rx_hardwaregain_chan0 = round(gain_db)
         self._confirm("rx_gain_db", gain_db, sdr.rx_hardwaregain_chan0, checks.GAIN_TOLERANCE_DB)
-        self._confirm("the idle gain", _IDLE_GAIN_DB, sdr.tx_hardwaregain_chan0, _GAIN_STEP_DB)
+        idle_db = ad936x.highest_tx_gain_db(sdr.ctx)
+        self._confirm("the idle gain", IDLE_GAIN_DB, idle_db, _GAIN_STEP_DB)
 
     def _range(self, channel: str, name: str, output: bool) -> tuple[float, float]:
         lowest, _step, highest = self._sdr._get_iio_attr(channel, f"{name}_available", output)
         return lowest, highest
 
 
-def _attenuate(sdr: Any) -> None:
-    """An idle transmitter leaks its carrier in proportion to its gain."""
-    sdr.tx_hardwaregain_chan0 = _IDLE_GAIN_DB
+def _attenuate_all(sdr: Any, guardian: Guardian) -> None:
+    ad936x.attenuate(sdr.ctx)
+    guardian.transmitter_off()
 
 
-def _power(sdr: Any, oscillator: str, *, on: bool) -> None:
-    sdr._set_iio_attr(oscillator, "powerdown", True, int(not on))
+def _hand_back(sdr: Any, guardian: Guardian) -> None:
+    ad936x.hand_back(sdr.ctx)
+    guardian.radio_closed()
 
 
 def _release(sdr: Any) -> None:

@@ -2,14 +2,16 @@
 
 import logging
 from functools import partial
+from typing import Any
 
 from sdr_ncota.common.arrays import IQ
-from sdr_ncota.common.errors import BurstLostError, InputError
-from sdr_ncota.radio import checks, soapy_clock
-from sdr_ncota.radio.addresses import soapy_arguments
-from sdr_ncota.radio.base import Burst, RadioConfig
+from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.radio import ad936x, checks, soapy_clock
+from sdr_ncota.radio.addresses import names_port, soapy_arguments
+from sdr_ncota.radio.base import Burst, RadioConfig, ReadBack
 from sdr_ncota.radio.device import DeviceRadio
-from sdr_ncota.radio.libraries import import_soapy
+from sdr_ncota.radio.guardian import Guardian
+from sdr_ncota.radio.libraries import import_libiio, import_soapy
 from sdr_ncota.radio.soapy_device import Device
 from sdr_ncota.radio.soapy_receiver import Receiver
 from sdr_ncota.radio.soapy_transmitter import Transmitter
@@ -19,7 +21,6 @@ logger = logging.getLogger(__name__)
 _PLUTO_GAPLESS_RATE_HZ = 2.5e6
 """Users of the Pluto module report gaps in the transmit stream from about 3 MS/s."""
 _LONGEST_LEAD_S = 10.0
-_RECALIBRATING_STEP_HZ = 800e6
 
 _busy_pluto_modules: set[str] = set()
 """The Pluto module keeps one context a process, so a second address would drive the first."""
@@ -30,8 +31,8 @@ _first_pluto_uris: dict[str, str] = {}
 class SoapyRadio(DeviceRadio):
     """Sends timed bursts if it has a time source and is given start times, and else streams."""
 
-    def __init__(self, config: RadioConfig) -> None:
-        super().__init__(config)
+    def __init__(self, config: RadioConfig, guardian: Guardian | None = None) -> None:
+        super().__init__(config, guardian)
         arguments = soapy_arguments(config.address)
         module = arguments["driver"]
         uri = arguments.get("uri", "")
@@ -53,15 +54,33 @@ class SoapyRadio(DeviceRadio):
                 _first_pluto_uris[module] = uri
                 _busy_pluto_modules.add(module)
                 self._shutdown.append(partial(_busy_pluto_modules.discard, module))
+            self._identify(dict(handle.getHardwareInfo()), handle.getHardwareKey())
+            if device.is_pluto and uri:
+                self._reach_through_libiio(uri)
             if not device.has_clock:
                 checks.refuse_time_source(config, handle.getHardwareKey())
             self._configure()
             self._open_streams()
-            if handle.getDriverKey() == "b200":
-                self._recalibrate_dc()
+            if device.is_b2xx:
+                device.recalibrate_receiver()
             if config.time_source:
                 soapy_clock.align_to_pps(device)
             device.calls = 0
+
+    def read_back(self) -> ReadBack:
+        with self._guard("read its settings"):
+            handle, soapy = self._device.handle, self._device.soapy
+            tx, rx = soapy.SOAPY_SDR_TX, soapy.SOAPY_SDR_RX
+            highest_db, span = handle.getGainRange(tx, 0).maximum(), handle.getGainRange(rx, 0)
+            return ReadBack(
+                handle.getSampleRate(rx, 0),
+                handle.getFrequency(tx, 0),
+                handle.getFrequency(rx, 0),
+                handle.getGain(tx, 0) - highest_db,
+                handle.getGain(rx, 0),
+                (self._idle_gain_db - highest_db, 0.0),
+                (span.minimum(), span.maximum()),
+            )
 
     def time_ns(self) -> int | None:
         if not self._config.time_source:
@@ -79,7 +98,10 @@ class SoapyRadio(DeviceRadio):
                 self._transmitter.finish()
             except BurstLostError as error:
                 logger.warning("%s", str(error))  # That burst is past, and this one is not lost.
-            if not self._sending:
+            raise_gain = not self._sending or self._guardian.overdue  # It may have stepped in.
+            if burst.start_ns is None:  # A timed burst ends by itself.
+                self._guardian.transmitter_on()
+            if raise_gain:
                 self._raise_tx_gain()
                 self._sending = True
             if burst.start_ns is None:
@@ -109,8 +131,22 @@ class SoapyRadio(DeviceRadio):
                 try:
                     self._transmitter.finish()
                 finally:
-                    self._set_tx_gain(self._idle_gain_db)
+                    _attenuate(self._device, self._idle_gain_db, self._guardian)
                     self._count()
+
+    def _reach_through_libiio(self, uri: str) -> None:
+        """The Pluto module powers the oscillators down as it closes, and has no way to undo it."""
+        try:
+            iio = import_libiio(with_ports=names_port(uri))
+        except RadioError as error:
+            logger.warning(
+                "%s: it will be left with its oscillators off, and cannot be guarded. %s",
+                uri,
+                error,
+            )
+            return
+        self._shutdown.append(partial(_hand_back, iio, uri, self._guardian))
+        self._guardian.adopt(uri)
 
     def _count(self) -> None:
         self.device_calls = self._device.calls
@@ -133,22 +169,19 @@ class SoapyRadio(DeviceRadio):
         return max(lead_s, 0)
 
     def _raise_tx_gain(self) -> None:
-        self._set_tx_gain(self._tx_gain_db)
+        self._device.set_tx_gain(self._tx_gain_db)
         if not self._tx_gain_confirmed:  # Any sooner, and the bare carrier would radiate.
             actual_db = self._device.call("getGain", self._device.soapy.SOAPY_SDR_TX, 0)
             error_db, wanted_db = actual_db - self._tx_gain_db, self._config.tx_gain_db
             self._confirm("tx_gain_db", wanted_db, wanted_db + error_db, checks.GAIN_TOLERANCE_DB)
             self._tx_gain_confirmed = True
 
-    def _set_tx_gain(self, gain_db: float) -> None:
-        self._device.call("setGain", self._device.soapy.SOAPY_SDR_TX, 0, gain_db)
-
     def _configure(self) -> None:
         """Everything is set once, at the lowest transmit gain, because tuning can radiate."""
         device, config = self._device, self._config
         handle, tx, rx = device.handle, device.soapy.SOAPY_SDR_TX, device.soapy.SOAPY_SDR_RX
         self._idle_gain_db = float(handle.getGainRange(tx, 0).minimum())
-        self._set_tx_gain(self._idle_gain_db)
+        _attenuate(device, self._idle_gain_db, self._guardian)
         soapy_clock.select_sources(device)
         rate_hz, carrier_hz = float(config.sample_rate_hz), float(config.carrier_hz)
         if device.is_pluto and rate_hz > _PLUTO_GAPLESS_RATE_HZ:
@@ -188,30 +221,27 @@ class SoapyRadio(DeviceRadio):
         idle_db = handle.getGain(tx, 0)
         self._confirm("the idle gain", self._idle_gain_db, idle_db, checks.GAIN_TOLERANCE_DB)
 
-    def _recalibrate_dc(self) -> None:
-        """A B2xx's first calibration can leave an offset that its own correction hides.
-
-        It still takes up the ADC's range, until a distant retune with the stream set up.
-        """
-        handle, rx = self._device.handle, self._device.soapy.SOAPY_SDR_RX
-        carrier_hz = float(self._config.carrier_hz)
-        step_hz = _RECALIBRATING_STEP_HZ * (-1 if carrier_hz > 2 * _RECALIBRATING_STEP_HZ else 1)
-        handle.setFrequency(rx, 0, carrier_hz + step_hz)
-        handle.setFrequency(rx, 0, carrier_hz)
-        actual_hz = handle.getFrequency(rx, 0)
-        self._confirm("carrier_hz", carrier_hz, actual_hz, checks.CARRIER_TOLERANCE_HZ)
-
     def _open_streams(self) -> None:
         device = self._device
         self._receiver = Receiver(device)
-        self._transmitter = Transmitter(device)
+        self._transmitter = Transmitter(device, self._guardian)
         # The Pluto module holds a lock while it writes, so the stream halts before the gain falls.
         self._shutdown[:0] = [
             self._transmitter.halt,
-            partial(device.call, "setGain", device.soapy.SOAPY_SDR_TX, 0, self._idle_gain_db),
+            partial(_attenuate, device, self._idle_gain_db, self._guardian),
             self._transmitter.close,
             self._receiver.close,
         ]
         self._transmitter.activate()
         if not device.is_pluto:
             self._receiver.prepare(0)  # Too slow on a USRP to leave until a burst is due.
+
+
+def _attenuate(device: Device, idle_gain_db: float, guardian: Guardian) -> None:
+    device.set_tx_gain(idle_gain_db)
+    guardian.transmitter_off()
+
+
+def _hand_back(iio: Any, uri: str, guardian: Guardian) -> None:
+    ad936x.hand_back(iio.Context(uri))
+    guardian.radio_closed()

@@ -17,6 +17,12 @@ _PATIENCE_S = 2.5
 def select_sources(device: Device) -> None:
     """Choose the references that the settings name, and wait for the oscillator to lock."""
     handle, config = device.handle, device.config
+    both_external = config.clock_source == config.time_source == "external"
+    if both_external and device.is_b2xx and "mini" in (model := handle.getHardwareKey()):
+        raise InputError(
+            f"{config.address}: a {model} has one reference input, so clock_source and time_source "
+            "cannot both be external. Drop time_source and use the slotted waveform"
+        )
     if config.clock_source:
         require_choice(device, "clock_source", handle.listClockSources())
         handle.setClockSource(config.clock_source)

@@ -12,6 +12,16 @@ from sdr_ncota.radio.soapy_device import Device
 logger = logging.getLogger(__name__)
 
 _UNTIMED_ATTEMPTS = 3
+_STAMP_TOLERANCE_SAMPLES = 1.5
+_LONGEST_PIPELINE_SAMPLES = 256
+"""A USRP stamps samples as they leave its down-converter, tens of samples after a timed start.
+
+A lost first packet costs more than this, even over Ethernet.
+"""
+
+
+class _LateError(BurstLostError):
+    """The capture never began, so the stream is as it was."""
 
 
 class Receiver:
@@ -54,10 +64,14 @@ class Receiver:
             device.activate(self._stream)
         try:
             iq = self._read(samples, start_ns, lead_s)
+        except _LateError:
+            raise
         except BurstLostError:
             # After an overflow a USRP's stream may time out for ever, or hold this burst's tail.
             self.close()
             self.prepare(samples)
+            if device.is_b2xx:
+                device.restore_iq_tracking()
             raise
         if not device.has_clock:
             device.call("deactivateStream", self._stream)
@@ -73,10 +87,10 @@ class Receiver:
 
     def _read(self, samples: int, start_ns: int | None, lead_s: float) -> IQ:
         device, soapy = self._device, self._device.soapy
-        sample_ns = 1e9 / device.config.sample_rate_hz
+        address, sample_ns = device.config.address, 1e9 / device.config.sample_rate_hz
         timeout_us = device.timeout_us + round(lead_s * 1e6 + samples * sample_ns / 1e3)
         iq = np.empty(samples, np.complex64)
-        done = 0
+        done, origin_ns = 0, None
         while done < samples:
             rest = iq[done:]
             result = device.call("readStream", self._stream, [rest], len(rest), 0, timeout_us)
@@ -84,12 +98,25 @@ class Receiver:
                 code = result.ret or soapy.SOAPY_SDR_TIMEOUT
                 raise RadioError(device.describe("the receiver gives no samples", code))
             if result.ret < 0:
-                late = start_ns is not None and result.ret == soapy.SOAPY_SDR_STREAM_ERROR
-                what = "the capture was late" if late else "the capture was broken"
-                raise BurstLostError(device.describe(what, result.ret))
+                if start_ns is not None and not done and result.ret == soapy.SOAPY_SDR_STREAM_ERROR:
+                    raise _LateError(device.describe("the capture was late", result.ret))
+                raise BurstLostError(device.describe("the capture was broken", result.ret))
             if result.flags & soapy.SOAPY_SDR_HAS_TIME:
-                start_ns = result.timeNs if start_ns is None else start_ns
-                if abs((result.timeNs - start_ns) / sample_ns - done) > 1.5:
-                    raise BurstLostError(f"{device.config.address}: the capture skipped samples")
+                began_ns = result.timeNs - round(done * sample_ns)
+                if origin_ns is None:
+                    origin_ns = began_ns
+                    if start_ns is not None:
+                        self._check_start((began_ns - start_ns) / sample_ns)
+                if abs(began_ns - origin_ns) / sample_ns > _STAMP_TOLERANCE_SAMPLES:
+                    raise BurstLostError(f"{address}: the capture skipped samples")
             done += result.ret
+            if result.flags & soapy.SOAPY_SDR_END_BURST and done < samples:
+                raise BurstLostError(f"{address}: got {done} of {samples} samples")
         return iq
+
+    def _check_start(self, lag_samples: float) -> None:
+        if not -_STAMP_TOLERANCE_SAMPLES <= lag_samples <= _LONGEST_PIPELINE_SAMPLES:
+            raise BurstLostError(
+                f"{self._device.config.address}: the capture began {lag_samples:+.0f} samples "
+                "from its start time"
+            )

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import BurstLostError, RadioError
+from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.soapy_device import Device
 
 logger = logging.getLogger(__name__)
@@ -28,8 +29,8 @@ _POLL_US = 50_000
 class Transmitter:
     """Sends one timed burst, or repeats a buffer from a thread: SoapySDR has no cyclic mode."""
 
-    def __init__(self, device: Device) -> None:
-        self._device = device
+    def __init__(self, device: Device, guardian: Guardian) -> None:
+        self._device, self._guardian = device, guardian
         self._stream = device.open_stream(device.soapy.SOAPY_SDR_TX, {})
         self._queued = _BLOCK
         if device.is_pluto:  # Its blocks hold 4096 samples or, in newer versions, far more.
@@ -148,8 +149,12 @@ class Transmitter:
         while not self._halt.is_set():
             at = written % period
             written += self._write_or_fail(ring[at : at + _BLOCK], 0)
-            if written >= period + self._queued and not self._flowing.is_set():
-                self._flowing.set()
+            if not self._flowing.is_set():  # The caller is waiting, and cannot renew.
+                self._guardian.renew()
+                if written >= period + self._queued:
+                    self._flowing.set()
+            elif self._guardian.overdue:  # The caller hangs, and this thread does not.
+                return
             ahead_s = (written - self._queued) / pace_hz - (time.monotonic() - began_s)
             if ahead_s > _LEAD_S:
                 self._halt.wait(ahead_s - _LEAD_S)

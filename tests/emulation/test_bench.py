@@ -4,8 +4,9 @@ import threading
 import pytest
 
 from sdr_ncota.common.errors import InputError, RadioError
-from sdr_ncota.emulation import air, soapy_module
+from sdr_ncota.emulation import air
 from sdr_ncota.emulation.bench import EmulatedBench
+from sdr_ncota.emulation.native import SOAPY_MODULE
 from sdr_ncota.radio import air_protocol as wire
 from tests.radio.rig import DEVICES, Cable, burst, noise
 
@@ -23,7 +24,7 @@ def test_an_unknown_node_or_kind_is_refused(rig, node, kind, cause):
 
 
 def test_the_environment_names_the_modules_folder_before_any_address(rig, needs_soapy):
-    assert rig.bench.environment() == {"SOAPY_SDR_PLUGIN_PATH": str(soapy_module.build().parent)}
+    assert rig.bench.environment() == {"SOAPY_SDR_PLUGIN_PATH": str(SOAPY_MODULE.build().parent)}
 
 
 def test_devices_that_hear_the_same_air_share_one_tick(rig):

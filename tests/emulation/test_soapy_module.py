@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from sdr_ncota.common.errors import RadioError
-from sdr_ncota.emulation import soapy_module
+from sdr_ncota.emulation import native
+from sdr_ncota.emulation.native import SOAPY_MODULE
 from sdr_ncota.radio.air_protocol import MAX_SAMPLES
 from sdr_ncota.radio.libraries import import_soapy
 from tests.radio.rig import CARRIER_HZ, RATE_HZ, assert_same, burst, exchange, noise
@@ -73,6 +74,19 @@ def test_an_overflow_wedges_the_stream(make):
     assert codes == [-4, -1, -1]
 
 
+def test_a_b2xx_stamps_late_and_a_new_stream_turns_its_iq_tracking_off(rig, make):
+    device, iq = make("soapy-uhd"), noise(100)
+    device.setGain(TX, 0, 0.0)
+    device.setDCOffsetMode(RX, 0, True)
+    device.setGainMode(RX, 0, False)
+    rig.open("loopback", 1, tx_gain_db=0).transmit(np.full(100, 0.25j, np.complex64), burst())
+    device.setupStream(TX, "CF32")
+    stream, start_ns = device.setupStream(RX, "CF32"), device.getHardwareTime() + 500_000_000
+    device.activateStream(stream, HAS_TIME | END_BURST, start_ns, 100)
+    assert device.readStream(stream, [iq], 100, 0, 5_000_000).timeNs - start_ns == 16_000
+    assert_same(iq, np.full(100, 0.95 * 0.25j))
+
+
 def test_a_second_pluto_drives_the_first(rig, make):
     make("soapy-pluto", 0)
     second = make("soapy-pluto", 1)
@@ -110,17 +124,18 @@ def test_a_build_without_its_tools_gives_the_cure(monkeypatch, tmp_path, lacking
     monkeypatch.setenv("PATH", str(tmp_path))
     if lacking == "headers":
         (tmp_path / "g++").touch(0o755)
-        monkeypatch.setattr(soapy_module, "_PREFIXES", [])
+        monkeypatch.setattr(native, "_PREFIXES", [])
     with pytest.raises(RadioError, match=f"needs .*{cause}.*apt install"):
-        soapy_module.build()
+        SOAPY_MODULE.build()
 
 
 def test_changed_source_is_compiled_anew_and_its_errors_shown(needs_soapy, monkeypatch, tmp_path):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    before = soapy_module.plugin_folder()
-    (tmp_path / "module.cpp").write_text("#error a broken source\n")
-    monkeypatch.setattr(soapy_module, "_SOURCES", [tmp_path])
-    assert soapy_module.plugin_folder() != before
+    before = SOAPY_MODULE.folder()
+    (tmp_path / "soapy").mkdir()
+    (tmp_path / "soapy" / "module.cpp").write_text("#error a broken source\n")
+    monkeypatch.setattr(native, "_ROOTS", [tmp_path])
+    assert SOAPY_MODULE.folder() != before
     with pytest.raises(RadioError, match="a broken source"):
-        soapy_module.build()
-    assert not list(soapy_module.plugin_folder().iterdir())
+        SOAPY_MODULE.build()
+    assert not list(SOAPY_MODULE.folder().iterdir())

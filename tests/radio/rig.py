@@ -10,6 +10,7 @@ from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
 from sdr_ncota.radio.base import Burst, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
+from sdr_ncota.radio.libraries import import_pluto
 
 RATE_HZ = 2.5e6
 CARRIER_HZ = 915e6
@@ -61,6 +62,8 @@ class Rig(ExitStack):
     def config(self, kind, node=0, faults="", **settings):
         if kind != "loopback":
             self._request.getfixturevalue(f"needs_{DRIVERS[kind]}")
+        if kind == "pluto-usb":
+            self._request.getfixturevalue("needs_usb")
         address = self.bench.address(node, kind) + (f",{faults}" if faults else "")
         defaults = {
             "carrier_hz": CARRIER_HZ,
@@ -77,6 +80,29 @@ class Rig(ExitStack):
     def link(self, kind, faults="", **settings):
         """A radio at node 0, and an ideal one at node 1."""
         return self.open(kind, 0, faults, **settings), self.open("loopback", 1)
+
+    def become(self, board):
+        """Node 0's Pluto is swapped for another board."""
+        self.bench.pluto(0).board = board
+        self.bench.unplug(0)
+        self.bench.replug(0)
+
+    def other_program(self):
+        """Plain pyadi-iio on node 0's Pluto."""
+        return import_pluto()[0].Pluto(self.config("pluto").address)
+
+    def assert_handed_back(self):
+        """Node 0 is quiet, and a plain program then has a transmitter and four kernel blocks."""
+        assert 0 not in self.radiating()
+        sdr, captures = self.other_program(), self.cable.captures
+        sdr.rx()
+        sdr.rx_destroy_buffer()
+        assert self.cable.captures - captures == 4
+        sdr.tx_cyclic_buffer, sdr.tx_hardwaregain_chan0 = True, -20
+        sdr.tx(noise(1024) * 2**14)
+        transmitting = self.bench.transmitting()
+        sdr.tx_destroy_buffer()
+        assert 0 in transmitting
 
     def radiating(self):
         return self.air.transmitting() | self.air.leaking()

@@ -3,7 +3,7 @@
 import gc
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -31,6 +31,23 @@ def test_the_gains_are_the_ones_asked_for(rig, kind):
     radio = rig.open(kind, tx_gain_db=-33, rx_gain_db=27)
     iq = noise(2048)
     assert_same(exchange(radio, radio, iq), iq * 10 ** (-6 / 20))
+
+
+@on_devices
+def test_a_radio_says_who_it_is_and_what_its_settings_are(rig, kind):
+    radio = rig.open(kind, 2, tx_gain_db=-33, rx_gain_db=27, serial="EMULATED0002")
+    assert radio.identity.serial == "emulated0002" and radio.identity.model
+    idle = radio.read_back()
+    assert idle.tx_gain_db == idle.tx_gain_range_db[0] <= -89
+    assert idle.rx_gain_range_db[0] <= 0 < 70 < idle.rx_gain_range_db[1]
+    radio.transmit(noise(2048), burst())
+    assert astuple(radio.read_back())[:5] == pytest.approx((2.5e6, 915e6, 915e6, -33, 27), 1e-6)
+
+
+@on_all
+def test_another_radio_than_the_one_pinned_is_refused(rig, kind):
+    with pytest.raises(RadioError, match="emulated0001 is expected"):
+        rig.open(kind, serial="emulated0001")
 
 
 @on_devices

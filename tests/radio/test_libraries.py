@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from sdr_ncota.common.errors import RadioError
-from sdr_ncota.radio import soapy_binding
+from sdr_ncota.radio import libraries, soapy_binding
+from sdr_ncota.radio.addresses import names_port
 from sdr_ncota.radio.libraries import check_libraries, import_pluto
 
 ROOT = Path(__file__).parents[2]
@@ -62,6 +63,32 @@ def test_without_libiio_the_driver_says_how_to_install_it(monkeypatch):
         import_pluto()
 
 
+@pytest.mark.parametrize(
+    ("system", "name", "libiio_cure", "soapy_cure"),
+    [("win32", "libiio.dll", "setup.exe", "conda install"), ("darwin", "iio", ".pkg", "brew")],
+)
+def test_each_system_has_its_own_library_name_and_cures(
+    needs_pluto, no_soapy, monkeypatch, system, name, libiio_cure, soapy_cure
+):
+    installed = {name: ctypes.util.find_library("iio")}
+    monkeypatch.setattr(ctypes.util, "find_library", installed.get)
+    monkeypatch.setattr(sys, "platform", system)
+    assert check("libiio").ok
+    installed.clear()
+    assert libiio_cure in check("libiio").cure and soapy_cure in check("SoapySDR").cure
+    assert not any("apt " in found.cure or "'" in found.cure for found in check_libraries())
+
+
+def test_libiio_0_23_serves_every_address_but_one_with_a_port(rig, monkeypatch):
+    rig.config("pluto")
+    monkeypatch.setattr(libraries, "_libiio_version", lambda: (0, 23))
+    assert check("libiio").ok and "cannot open ip:HOST:PORT" in check("libiio").detail
+    with pytest.raises(RadioError, match=r"0\.23 cannot open ip:HOST:PORT.*install libiio 0\.24"):
+        rig.open("pluto")
+    uris = ["ip:127.0.0.1", "ip:[::1]", "usb:1.2.5", "ip:127.0.0.1:1", "ip:[::1]:1"]
+    assert [names_port(uri) for uri in uris] == [False, False, False, True, True]
+
+
 def test_libiio_1_is_told_from_the_function_that_it_dropped(monkeypatch):
     lacking = ctypes.util.find_library("m")
     monkeypatch.setattr(ctypes.util, "find_library", lambda name: lacking)
@@ -89,7 +116,7 @@ def test_the_wrong_binding_is_named(needs_pluto, monkeypatch, tmp_path, source, 
 def test_a_missing_python_package_is_named(needs_pluto, monkeypatch, module, name):
     monkeypatch.setitem(sys.modules, module, None)
     assert check(name).detail == "not installed"
-    assert check(name).cure.startswith("pip install 'pyadi-iio")
+    assert check(name).cure.startswith('pip install "pyadi-iio')
 
 
 def test_absent_soapy_is_cured_by_apt(no_soapy):
@@ -123,7 +150,7 @@ def test_the_script_succeeds_with_a_message_where_soapy_is_absent(bare_python, t
         finder.write("PREFIXES = []\n")
     result = run(bare_python, tmp_path / SCRIPT)
     assert result.returncode == 0
-    assert "apt install python3-soapysdr" in result.stdout
+    assert "not installed; sdr-ncota doctor" in result.stdout
 
 
 @pytest.mark.parametrize(("options", "code"), [([], 0), (["--require-radio-libraries"], 1)])

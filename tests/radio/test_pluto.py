@@ -2,7 +2,9 @@
 
 import pytest
 
-from sdr_ncota.common.errors import BurstLostError, RadioError
+from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.emulation.pluto_context import AD9361, AD9364
+from sdr_ncota.radio import pluto
 from sdr_ncota.radio.libraries import import_pluto
 from tests.radio.rig import assert_same, burst, eventually, exchange, noise
 
@@ -11,8 +13,7 @@ pytestmark = pytest.mark.usefixtures("needs_pluto")
 
 @pytest.fixture
 def other_program(rig):
-    """Plain pyadi-iio on node 0's Pluto."""
-    return import_pluto()[0].Pluto(rig.bench.address(0, "pluto"))
+    return rig.other_program()
 
 
 def test_device_calls_are_the_requests_that_the_device_sees(rig):
@@ -68,13 +69,42 @@ def test_a_tone_that_was_left_on_does_not_return_when_a_buffer_closes(rig, other
     assert not rig.radiating()
 
 
-def test_closing_attenuates_and_turns_off_the_tones_and_the_oscillator(rig, other_program):
+def test_closing_leaves_the_radio_quiet_and_usable_by_the_next_program(rig, other_program):
     with rig.open("pluto") as radio:
         radio.transmit(noise(2048), burst())
         other_program.dds_enabled = [1] * 4
     assert other_program.tx_hardwaregain_chan0 == -89.75
     assert other_program.dds_enabled == ["0"] * 4
-    assert other_program._get_iio_attr("altvoltage1", "powerdown", True) == 1
+    rig.assert_handed_back()
+
+
+@pytest.mark.parametrize("board", [AD9364, AD9361], ids=["one channel", "two channels"])
+def test_a_board_without_fpga_filters_works_and_all_its_transmitters_are_silenced(rig, board):
+    rig.become(board)
+    assert rig.bench.transmitting() == {0}  # Its tones are on from power-up.
+    radio = rig.open("pluto", carrier_hz=5.8e9)
+    assert not rig.radiating()
+    assert_same(exchange(radio, radio, noise(2048)), noise(2048))
+    radio.stop()
+    assert not rig.radiating()
+    assert rig.other_program().dds_scales == ["0"] * 4 * board.channels
+    radio.close()
+    rig.assert_handed_back()
+
+
+def test_a_carrier_that_only_the_transmitter_reaches_is_refused(rig):
+    rig.become(AD9364)
+    with pytest.raises(InputError, match="carrier_hz must lie between 70000000"):
+        rig.open("pluto", carrier_hz=50e6)
+
+
+def test_a_pinned_serial_number_is_checked_before_anything_is_written(rig):
+    with pytest.raises(RadioError, match="serial number emulated0000, and emulated0001 is exp"):
+        rig.open("pluto", serial="emulated0001")
+    rig.become(AD9364)
+    with pytest.raises(RadioError, match="reports no serial number"):
+        rig.open("pluto", serial="emulated0000")
+    assert not rig.bench.pluto(0).requests["WRITE"]
 
 
 def test_closing_frees_the_device_for_the_next_program(rig):
@@ -119,11 +149,15 @@ def test_ctrl_c_in_a_capture_and_again_while_closing_still_frees_everything(
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    adi, iio = import_pluto()
+    def interrupt_once(context):
+        monkeypatch.undo()
+        interrupt()
+
+    iio = import_pluto()[1]
     radio = rig.open("pluto")
     radio.transmit(noise(2048), burst())
     monkeypatch.setattr(iio.Channel, "read", interrupt)
-    monkeypatch.setattr(adi.Pluto, "tx_hardwaregain_chan0", property(None, interrupt))
+    monkeypatch.setattr(pluto.ad936x, "attenuate", interrupt_once)
     with pytest.raises(KeyboardInterrupt) as caught:
         radio.capture(2048, burst())
     assert not rig.radiating()

@@ -4,10 +4,14 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from sdr_ncota import load_scenario
+from sdr_ncota.bench.radios import radio_config
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
 from sdr_ncota.radio import soapy, soapy_clock
 from sdr_ncota.radio.drivers import open_radio
@@ -125,8 +129,36 @@ def test_an_unknown_name_is_refused_with_the_choices(rig, setting):
         rig.open("soapy-uhd", **{setting: "nonsense"})
 
 
-@pytest.mark.parametrize("faults", ["overflows=2", "skips=2"])
-def test_a_broken_untimed_capture_is_taken_again(rig, faults):
+@pytest.mark.parametrize(
+    ("faults", "cause"),
+    [("stamp_lag=363", r"began \+363 samples"), ("skips=1000", "skipped samples")],
+)
+def test_a_timed_capture_that_misses_its_head_or_its_middle_is_lost(rig, faults, cause):
+    radio = rig.open("soapy-uhd", faults=faults, **TIMED)
+    with pytest.raises(BurstLostError, match=cause):
+        in_time(lambda lead_ns: radio.capture(16384, burst(radio.time_ns() + lead_ns)))
+
+
+@pytest.mark.parametrize("model", ["b210", "n210-sbx"])
+def test_the_example_bench_file_suits_the_usrps_that_it_names(rig, model):
+    path = Path(__file__).parents[2] / "hardware" / "usrps-shared-clock.toml"
+    scenario = load_scenario(path, {"radio.carrier_hz": 915e6, "jammer.kind": "gaussian"})
+    for entry in (scenario.radios[0], scenario.jammer_radio):
+        address = rig.config("soapy-uhd", faults=f"model={model}").address
+        config = radio_config(scenario, entry, emulated=True)
+        open_radio(replace(config, address=address, time_source="")).close()
+
+
+def test_a_b2xx_mini_is_told_that_it_has_one_reference_input(rig):
+    with pytest.raises(InputError, match=r"B205mini has one reference input.*slotted"):
+        rig.open("soapy-uhd", faults="model=b205mini", **TIMED)
+    rig.open("soapy-uhd", faults="model=b205mini", clock_source="external")
+
+
+@pytest.mark.parametrize(
+    "faults", ["overflows=2", "overflows=2,iq_switch=0", "skips=2", "short_bursts=2"]
+)
+def test_a_broken_untimed_capture_is_taken_again_by_an_unchanged_receiver(rig, faults):
     radio, ideal = rig.link("soapy-uhd", faults, timeout_s=2)
     assert_same(exchange(ideal, radio, noise(65536)), noise(65536))
     assert rig.cable.captures == 3

@@ -1,0 +1,53 @@
+"""Silences any AD936x board through libiio, however many transmitters it has.
+
+The guardian's process runs this too, so it imports nothing heavy.
+"""
+
+from typing import Any
+
+IDLE_GAIN_DB = -89.75
+_KERNEL_BLOCKS = 4
+"""What libiio starts with. The board keeps another count until it reboots."""
+_CHIP, _DAC, _ADC = "ad9361-phy", "cf-ad9361-dds-core", "cf-ad9361-lpc"
+
+
+def attenuate(context: Any) -> None:
+    """Even an idle transmitter leaks its carrier, in proportion to its gain."""
+    for gain in _attributes(context, _CHIP, "voltage", "hardwaregain"):
+        gain.value = str(IDLE_GAIN_DB)
+
+
+def highest_tx_gain_db(context: Any) -> float:
+    gains = _attributes(context, _CHIP, "voltage", "hardwaregain")
+    return max(float(gain.value.split()[0]) for gain in gains)
+
+
+def stop_tones(context: Any) -> None:
+    """Closing a buffer hands the DAC back to the tone generators, so zero their amplitudes too."""
+    for name in ("scale", "raw"):
+        for attribute in _attributes(context, _DAC, "altvoltage", name):
+            attribute.value = "0"
+
+
+def power_up(context: Any) -> None:
+    """pyadi-iio never powers an oscillator up, and says nothing of one that is down."""
+    for powerdown in _attributes(context, _CHIP, "altvoltage", "powerdown"):
+        powerdown.value = "0"
+
+
+def hand_back(context: Any) -> None:
+    """Leave the board quiet, and usable by a program that expects it as it boots."""
+    attenuate(context)
+    stop_tones(context)
+    power_up(context)
+    context.find_device(_ADC).set_kernel_buffers_count(_KERNEL_BLOCKS)
+
+
+def _attributes(context: Any, device_prefix: str, channel_prefix: str, name: str) -> list[Any]:
+    return [
+        channel.attrs[name]
+        for device in context.devices
+        if (device.name or "").startswith(device_prefix)
+        for channel in device.channels
+        if channel.output and channel.id.startswith(channel_prefix) and name in channel.attrs
+    ]

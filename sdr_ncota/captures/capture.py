@@ -1,4 +1,4 @@
-"""The one read path for every capture: ours or another tool's, SigMF or raw, of any size."""
+"""The one read path for every capture: ours or another tool's, of any kind and any size."""
 
 import hashlib
 import os
@@ -9,39 +9,25 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_ncota.captures.containers import DATA, META, Extent, locate
+from sdr_ncota.captures.contents import (
+    CARRIERS_HZ,
+    RATES_HZ,
+    Contents,
+    Request,
+    Stated,
+)
+from sdr_ncota.captures.contents import UndescribedError as UndescribedError
 from sdr_ncota.captures.extension import decode_frame, require_frame
-from sdr_ncota.captures.frame import VERSION, Frame
-from sdr_ncota.captures.metadata import Metadata
+from sdr_ncota.captures.formats.detection import read_any
+from sdr_ncota.captures.formats.names import parse_name
+from sdr_ncota.captures.frame import Frame
 from sdr_ncota.captures.reception import Reception
-from sdr_ncota.captures.samples import LARGEST, SampleType, other_format
+from sdr_ncota.captures.samples import LARGEST, SampleType
 from sdr_ncota.common.arrays import IQ, floats
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.settings import parse_hertz
 
 BLOCK_SAMPLES = 2**18
-_PROBE_BYTES = 2**15
-_SUFFIXES = {
-    **dict.fromkeys((".cf32", ".fc32", ".cfile"), "cf32"),
-    **dict.fromkeys((".ci16", ".cs16", ".sc16"), "ci16"),
-    **dict.fromkeys((".ci8", ".cs8", ".sc8"), "ci8"),
-    ".cu8": "cu8",
-}
-
-
-class UndescribedError(InputError):
-    """A file's sample type or rate must be given. A caller may add how its users do that."""
-
-
-@dataclass(frozen=True)
-class _Layout:
-    """Where the samples are among a dataset's bytes."""
-
-    extent: Extent
-    header_bytes: int
-    channel: int
-    channels: int
-    sha512: str | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +44,9 @@ class Capture:
     """The round, role, node and model of a recording that a run saved."""
     remarks: tuple[str, ...] = field(repr=False)
     """What a reader should know about how the file was read."""
-    _layout: _Layout = field(repr=False)
+    provenance: str = field(repr=False)
+    """In words, where the rate and the carrier came from."""
+    _contents: Contents = field(repr=False)
 
     def read(self, start: int = 0, count: int | None = None) -> IQ:
         """``count`` samples from ``start``, or all the rest. Integers get a full scale of 1."""
@@ -69,27 +57,25 @@ class Capture:
                     f"it has {self.samples:,} samples, so not {count:,} from sample {start:,}"
                 )
             iq = np.empty(count, np.complex64)
-            for first, raw in self._raw_blocks(start, count):
-                block = self._converted(raw, first)
-                iq[first - start :][: len(block)] = block
+            for first in range(0, count, BLOCK_SAMPLES):
+                block = iq[first : first + BLOCK_SAMPLES]
+                block[:] = self._block(start + first, len(block))
         return iq
 
     def blocks(self) -> Iterator[IQ]:
         """All the samples, a few megabytes at a time. After the last, the checksum is tested."""
-        layout, digest = self._layout, hashlib.sha512()
-
-        def add(start: int, end: int) -> None:
-            for first in range(start, end if layout.sha512 else start, BLOCK_SAMPLES):
-                digest.update(layout.extent.read(first, min(BLOCK_SAMPLES, end - first)))
-
+        checksum, digest, hashed = self._contents.checksum, hashlib.sha512(), 0
         with _naming(self.path):
-            add(0, layout.header_bytes)
-            for first, raw in self._raw_blocks(0, self.samples):
-                if layout.sha512:
-                    digest.update(raw)
-                yield self._converted(raw, first)
-            add(layout.header_bytes + self.samples * self._stride, layout.extent.size)
-            if layout.sha512 and digest.hexdigest() != layout.sha512.lower():
+            for first in range(0, self.samples, BLOCK_SAMPLES):
+                end = min(first + BLOCK_SAMPLES, self.samples)
+                yield self._block(first, end - first)
+                if checksum:
+                    # In step with the samples, so that the disk is read once.
+                    reached = checksum[0].size * end // self.samples
+                    for raw in checksum[0].part(hashed, reached - hashed).blocks():
+                        digest.update(raw)
+                    hashed = reached
+            if checksum and digest.hexdigest() != checksum[1]:
                 raise InputError(
                     "its samples do not match core:sha512: they are truncated or altered, or "
                     "belong to other metadata"
@@ -103,25 +89,13 @@ class Capture:
         """
         frame = self.frame
         if frame is None:
-            reason = next(iter(self.remarks), "Only a recording that a run saved holds its key.")
-            raise InputError(f"{self.path} cannot be decoded. {reason}")
+            raise InputError(f"{self.path} cannot be decoded. {self._contents.no_frame_reason}")
         iq = np.concatenate(list(self.blocks()))
         with _naming(self.path):
             return decode_frame(frame, iq)
 
-    @property
-    def _stride(self) -> int:
-        return self.sample_type.size * self._layout.channels
-
-    def _raw_blocks(self, start: int, count: int) -> Iterator[tuple[int, bytes]]:
-        layout = self._layout
-        step = BLOCK_SAMPLES >> (layout.channels - 1).bit_length()
-        for first in range(start, start + count, step):
-            size = min(step, start + count - first) * self._stride
-            yield first, layout.extent.read(layout.header_bytes + first * self._stride, size)
-
-    def _converted(self, raw: bytes, first: int) -> IQ:
-        iq = self.sample_type.convert(raw, self._layout.channel, self._layout.channels)
+    def _block(self, first: int, count: int) -> IQ:
+        iq = self.sample_type.convert(self._contents.read(first, count))
         values = floats(iq)
         if not max(values.max(), -values.min()) <= LARGEST:
             index = int(np.argmin(np.abs(values) <= LARGEST))
@@ -138,31 +112,42 @@ def open_capture(
     sample_rate_hz: float | str | None = None,
     sample_type: str | None = None,
     channel: int = 0,
+    select: str | None = None,
+    carrier_hz: float | str | None = None,
 ) -> Capture:
-    """Open a SigMF pair or archive, or a raw file, without loading its samples.
+    """Open a SigMF, WAV, NumPy, MATLAB or raw file, without loading its samples.
 
-    A raw file needs ``sample_rate_hz``, and ``sample_type`` (such as ``"cf32"`` or ``"ci16"``)
-    unless its suffix gives it. Given for SigMF, they must agree with the metadata.
+    ``sample_rate_hz`` and ``sample_type`` (such as ``"cf32"`` or ``"ci16"``) are needed where
+    neither the file nor its name gives them. They and ``carrier_hz`` override a name, and must
+    agree with a header. ``select`` names one of several arrays or recordings.
     """
     path = Path(path).expanduser()
     with _naming(path):
-        metadata, extent = locate(path)
-        if metadata is None and (kind := other_format(extent.read(0, 8))):
-            raise InputError(f"it is {kind}, not raw samples or SigMF")
-        if not extent.size:
-            raise InputError("it has no samples: the data is empty")
-        stored_type = _choose_type(path, metadata, sample_type)
-        rate_hz = _choose_rate(metadata, sample_rate_hz)
-        layout, samples = _measure(metadata, extent, stored_type, channel)
-        _require_type(layout, samples, stored_type)
-        frame = metadata.frame if metadata else None
-        if frame:
-            require_frame(frame, stored_type, rate_hz, samples)
-    carriers = {part.frequency for part in metadata.captures} if metadata else set()
-    remarks = tuple(_remarks(metadata, layout, len(carriers - {None})))
-    carriers.discard(None)
-    carrier_hz = carriers.pop() if len(carriers) == 1 else None
-    return Capture(path, samples, rate_hz, carrier_hz, stored_type, frame, remarks, layout)
+        given_rate = _given("sample rate", sample_rate_hz, RATES_HZ)
+        given_carrier = _given("carrier", carrier_hz, CARRIERS_HZ)
+        asked_type = SampleType.parse(sample_type) if sample_type else None
+        found = read_any(path, Request(asked_type, channel, select or None))
+        if select and found.selected is None:
+            raise InputError(f"it holds one capture, so there is no {select[:80]!r} to choose")
+        named = parse_name(path.name)
+        rate = _settle(given_rate, found.rate or named.rate)
+        carrier = _settle(given_carrier, found.carrier or named.carrier)
+        if rate is None or rate.hertz is None:
+            reason = rate.source if rate else "it does not hold its sample rate"
+            raise UndescribedError(f"{reason}; give the rate")
+        if found.frame:
+            require_frame(found.frame, found.sample_type, rate.hertz, found.samples)
+    return Capture(
+        path,
+        found.samples,
+        rate.hertz,
+        carrier.hertz if carrier else None,
+        found.sample_type,
+        found.frame,
+        tuple(map(printable, found.remarks)),
+        printable(_provenance(found.selected, rate, carrier)),
+        found,
+    )
 
 
 def printable(text: str) -> str:
@@ -180,85 +165,40 @@ def _naming(path: Path) -> Iterator[None]:
         raise InputError(printable(f"cannot read {path}: {error.strerror or error}")) from None
 
 
-def _choose_type(path: Path, metadata: Metadata | None, given: str | None) -> SampleType:
-    if metadata:
-        stored = SampleType.parse(metadata.core.datatype)
-        if given and SampleType.parse(given) != stored:
-            raise InputError(f"its metadata says {stored.name}, and {given} was asked for")
-        return stored
-    name = given or _SUFFIXES.get(path.suffix.lower())
-    if name:
-        return SampleType.parse(name)
-    if path.suffix.lower() == DATA:
-        raise UndescribedError(f"{path.stem}{META} is missing; give the sample type and rate")
-    raise UndescribedError("its suffix names no sample type; give the type (cf32, ci16) and rate")
-
-
-def _choose_rate(metadata: Metadata | None, given: float | str | None) -> float:
-    stored_hz = metadata.core.sample_rate if metadata else None
-    if given is None:
-        if stored_hz is None:
-            raise UndescribedError("it does not hold its sample rate; give the rate")
-        return stored_hz
+def _given(what: str, value: float | str | None, limits_hz: tuple[float, float]) -> float | None:
+    if value is None:
+        return None
     try:
-        rate_hz = parse_hertz(given)
+        hertz = parse_hertz(value)
     except ValueError as error:
-        raise InputError(f"the sample rate {given!r}: {error}") from None
-    if not 1e3 <= rate_hz <= 1e12:
+        raise InputError(f"the {what} {value!r}: {error}") from None
+    if not limits_hz[0] <= hertz <= limits_hz[1]:
         raise InputError(
-            f"the sample rate {given!r} is not from 1 kHz to 1 THz; a bare number is in Hz, so "
-            'write "5 MHz" or 5e6'
+            f"the {what} {value!r} is not from {limits_hz[0]:g} Hz to 1 THz; a bare number is in "
+            'Hz, so write "5 MHz" or 5e6'
         )
-    if stored_hz and abs(rate_hz / stored_hz - 1) > 1e-9:
-        raise InputError(f"its metadata says {stored_hz:.10g} Hz, and {rate_hz:.10g} was asked for")
-    return rate_hz
+    return hertz
 
 
-def _measure(
-    metadata: Metadata | None, extent: Extent, sample_type: SampleType, channel: int
-) -> tuple[_Layout, int]:
-    layout, size, least = _Layout(extent, 0, channel, 1, None), extent.size, 0
-    if metadata:
-        core, headers = metadata.core, [part.header_bytes for part in metadata.captures]
-        if any(headers[1:]):
-            raise InputError("it has headers between its samples, which are not supported")
-        layout = _Layout(extent, sum(headers), channel, core.num_channels, core.sha512)
-        size, least = size - sum(headers) - core.trailing_bytes, metadata.least_samples
-    if not 0 <= channel < layout.channels:
-        raise InputError(f"its channels are 0 to {layout.channels - 1}, not {channel}")
-    if size <= 0:
-        raise InputError("it has no samples between its header and its trailing bytes")
-    samples, rest = divmod(size, sample_type.size * layout.channels)
-    if rest:
-        raise InputError(
-            f"it is truncated, or is not {sample_type.name}: {size:,} bytes are not a whole "
-            f"number of {sample_type.size * layout.channels}-byte samples"
-        )
-    if samples < least:
-        raise InputError(
-            f"it is truncated, or is not {sample_type.name}: the metadata describes {least:,} "
-            f"samples, and there are {samples:,}"
-        )
-    return layout, samples
+def _settle(given_hz: float | None, stated: Stated | None) -> Stated | None:
+    if given_hz is None:
+        return stated
+    if stated is None or not stated.hertz:
+        return Stated(given_hz, "what was given")
+    if abs(given_hz / stated.hertz - 1) <= 1e-9:
+        return stated._replace(hertz=given_hz)
+    says = f"{stated.source} says {stated.hertz:.10g} Hz"
+    if stated.binding:
+        raise InputError(f"{says}, and {given_hz:.10g} was asked for")
+    return Stated(given_hz, f"what was given, though {says}")
 
 
-def _require_type(layout: _Layout, samples: int, sample_type: SampleType) -> None:
-    """Judges the start and the middle together, since a capture may begin with silence."""
-    size = samples * sample_type.size * layout.channels
-    middle = size // 32 * 16
-    spans = (0, min(_PROBE_BYTES, middle)), (middle, min(_PROBE_BYTES, size - middle))
-    raw = b"".join(layout.extent.read(layout.header_bytes + at, count) for at, count in spans)
-    if other := sample_type.looks_like(raw):
-        raise InputError(f"it is mislabelled: its samples are {other}, not {sample_type.name}")
-
-
-def _remarks(metadata: Metadata | None, layout: _Layout, carriers: int) -> Iterator[str]:
-    if metadata and metadata.newer_version:
-        yield (
-            f"Its frame has format {metadata.newer_version!r}, and this release decodes "
-            f"{VERSION}: upgrade sdr-ncota."
-        )
-    if layout.channels > 1:
-        yield f"This is channel {layout.channel} of its {layout.channels}, counted from 0."
-    if carriers > 1:
-        yield f"It is tuned to {carriers} carriers in turn, and the spectrum overlays them."
+def _provenance(selected: str | None, rate: Stated, carrier: Stated | None) -> str:
+    sentences = [] if selected is None else [f"The samples are its {selected[:80]!r}."]
+    if carrier is None or carrier.hertz is None:
+        sentences.append(f"The rate is from {rate.source}.")
+    elif carrier.source == rate.source:
+        sentences.append(f"The rate and the carrier are from {rate.source}.")
+    else:
+        sentences.append(f"The rate is from {rate.source}. The carrier is from {carrier.source}.")
+    return " ".join(sentences)

@@ -14,14 +14,16 @@ LARGEST = 2.0**32
 """No converter's samples are larger, even unscaled."""
 
 _NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
-_OTHER_FORMATS = {
-    b"RIFF": "a WAV file",
-    b"\x93NUMPY": "a NumPy .npy file",
-    b"PK\x03\x04": "a ZIP archive",
-    b"\x1f\x8b\x08\x00": "a gzip file",
-    b"\x1f\x8b\x08\x08": "a gzip file",
-    b"\x89PNG": "a PNG image",
+_OTHER_NAMES = {
+    **dict.fromkeys(("fc32", "cfile", "complex"), "cf32"),
+    **dict.fromkeys(("cs16", "sc16", "complex32s"), "ci16"),
+    **dict.fromkeys(("cs8", "sc8", "complex16s"), "ci8"),
+    "fc64": "cf64",
+    "cs32": "ci32",
+    "complex16u": "cu8",
+    "complex32u": "cu16",
 }
+"""UHD's, GNU Radio's and SoapySDR's, and Universal Radio Hacker's, which count I and Q together."""
 _FEWEST_VALUES = 16
 """A handful of distinct values, as in an unfiltered constellation, can look like anything."""
 
@@ -31,35 +33,37 @@ class SampleType:
     name: str
     component: np.dtype[Any]
     is_complex: bool
+    codes: int | None
+    """The number that stands for full scale. None where values are taken as they are."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
         """From a name such as ``ci16_le``. Without a byte order it is little-endian."""
-        found = _NAME.fullmatch(text.strip().lower())
+        name = text.strip().lower()
+        found = _NAME.fullmatch(_OTHER_NAMES.get(name, name))
         if not found:
             raise InputError(
                 f"{text[:40]!r} is not a SigMF sample type, such as cf32, ci16, ci8, cu8 or cf64_be"
             )
-        kind, size = found[2][0], int(found[2][1:]) // 8
-        name = found[1] + found[2] + (f"_{found[3] or 'l'}e" if size > 1 else "")
-        component = np.dtype(f"{'>' if found[3] == 'b' else '<'}{kind}{size}")
-        return cls(name, component, found[1] == "c")
+        order, size = ">" if found[3] == "b" else "<", int(found[2][1:]) // 8
+        return cls.of(np.dtype(f"{order}{found[2][0]}{size}"), found[1] == "c")
+
+    @classmethod
+    def of(cls, component: np.dtype[Any], is_complex: bool) -> Self:
+        bits, order = 8 * component.itemsize, {"<": "_le", ">": "_be", "|": ""}[component.str[0]]
+        # No converter has 64 bits: that is only NumPy's default integer.
+        codes = 2 ** (bits - 1) if component.kind != "f" and bits < 64 else None
+        return cls(f"{'rc'[is_complex]}{component.kind}{bits}{order}", component, is_complex, codes)
 
     @property
     def size(self) -> int:
         """Bytes a sample."""
         return self.component.itemsize * (1 + self.is_complex)
 
-    @property
-    def codes(self) -> int | None:
-        """The integer that stands for full scale. None for floats."""
-        return None if self.component.kind == "f" else 2 ** (8 * self.component.itemsize - 1)
-
-    def convert(self, raw: bytes, channel: int, channels: int) -> IQ:
-        """One channel, with integers scaled to a full scale of 1, as the sigmf package does."""
-        stored = np.frombuffer(raw, self.component).reshape(-1, channels, 1 + self.is_complex)
+    def convert(self, stored: NDArray[Any]) -> IQ:
+        """From ``[samples, 1 or 2]``, scaled to a full scale of 1 as the sigmf package does."""
         with np.errstate(over="ignore", invalid="ignore"):
-            values = stored[:, channel].astype(np.float32, order="C")
+            values = stored.astype(np.float32, order="C")
         if self.codes:
             values -= self.codes * (self.component.kind == "u")
             values /= self.codes
@@ -91,11 +95,6 @@ class SampleType:
         if size == 1 and _is_calmer(centred % 256 - 128, centred):
             return "unsigned (cu8)" if kind == "i" else "signed (ci8)"
         return None
-
-
-def other_format(head: bytes) -> str | None:
-    """The kind of file that begins like this, if it is a common one that is not raw samples."""
-    return next((name for mark, name in _OTHER_FORMATS.items() if head.startswith(mark)), None)
 
 
 def _are_floats(words: NDArray[Any], share: float = 0.995) -> bool:

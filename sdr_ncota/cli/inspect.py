@@ -20,16 +20,23 @@ _SLOW_SAMPLES = 2**24
 @app.command()
 def inspect(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A SigMF recording or archive, or raw IQ.")
+        Path, typer.Argument(metavar="FILE", help="A SigMF, WAV, NumPy, MATLAB or raw IQ file.")
     ],
     rate: Annotated[
-        str | None, typer.Option(metavar="HZ", help='A raw file\'s sample rate: 5e6 or "5 MHz".')
+        str | None,
+        typer.Option(metavar="HZ", help='The sample rate, if no header gives it: 5e6 or "5 MHz".'),
+    ] = None,
+    carrier: Annotated[
+        str | None, typer.Option(metavar="HZ", help="The carrier, if no header gives it.")
     ] = None,
     sample_type: Annotated[
         str | None,
         typer.Option(
             "--format", metavar="TYPE", help="A raw file's sample type, such as cf32 or ci16."
         ),
+    ] = None,
+    select: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The array or recording, if it has several.")
     ] = None,
     channel: Annotated[int, typer.Option(metavar="N", help="The channel, if it has several.")] = 0,
     out: Annotated[
@@ -39,7 +46,8 @@ def inspect(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw a capture on one sheet, and name what is wrong with it."""
-    from sdr_ncota.captures.capture import UndescribedError, open_capture, printable
+    from sdr_ncota.captures.capture import open_capture, printable
+    from sdr_ncota.captures.contents import UnchosenError, UndescribedError
     from sdr_ncota.inspection.findings import inspect_capture
     from sdr_ncota.plots.style import png
 
@@ -48,7 +56,16 @@ def inspect(
     if out and out.exists() and not overwrite:
         raise InputError(f"{out} exists; name a new file, or pass --overwrite")
     try:
-        capture = open_capture(file, sample_rate_hz=rate, sample_type=sample_type, channel=channel)
+        capture = open_capture(
+            file,
+            sample_rate_hz=rate,
+            sample_type=sample_type,
+            channel=channel,
+            select=select,
+            carrier_hz=carrier,
+        )
+    except UnchosenError as error:
+        raise InputError(f"{error} (see --select)") from None
     except UndescribedError as error:
         raise InputError(f"{error} (see --format and --rate)") from None
     with display.progress_bar("Samples", capture.samples) as show:
@@ -63,6 +80,7 @@ def inspect(
     write_atomically(out, sheet)
     for line in (
         *found.title.splitlines(),
+        capture.provenance,
         *(found.findings or ["No findings."]),
         f"The sheet is in {out}",
     ):

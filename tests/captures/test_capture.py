@@ -10,7 +10,7 @@ import pytest
 import sigmf
 
 from sdr_ncota import InputError, inspect_capture, open_capture
-from sdr_ncota.captures import containers
+from sdr_ncota.captures import extent
 
 TYPES = {
     "cf32_le": "<f4",
@@ -83,6 +83,39 @@ def test_headers_channels_and_a_named_dataset_are_honoured(write_pair, noise):
     assert capture.carrier_hz == 9e8
     with pytest.raises(InputError, match="channels are 0 to 1"):
         open_capture(meta, channel=2)
+
+
+@pytest.mark.parametrize("offset", [0, 5000])
+def test_headers_between_segments_are_skipped(write_pair, noise, offset):
+    headers = {0: 3, 700: 0, 1001: 12, 19_999: 5}
+    parts = np.split(noise, list(headers)[1:])
+    data = b"".join(
+        b"\xff" * size + bytes(part) for size, part in zip(headers.values(), parts, strict=True)
+    )
+    segments = [
+        {"core:sample_start": offset + start, "core:header_bytes": size}
+        for start, size in headers.items()
+    ]
+    core = {"offset": offset, "sha512": hashlib.sha512(data).hexdigest()}
+    capture = open_capture(write_pair(data, core=core, captures=segments))
+    np.testing.assert_array_equal(np.concatenate(list(capture.blocks())), noise)
+    np.testing.assert_array_equal(capture.read(1000, 2), noise[1000:1002])
+    with pytest.raises(InputError, match="ends before its segment"):
+        open_capture(write_pair(data[:9000], core=core, captures=segments))
+    with pytest.raises(InputError, match="not in the order"):
+        open_capture(write_pair(data, core=core, captures=segments[::-1]))
+
+
+def test_one_of_an_archives_recordings_is_chosen_by_name(write_pair, noise, tmp_path):
+    meta = write_pair(noise).read_bytes()
+    members = {"a/a.sigmf-meta": meta, "a/a.sigmf-data": bytes(noise)}
+    members |= {"b/b.sigmf-meta": meta, "b/b.sigmf-data": bytes(noise[:99])}
+    path = tar_of(tmp_path / "two.sigmf", members)
+    np.testing.assert_array_equal(open_capture(path, select="b").read(), noise[:99])
+    with pytest.raises(InputError, match="choose one of a, b"):
+        open_capture(path)
+    with pytest.raises(InputError, match="holds one capture"):
+        open_capture(write_pair(noise), select="b")
 
 
 def test_real_samples_have_no_imaginary_part(write_pair, noise):
@@ -178,7 +211,7 @@ def test_a_bad_raw_file_is_named(tmp_path, content, options, cause):
     [
         ({"annotations": [{"core:sample_start": 0, "core:sample_count": 20_001}]}, "truncated"),
         ({"annotations": [3]}, "annotations.0"),
-        ({"captures": [{}, {"core:header_bytes": 8}]}, "headers between"),
+        ({"captures": [{}, {"core:header_bytes": 5}]}, "whole number"),
         ({"core": {"sha512": "0" * 128}}, "core:sha512"),
         ({"core": {"sample_rate": float("nan")}}, "core:sample_rate"),
         ({"core": {"sample_rate": None}}, "give the rate"),
@@ -244,7 +277,7 @@ def test_an_unusable_archive_is_named(write_pair, noise, tmp_path, members, caus
 
 
 def test_an_archive_that_unpacks_past_the_limit_is_stopped(tmp_path, monkeypatch):
-    monkeypatch.setattr(containers, "MAX_UNPACKED_BYTES", 2**21)
+    monkeypatch.setattr(extent, "MAX_UNPACKED_BYTES", 2**21)
     (tmp_path / "a.sigmf.gz").write_bytes(gzip.compress(bytes(2**23)))
     with pytest.raises(InputError, match="unpacks to over 2 MB"):
         open_capture(tmp_path / "a.sigmf.gz")

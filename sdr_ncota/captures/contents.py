@@ -1,0 +1,104 @@
+"""What a reader is asked for, and what it finds in a file."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sdr_ncota.captures.extent import Extent
+from sdr_ncota.captures.frame import Frame
+from sdr_ncota.captures.samples import SampleType
+from sdr_ncota.captures.values import Track
+from sdr_ncota.common.errors import InputError
+
+RATES_HZ = 1e3, 1e12
+CARRIERS_HZ = 1.0, 1e12
+_MOST_LISTED = 20
+
+
+class UndescribedError(InputError):
+    """A file's sample type or rate must be given. A caller may add how its users do that."""
+
+
+class UnchosenError(InputError):
+    """One of a file's candidates must be named. A caller may add how its users do that."""
+
+
+@dataclass(frozen=True)
+class Request:
+    sample_type: SampleType | None
+    channel: int
+    select: str | None
+
+    def require_type(self, stored: SampleType, source: str) -> None:
+        if self.sample_type and self.sample_type.name != stored.name:
+            raise InputError(
+                f"{source} says {stored.name}, and {self.sample_type.name} was asked for"
+            )
+
+    def require_channel(self, channels: int) -> None:
+        if not 0 <= self.channel < channels:
+            raise InputError(f"its channels are 0 to {channels - 1}, not {self.channel}")
+
+    def choose(self, candidates: Mapping[str, str], noun: str) -> str:
+        """One of the names. Each maps to how it is listed."""
+        if self.select is None and len(candidates) == 1:
+            return next(iter(candidates))
+        if self.select and self.select in candidates:
+            return self.select
+        listing = ", ".join(text[:120] for text in list(candidates.values())[:_MOST_LISTED])
+        if len(candidates) > _MOST_LISTED:
+            listing += f" and {len(candidates) - _MOST_LISTED:,} more"
+        if self.select is None:
+            raise UnchosenError(f"it holds {len(candidates)} {noun}; choose one of {listing}")
+        raise UnchosenError(f"none of its {noun} is {self.select[:80]!r}; it holds {listing}")
+
+
+class Stated(NamedTuple):
+    """A rate or a carrier, and where the file gives it."""
+
+    hertz: float | None
+    """None where the file gives several, or one that cannot be used. `source` then says so."""
+    source: str
+    binding: bool = False
+    """A header's field may not be contradicted. What is inferred from a name may be."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    tracks: tuple[Track, ...]
+    """The chosen channel: one track, or one for I and one for Q."""
+    sample_type: SampleType
+    rate: Stated | None = None
+    carrier: Stated | None = None
+    selected: str | None = None
+    """Its name, in a kind of file that can hold several."""
+    remarks: tuple[str, ...] = ()
+    frame: Frame | None = None
+    no_frame_reason: str = "Only a recording that a run saved holds its key."
+    checksum: tuple[Extent, str] | None = None
+    """Bytes, and the SHA-512 that they must have."""
+
+    @property
+    def samples(self) -> int:
+        return self.tracks[0].samples
+
+    def read(self, first: int, count: int) -> NDArray[Any]:
+        """As stored: ``[count, 2]``, or ``[count, 1]`` if real."""
+        parts = [track.read(first, count) for track in self.tracks]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+@contextmanager
+def parsing(kind: str, faults: tuple[type[Exception], ...]) -> Iterator[None]:
+    """Turns the many ways in which a library fails on a broken file into one error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except faults as error:
+        reason = str(error).strip().split("\n")[0][:200] or "it cannot be read"
+        raise InputError(f"it is truncated or damaged, or is not {kind}: {reason}") from None

@@ -1,0 +1,1 @@
+"""One reader for each kind of capture file. Each finds the samples, and loads none."""

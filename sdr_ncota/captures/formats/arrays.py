@@ -1,0 +1,188 @@
+"""Finds a capture, its rate and its carrier among the named arrays of a NumPy or MATLAB file."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sdr_ncota.captures.contents import CARRIERS_HZ, RATES_HZ, Contents, Request, Stated
+from sdr_ncota.captures.samples import SampleType
+from sdr_ncota.captures.values import Track, Values
+from sdr_ncota.common.errors import InputError
+
+MAX_ARRAYS = 10_000
+MAX_DEPTH = 8
+"""Of structures and cells within one another."""
+MAX_CELLS = 256
+"""A larger cell array, or array of structures, is passed over."""
+
+_FEWEST_SAMPLES = 64
+"""A shorter array is a setting, and a shorter axis counts channels, unless there is no longer."""
+_BLOCK_SAMPLES = 2**18
+_CONVERTER_BITS = (12, 14, 16)
+_RATE = re.compile(
+    r"(?:rx|baseband)?(?:fs|sr|(?:samp(?:le|ling)?)?rate|sampl(?:e|ing)freq(?:uency)?)(?:hz)?|xdelta"
+)
+_CARRIER = re.compile(
+    r"(?:rx)?(?:fc|lo|carrier|(?:carrier|center|centre)freq(?:uency)?)(?:hz)?|inputcenter"
+)
+"""Signal analysers write XDelta, the time between samples, and InputCenter."""
+_HALVES = {"i": "q", "re": "im", "real": "imag"}
+
+
+@dataclass(frozen=True)
+class Array:
+    name: str
+    shape: tuple[int, ...]
+    """The last axis is the one that is contiguous on disk."""
+    sample_type: SampleType
+    open: Callable[[], tuple[Values, ...]]
+    """Its elements, or their real and imaginary parts. This may unpack them."""
+    column_major: bool = False
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def dimensions(self) -> str:
+        """As its author knows them."""
+        lengths = self.shape[::-1] if self.column_major else self.shape
+        return "×".join(map(str, lengths))
+
+    @property
+    def iq_axis(self) -> int | None:
+        """The axis of a real array that holds I and Q."""
+        twos = [axis for axis, length in enumerate(self.shape) if length == 2]
+        return twos[-1] if twos and self.size > 2 and not self.sample_type.is_complex else None
+
+
+def read_arrays(arrays: Sequence[Array], request: Request, hint: str = "") -> Contents:
+    """``hint`` says what else the file holds, for when there is no capture in it."""
+    usable = {array.name: array for array in (*arrays, *_pairs(arrays)) if array.size > 1}
+    if not usable:
+        raise InputError(f"it has no samples: it holds no array of numbers{hint}")
+    offered = usable.values() if request.select else _likely(list(usable.values()))
+    listing = {a.name: f"{a.name} ({a.dimensions} {a.sample_type.name})" for a in offered}
+    array = usable[request.choose(listing, "arrays")]
+    scalars = [other for other in arrays if other.size == 1 and not other.sample_type.is_complex]
+    return replace(
+        read_array(array, request),
+        rate=_setting(scalars, array.name, _RATE, RATES_HZ),
+        carrier=_setting(scalars, array.name, _CARRIER, CARRIERS_HZ),
+        selected=array.name,
+    )
+
+
+def read_array(array: Array, request: Request) -> Contents:
+    """Time runs along the contiguous axis, unless that is short. The other axes count channels."""
+    if array.size < 2:
+        raise InputError("it has no samples: its array is empty, or is one number")
+    shape, iq_axis, sample_type = array.shape, array.iq_axis, array.sample_type
+    axes = [axis for axis in range(len(shape)) if axis != iq_axis]
+    last = max((axis for axis in axes if shape[axis] > 1), default=axes[-1])
+    time = last if shape[last] >= _FEWEST_SAMPLES else max(axes, key=shape.__getitem__)
+    lengths = [1 if axis in (time, iq_axis) else length for axis, length in enumerate(shape)]
+    channels = math.prod(lengths)
+    request.require_channel(channels)
+    start = tuple(map(int, np.unravel_index(request.channel, lengths)))
+    starts, elements, remarks = [start], 1, []
+    if iq_axis is not None:
+        starts.append((*start[:iq_axis], 1, *start[iq_axis + 1 :]))
+    elif not sample_type.is_complex and request.sample_type and request.sample_type.is_complex:
+        elements = 2
+        if shape[time] % 2:
+            raise InputError(f"its {shape[time]:,} values are not a whole number of I and Q pairs")
+    paired = SampleType.of(sample_type.component, is_complex=True)
+    if iq_axis is not None or elements == 2:
+        sample_type = paired
+    elif not sample_type.is_complex:
+        remarks.append(f"Its samples are real. If they are I and Q in turn, give {paired.name}.")
+    request.require_type(sample_type, "its header")
+    if channels > 1:
+        remarks.append(
+            f"Its {array.dimensions} array is read as {channels:,} channels. This is channel "
+            f"{request.channel}, counted from 0."
+        )
+    tracks = tuple(Track(part, at, time, elements) for part in array.open() for at in starts)
+    return _with_full_scale(Contents(tracks, sample_type, remarks=tuple(remarks)))
+
+
+def _with_full_scale(found: Contents) -> Contents:
+    """Whole numbers held as floats, as pyadi-iio returns them, are a converter's codes."""
+    if found.sample_type.codes or found.sample_type.component.kind == "u":
+        return found
+    peak = 0.0
+    for first in range(0, found.samples, _BLOCK_SAMPLES):
+        block = found.read(first, min(_BLOCK_SAMPLES, found.samples - first))
+        with np.errstate(invalid="ignore"):
+            if not np.array_equal(block, np.rint(block)):
+                return found
+        peak = max(peak, float(block.max()), -float(block.min()))
+    bits = next((bits for bits in _CONVERTER_BITS if 1 < peak <= 2 ** (bits - 1)), None)
+    if bits is None:
+        return found
+    remark = (
+        f"Its values are whole numbers up to {peak:.0f}, so full scale is taken as "
+        f"{2 ** (bits - 1)}, that of a {bits}-bit converter."
+    )
+    sample_type = replace(found.sample_type, codes=2 ** (bits - 1))
+    return replace(found, sample_type=sample_type, remarks=(*found.remarks, remark))
+
+
+def _likely(arrays: list[Array]) -> list[Array]:
+    """Long arrays before short ones, and then those with I and Q before real ones."""
+    arrays = [array for array in arrays if array.size >= _FEWEST_SAMPLES] or arrays
+    return [a for a in arrays if a.sample_type.is_complex or a.iq_axis is not None] or arrays
+
+
+def _pairs(arrays: Sequence[Array]) -> Iterator[Array]:
+    """Real arrays with names such as I and Q, or rx_re and rx_im, as one complex array."""
+    real = {array.name.lower(): array for array in arrays if not array.sample_type.is_complex}
+    for name, first in real.items():
+        for half, other in _HALVES.items():
+            second = real.get(re.sub(rf"(?<![a-z]){half}(?![a-z])", other, name))
+            if second and second is not first and _layout(second) == _layout(first):
+                yield _paired(first, second)
+
+
+def _layout(array: Array) -> tuple[Any, ...]:
+    return array.shape, array.sample_type, array.column_major
+
+
+def _paired(first: Array, second: Array) -> Array:
+    return replace(
+        first,
+        name=f"{first.name}+{second.name}",
+        sample_type=SampleType.of(first.sample_type.component, is_complex=True),
+        open=lambda: (*first.open(), *second.open()),
+    )
+
+
+def _setting(
+    scalars: list[Array], beside: str, pattern: re.Pattern[str], limits_hz: tuple[float, float]
+) -> Stated | None:
+    """From the scalars of such a name that share the most structures with the array."""
+    parents = beside.partition("+")[0].split(".")[:-1]
+    by_nearness: dict[tuple[int, int], dict[str, float]] = {}
+    for scalar in scalars:
+        *own, leaf = scalar.name.split(".")
+        if pattern.fullmatch(word := leaf.lower().replace("_", "")):
+            (values,) = scalar.open()
+            value = float(values.read((0,) * len(scalar.shape), len(scalar.shape) - 1, 1)[0, 0])
+            hertz = float(f"{1 / value:.12g}") if word == "xdelta" and value else value
+            shared = max(n for n in range(len(own) + 1) if own[:n] == parents[:n])
+            by_nearness.setdefault((shared, -len(own)), {})[scalar.name[:80]] = hertz
+    return _agreed(by_nearness[max(by_nearness)], limits_hz) if by_nearness else None
+
+
+def _agreed(found: Mapping[str, float], limits_hz: tuple[float, float]) -> Stated:
+    name, hertz = next(iter(found.items()))
+    if len(set(found.values())) > 1:
+        return Stated(None, f"its variables {' and '.join(list(found)[:4])} differ")
+    if not limits_hz[0] <= hertz <= limits_hz[1]:
+        return Stated(None, f"its variable {name} gives {hertz:g}, which cannot be in Hz")
+    return Stated(hertz, f"its variable {name}")

@@ -1,0 +1,73 @@
+"""What the recording tools put in a file's name."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+
+from sdr_ncota.captures.contents import CARRIERS_HZ, RATES_HZ, Stated
+from sdr_ncota.captures.samples import SampleType
+from sdr_ncota.common.errors import InputError
+
+_GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<carrier>\d+)_(?P<rate>\d+)_fc", re.I)
+_URH = re.compile(r"-(?P<carrier>\d+(?:_\d+)?[KMG]?)Hz-(?P<rate>\d+(?:_\d+)?[KMG]?)Sps")
+"""Universal Radio Hacker writes the decimal point as an underscore, and may add a bandwidth."""
+_NUMBER = r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?"
+_END = r"(?![^\W_])"
+_NOT_A_CARRIER = re.compile(r"(?<![a-z])(?:fs|sr|rate|bw|tone|offset)[-_= ][\d.,]+[kmg]?hz", re.I)
+_AUDIO = re.compile(r"audio_\d+Hz_.*|.*Hz_AF\.wav|gqrx_\d{8}_\d{6}_\d+\.wav", re.I)
+_PREFIXES = {"k": 10**3, "m": 10**6, "g": 10**9}
+
+
+@dataclass(frozen=True)
+class Named:
+    rate: Stated | None
+    carrier: Stated | None
+    sample_type: SampleType | None
+    is_audio: bool
+    """SDR++, SDR#, HDSDR or gqrx named it as a demodulator's output."""
+
+
+def parse_name(name: str) -> Named:
+    sample_type = suffix_type(name)
+    if found := _GQRX.search(name):
+        sample_type = sample_type or SampleType.parse("cf32")
+    if found := found or _URH.search(name):
+        rates, carriers = [found["rate"]], [found["carrier"]]
+    else:
+        rates, carriers = _with_units(name)
+    return Named(
+        _only(rates, RATES_HZ),
+        _only(carriers, CARRIERS_HZ),
+        sample_type,
+        bool(_AUDIO.fullmatch(name)),
+    )
+
+
+def suffix_type(name: str) -> SampleType | None:
+    _, dot, suffix = name.rpartition(".")
+    try:
+        return SampleType.parse(suffix) if dot else None
+    except InputError:
+        return None
+
+
+def _with_units(name: str) -> tuple[list[str], list[str]]:
+    """The rates and the carriers, as rtl_433 reads them. SDR#, SDR++ and HDSDR fit its rule."""
+    rates = re.findall(rf"{_NUMBER}[kmg]?)sps{_END}", name, re.I)
+    carriers = re.findall(rf"{_NUMBER}[kmg]?)hz{_END}", _NOT_A_CARRIER.sub("", name), re.I)
+    bare_rates = re.findall(rf"{_NUMBER}[kK]){_END}", name)
+    bare_carriers = re.findall(rf"{_NUMBER}M){_END}", name)
+    # In other people's names, a lone "100k" or "20M" is as often a count or a bandwidth.
+    if (bare_rates and bare_carriers) or name.lower().endswith(".cu8"):
+        return rates or bare_rates, carriers or bare_carriers
+    return rates, carriers
+
+
+def _only(texts: list[str], limits_hz: tuple[float, float]) -> Stated | None:
+    values = {
+        float(Decimal(re.sub("[_,]", ".", text).rstrip("kmg")) * _PREFIXES.get(text[-1], 1))
+        for text in map(str.lower, texts)
+    }
+    if len(values) == 1 and limits_hz[0] <= min(values) <= limits_hz[1]:
+        return Stated(values.pop(), "its name")
+    return None

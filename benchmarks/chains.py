@@ -9,21 +9,27 @@ from benchmarks.timing import seconds_each
 from sdr_ncota import load_scenario
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
+from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
-from sdr_ncota.waveform.baseband import Baseband, Corrections
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.baseband import Baseband
 
 
 def both_chains(baseband: Baseband, offset_hz: float) -> Callable[[], object]:
     """Each call is a new round, so it also derives that round's shared randomness."""
-    model = np.random.default_rng(0).standard_normal((1, baseband.dimension), np.float32)
+    model = np.random.default_rng(0).standard_normal(
+        (1, baseband.scheme.terms.dimension), np.float32
+    )
     secret, keys, rounds = seeded_secret(0), draws.keys_from(0, "frames"), itertools.count()
     corrections = Corrections(np.array([offset_hz]), np.ones(1), np.zeros(1))
+    state = baseband.scheme.initial_state(model)
 
     def run() -> object:
         index = next(rounds)
-        shared = SharedRound.derive(secret, index)
-        iq = baseband.transmit(model, shared, keys, index, corrections)
-        return baseband.receive(iq, model, shared, corrections)
+        shared, scalars = SharedRound.derive(secret, index), baseband.scheme.frozen_scalars()
+        round = Round(index, shared, 0.25, np.zeros(1, np.intp), None, scalars, state)
+        iq = baseband.transmit(model, round, keys, corrections)
+        return baseband.receive(iq, model, round, corrections)
 
     return run
 

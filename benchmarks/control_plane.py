@@ -50,7 +50,7 @@ def instant_node(index: int, ready: Ready, endpoints: multiprocessing.SimpleQueu
 
 def seconds_a_round(nodes: int) -> float:
     setup = Setup.of(load_scenario("paper", SMALL | {"network.nodes": nodes}))
-    dimension, radius = setup.problem.dimension, setup.baseband.radius
+    dimension, radius = setup.problem.dimension, setup.scheme.terms.radius
     ready = Ready(dimension=dimension, radius=radius, timed=False, next_round=0)
     forking = multiprocessing.get_context("fork")
     endpoints = forking.SimpleQueue()
@@ -71,7 +71,7 @@ def seconds_a_round(nodes: int) -> float:
         for round_index in range(10_000 // nodes):
             started = time.perf_counter()
             pacer.members = network.roster.ready()
-            if len(pacer.round(round_index, 1, want_model=False)) < nodes:
+            if len(network.round(round_index, want_model=False)) < nodes:
                 sys.exit("a node missed a round")
             times.append(time.perf_counter() - started)
         pacer.quiet(network.nodes, final=True)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from sdr_ncota import load_scenario
-from sdr_ncota.channel.propagation import place
+from sdr_ncota.channel.layout import place
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.plots.curves import Curve, plot_curves
@@ -73,7 +73,7 @@ def describe(label: str, runs: Runs) -> None:
 def by_deployment(curves: dict[tuple[str, str], Runs]) -> None:
     """Each seed's final errors, in order of the distance between its two closest nodes."""
     seeds, network = next(iter(curves.values()))["seed"][:, 0], load_scenario("paper").network
-    closest_m = [pdist(place(network, int(seed))[:-1]).min() for seed in seeds]
+    closest_m = [pdist(place(network, int(seed))).min() for seed in seeds]
     errors = np.array([around(runs, "normalized_error", 1) for runs in curves.values()]).T
     print("seed, closest pair (m),", ", ".join(f"{scheme} {jammer}" for jammer, scheme in curves))
     for row in np.argsort(closest_m):

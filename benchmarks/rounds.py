@@ -15,7 +15,7 @@ from sdr_ncota.simulation.network import Simulation
 STAGES = {
     "the channel's sums": ["_terms", "_sum_terms"],
     "Gaussian draws": ["add_normal"],
-    "gradients": ["gradients"],
+    "gradients": ["round_gradients"],
     "receive chains": ["receive"],
     "transmit chains": ["transmit"],
     "the update": ["update"],

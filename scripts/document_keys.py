@@ -44,6 +44,8 @@ def allowed(schema: dict[str, Any]) -> str:
 
 def tables() -> Iterator[str]:
     for name, section in sections():
+        if name in ("schemes", "jammers"):
+            continue
         title = {"": "Top level", "radios": "`[[radios]]`"}.get(name, f"`[{name}]`")
         summary = f"{section.__doc__}\n\n" if name else ""
         yield f"\n## {title}\n\n{summary}| Key | Default | Values | Meaning |\n|---|---|---|---|\n"

@@ -6,21 +6,34 @@ The names here are the public API. Each is imported on first use, so the command
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from sdr_ncota.common.errors import BenchError, ControlError, InputError, NcotaError, RadioError
+from sdr_ncota.common.errors import (
+    BenchError,
+    BurstLostError,
+    ControlError,
+    InputError,
+    NcotaError,
+    RadioError,
+)
 
 if TYPE_CHECKING:
     from sdr_ncota.bench.coordinator.run import coordinate
     from sdr_ncota.bench.node.run import run_node
     from sdr_ncota.captures.capture import Capture, open_capture
     from sdr_ncota.captures.reception import Reception
+    from sdr_ncota.channel.interferer import Interferer
+    from sdr_ncota.common.settings import Settings
     from sdr_ncota.experiment.results import Result, load_result, plot_results
     from sdr_ncota.inspection.findings import Inspection, inspect_capture
     from sdr_ncota.learning.custom import custom_problem
     from sdr_ncota.learning.problem import Problem
     from sdr_ncota.learning.quadratic import consensus, least_squares
     from sdr_ncota.learning.softmax import classification
+    from sdr_ncota.optimizer.interface import Optimizer, Step
+    from sdr_ncota.optimizer.steps import StepRule
     from sdr_ncota.scenario.files import load_scenario
+    from sdr_ncota.scenario.pieces import register
     from sdr_ncota.scenario.schema import Scenario
+    from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scheme, Symbols
     from sdr_ncota.simulation.bias import Bias, measure_bias
     from sdr_ncota.simulation.modem import Loopback, Modem
     from sdr_ncota.simulation.run import simulate
@@ -28,36 +41,53 @@ if TYPE_CHECKING:
 _HOMES = {
     "bench.coordinator.run": ("coordinate",),
     "bench.node.run": ("run_node",),
-    "simulation.bias": ("Bias", "measure_bias"),
+    "captures.capture": ("Capture", "open_capture"),
+    "captures.reception": ("Reception",),
+    "channel.interferer": ("Interferer",),
+    "common.settings": ("Settings",),
     "experiment.results": ("Result", "load_result", "plot_results"),
-    "simulation.run": ("simulate",),
+    "inspection.findings": ("Inspection", "inspect_capture"),
     "learning.custom": ("custom_problem",),
     "learning.problem": ("Problem",),
     "learning.quadratic": ("consensus", "least_squares"),
     "learning.softmax": ("classification",),
-    "simulation.modem": ("Loopback", "Modem"),
-    "captures.capture": ("Capture", "open_capture"),
-    "inspection.findings": ("Inspection", "inspect_capture"),
-    "captures.reception": ("Reception",),
+    "optimizer.interface": ("Optimizer", "Step"),
+    "optimizer.steps": ("StepRule",),
     "scenario.files": ("load_scenario",),
+    "scenario.pieces": ("register",),
     "scenario.schema": ("Scenario",),
+    "scheme.interface": ("Estimate", "Reading", "Round", "Scheme", "Symbols"),
+    "simulation.bias": ("Bias", "measure_bias"),
+    "simulation.modem": ("Loopback", "Modem"),
+    "simulation.run": ("simulate",),
 }
 
 __all__ = [
     "BenchError",
     "Bias",
+    "BurstLostError",
     "Capture",
     "ControlError",
+    "Estimate",
     "InputError",
     "Inspection",
+    "Interferer",
     "Loopback",
     "Modem",
     "NcotaError",
+    "Optimizer",
     "Problem",
     "RadioError",
+    "Reading",
     "Reception",
     "Result",
+    "Round",
     "Scenario",
+    "Scheme",
+    "Settings",
+    "Step",
+    "StepRule",
+    "Symbols",
     "classification",
     "consensus",
     "coordinate",
@@ -69,6 +99,7 @@ __all__ = [
     "measure_bias",
     "open_capture",
     "plot_results",
+    "register",
     "run_node",
     "simulate",
 ]

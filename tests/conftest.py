@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 
 from sdr_ncota import load_scenario
+from sdr_ncota.common import plugins
 from sdr_ncota.emulation.native import SOAPY_MODULE, VIRTUAL_LIBUSB
 from sdr_ncota.radio.libraries import check_pluto, check_soapy
+from sdr_ncota.scenario.pieces import KINDS
 
 
 def pytest_addoption(parser):
@@ -105,3 +107,16 @@ def write_pair(tmp_path):
         return tmp_path / "other.sigmf-meta"
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def forget_pieces():
+    """No test sees another's plug-ins. Calling it forgets them at once."""
+
+    def forget():
+        plugins.files.clear()
+        for registry in KINDS.values():
+            registry._pieces = {name: registry._pieces[name] for name in registry.built_in}
+
+    yield forget
+    forget()

@@ -8,6 +8,7 @@ from pathlib import Path
 from sdr_ncota import load_scenario
 
 COMMAND = [sys.executable, "-m", "sdr_ncota"]
+EXAMPLES = Path(__file__).parents[1] / "examples"
 SMALL_TASK = {"task.kind": "least-squares", "task.dimension": 12}
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks import baseline
 from sdr_ncota import load_scenario
-from sdr_ncota.channel.propagation import place
+from sdr_ncota.channel.layout import place
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
@@ -28,7 +28,7 @@ def pair(scheme, jammer):
     simulation = Simulation(Setup.of(scenario))
     rng = np.random.default_rng(0)
     network = baseline.Network(scheme == "ir-ncota", jammer != "none", rng)
-    network.gains = baseline.friis(place(scenario.network, scenario.seed) @ [1, 1j])
+    network.gains = baseline.friis(np.append(place(scenario.network, scenario.seed) @ [1, 1j], 0))
     sizes = rng.uniform(0, 4.5, (200, 1))
     network.w = (sizes * rng.normal(size=(200, 450))).astype(np.float32)
     simulation.nodes.models = network.w.copy()
@@ -37,9 +37,11 @@ def pair(scheme, jammer):
 
 def next_draws(simulation, network):
     """The package's random numbers for its next round, as the baseline takes them."""
-    seed, index = simulation.setup.scenario.seed, simulation.round_index
-    tick, transmits = simulation.probes + index, simulation.nodes.transmits(index)
-    shared = SharedRound.derive(seeded_secret(seed), index)
+    seed, index = 0, simulation.round_index
+    shared, tick = SharedRound.derive(seeded_secret(seed), index), simulation.probes + index
+    transmits = simulation.nodes.transmits(
+        simulation.nodes.begin(index, shared, np.arange(200), {})
+    )
     samples = SYMBOLS + baseline.PILOT_LENGTH * network.robust
 
     def at_receivers(purpose, count):
@@ -87,8 +89,8 @@ def test_the_comparison_notices_one_decibel_in_any_term(term):
 def test_the_gradients_and_the_radius_are_the_papers():
     simulation, network = pair("ir-ncota", "none")
     expected = baseline.gradients(network.w, network.features, network.labels)
-    np.testing.assert_allclose(simulation.nodes.gradients(), expected, rtol=0, atol=1e-6)
-    assert simulation.setup.baseband.radius == pytest.approx(network.r, rel=1e-6)
+    np.testing.assert_allclose(simulation.nodes.gradients(0), expected, rtol=0, atol=1e-6)
+    assert simulation.nodes.baseband.scheme.terms.radius == pytest.approx(network.r, rel=1e-6)
 
 
 def test_the_measured_noise_floor_is_the_papers_n0():

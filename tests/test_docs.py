@@ -12,6 +12,7 @@ import sdr_ncota
 from scripts import document_keys
 from sdr_ncota import InputError, load_scenario, measure_bias, simulate
 from sdr_ncota.bench.radios import check_bench
+from sdr_ncota.experiment.setup import Setup
 from tests.support import run_script
 
 ROOT = Path(__file__).parents[1]
@@ -47,9 +48,16 @@ def test_every_public_name_exists_and_is_documented():
         assert f"`{name}`" in page
 
 
-@pytest.mark.parametrize("module", ["scheme.codebook", "scenario.files", "simulation.modem"])
+@pytest.mark.parametrize(
+    "module",
+    [
+        ".".join(path.relative_to(ROOT).with_suffix("").parts)
+        for path in sorted(ROOT.glob("sdr_ncota/**/*.py"))
+        if ">>> " in path.read_text()
+    ],
+)
 def test_the_docstrings_examples_hold(module):
-    results = doctest.testmod(import_module(f"sdr_ncota.{module}"))
+    results = doctest.testmod(import_module(module), optionflags=doctest.ELLIPSIS)
     assert results.attempted and not results.failed
 
 
@@ -74,7 +82,7 @@ def test_a_bench_file_lacks_only_its_frequency(path):
     with pytest.raises(InputError, match=r"radio\.carrier_hz is missing"):
         load_scenario(path)
     scenario = load_scenario(path, {"radio.carrier_hz": "2.44 GHz", "rounds": 3})
-    check_bench(scenario, None)
+    check_bench(Setup.of(scenario), None)
     assert simulate(scenario).summary.rounds == 3
 
 

@@ -4,18 +4,18 @@ import json
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
-from sdr_ncota.bench.protocol.messages import Count, Record, RunId
+from sdr_ncota.bench.protocol.messages import Count, Record, RunId, Scalars
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.learning.metrics import Metrics
 
-FORMAT = 1
+FORMAT = 2
 
 
 class _Checkpoint(Record):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
 
     def save(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,6 +40,8 @@ class _Checkpoint(Record):
 class NodeCheckpoint(_Checkpoint):
     next_round: Count
     model: bytes
+    state: dict[str, bytes] = Field(default_factory=dict)
+    """The scheme's and the optimizer's arrays, as little-endian float64."""
 
 
 class RunCheckpoint(_Checkpoint):
@@ -59,6 +61,8 @@ class RunCheckpoint(_Checkpoint):
     metrics: dict[int, Metrics]
     models: bytes
     """The latest telemetry, with NaN for a node that sent none."""
+    scalars: Scalars = Field(default_factory=dict)
+    past_scalars: dict[int, Scalars] = Field(default_factory=dict)
 
 
 def run_path(folder: Path) -> Path:

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_ncota.bench.coordinator.launcher import Launcher
 from sdr_ncota.bench.coordinator.network import open_network
 from sdr_ncota.bench.coordinator.roster import Member
 from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys
@@ -72,7 +71,7 @@ def examine(
     settings = {"sounding.correct_gains": True, "recording.rounds": []}
     # Nodes with their own copy of the file would refuse a changed one.
     setup = Setup.of(scenario if bind else load_scenario(scenario, settings))
-    check_bench(setup.scenario, emulate, one_host=not bind)
+    check_bench(setup, emulate, one_host=not bind)
     keyring = None if keys is None else load_keys(keys, COORDINATOR)
     run_id, endpoint, fault = secrets.token_hex(8), bind or "tcp://127.0.0.1:0", ""
     checked_endpoint(endpoint, keys is not None, emulate is not None)
@@ -82,7 +81,7 @@ def examine(
             open_network(setup, run_id, fresh_secret(), endpoint, keyring, emulate)
         )
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        launcher = None if bind else stack.enter_context(Launcher(network, scratch))
+        launcher = None if bind else stack.enter_context(network.launcher(scratch))
         members = network.roster.members
         try:
             network.gather(stop, launcher.all_started if launcher else None)

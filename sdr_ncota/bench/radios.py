@@ -1,12 +1,12 @@
 """Which radio each process opens, real or emulated, and the benches that are refused."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal, get_args
 
 import numpy as np
 
+from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench, Kind
@@ -14,10 +14,11 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.libraries import import_pluto, import_soapy
 from sdr_ncota.scenario.bench import RadioEntry
+from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.interface import Scheme
 
 Emulation = Literal["loopback", "pluto", "soapy"]
-_RADIO_JAMMERS = ("gaussian", "tone", "pulsed", "recording")
 _EMULATED_TIMEOUT_S = 10.0
 """An emulator shares the host's cores with everything else."""
 
@@ -30,23 +31,25 @@ def participants(scenario: Scenario) -> list[str]:
     )
 
 
-def check_bench(scenario: Scenario, emulate: Emulation | None, *, one_host: bool = False) -> None:
+def check_bench(setup: Setup, emulate: Emulation | None, *, one_host: bool = False) -> None:
     """Refuse what node processes cannot do, before any radio is opened."""
-    kind = scenario.jammer.kind
+    scenario, kind = setup.scenario, setup.scenario.jammer.kind
     if emulate not in (None, *get_args(Emulation)):
         raise InputError(f"emulate is one of {', '.join(get_args(Emulation))}, not {emulate!r}")
-    if scenario.scheme == "ideal" or kind == "adaptive":
-        what = "scheme = ideal" if scenario.scheme == "ideal" else "jammer.kind = adaptive"
+    spies = [f"jammer.kind = {j.kind}" for j in scenario.all_jammers if INTERFERERS[j.kind].spies]
+    for what in spies if isinstance(setup.scheme, Scheme) else [f"scheme = {scenario.scheme}"]:
         raise InputError(f"{what} needs every node's model in one process; use sdr-ncota run")
+    if not emulate and any(jammer.kind != "none" for jammer in scenario.jammers):
+        raise InputError("a radio can play [jammer], but [[jammers]] are simulated only")
     if not emulate and not scenario.radios:
         raise InputError(
             "the scenario lists no [[radios]], and there is no default address. Add them, or "
             "emulate the radios with --emulate loopback"
         )
     if kind != "none" and scenario.jammer_radio:
-        if kind not in _RADIO_JAMMERS:
-            raise InputError(f"a radio can play {', '.join(_RADIO_JAMMERS)}, but not {kind}")
-        radio_config(scenario, scenario.jammer_radio, emulated=False)
+        if INTERFERERS[kind].listens:
+            raise InputError(f"a radio cannot play {kind}; simulate it, without a jammer's radio")
+        radio_config(setup, scenario.jammer_radio, emulated=False)
     elif kind != "none" and not emulate:
         raise InputError(
             f'jammer.kind = {kind} needs a radio with role = "jammer", on a bench that is cabled '
@@ -75,15 +78,12 @@ def require_alignment(scenario: Scenario, name: str, aligned: bool) -> None:
         )
 
 
-def jammer_backoff_db(scenario: Scenario) -> float:
-    """How far a jammer's samples are scaled down, and its gain up, so its pulses do not clip."""
-    return -10 * math.log10(scenario.jammer.duty) if scenario.jammer.kind == "pulsed" else 0.0
-
-
-def radio_config(scenario: Scenario, radio: RadioEntry, *, emulated: bool) -> RadioConfig:
+def radio_config(setup: Setup, radio: RadioEntry, *, emulated: bool) -> RadioConfig:
+    scenario = setup.scenario
     tx_gain_db, rx_gain_db = scenario.gains_db(radio)
     if radio.role == "jammer":
-        tx_gain_db += scenario.jammer.relative_power_db + jammer_backoff_db(scenario)
+        # Its samples are scaled down by as much, so that its bursts do not clip.
+        tx_gain_db += scenario.jammer.relative_power_db + setup.interferer().crest_db
         if tx_gain_db > 0:
             raise InputError(
                 f"the jammer needs {tx_gain_db:.1f} dB more than the highest gain of {radio.name}; "
@@ -124,7 +124,8 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
         (import_pluto if emulate == "pluto" else import_soapy)()
     scenario, channel = setup.scenario, warm_channel(setup)
     if scenario.jammer_radio:
-        channel.jammer_source = None
+        played = channel.jammers[0]
+        played.interferer = Silence(Silence.Settings(), played.interferer.band)
     names, listed = participants(scenario), {radio.name: radio for radio in scenario.radios}
     timed = emulate == "soapy" and (
         scenario.waveform.kind == "direct" or any(radio.time_source for radio in scenario.radios)

@@ -11,9 +11,13 @@ from sdr_ncota.captures.samples import SampleType
 from sdr_ncota.captures.validation import validated
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.scheme.catalogue import SCHEMES
+
+_KNOWN_VERSIONS = ("1", "2")
 
 
 def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
+    """The frame that SigMF's global object describes, or else why it cannot be decoded."""
     prefix = f"{NAMESPACE}:"
     ours = {key.removeprefix(prefix): fields[key] for key in fields if key.startswith(prefix)}
     if not ours:
@@ -22,9 +26,18 @@ def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
     for entry in declared if isinstance(declared, list) else []:
         if isinstance(entry, dict) and entry.get("name") == NAMESPACE:
             version = str(entry.get("version"))
-            if version.split(".")[0] != VERSION.split(".")[0]:
-                return None, version[:20]
-            return validated(Frame, ours, prefix), None
+            if version.split(".")[0] not in _KNOWN_VERSIONS:
+                return None, (
+                    f"Its frame has format {version[:20]!r}, and this release decodes up to "
+                    f"{VERSION}: upgrade sdr-ncota."
+                )
+            frame = validated(Frame, ours, prefix)
+            if frame.scheme not in SCHEMES.all():
+                return None, (
+                    f"Its frame is of the scheme {frame.scheme!r}, which is not loaded: give its "
+                    "file with --plugin."
+                )
+            return frame, None
     raise InputError(f"its metadata has {prefix} keys, and core:extensions gives no version")
 
 
@@ -46,9 +59,14 @@ def require_frame(frame: Frame, sample_type: SampleType, rate_hz: float, samples
 
 def decode_frame(frame: Frame, samples: IQ) -> Reception:
     iq = samples.reshape(frame.baseband.waveform.buffers, -1)
-    model, corrections = np.array(frame.model, np.float32), frame.corrections
+    model, round, corrections = (
+        np.array(frame.model, np.float32),
+        frame.as_round(),
+        frame.corrections,
+    )
     if frame.role == "transmit":
-        duty = frame.transmit_probability * (1 - frame.transmit_probability)
-        corrections = replace(corrections, gain_factor=np.array([duty]), noise_floor=np.zeros(1))
-        model = np.zeros_like(model)
-    return receive_one(frame.baseband, iq, model, frame.shared, corrections)
+        wire = np.array([round.duty])
+        corrections = replace(corrections, gain_factor=wire, noise_floor=np.zeros(1))
+        # Without a ball a frame tells only differences, so it is read against its own model.
+        model = np.zeros_like(model) if frame.baseband.scheme.bounded else model
+    return receive_one(frame.baseband, iq, model, round, corrections)

@@ -1,20 +1,27 @@
 """What a recording says about its frame: the ``ncota`` extension of SigMF."""
 
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field
 
+from sdr_ncota.captures.validation import validated
+from sdr_ncota.channel.settings import MAX_NODES
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.registry import NAME_PATTERN
+from sdr_ncota.common.settings import NodeName
 from sdr_ncota.learning.settings import MAX_DIMENSION
-from sdr_ncota.scenario.bench import NodeName
+from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.codebook import require_in_ball
+from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.baseband import Baseband, Corrections
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.baseband import Baseband, scheme_terms
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 NAMESPACE = "ncota"
-VERSION = "1.0.0"
+VERSION = "2.0.0"
 """The first number rises only when an older release would decode a recording wrongly."""
 DATATYPE = "cf32_le"
 MAX_FRAME_SAMPLES = 2**25
@@ -34,7 +41,16 @@ class Frame(BaseModel):
     node_name: NodeName
     round_key: str = Field(pattern="^[0-9a-f]{64}$", repr=False)
     """It reveals neither the secret nor another round's key."""
-    scheme: Literal["ir-ncota", "ncota"]
+    scheme: str = Field(pattern=NAME_PATTERN)
+    scheme_settings: dict[str, Any] = {}
+    nodes: int = Field(default=2, ge=2, le=MAX_NODES)
+    senders: tuple[Annotated[int, Field(ge=0, lt=MAX_NODES)], ...] | None = None
+    """None where each node tossed a private coin."""
+    duty: float | None = Field(default=None, ge=1e-12, le=1)
+    """None stands for p_tx·(1 − p_tx)."""
+    scalars: dict[str, Annotated[float, Field(ge=-1e30, le=1e30)]] = {}
+    state: dict[str, list[float]] = Field(default={}, repr=False)
+    """The scheme's, as the round began, each array flattened."""
     radius: float = Field(ge=1e-30, le=1e30)
     transmit_probability: float = Field(gt=0, lt=1)
     radio: RadioSettings
@@ -50,21 +66,30 @@ class Frame(BaseModel):
     )
     """The node's own, as the round began."""
 
-    @model_validator(mode="after")
-    def _model_is_in_its_ball(self) -> Self:
-        require_in_ball(np.array(self.model), self.radius)
-        return self
-
     @cached_property
     def baseband(self) -> Baseband:
-        return Baseband(
-            self.scheme,
-            len(self.model),
-            self.radius,
-            self.transmit_probability,
-            self.radio,
-            self.waveform,
-        )
+        kind = SCHEMES[self.scheme]
+        if not issubclass(kind, Scheme):
+            raise InputError(f"its scheme, {self.scheme}, sends no IQ")
+        if kind.bounded:
+            require_in_ball(np.array(self.model), self.radius)
+        terms = scheme_terms(self.nodes, len(self.model), self.radius, self.radio, self.waveform)
+        settings = validated(kind.Settings, self.scheme_settings, f"{NAMESPACE}:scheme_settings.")
+        return Baseband(kind(settings, terms), self.radio, self.waveform)
+
+    def as_round(self) -> Round:
+        """The round as this node saw it."""
+        scheme, p = self.baseband.scheme, self.transmit_probability
+        state = {}
+        for name, first in scheme.initial_state(np.array([self.model], np.float32)).items():
+            if len(self.state.get(name, ())) != first.size:
+                raise InputError(f"its metadata has no {NAMESPACE}:state.{name} of the right size")
+            state[name] = np.array(self.state[name], first.dtype).reshape(first.shape)
+        if missing := scheme.initial_scalars().keys() - self.scalars.keys():
+            raise InputError(f"its metadata has no {NAMESPACE}:scalars.{min(missing)}")
+        senders = None if self.senders is None else np.array(self.senders, np.intp)
+        duty, nodes = self.duty or p * (1 - p), np.array([self.node])
+        return Round(self.round, self.shared, duty, nodes, senders, self.scalars, state)
 
     @property
     def shared(self) -> SharedRound:

@@ -1,14 +1,16 @@
 """A user's capture as the jammer's signal."""
 
 from fractions import Fraction
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 import scipy.fft
+from pydantic import model_validator
 
 from sdr_ncota.captures.capture import BLOCK_SAMPLES, UndescribedError, open_capture
 from sdr_ncota.channel.impairments import cyclic
-from sdr_ncota.channel.settings import JammerSettings
+from sdr_ncota.channel.interferer import Band, Interferer
+from sdr_ncota.channel.settings import PlaybackSettings
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import InputError
 
@@ -19,21 +21,31 @@ _HALF_LENGTH = 16
 _LEAST_IN_BAND = 1e-3
 
 
-class RecordedJammer:
-    """The `Source` of ``jammer.kind = "recording"``.
+class RecordedSettings(PlaybackSettings):
+    @model_validator(mode="after")
+    def _has_a_file(self) -> Self:
+        if not self.file:
+            raise ValueError('kind = "recording" needs jammer.file')
+        return self
 
-    The capture plays in a loop, centred on the carrier, and tick k is its k-th stretch of
-    ``samples``. The mean power is 1 over the whole loop, once resampled, so bursts stay bursts.
+
+class RecordedJammer(Interferer):
+    """The capture plays in a loop, centred on the carrier, and tick k is its k-th stretch.
+
+    The mean power is 1 over the whole loop, once resampled, so bursts stay bursts.
     """
 
-    def __init__(self, settings: JammerSettings, sample_rate_hz: float) -> None:
+    name, Settings = "recording", RecordedSettings
+
+    def __init__(self, settings: PlaybackSettings, band: Band) -> None:
+        super().__init__(settings, band)
         try:
             self._capture = capture = open_capture(
                 settings.file,
                 sample_rate_hz=settings.file_rate_hz,
                 sample_type=settings.file_format,
             )
-            self._up, self._down = _ratio(capture.sample_rate_hz, sample_rate_hz)
+            self._up, self._down = _ratio(capture.sample_rate_hz, band.sample_rate_hz)
             self._filter = _low_pass(max(self._up, self._down))
             self._scale = self._mean_power() ** -0.5
         except UndescribedError as error:
@@ -42,7 +54,7 @@ class RecordedJammer:
             raise InputError(f"jammer.file: {error}") from None
         self._whole = capture.read() if capture.samples <= BLOCK_SAMPLES else None
 
-    def __call__(self, tick: int, samples: int) -> IQ:
+    def emit(self, tick: int, samples: int) -> IQ:
         up, down, first = self._up, self._down, int(tick) * samples
         if up == down:
             return self._looped(first, samples) * np.float32(self._scale)

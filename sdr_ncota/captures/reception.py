@@ -6,16 +6,17 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.baseband import Baseband, Corrections
+from sdr_ncota.scheme.interface import Round
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.baseband import Baseband
 
 
 @dataclass(frozen=True, eq=False)
 class Reception:
     """What a node makes of one frame.
 
-    `disagreement` and `gain` are divided by p_tx·(1 − p_tx), which makes them unbiased over
-    the random roles. In `mean_model` that factor cancels.
+    `disagreement` and `gain` are divided by the chance that one node sends while another
+    listens, which makes them unbiased over the roles. In `mean_model` that factor cancels.
     """
 
     disagreement: Real = field(repr=False)
@@ -25,19 +26,20 @@ class Reception:
     mean_model: Real = field(repr=False)
     """w_i + d̂/Λ̂, ``[d]``: the senders' models, averaged by link gain. NaN unless Λ̂ > 0."""
     energies: Real = field(repr=False)
-    """Each symbol's energy in units of E·M: the d plus, the d minus and, if sent, the last."""
+    """Each symbol's energy in units of E·M, in the scheme's order."""
     clipped_samples: int
 
 
 def receive_one(
-    baseband: Baseband, iq: IQ, model: Real, shared: SharedRound, corrections: Corrections
+    baseband: Baseband, iq: IQ, model: Real, round: Round, corrections: Corrections
 ) -> Reception:
     """``iq[buffers, samples]`` at a node whose own model is ``model[d]``."""
     with np.errstate(over="ignore", invalid="ignore"):
-        estimate = baseband.receive(iq[None], model[None], shared, corrections)
+        received = baseband.receive(iq[None], model[None], round, corrections)
+    estimate = received.estimate
     disagreement, gain = estimate.disagreement[0], float(estimate.gain[0])
     if not np.isfinite(disagreement).all() or not np.isfinite(gain):
         raise InputError("the estimate overflows: the samples or the corrections are far too large")
     mean_model = model + disagreement.astype(float) / (gain if gain > 0 else np.nan)
-    energies = estimate.reading.energies[0]
-    return Reception(disagreement, gain, mean_model, energies, int(estimate.clipped[0]))
+    energies = received.reading.energies[0]
+    return Reception(disagreement, gain, mean_model, energies, int(received.clipped[0]))

@@ -2,17 +2,18 @@
 
 import importlib
 import re
+from collections.abc import Collection, Iterable, Mapping
 from itertools import count
 from pathlib import Path
 
 from sdr_ncota.captures.frame import MAX_FRAME_SAMPLES, Frame, Role
 from sdr_ncota.captures.writing import to_sigmf
-from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
-from sdr_ncota.scenario.schema import Scenario
-from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.baseband import Baseband, Corrections
+from sdr_ncota.scheme.interface import Round
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.settings import RadioSettings
 
 SUBFOLDER = "recordings"
@@ -23,11 +24,17 @@ _OUR_FILE = re.compile(r"round-\d{6,}-node-\d{3,}(-take-\d+)?\.sigmf-(meta|data)
 class Recorder:
     """Writes one recording for each chosen round and node. Many processes may share a folder."""
 
-    def __init__(self, scenario: Scenario, baseband: Baseband, result_folder: Path | None) -> None:
-        self._scenario, self._baseband = scenario, baseband
-        self._names = scenario.node_names
-        self._rounds = frozenset(scenario.recording.rounds)
-        self._nodes = frozenset(scenario.recording.nodes or range(scenario.network.nodes))
+    def __init__(
+        self,
+        result_folder: Path | None,
+        rounds: Collection[int],
+        nodes: Mapping[int, tuple[str, RadioSettings]],
+        baseband: Baseband,
+        transmit_probability: float,
+    ) -> None:
+        """``nodes`` gives each chosen node's name, and its radio's settings."""
+        self._rounds, self._nodes, self._baseband = frozenset(rounds), nodes, baseband
+        self._transmit_probability = transmit_probability
         self._require_possible()
         if result_folder is None:
             raise InputError(
@@ -39,31 +46,31 @@ class Recorder:
         importlib.import_module("sigmf")
 
     def __call__(
-        self,
-        round_index: int,
-        role: Role,
-        nodes: Index,
-        iq: IQ,
-        models: Real,
-        shared: SharedRound,
-        corrections: Corrections,
+        self, round: Round, role: Role, iq: IQ, models: Real, corrections: Corrections
     ) -> None:
-        if round_index not in self._rounds:
+        if round.index not in self._rounds:
             return
-        baseband = self._baseband
-        for row, node in enumerate(nodes.tolist()):
+        baseband, scheme = self._baseband, self._baseband.scheme
+        for row, node in enumerate(round.nodes.tolist()):
             if node not in self._nodes:
                 continue
+            name, radio = self._nodes[node]
             frame = Frame(
-                round=round_index,
+                round=round.index,
                 role=role,
                 node=node,
-                node_name=self._names[node],
-                round_key=shared.key.hex(),
-                scheme=baseband.scheme,
-                radius=baseband.radius,
-                transmit_probability=baseband.transmit_probability,
-                radio=self._radio(node),
+                node_name=name,
+                round_key=round.shared.key.hex(),
+                scheme=scheme.name,
+                scheme_settings=scheme.settings.model_dump(mode="json"),
+                nodes=scheme.terms.nodes,
+                senders=None if round.senders is None else round.senders.tolist(),
+                duty=round.duty,
+                scalars=dict(round.scalars),
+                state={key: rows[row].ravel().tolist() for key, rows in round.state.items()},
+                radius=scheme.terms.radius,
+                transmit_probability=self._transmit_probability,
+                radio=radio,
                 waveform=baseband.settings,
                 offset_hz=float(corrections.offset_hz[row]),
                 gain_factor=float(corrections.gain_factor[row]),
@@ -72,19 +79,12 @@ class Recorder:
                 model=models[row].tolist(),
             )
             data, meta = to_sigmf(frame, baseband, iq[row])
-            path = self._claim(f"round-{round_index:06}-node-{node:03}")
+            path = self._claim(f"round-{round.index:06}-node-{node:03}")
             write_atomically(path, data)
             write_atomically(path.with_suffix(".sigmf-meta"), meta)
 
     def _require_possible(self) -> None:
-        scenario, waveform = self._scenario, self._baseband.waveform
-        if scenario.scheme == "ideal":
-            raise InputError("scheme = ideal sends no IQ to record; set recording.rounds = []")
-        if max(self._rounds) >= scenario.rounds:
-            raise InputError(
-                f"recording.rounds names {max(self._rounds)}, and the run's rounds are 0 to "
-                f"{scenario.rounds - 1}"
-            )
+        waveform = self._baseband.waveform
         samples = waveform.buffers * waveform.samples
         if samples > MAX_FRAME_SAMPLES:
             raise InputError(
@@ -97,14 +97,6 @@ class Recorder:
                 f"the recordings would take {size / 1e9:.0f} GB, past the limit of "
                 f"{MAX_RECORDED_BYTES / 1e9:.0f} GB; choose fewer recording.rounds or nodes"
             )
-
-    def _radio(self, node: int) -> RadioSettings:
-        """The settings with this node's own gains."""
-        scenario = self._scenario
-        if not scenario.radios:
-            return scenario.radio
-        tx_db, rx_db = scenario.gains_db(scenario.node_radios[node])
-        return scenario.radio.model_copy(update={"tx_gain_db": tx_db, "rx_gain_db": rx_db})
 
     def _claim(self, stem: str) -> Path:
         """A new, empty data file. A round that a resumed run repeats becomes another take."""
@@ -127,12 +119,11 @@ def _create(path: Path) -> bool:
     return True
 
 
-def discard_recordings(scenario: Scenario, result_folder: Path) -> None:
-    """Delete the recordings of an earlier run, and no other file."""
+def discard_recordings(result_folder: Path, played: Iterable[Path]) -> None:
+    """Delete the recordings of an earlier run, and no other file. None may be ``played``."""
     folder = result_folder / SUBFOLDER
     old = [path for path in folder.glob("round-*") if _OUR_FILE.fullmatch(path.name)]
-    if scenario.jammer.kind == "recording":
-        jammer = Path(scenario.jammer.file).resolve().with_suffix("")
+    for jammer in (file.resolve().with_suffix("") for file in played):
         if any(path.resolve().with_suffix("") == jammer for path in old):
             raise InputError(
                 f"overwriting {result_folder} would delete jammer.file; move that recording, or "

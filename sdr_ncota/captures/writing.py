@@ -6,7 +6,6 @@ from typing import Any
 
 from sdr_ncota.captures.frame import DATATYPE, NAMESPACE, VERSION, Frame
 from sdr_ncota.common.arrays import IQ
-from sdr_ncota.scheme.codebook import symbol_count
 from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.slotted import Slotted
 
@@ -43,7 +42,7 @@ def _parts(frame: Frame, baseband: Baseband) -> Iterator[tuple[str, int, int, di
     waveform = baseband.waveform
     yield "frame", 0, waveform.buffers * waveform.samples, {"core:label": frame.label}
     if not isinstance(waveform, Slotted):
-        symbols = symbol_count(baseband.dimension)
+        symbols = baseband.symbols.count
         yield "data", 0, symbols, {}
         if waveform.samples > symbols:
             yield "pilot", symbols, waveform.samples - symbols, {}

@@ -8,6 +8,7 @@ from sdr_ncota.channel import impairments
 from sdr_ncota.channel.settings import ImpairmentSettings
 from sdr_ncota.common.arrays import IQ, Index, Mask
 from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.impairments import RESAMPLER_TAPS
 from sdr_ncota.waveform.settings import RadioSettings
 
 _TX, _RX = 0, 1
@@ -55,7 +56,7 @@ class FrontEnds:
             return 0
         settings = self._settings
         worst_ppm = np.abs(self.initial_ppm).max() + settings.drift_ppm_per_s * settings.warm_up_s
-        return impairments.RESAMPLER_TAPS + math.ceil(1.01e-6 * float(worst_ppm) * samples)
+        return RESAMPLER_TAPS + math.ceil(1.01e-6 * float(worst_ppm) * samples)
 
     def dropped(self, nodes: Index, tick: int) -> Mask:
         return self._happens("drop", self._settings.drop_probability, nodes, tick)

@@ -1,6 +1,6 @@
 """The loopback channel: buffers in, captures out.
 
-    y_i = rx gain_i · (Σ_j h_ij ∗ tx gain_j·x_j + h_i,jammer ∗ v + noise)
+    y_i = rx gain_i · (Σ_j h_ij ∗ tx gain_j·x_j + Σ h_i,jammer ∗ v + noise)
 
 Samples are in units of a converter's full scale. A capture depends on the seed, the tick and
 what was sent, and not on which other nodes listen, so one process and many agree.
@@ -15,18 +15,25 @@ import numpy as np
 
 from sdr_ncota.channel.front_ends import FrontEnds
 from sdr_ncota.channel.impairments import cyclic
-from sdr_ncota.channel.interferers import Source, normalised
+from sdr_ncota.channel.interferer import Interferer
+from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.propagation import Propagation
 from sdr_ncota.channel.settings import (
     ChannelSettings,
     ImpairmentSettings,
-    JammerSettings,
-    NetworkSettings,
 )
 from sdr_ncota.common.arrays import IQ, Index, Real, floats
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.mixing import FlatMixer, mix_multipath
 from sdr_ncota.waveform.settings import RadioSettings
+
+
+@dataclass
+class Jammer:
+    interferer: Interferer
+    relative_power_db: float
+    awake: bool
+    """Otherwise it wakes when a node first sends."""
 
 
 @dataclass(frozen=True)
@@ -38,33 +45,32 @@ class _OnAir:
     lead: int
     """Samples of air before the capture begins."""
     sources: Index
-    """The senders, and then the jammer if it is on."""
+    """The senders, and then the jammers that are on."""
     amplitudes: Real
     rows: IQ
-    jam: IQ | None
+    jams: IQ
 
     @cached_property
     def all_rows(self) -> IQ:
-        return self.rows if self.jam is None else np.concatenate([self.rows, self.jam[None]])
+        return np.concatenate([self.rows, self.jams]) if len(self.jams) else self.rows
 
 
 class LoopbackChannel:
-    """The air and the radios of one network. Node ``nodes`` is a radio in the jammer's place."""
+    """The air and the radios of one network. Node ``nodes`` is a radio where jammer 0 is."""
 
     def __init__(
         self,
-        network: NetworkSettings,
+        layout: Layout,
         radio: RadioSettings,
         channel: ChannelSettings,
         impairments: ImpairmentSettings,
-        jammer: JammerSettings,
+        jammers: Sequence[Jammer],
         frame_rms: float,
         seed: int,
     ) -> None:
-        self.nodes = network.nodes
+        self.nodes, self.jammers = layout.nodes, jammers
         self.front_ends = FrontEnds(impairments, radio, self.nodes + 1, seed)
-        self.jammer_source: Source | None = self._replay if jammer.kind == "replay" else None
-        self._propagation = Propagation(network, channel, radio.carrier_hz, seed)
+        self._propagation = Propagation(layout.gains, channel, seed)
         self._echoes = len(channel.taps) - 1
         self._gains = np.empty((2, self.nodes + 1), np.float32)
         for node in range(self.nodes + 1):
@@ -72,9 +78,9 @@ class LoopbackChannel:
         noise_db = channel.noise_dbm_per_hz - channel.tx_power_dbm
         self._noise_rms = frame_rms * math.sqrt(radio.sample_rate_hz) * 10 ** (noise_db / 20)
         self._noise_keys = draws.keys_from(seed, "noise", self.nodes + 1)
-        self._jam_gain = 10 ** ((radio.tx_gain_db + jammer.relative_power_db) / 20)
+        powers_db = np.array([jammer.relative_power_db for jammer in jammers])
+        self._jam_gains = 10 ** ((radio.tx_gain_db + powers_db) / 20)
         self._frame_rms = frame_rms
-        self._jammer_awake = jammer.start == "always"
         self._air: _OnAir | None = None
         self._previous: _OnAir | None = None
 
@@ -83,18 +89,17 @@ class LoopbackChannel:
         self._gains[:, node] = 10 ** (gains_db / 20)
 
     def link_gains(self, frequencies: Real) -> Real:
-        """The true mean Λ as ``[receiver, sender]``, with the jammer's Γ as one more column.
+        """The true mean Λ as ``[receiver, sender]``, with each jammer's Γ as one more column.
 
         This is for yardsticks and tests. No receiver may see it.
         """
-        transmit = np.append(self._gains[0, : self.nodes], self._jam_gain)
+        transmit = np.append(self._gains[0, : self.nodes], self._jam_gains)
         gains = self._propagation.mean_gains(frequencies)[: self.nodes]
         return np.asarray(self._gains[1, : self.nodes, None] ** 2 * gains * transmit**2)
 
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""
         self._previous = self._air
-        self._jammer_awake |= len(senders) > 0
         margin = self.front_ends.margin(samples)
         lead = margin + self._echoes
         length = lead + samples + margin
@@ -106,16 +111,21 @@ class LoopbackChannel:
             rows = np.empty((len(kept), length), np.complex64)
             for row, index in zip(rows, kept.tolist(), strict=True):
                 row[:] = self.front_ends.transmit(senders[index], tick, iq[index], lead, length)
-        sources = senders[kept]
-        jam = (
-            self.jammer_source(tick, samples) if self.jammer_source and self._jammer_awake else None
-        )
-        if jam is not None:
-            jam = cyclic(jam, -lead, length)
-            sources = np.concatenate([sources, [self.nodes]])
-        amplitudes = self._gains[0].take(sources)
-        amplitudes[len(kept) :] = self._jam_gain * self._frame_rms
-        self._air = _OnAir(tick, samples, lead, sources, amplitudes, rows, jam)
+        jams = {}
+        for index, jammer in enumerate(self.jammers):
+            jammer.awake |= len(senders) > 0
+            interferer = jammer.interferer
+            if jammer.awake:
+                if interferer.listens:
+                    interferer.heard = self._overhear(self.nodes + index)
+                if (jam := interferer.checked(tick, samples)) is not None:
+                    jams[index] = cyclic(jam, -lead, length)
+        on = np.array(list(jams), np.intp)
+        sources = np.concatenate([senders[kept], self.nodes + on])
+        drives = self._gains[0].take(senders[kept]), self._jam_gains[on] * self._frame_rms
+        amplitudes = np.concatenate(drives, dtype=np.float32)
+        jammed = np.array(list(jams.values()), np.complex64).reshape(-1, length)
+        self._air = _OnAir(tick, samples, lead, sources, amplitudes, rows, jammed)
 
     def capture(self, receivers: Index) -> IQ:
         """``[receivers, samples]`` of the latest `begin`."""
@@ -138,7 +148,7 @@ class LoopbackChannel:
         taps, gains = self._taps(air, receivers), self._gains[1].take(receivers)
         keys = self._noise_keys[receivers]
         if not air.lead and len(receivers):
-            mixer = FlatMixer(air.rows, air.jam)
+            mixer = FlatMixer(air.rows, air.jams)
             heard = mixer.mix(taps[..., 0], gains, keys, air.tick, self._noise_rms)
         else:
             heard = np.empty((len(receivers), air.samples), np.complex64)
@@ -152,10 +162,9 @@ class LoopbackChannel:
                 heard[row] = self.front_ends.digitise(node, heard[row])
         return heard
 
-    def _replay(self, tick: int, samples: int) -> IQ | None:
-        """The previous buffer's air, as it arrived at the jammer."""
-        air = self._previous
-        if air is None:
+    def _overhear(self, place: int) -> IQ | None:
+        """The previous buffer's air, as it arrived at a jammer."""
+        if (air := self._previous) is None:
             return None
-        mixed = mix_multipath(self._taps(air, np.array([self.nodes]))[0], air.all_rows)
-        return normalised(mixed[air.lead : air.lead + air.samples])
+        mixed = mix_multipath(self._taps(air, np.array([place]))[0], air.all_rows)
+        return mixed[air.lead : air.lead + air.samples]

@@ -8,37 +8,59 @@ from sdr_ncota.common.settings import (
     ANY_CASE,
     AUTO,
     Decibels,
+    Gain,
     Hertz,
     Metres,
     Number,
+    OpenSection,
     PartsPerMillion,
+    PieceName,
     Seconds,
     Section,
+    Settings,
     Whole,
 )
 
 MAX_NODES = 10_000
-JammerKind = Literal[
-    "none", "gaussian", "first-sample", "tone", "pulsed", "replay", "adaptive", "recording"
-]
+Coordinate = Annotated[Metres, Field(ge=-1e8, le=1e8)]
+Position = tuple[Coordinate, Coordinate]
 
 
 class NetworkSettings(Section):
     """The nodes, and where the simulation puts them."""
 
     nodes: Whole = Field(default=10, ge=2, le=MAX_NODES)
-    """N. With `[[radios]]`, their number by default."""
+    """N. By default, as many as `[[radios]]`, `positions_m` or `link_gains` has."""
     transmit_probability: Number = Field(default=0.34, gt=0, lt=1)
     """p_tx: the chance that a node transmits in a round. Otherwise it receives."""
+    roles: Annotated[Annotated[Literal["private", "shared"], ANY_CASE] | None, AUTO] = None
+    """Each node tosses its own coin, or the secret picks that share. `auto` is the scheme's."""
     layout: Annotated[Literal["circle", "disc"], ANY_CASE] = "circle"
     """Evenly round a circle, or uniformly at random on a disc."""
     radius_m: Metres = Field(default=3.0, ge=0.01, le=1e6)
     """The radius of that circle or disc."""
+    positions_m: tuple[Position, ...] = Field(default=(), max_length=MAX_NODES)
+    """Each node's `[x, y]`, in place of the layout."""
+    link_gains: tuple[tuple[Gain, ...], ...] = Field(default=(), max_length=MAX_NODES)
+    """Λ in place of path loss, a row for each receiver: `1e-6` or `"-60 dB"`, and 0 for no link."""
+
+    @model_validator(mode="after")
+    def _has_a_row_for_each_node(self) -> Self:
+        sizes = {"positions_m": self.positions_m, "link_gains": self.link_gains}
+        for key, rows in sizes.items():
+            if rows and len(rows) != self.nodes:
+                raise ValueError(f"{key} has {len(rows)} rows, and there are {self.nodes} nodes")
+        for index, row in enumerate(self.link_gains):
+            if len(row) != self.nodes:
+                raise ValueError(f"row {index} of link_gains has {len(row)} of {self.nodes} gains")
+        return self
 
 
 class ChannelSettings(Section):
-    """Simulated propagation. Mean link gains follow Friis."""
+    """Simulated propagation."""
 
+    path_loss_exponent: Number = Field(default=2.0, ge=1, le=6)
+    """n in Λ = (λ/4π)²/dⁿ, with d in metres. 2 is Friis' free space."""
     fading: Annotated[Literal["static", "rayleigh"], ANY_CASE] = "static"
     """Fixed, reciprocal tap phases, or new Rayleigh taps for each link and buffer."""
     taps: tuple[Annotated[Number, Field(ge=0, le=10)], ...] = Field(
@@ -89,19 +111,17 @@ class ImpairmentSettings(Section):
     """The chance that a transmit buffer never goes out."""
 
 
-class JammerSettings(Section):
-    """The interferer, at the centre of the network."""
-
-    kind: Annotated[JammerKind, ANY_CASE] = "none"
-    """What it sends."""
-    relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
-    """Its mean power, against one node's transmit power."""
-    start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"
-    """It wakes when a node first sends, after NCOTA measured its noise floor, or is always on."""
+class ToneSettings(Settings):
     tone_hz: Annotated[Hertz | None, AUTO] = None
     """`tone`: its distance from the carrier. `auto` is 0.1234 of the sample rate."""
+
+
+class BurstSettings(Settings):
     duty: Number = Field(default=0.1, ge=0.001, le=1)
     """`pulsed`: the share of each buffer that its one burst of noise covers."""
+
+
+class PlaybackSettings(Settings):
     file: str = ""
     """`recording`: a SigMF recording or archive, or a raw capture."""
     file_format: Annotated[Annotated[Literal["cf32", "ci16"], ANY_CASE] | None, AUTO] = None
@@ -109,8 +129,21 @@ class JammerSettings(Section):
     file_rate_hz: Annotated[Annotated[Hertz, Field(ge=1e3, le=1e10)] | None, AUTO] = None
     """`recording`: the sample rate of a raw capture."""
 
-    @model_validator(mode="after")
-    def _recording_has_a_file(self) -> Self:
-        if self.kind == "recording" and not self.file:
-            raise ValueError('kind = "recording" needs jammer.file')
-        return self
+
+class _AnyJammer(OpenSection):
+    kind: PieceName = "none"
+    """`none`, [a built-in kind](method.md#the-jammers) or [your own](extending.md)."""
+    relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
+    """Its mean power, against one node's transmit power."""
+    start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"
+    """It wakes when a node first sends, after NCOTA measured its noise floor, or is always on."""
+    position_m: Position = (0.0, 0.0)
+    """Its `[x, y]`. The built-in layouts have their centre at the origin."""
+    link_gains: tuple[Gain, ...] = Field(default=(), max_length=MAX_NODES)
+    """Its gain to each node, in place of path loss."""
+
+
+class JammerSettings(PlaybackSettings, BurstSettings, ToneSettings, _AnyJammer):
+    """An interferer. Each `[[jammers]]` entry adds one more, with these same keys."""
+
+    model_config = OpenSection.model_config

@@ -46,3 +46,10 @@ def main() -> None:
     except MemoryError:
         print("error: out of memory; use fewer nodes or a smaller model", file=sys.stderr)
         sys.exit(1)
+    except Exception as error:
+        from sdr_ncota.common.plugins import blame
+
+        if not (blamed := blame(error)):
+            raise
+        print(f"error: {blamed}", file=sys.stderr)
+        sys.exit(2)

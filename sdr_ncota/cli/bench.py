@@ -14,6 +14,7 @@ from sdr_ncota.cli.options import (
     KeyFolder,
     Out,
     Overwrite,
+    Plugins,
     Rounds,
     ScenarioArgument,
     Seed,
@@ -38,6 +39,7 @@ def launch(
     emulate: Emulate = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Start a coordinator and a node for each radio, on this machine."""
     _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, launch=True)
@@ -57,6 +59,7 @@ def coordinator(
     emulate: Emulate = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Pace the nodes that connect, and save the result."""
     _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, bind, keys)
@@ -125,11 +128,13 @@ def node(
         float, typer.Option(metavar="SECONDS", help="How long to wait for a coordinator.")
     ] = 600,
     launched: Annotated[bool, typer.Option("--launched", hidden=True)] = False,
+    plugin: Plugins = None,
 ) -> None:
     """Run one node: one radio and one local dataset."""
-    from sdr_ncota.bench.coordinator.launcher import end_with_parent
+    from sdr_ncota.bench.node.parent import end_with_parent
     from sdr_ncota.bench.node.run import run_node
     from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
+    from sdr_ncota.common.plugins import blame
 
     if settings and scenario is None:
         raise InputError("--set needs a SCENARIO to change")
@@ -145,8 +150,9 @@ def node(
             out=out,
             patience_s=patience,
         )
-    except NcotaError:
-        if launched:  # The coordinator has been told, and prints it.
+    except Exception as error:
+        # The coordinator has been told, and prints it.
+        if launched and (isinstance(error, NcotaError) or blame(error)):
             raise typer.Exit(1) from None
         raise
 
@@ -158,6 +164,7 @@ def keygen(
         typer.Argument(metavar="SCENARIO | NAME...", help="A bench file, or the nodes' names."),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the keys go.")] = Path("keys"),
+    plugin: Plugins = None,
 ) -> None:
     """Make the keys for a coordinator and its nodes. Existing keys are kept."""
     from sdr_ncota.bench.protocol.keys import COORDINATOR, generate_keys

@@ -14,6 +14,7 @@ from sdr_ncota.cli.options import (
     KeyFolder,
     Out,
     Overwrite,
+    Plugins,
     Settings,
     read_scenario,
     result_folder,
@@ -43,6 +44,7 @@ def doctor(
     ] = None,
     keys: KeyFolder = None,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Check the radio libraries and, given a bench file, its radios and links."""
     if scenario is None and (settings or emulate or out or bind):

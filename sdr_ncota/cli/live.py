@@ -63,6 +63,7 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
 
 def _table(network: "Network", rounds: int, rate: float) -> Table:
     offsets_hz = network.calibrator.corrections.offset_hz
+    reported = network.setup.scheme.reported
     rows = [
         [
             member.name,
@@ -71,8 +72,13 @@ def _table(network: "Network", rounds: int, rate: float) -> Table:
             f"{offsets_hz[member.index]:+.0f}" if member.index < len(offsets_hz) else "-",
             str(member.clipped),
             str(member.missed),
+            *(
+                f"{member.reports[name]:.3g}" if name in member.reports else "-"
+                for name in reported
+            ),
         ]
         for member in network.roster.members
     ]
     title = f"Round {rounds} of {network.setup.scenario.rounds}, {rate:.1f} rounds/s"
-    return display.table(_HEADERS, rows, title)
+    title += "".join(f", {name} {value:.3g}" for name, value in network.scalars.items())
+    return display.table([*_HEADERS, *reported], rows, title)

@@ -20,6 +20,24 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
 ]
+
+
+def _load_plugins(files: list[Path] | None) -> None:
+    from sdr_ncota.common import plugins
+
+    plugins.load_environment()
+    plugins.load_files(files or [])
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--plugin",
+        metavar="FILE",
+        help="A Python file that registers your own pieces. May be repeated.",
+        callback=_load_plugins,
+    ),
+]
 Rounds = Annotated[int | None, typer.Option(metavar="K", help="Override the number of rounds.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="Override the seed.")]
 Out = Annotated[

@@ -11,6 +11,7 @@ from sdr_ncota.cli.options import (
     INTERRUPTED,
     Out,
     Overwrite,
+    Plugins,
     Rounds,
     ScenarioArgument,
     Seed,
@@ -27,8 +28,9 @@ app = typer.Typer()
 @app.command()
 def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -> None:
     """Learn Fashion-MNIST under a jammer: IR-NCOTA converges, NCOTA stalls."""
-    from sdr_ncota.experiment.results import SCHEME_NAMES, plot_results
+    from sdr_ncota.experiment.results import plot_results
     from sdr_ncota.plots.style import png
+    from sdr_ncota.scheme.catalogue import scheme_label
     from sdr_ncota.simulation.run import simulate
 
     scenarios = [
@@ -40,7 +42,7 @@ def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -
         claim_folder(folder, overwrite=overwrite)
         for scenario in scenarios:
             with display.progress_bar(
-                f"{SCHEME_NAMES[scenario.scheme]:8}", scenario.rounds
+                f"{scheme_label(scenario.scheme):11}", scenario.rounds
             ) as show:
                 path = folder / scenario.scheme
                 results.append(simulate(scenario, out=path, overwrite=overwrite, progress=show))
@@ -59,6 +61,7 @@ def run(
     seed: Seed = None,
     out: Out = None,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Simulate a scenario, and save its result."""
     from sdr_ncota.simulation.run import simulate
@@ -81,6 +84,7 @@ def bias(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a PNG.")] = None,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Measure the bias of the receive chain's estimate."""
     from sdr_ncota.simulation.bias import measure_bias

@@ -7,7 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.options import INTERRUPTED, Out, Rounds, ScenarioArgument, Settings, overrides
+from sdr_ncota.cli.options import (
+    INTERRUPTED,
+    Out,
+    Plugins,
+    Rounds,
+    ScenarioArgument,
+    Settings,
+    overrides,
+)
 from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.common.storage import new_folder_name
 
@@ -46,6 +54,7 @@ def sweep(
     scheduler: Scheduler = None,
     out: Out = None,
     overwrite: StartAgain = False,
+    plugin: Plugins = None,
 ) -> None:
     """Run a grid of scenarios and seeds on all cores. The same --out resumes it."""
     from sdr_ncota.sweep.grid import Grid, parse_axes
@@ -70,6 +79,7 @@ def paper(
     scheduler: Scheduler = None,
     out: Out = None,
     overwrite: StartAgain = False,
+    plugin: Plugins = None,
 ) -> None:
     """Draw the paper's figure: both schemes, quiet and jammed. The same --out resumes it."""
     from sdr_ncota.sweep.paper import paper_grid

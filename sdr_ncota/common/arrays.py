@@ -12,6 +12,11 @@ Real = NDArray[np.floating[Any]]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
+State = dict[str, Real]
+"""What a scheme or an optimizer remembers: named arrays with a row for each node."""
+
+FULL_SCALE = 2047 / 2048
+"""A 12-bit converter's highest code. A sample that reaches it on I or Q counts as clipped."""
 
 
 def floats(iq: IQ) -> NDArray[np.float32]:

@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import Annotated
+from types import NoneType
+from typing import Annotated, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 _QUANTITY = re.compile(r"([-+]?(?:\d[\d_]*\.?[\d_]*|\.\d+)(?:e[-+]?\d+)?)\s*([a-zµμ°/]*)")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -17,6 +18,24 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+class Settings(Section):
+    """The base of a piece's own keys, which are pydantic fields. ``"auto"`` stands for None."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _auto_is_none(cls, data: object) -> object:
+        if not isinstance(data, dict):
+            return data
+        optional = [k for k, f in cls.model_fields.items() if NoneType in get_args(f.annotation)]
+        return data | {key: None for key in optional if _folded(data.get(key)) == "auto"}
+
+
+class OpenSection(Section):
+    """A section that also holds the keys of the piece that it chooses."""
+
+    model_config = ConfigDict(extra="allow")
 
 
 def _quantity(units: Mapping[str, float], example: str) -> Callable[[object], float]:
@@ -55,6 +74,14 @@ def _whole(value: object) -> object:
     return int(number)
 
 
+def _gain(value: object) -> float:
+    if isinstance(value, str) and value.strip().lower().endswith("db"):
+        return float(10 ** min(_quantity({"db": 1}, '"-60 dB"')(value) / 10, 30))
+    if (gain := _quantity({}, '1e-6 or "-60 dB"')(value)) < 0:
+        raise ValueError('is a power ratio, such as 1e-6; write decibels as "-60 dB"')
+    return gain
+
+
 def _folded(value: object) -> object:
     return re.sub(r"[_ ]", "-", value.strip().lower()) if isinstance(value, str) else value
 
@@ -74,8 +101,13 @@ Seconds = Annotated[
 ]
 Metres = Annotated[float, BeforeValidator(_quantity({"m": 1, "cm": 0.01, "km": 1e3}, '"2 km"'))]
 PartsPerMillion = Annotated[float, BeforeValidator(_quantity({"ppm": 1}, '25 or "25 ppm"'))]
+Gain = Annotated[float, Field(le=1), BeforeValidator(_gain)]
 
 ANY_CASE = BeforeValidator(_folded)
 """Marks a choice, which may be typed in any letter case."""
 AUTO = BeforeValidator(lambda value: None if _folded(value) == "auto" else value)
 """Marks a value that may be ``"auto"``, held as None."""
+
+PieceName = Annotated[str, Field(min_length=1, max_length=64), ANY_CASE]
+NAME_PATTERN = r"^\w[\w.-]{0,63}$"
+NodeName = Annotated[str, Field(pattern=NAME_PATTERN)]

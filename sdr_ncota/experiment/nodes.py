@@ -1,100 +1,182 @@
 """What nodes do in a round. The simulator holds all of them at once, and a node process one."""
 
+from collections.abc import Mapping
 from typing import Literal, Protocol
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Index, Mask, Real
-from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels import draws
-from sdr_ncota.optimizer.dgd import Steps, descend
+from sdr_ncota.learning.problem import Problem
+from sdr_ncota.optimizer.dgd import project
+from sdr_ncota.optimizer.interface import Optimizer, Step
+from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scheme.codebook import require_in_ball
+from sdr_ncota.scheme.interface import Consensus, Estimate, Round, Scalars
+from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.baseband import Corrections, Estimate
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.sounder import Sounder
 
 
 class Tap(Protocol):
-    """Sees every frame that nodes send or receive. The arrays have a row for each of ``nodes``."""
+    """Sees every frame that nodes send or receive. The arrays have a row for each of its nodes."""
 
     def __call__(
         self,
-        round_index: int,
+        round: Round,
         role: Literal["transmit", "receive"],
-        nodes: Index,
         iq: IQ,
         models: Real,
-        shared: SharedRound,
         corrections: Corrections,
     ) -> None: ...
 
 
 class Nodes:
-    """Consecutive nodes from ``first``. Methods take ``rows``, which count from that node.
+    """Some consecutive nodes. Methods take ``rows``, which count from the first of them.
 
-    Their roles, phases and dither are private draws, which ``private_seed`` decides.
+    Their coins, phases and dither are private draws, which ``private_seed`` decides.
     """
 
     def __init__(
         self,
-        setup: Setup,
-        first: int,
-        count: int,
+        indices: range,
+        problem: Problem,
+        scheme: Consensus,
+        optimizer: Optimizer,
+        baseband: Baseband,
+        roles: Roles,
+        seed: int,
         private_seed: int | bytes,
-        tap: Tap | None = None,
+        tap: Tap | None,
     ) -> None:
-        self._setup, self._first, self._tap = setup, first, tap
-        self._role_keys = draws.keys_from(private_seed, "roles", first + count)[first:]
-        self._frame_keys = draws.keys_from(private_seed, "frames", first + count)[first:]
-        self.sounder = Sounder(setup.baseband)
-        self.models = setup.problem.initial_models()[first : first + count].copy()
-        require_in_ball(self.models, setup.baseband.radius)
-        self.corrections = Corrections.none(count)
-        self.clipped = np.zeros(count, np.intp)
+        self.baseband, self.sounder = baseband, Sounder(baseband)
+        self._problem, self._scheme, self._optimizer = problem, scheme, optimizer
+        self._roles, self._seed, self._tap = roles, seed, tap
+        self._indices = np.array(indices)
+        self._role_keys = draws.keys_from(private_seed, "roles", indices.stop)[indices.start :]
+        self._frame_keys = draws.keys_from(private_seed, "frames", indices.stop)[indices.start :]
+        self.models = problem.initial_models()[self._indices]
+        if scheme.bounded:
+            require_in_ball(self.models, scheme.terms.radius)
+        self.state = {
+            "scheme": _own_rows(scheme, self.models),
+            "optimizer": _own_rows(optimizer, self.models),
+        }
+        """All that they remember beside their models, by its owner."""
+        self.corrections = Corrections.none(len(indices))
+        self.clipped = np.zeros(len(indices), np.intp)
         """Received samples at full scale, so far."""
 
-    def transmits(self, round_index: int) -> Mask:
+    def begin(
+        self, round_index: int, shared: SharedRound, present: Index, scalars: Scalars
+    ) -> Round:
+        senders, duty = self._roles.choose(self.baseband.scheme, present, round_index, shared)
+        state = self.state["scheme"]
+        return Round(round_index, shared, duty, self._indices, senders, scalars, state)
+
+    def transmits(self, round: Round) -> Mask:
         """Who transmits in this round. The rest receive."""
-        probability = self._setup.baseband.transmit_probability
-        return draws.uniform(self._role_keys, round_index, 1)[:, 0] < probability
+        if round.senders is not None:
+            return np.isin(self._indices, round.senders)
+        coins = draws.uniform(self._role_keys, round.index, 1)[:, 0]
+        return coins < self._roles.transmit_probability
 
     def gradients(self, round_index: int) -> Real:
-        seed = self._setup.scenario.seed
-        return self._setup.problem.round_gradients(self.models, self._first, round_index, seed)
+        first = int(self._indices[0])
+        found = self._problem.round_gradients(self.models, first, round_index, self._seed)
+        return np.asarray(found, np.float32)
 
-    def transmit(self, round_index: int, shared: SharedRound, rows: Index) -> IQ:
+    def transmit(self, round: Round, rows: Index) -> IQ:
         """``[rows, buffers, samples]``."""
-        models, corrections = self.models.take(rows, axis=0), self.corrections.of(rows)
-        keys = self._frame_keys[rows]
-        iq = self._setup.baseband.transmit(models, shared, keys, round_index, corrections)
+        waveform = self.baseband.waveform
+        if not len(rows):
+            return np.empty((0, waveform.buffers, waveform.samples), np.complex64)
+        models, corrections, own = self.models[rows], self.corrections.of(rows), round.of(rows)
+        iq = self.baseband.transmit(models, own, self._frame_keys[rows], corrections)
         if self._tap:
-            self._tap(round_index, "transmit", self._first + rows, iq, models, shared, corrections)
+            self._tap(round.of(rows), "transmit", iq, models, corrections)
+        _keep(own.state, round.state, rows)
         return iq
 
-    def receive(self, round_index: int, shared: SharedRound, rows: Index, iq: IQ) -> Estimate:
-        models, corrections = self.models.take(rows, axis=0), self.corrections.of(rows)
-        estimate = self._setup.baseband.receive(iq, models, shared, corrections)
-        self.clipped[rows] += estimate.clipped
+    def receive(self, round: Round, rows: Index, iq: IQ) -> Estimate:
+        if not len(rows):
+            return self.nothing
+        models, corrections, own = self.models[rows], self.corrections.of(rows), round.of(rows)
+        received = self.baseband.receive(iq, models, own, corrections)
+        self.clipped[rows] += received.clipped
         if self._tap:
-            self._tap(round_index, "receive", self._first + rows, iq, models, shared, corrections)
-        return estimate
+            self._tap(round.of(rows), "receive", iq, models, corrections)
+        _keep(own.state, round.state, rows)
+        return received.estimate
+
+    @property
+    def nothing(self) -> Estimate:
+        """The estimate of no rows."""
+        return Estimate(self.models[:0], self.models[:0, 0])
 
     def update(
-        self,
-        round_index: int,
-        steps: Steps,
-        gradients: Real,
-        rows: Index,
-        disagreement: Real,
-        gain: Real,
-    ) -> None:
-        """One DGD step for all; ``rows`` are those that have an estimate."""
-        radius = self._setup.baseband.radius
-        self.models = descend(
-            self.models, gradients, rows, disagreement, gain, steps, round_index, radius
-        )
+        self, round: Round, steps: Steps, gradients: Real, rows: Index, estimate: Estimate
+    ) -> Mapping[str, Real]:
+        """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
+        disagreement, gain = np.zeros_like(self.models), np.zeros_like(self.models[:, :1])
+        disagreement[rows], gain[rows, 0] = estimate.disagreement, estimate.gain
+        sizes = steps.guarded(round.index, gain)
+        step = Step(round.index, self.models, gradients, disagreement, gain, *sizes)
+        with np.errstate(over="ignore", invalid="ignore"):
+            moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
+            if moved.shape != self.models.shape:
+                raise InputError(
+                    f"the optimizer {self._optimizer.name} gave models of shape {moved.shape}, "
+                    f"not {self.models.shape}"
+                )
+            if not np.isfinite(np.vecdot(moved, moved)).all():
+                raise InputError(
+                    f"round {round.index} made a model NaN or infinite: a gradient or a step size "
+                    "is too large for 32-bit arithmetic"
+                )
+        self.models = project(moved, self._scheme.terms.radius) if self._scheme.bounded else moved
+        reports = self._scheme.report(step, round)
+        shapes = {name: np.shape(values) for name, values in reports.items()}
+        if shapes != dict.fromkeys(self._scheme.reported, (len(moved),)):
+            raise InputError(
+                f"the scheme {self._scheme.name} must report one number a node under each name of "
+                f"its `reported`, {self._scheme.reported}, and gave the shapes {shapes}"
+            )
+        return reports
 
     def probe(self, tick: int, shared: SharedRound, rows: Index) -> IQ:
         """``[rows, samples]``: the sounding probe, with a private phase so that powers add."""
         phases = np.exp(2j * np.pi * draws.uniform(~self._frame_keys[rows], tick, 1))
         return np.asarray(phases * self.sounder.probe(shared), np.complex64)
+
+    def rehearse(self) -> None:
+        """Run every step once off the air, so that no deadline has to cover loading the kernels.
+
+        It spoils these nodes for a run.
+        """
+        shared, row = SharedRound(bytes(32)), np.zeros(1, np.intp)
+        round = self.begin(0, shared, np.arange(self._problem.nodes), self._scheme.frozen_scalars())
+        self.transmits(round)
+        estimate = self.receive(round, row, self.transmit(round, row))
+        self.update(round, Steps(0, 0, 0, overshoot_guard=True), self.gradients(0), row, estimate)
+        for heard in (shared, None):
+            self.sounder.measure(self.probe(0, shared, row)[0], heard)
+
+
+def _own_rows(piece: Consensus | Optimizer, models: Real) -> State:
+    state = {name: np.array(rows) for name, rows in piece.initial_state(models).items()}
+    for name, rows in state.items():
+        if rows.shape[:1] != models.shape[:1] or rows.dtype.kind not in "biuf":
+            raise InputError(
+                f"the state {name!r} of {piece.name} must be real, with a row for each of "
+                f"{len(models)} nodes, not {rows.dtype} of shape {rows.shape}"
+            )
+    return state
+
+
+def _keep(changed: State, whole: State, rows: Index) -> None:
+    for name, values in whole.items():
+        values[rows] = changed[name]

@@ -5,28 +5,32 @@ import io
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.learning.metrics import Metrics, Optimum
-from sdr_ncota.optimizer.dgd import Steps
-from sdr_ncota.scenario.files import load_scenario, to_toml
+from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.scenario.files import from_tables, read_tables, to_toml
 from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.catalogue import SCHEMES, scheme_label
+from sdr_ncota.scheme.interface import Consensus
+from sdr_ncota.scheme.scalars import SCALAR_NAME
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-SCHEME_NAMES = {"ir-ncota": "IR-NCOTA", "ncota": "NCOTA", "ideal": "Noise-free DGD"}
-METRICS = tuple(field.name for field in fields(Metrics))
+METRICS = tuple(each.name for each in fields(Metrics))
 COLUMNS = ("round", "airtime_s", *METRICS)
+SHARED = "shared_"
+"""Begins the name of a further column, which holds one of the scheme's scalars."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,8 @@ class NodeSummary:
     missed_rounds: int = 0
     device_calls: int = 0
     """Requests made of its radio, sounding included, since the coordinator last started."""
+    reports: dict[str, float] = field(default_factory=dict)
+    """The scheme's numbers that it sent last."""
 
 
 class Summary(BaseModel):
@@ -58,6 +64,8 @@ class Summary(BaseModel):
     optimum: Optimum
     radius: float
     steps: Steps
+    scalars: dict[Annotated[str, Field(pattern=SCALAR_NAME)], float] = {}
+    """The scheme's, after the last round."""
     nodes: list[NodeSummary]
 
 
@@ -73,10 +81,12 @@ class Result:
     @property
     def label(self) -> str:
         """The scheme and the jammer, in words."""
-        scheme, jammer = SCHEME_NAMES[self.scenario.scheme], self.scenario.jammer.kind
-        if self.scenario.scheme == "ideal":
-            return scheme
-        return f"{scheme}, {'quiet' if jammer == 'none' else f'{jammer} jammer'}"
+        name = self.scenario.scheme
+        if not SCHEMES.all().get(name, Consensus).hears_jammer:
+            return scheme_label(name)
+        kinds = [jammer.kind for jammer in self.scenario.all_jammers if jammer.kind != "none"]
+        air = f"{kinds[0]} jammer" if len(kinds) == 1 else f"{len(kinds)} jammers"
+        return f"{scheme_label(name)}, {air if kinds else 'quiet'}"
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the result folder. ``summary.json`` comes last, and marks it whole."""
@@ -93,8 +103,8 @@ class Result:
         write_atomically(path / "summary.json", self.summary.model_dump_json(indent=2).encode())
 
     def _csv(self) -> str:
-        lines = [",".join(COLUMNS)]
-        for round_index, *values in zip(*(self.metrics[name] for name in COLUMNS), strict=True):
+        lines = [",".join(self.metrics)]
+        for round_index, *values in zip(*self.metrics.values(), strict=True):
             cells = ("" if np.isnan(value) else repr(float(value)) for value in values)
             lines.append(",".join([str(int(round_index)), *cells]))
         return "\n".join(lines) + "\n"
@@ -120,7 +130,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         summary = Summary.model_validate(stored)
         with (path / "metrics.csv").open(newline="", encoding="utf-8-sig") as file:
             rows = list(csv.DictReader(file))
-        metrics = {name: np.array([float(row[name] or "nan") for row in rows]) for name in COLUMNS}
+        names = [*COLUMNS, *(SHARED + name for name in summary.scalars)]
+        metrics = {name: np.array([float(row[name] or "nan") for row in rows]) for name in names}
         models = np.load(path / "models.npy")
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
@@ -129,4 +140,5 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"cannot read the result in {path}: it has no {error}") from None
     except (OSError, ValueError, TypeError, EOFError) as error:
         raise InputError(f"cannot read the result in {path}: {error}") from None
-    return Result(load_scenario(path / "scenario.toml"), summary, metrics, models)
+    scenario = from_tables(*read_tables(path / "scenario.toml"), to_run=False)
+    return Result(scenario, summary, metrics, models)

@@ -1,47 +1,44 @@
-"""Builds from a scenario the parts that the simulator and the node processes share."""
+"""Builds a run's parts from its scenario. Only here do the parts meet the scenario."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from sdr_ncota.captures.playback import RecordedJammer
 from sdr_ncota.captures.recorder import Recorder, discard_recordings
-from sdr_ncota.channel.interferers import Source, Synthetic
-from sdr_ncota.channel.loopback import LoopbackChannel
-from sdr_ncota.common.errors import InputError
+from sdr_ncota.channel.interferer import Band, Interferer
+from sdr_ncota.channel.layout import Layout
+from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
+from sdr_ncota.common.errors import BenchError, InputError
+from sdr_ncota.experiment.nodes import Nodes, Tap
+from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tasks import load_task
-from sdr_ncota.optimizer.dgd import CONSENSUS_SHARE, Steps
+from sdr_ncota.optimizer.dgd import OPTIMIZERS
+from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
+from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
 from sdr_ncota.scenario.schema import Scenario
-from sdr_ncota.scheme.codebook import symbol_count
-from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.scheme.catalogue import SCHEMES
+from sdr_ncota.scheme.interface import Consensus, Scheme
+from sdr_ncota.scheme.paper import IrNcota
+from sdr_ncota.scheme.roles import Roles
+from sdr_ncota.waveform.baseband import Baseband, scheme_terms
 
-if TYPE_CHECKING:
-    from sdr_ncota.experiment.nodes import Tap
+logger = logging.getLogger(__name__)
 
 PAPER_CONSENSUS_STEP = 1.7e7
-
-
-def make_baseband(scenario: Scenario, dimension: int, radius: float) -> Baseband:
-    """The scenario's transmit and receive chains, for models of this size and norm."""
-    waveform = scenario.waveform
-    if waveform.random_phase is None:
-        fades = scenario.channel.fading == "rayleigh" and not scenario.radios
-        waveform = waveform.model_copy(update={"random_phase": not fades})
-    scheme = "ir-ncota" if scenario.scheme == "ideal" else scenario.scheme
-    probability = scenario.network.transmit_probability
-    return Baseband(scheme, dimension, radius, probability, scenario.radio, waveform)
+_MOST_NAMED = 6
 
 
 @dataclass(frozen=True)
 class Setup:
-    """A scenario with its problem and its baseband."""
-
     scenario: Scenario
     problem: Problem
+    scheme: Consensus
     baseband: Baseband
+    """The scheme's chains. For one that sends no IQ, IR-NCOTA's, as a measure of the air."""
 
     @classmethod
     def of(cls, source: ScenarioLike, problem: Problem | None = None) -> Self:
@@ -55,69 +52,137 @@ class Setup:
             )
         _require_size(problem.nodes * problem.dimension, "the models")
         radius = scenario.optimizer.radius or problem.radius(scenario.optimizer.profile)
-        return cls(scenario, problem, make_baseband(scenario, problem.dimension, radius))
+        waveform = scenario.waveform
+        if waveform.random_phase is None:
+            fades = scenario.channel.fading == "rayleigh" and not scenario.radios
+            waveform = waveform.model_copy(update={"random_phase": not fades})
+        terms = scheme_terms(problem.nodes, problem.dimension, radius, scenario.radio, waveform)
+        kind = SCHEMES[scenario.scheme]
+        scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
+        on_air = scheme if isinstance(scheme, Scheme) else IrNcota(IrNcota.Settings(), terms)
+        return cls(scenario, problem, scheme, Baseband(on_air, scenario.radio, waveform))
+
+    def require_iq(self, purpose: str) -> None:
+        if not isinstance(self.scheme, Scheme):
+            raise InputError(f"scheme = {self.scheme.name} sends no IQ, so it has {purpose}")
+
+    @property
+    def roles(self) -> Roles:
+        network, preferred = self.scenario.network, self.baseband.scheme.shares_roles
+        shared = preferred if network.roles is None else network.roles == "shared"
+        return Roles(network.transmit_probability, shared)
+
+    def nodes(self, indices: range, private_seed: int | bytes, tap: Tap | None = None) -> Nodes:
+        section = self.scenario.optimizer
+        kind = OPTIMIZERS[section.kind]
+        optimizer = kind(settings_of(kind, dict(section)))
+        parts = self.problem, self.scheme, optimizer, self.baseband, self.roles
+        return Nodes(indices, *parts, self.scenario.seed, private_seed, tap)
 
     @property
     def fixed_consensus_step(self) -> float | None:
         """γ₀, unless it must come from sounded gains."""
-        scenario = self.scenario
-        if scenario.optimizer.consensus_step is not None:
-            return scenario.optimizer.consensus_step
-        paper = load_scenario("paper")
-        same_gains = (
-            not scenario.radios
-            and scenario.radio == paper.radio
-            and scenario.channel.taps == paper.channel.taps
-            and scenario.network.model_dump(exclude={"transmit_probability"})
-            == paper.network.model_dump(exclude={"transmit_probability"})
-        )
-        return PAPER_CONSENSUS_STEP if same_gains else None
+        scenario, optimizer = self.scenario, self.scenario.optimizer
+        if optimizer.consensus_step is not None:
+            return optimizer.consensus_step
+        if optimizer.consensus_share or scenario.radios or not self.scheme.step_rule.follows_paper:
+            return None
+        deployments = [
+            (
+                each.radio,
+                each.channel.taps,
+                each.channel.path_loss_exponent,
+                each.network.model_dump(exclude={"transmit_probability", "roles"}),
+            )
+            for each in (scenario, load_scenario("paper"))
+        ]
+        return PAPER_CONSENSUS_STEP if deployments[0] == deployments[1] else None
 
     def steps(self, summed_gain: float) -> Steps:
         """The step sizes, given the median over the nodes of Σ_j Λ_ij."""
-        consensus_step = self.fixed_consensus_step or CONSENSUS_SHARE / summed_gain
-        return Steps.choose(self.scenario.optimizer, self.problem, consensus_step)
+        settings, rule = self.scenario.optimizer, self.scheme.step_rule
+        share = settings.consensus_share or rule.consensus_share
+        consensus_step = self.fixed_consensus_step or share / summed_gain
+        return Steps.choose(settings, rule, self.problem, consensus_step)
 
-    def tap(self, folder: Path | None) -> "Tap | None":
+    def tap(self, folder: Path | None) -> Tap | None:
         """What saves the chosen frames in ``folder/recordings``, or None if none are chosen.
 
         It refuses a choice that cannot be met, and touches no file before the first frame. It
         never replaces a recording, so each node process and each resumed run may have its own.
         """
-        chosen = self.scenario.recording.rounds
-        return Recorder(self.scenario, self.baseband, folder) if chosen else None
+        scenario, chosen = self.scenario, self.scenario.recording
+        if not chosen.rounds:
+            return None
+        self.require_iq("none to record; set recording.rounds = []")
+        if max(chosen.rounds) >= scenario.rounds:
+            raise InputError(
+                f"recording.rounds names {max(chosen.rounds)}, and the run's rounds are 0 to "
+                f"{scenario.rounds - 1}"
+            )
+        names, every = scenario.node_names, range(scenario.network.nodes)
+        nodes = {n: (names[n], scenario.radio_of(n)) for n in chosen.nodes or every}
+        probability = scenario.network.transmit_probability
+        return Recorder(folder, chosen.rounds, nodes, self.baseband, probability)
 
     def discard_recordings(self, folder: Path) -> None:
         """For a run that overwrites ``folder``: call it once, before any node's first round."""
-        discard_recordings(self.scenario, folder)
+        played = [each.file for each in self.scenario.all_jammers if each.kind != "none"]
+        discard_recordings(folder, [Path(file) for file in played if file])
 
-    def jammer_source(self) -> Source | None:
-        """The jammer's signal, if it is of a kind that needs nothing from the network."""
-        scenario, waveform = self.scenario, self.baseband.waveform
-        if scenario.jammer.kind in ("none", "replay", "adaptive"):
-            return None
-        if scenario.jammer.kind == "recording":
-            return RecordedJammer(scenario.jammer, scenario.radio.sample_rate_hz)
+    def interferer(self, index: int = 0) -> Interferer:
+        """The signal of `[jammer]`, or of a further one."""
+        scenario, baseband = self.scenario, self.baseband
+        section = scenario.all_jammers[index]
         direct = scenario.waveform.kind == "direct"
-        energy = symbol_count(self.problem.dimension) if direct else waveform.samples
-        return Synthetic(scenario.jammer, scenario.radio.sample_rate_hz, scenario.seed, energy)
+        data_samples = baseband.symbols.count if direct else baseband.waveform.samples
+        key = draws.keys_from(scenario.seed, "jammer", index + 1)[index:]
+        kind = INTERFERERS[section.kind]
+        band = Band(scenario.radio.sample_rate_hz, data_samples, key)
+        return kind(settings_of(kind, dict(section)), band)
+
+    def layout(self) -> Layout:
+        scenario = self.scenario
+        air = scenario.radio.carrier_hz, scenario.channel.path_loss_exponent
+        return Layout.of(scenario.network, scenario.all_jammers, *air, scenario.seed)
 
     def channel(self) -> LoopbackChannel:
         scenario, waveform = self.scenario, self.baseband.waveform
         _require_size(self.problem.nodes * waveform.buffers * waveform.samples, "one round's IQ")
+        layout = self.layout()
+        _require_one_part(layout, scenario.node_names)
+        jammers = [
+            Jammer(self.interferer(index), each.relative_power_db, each.start == "always")
+            for index, each in enumerate(scenario.all_jammers)
+        ]
         channel = LoopbackChannel(
-            scenario.network,
+            layout,
             scenario.radio,
             scenario.channel,
             scenario.impairments,
-            scenario.jammer,
+            jammers,
             waveform.rms,
             scenario.seed,
         )
-        channel.jammer_source = channel.jammer_source or self.jammer_source()
         for node, radio in enumerate(scenario.node_radios):
             channel.set_gains(node, *scenario.gains_db(radio))
         return channel
+
+
+def _require_one_part(layout: Layout, names: list[str]) -> None:
+    """Parts that no link joins are refused, and those that only weak links join get a warning."""
+    if len(parts := layout.parts()) == 1:
+        return
+    cut = layout.parts(weakest=0)
+    parts = cut if len(cut) > 1 else parts
+    listed = "; ".join(
+        ", ".join(names[node] for node in part[:_MOST_NAMED]) + ", …" * (len(part) > _MOST_NAMED)
+        for part in parts[:_MOST_NAMED]
+    )
+    said = f"the network falls into {len(parts)} parts ({listed})"
+    if len(cut) > 1:
+        raise BenchError(f"{said}, with no two-way link between them. Join them, or run each alone")
+    logger.warning("%s, whose links to each other are too weak for them to agree", said)
 
 
 def _require_size(values: int, what: str) -> None:

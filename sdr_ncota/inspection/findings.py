@@ -12,6 +12,7 @@ from sdr_ncota.captures.capture import Capture, open_capture, printable
 from sdr_ncota.captures.reception import Reception
 from sdr_ncota.inspection.scan import Scan, scan
 from sdr_ncota.inspection.slot_view import SlotView, view_slots
+from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.waveform.slotted import Slotted
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Inspection:
             f"mean power {self.power_dbfs:.1f} dBFS",
         ]
         if frame:
-            name += f": {frame.label} ({frame.scheme.upper()}, {frame.waveform.kind})"
+            name += f": {frame.label} ({scheme_label(frame.scheme)}, {frame.waveform.kind})"
         return f"{name}\n{', '.join(facts)}"
 
     @property

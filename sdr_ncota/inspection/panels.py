@@ -11,7 +11,6 @@ from sdr_ncota.captures.reception import Reception
 from sdr_ncota.inspection.scan import Scan
 from sdr_ncota.inspection.slot_view import SlotView
 from sdr_ncota.plots import sheet
-from sdr_ncota.scheme.codebook import symbol_count
 
 _SLOTS_SHOWN = 14
 
@@ -27,8 +26,8 @@ def choose_panels(
     if slots:
         sides = np.split(slots.starts_hz, [np.diff(slots.starts_hz).argmax() + 1])
         bands_hz = [(side[0], side[-1] + slots.width_hz) for side in sides]
-    elif frame and frame.scheme == "ir-ncota":
-        ends = symbol_count(len(frame.model)), capture.samples
+    elif frame and frame.baseband.symbols.pilot:
+        ends = frame.baseband.symbols.count, capture.samples
         pilot_s = ends[0] / capture.sample_rate_hz, ends[1] / capture.sample_rate_hz
     yield partial(sheet.draw_trace, found.times_s, found.mean_powers, found.peak_powers, pilot_s)
     yield partial(
@@ -42,9 +41,9 @@ def choose_panels(
         return
     if slots:
         yield from _slotted(frame, slots, reception)
-    elif frame.scheme == "ir-ncota":
+    elif frame.baseband.symbols.pilot:
         yield _direct_pilot(capture, frame, reception)
-    yield partial(sheet.draw_energies, reception.energies, len(frame.model))
+    yield partial(sheet.draw_energies, reception.energies, frame.baseband.symbols.group_size)
     if frame.role == "transmit":
         yield partial(sheet.draw_sent, reception.mean_model, np.array(frame.model))
     else:
@@ -66,8 +65,7 @@ def _slotted(frame: Frame, slots: SlotView, reception: Reception) -> Iterator[sh
     )
     if slots.match is None:
         return
-    duty = frame.transmit_probability * (1 - frame.transmit_probability)
-    scale = frame.gain_factor / duty if frame.role == "receive" else 1
+    scale = frame.gain_factor / frame.as_round().duty if frame.role == "receive" else 1
     yield partial(
         sheet.draw_subband_gains, slots.subbands_hz, scale * slots.subband_gains, reception.gain
     )
@@ -82,7 +80,7 @@ def _slotted(frame: Frame, slots: SlotView, reception: Reception) -> Iterator[sh
 
 
 def _direct_pilot(capture: Capture, frame: Frame, reception: Reception) -> sheet.Panel:
-    received = capture.read(symbol_count(len(frame.model)))
+    received = capture.read(frame.baseband.symbols.count)
     turns = frame.offset_hz / capture.sample_rate_hz * np.arange(len(received))
     sent = frame.baseband.waveform.rms * frame.shared.pilot(len(received))
     return partial(

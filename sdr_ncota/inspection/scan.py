@@ -8,8 +8,7 @@ import numpy as np
 import scipy.fft
 
 from sdr_ncota.captures.capture import Capture
-from sdr_ncota.common.arrays import IQ, Real, floats
-from sdr_ncota.waveform.base import FULL_SCALE
+from sdr_ncota.common.arrays import FULL_SCALE, IQ, Real, floats
 
 _TRACE_POINTS = 1024
 _SEGMENT = 4096

@@ -1,15 +1,13 @@
 """A slotted frame bin by bin: where its slots lie, and how far its pilot has strayed from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
 
 from sdr_ncota.captures.frame import Frame
 from sdr_ncota.common.arrays import IQ, Index, Real
-from sdr_ncota.kernels import draws
-from sdr_ncota.waveform.base import power
-from sdr_ncota.waveform.baseband import Corrections
+from sdr_ncota.kernels.levels import power
 from sdr_ncota.waveform.slotted import Slotted
 from sdr_ncota.waveform.spectrum import spectrum, tukey
 
@@ -29,7 +27,7 @@ class SlotView:
     pilot_slots: Index
     """Those of the first buffer."""
     last_symbol_hz: float | None
-    """NCOTA: the lower edge of the slot that holds most of the frame's energy."""
+    """Without a pilot, the lower edge of the last symbol's slot: NCOTA's holds most energy."""
     subbands_hz: Real
     subband_gains: Real
     """The pilot's Λ̂ in each subband of each buffer, before any scaling."""
@@ -57,12 +55,15 @@ class SlotView:
 
 def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
     """``iq[buffers, samples]``."""
-    plan, placement = waveform.plan, waveform.placement(frame.shared)
+    plan, placement = waveform.plan, waveform.layout(frame.shared).placement
     bin_hz = frame.radio.sample_rate_hz / waveform.samples
     first_bins = plan.first_bins - round(frame.offset_hz / bin_hz)
     starts_hz = (first_bins - 0.5) * bin_hz
     powers = power(spectrum(iq, tukey(waveform.samples, frame.waveform.taper)))
-    gains = waveform.demodulate(iq[None], frame.shared, frame.corrections.offset_hz).gains
+    unweighed = replace(frame.corrections, tones_hz=())
+    gains = (
+        waveform.demodulate(iq[None], frame.shared, unweighed).gains if plan.pilot_cells else None
+    )
     subbands, cells = np.unique(placement.subband, return_index=True)
     centres_hz = starts_hz.reshape(plan.subbands, -1).mean(axis=1)[subbands % plan.subbands]
     return SlotView(
@@ -80,11 +81,8 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
 
 def _match_pilot(frame: Frame, waveform: Slotted, powers: Real, first_bins: Index) -> Real:
     """Slides the pattern of the pilot's slot powers along the spectrum."""
-    plan, slots = waveform.plan, waveform.placement(frame.shared).pilot.ravel()
-    # A model of zero sends the pilot alone.
-    silent, keys = np.zeros((1, len(frame.model))), draws.keys_from(0, "pilot")
-    pilot = frame.baseband.transmit(silent, frame.shared, keys, 0, Corrections.none(1))
-    sent = waveform.slot_energies(pilot, np.zeros(1)).ravel()[slots]
+    plan, layout = waveform.plan, waveform.layout(frame.shared)
+    slots, sent = layout.placement.pilot.ravel(), layout.pilot.ravel()
     buffers, slots = np.divmod(slots, plan.slots)
     bins = first_bins[slots, None] + np.arange(plan.guard_bins, plan.slot_bins - plan.guard_bins)
     pattern = np.zeros(powers.shape)

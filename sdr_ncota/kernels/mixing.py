@@ -29,12 +29,11 @@ class FlatMixer:
     is exact for any input: dense rows, or few receivers, take the plain matrix product.
     """
 
-    def __init__(self, rows: IQ, jam: IQ | None) -> None:
-        self._rows = floats(rows)
-        self._jam = floats(rows[:0] if jam is None else jam[None])
+    def __init__(self, rows: IQ, jams: IQ) -> None:
+        self._rows, self._jam = floats(rows), floats(jams)
 
     def mix(self, taps: IQ, gains: Real, keys: Keys, tick: int, noise_rms: float) -> IQ:
-        """``taps[receivers, senders]``, with the jammer's last → ``[receivers, samples]``."""
+        """``taps[receivers, senders]``, with the jammers' last → ``[receivers, samples]``."""
         if len(taps) >= _PANEL // 2 and (terms := self._terms()):
             out = np.empty((len(taps), self._rows.shape[1] // 2), np.complex64)
             _sum_terms(np.ascontiguousarray(taps), gains, *terms, out)
@@ -81,8 +80,8 @@ def _list_terms(
             value = bits[sender, column]
             picks[end], copies[end] = first + sender, value
             end += np.uintp(value != 0)
-        if len(jam):
-            picks[end], factors[end] = first + senders, jam[0, column]
+        for jammer in range(len(jam)):
+            picks[end], factors[end] = first + senders + jammer, jam[jammer, column]
             end += np.uintp(1)
         edges[column // 2 + 1] = end
     return edges, picks, factors

@@ -4,17 +4,23 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, Section
+from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, OpenSection, PieceName
 from sdr_ncota.learning.settings import Profile
 
 
-class OptimizerSettings(Section):
-    """Projected DGD. `auto` takes the profile's value."""
+class OptimizerSettings(OpenSection):
+    """The update. `auto` takes the value that the profile and the scheme give."""
 
+    kind: PieceName = "dgd"
+    """`dgd`, or [your own](extending.md)."""
     profile: Annotated[Profile, ANY_CASE] = "tuned"
     """The paper's radius and steps, or a tighter radius and the overshoot guard."""
     consensus_step: Annotated[Annotated[Number, Field(gt=0, le=1e30)] | None, AUTO] = None
-    """γ₀. `auto` is 1.7e7 on the paper's deployment, and elsewhere 0.2 / median summed gain."""
+    """γ₀. `auto` is 1.7e7 on the paper's deployment, and elsewhere set by the next key."""
+    consensus_share: Annotated[Annotated[Number, Field(gt=0, le=100)] | None, AUTO] = None
+    """γ₀ times the median summed gain. `auto` is 0.2 for the paper's schemes."""
+    consensus_power: Annotated[Annotated[Number, Field(ge=0, le=2)] | None, AUTO] = None
+    """γ_k = γ₀/(1 + kδ)^power. `auto` is ¾ for the paper's schemes."""
     learning_step: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
     """η₀."""
     decay: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None

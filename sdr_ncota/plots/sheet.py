@@ -171,17 +171,14 @@ def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
     _legend(axes)
 
 
-def draw_energies(energies: Real, dimension: int, axes: Axes) -> None:
-    levels_db, symbols = _db(energies, energies), np.arange(len(energies))
-    size = 2 if dimension > 100 else 4
-    for part, marker, colour, label in (
-        (slice(dimension), "o", _BLUE, "plus"),
-        (slice(dimension, 2 * dimension), "^", _AMBER, "minus"),
-        (slice(2 * dimension, None), "s", "black", "last"),
-    ):
-        if len(symbols[part]):
-            ms = 5 if label == "last" else size
-            axes.plot(symbols[part], levels_db[part], marker, color=colour, ms=ms, label=label)
+def draw_energies(energies: Real, group_size: int, axes: Axes) -> None:
+    levels_db, groups = _db(energies, energies), max(len(energies) // group_size, 1)
+    for place, first in enumerate(range(0, len(energies), groups)):
+        symbols = np.arange(first, min(first + groups, len(energies)))
+        label = f"{place + 1} of {group_size} in a group" if place < group_size else "the rest"
+        colour, size = COLOURS[place % len(COLOURS)], 2 if len(symbols) > 100 else 4
+        marker = "o^sv"[place % 4]
+        axes.plot(symbols, levels_db[symbols], marker, color=colour, ms=size, label=label)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.set(title="Symbol energies", xlabel="Symbol", ylabel="Energy (dB against E·M)")
     _legend(axes)

@@ -4,12 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from sdr_ncota.common.settings import ANY_CASE, AUTO, Seconds, Section, Whole
+from sdr_ncota.common.settings import ANY_CASE, AUTO, NodeName, Seconds, Section, Whole
 from sdr_ncota.radio.base import Driver
 from sdr_ncota.waveform.settings import RxGain, TxGain
-
-NAME_PATTERN = r"^\w[\w.-]{0,63}$"
-NodeName = Annotated[str, Field(pattern=NAME_PATTERN)]
 
 
 class RadioEntry(Section):

@@ -3,13 +3,14 @@
 import difflib
 import re
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import get_args
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
+from sdr_ncota.common.registry import nearest
 from sdr_ncota.common.settings import Section
 from sdr_ncota.scenario.schema import Scenario
 
@@ -31,7 +32,8 @@ def section_of(field: FieldInfo) -> type[Section] | None:
     return None
 
 
-def describe(error: ValidationError) -> str:
+def describe(error: ValidationError, where: str = "") -> str:
+    """``where`` is the section that was validated, if not the whole scenario."""
     # A misspelt key is often the cause of a missing one, so it comes first.
     details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
     keys = [detail["loc"] for detail in details]
@@ -41,22 +43,21 @@ def describe(error: ValidationError) -> str:
         for detail in details
         if not any(key[:-1] == detail["loc"] for key in keys) or detail["type"] != "too_short"
     ]
-    lines = [_describe(detail) for detail in details[:_MOST_SHOWN]]
+    lines = [_describe(detail, where) for detail in details[:_MOST_SHOWN]]
     if len(details) > _MOST_SHOWN:
         lines.append(f"and {len(details) - _MOST_SHOWN} more")
     return "\n".join(lines)
 
 
-def nearest(word: str, choices: Iterable[str]) -> str:
-    """``"; did you mean …?"``, or nothing if no choice is close."""
-    found = difflib.get_close_matches(word.lower(), list(choices), 1, 0.6)
-    return f"; did you mean {found[0]}?" if found else ""
+def unknown_key(location: tuple[int | str, ...], hint: str = "") -> str:
+    return f"unknown key {'.'.join(map(str, location))}{hint or _nearest_key(location)}"
 
 
-def _describe(detail: ErrorDetails) -> str:
-    key, kind, value = ".".join(map(str, detail["loc"])), detail["type"], detail["input"]
+def _describe(detail: ErrorDetails, where: str) -> str:
+    location = (*filter(None, where.split(".")), *detail["loc"])
+    key, kind, value = ".".join(map(str, location)), detail["type"], detail["input"]
     if kind == "extra_forbidden":
-        return f"unknown key {key}{_nearest_key(detail['loc'], value)}"
+        return unknown_key(location)
     if kind == "missing":
         return f"{key} is missing, and has no default"
     message = detail["msg"].removeprefix("Value error, ")
@@ -64,7 +65,7 @@ def _describe(detail: ErrorDetails) -> str:
     if kind == "model_type":
         message = f"is a section: set one of its keys, as in {key}.{_first_key(key)}"
     elif kind == "tuple_type":
-        message = "must be written [[radios]]" if key == "radios" else "must be a list"
+        message = f"must be written [[{key}]]" if key in ("radios", "jammers") else "must be a list"
     elif kind == "string_pattern_mismatch":
         message = "must be up to 64 letters, digits, '_', '.' or '-'"
     elif kind == "literal_error":
@@ -75,15 +76,16 @@ def _describe(detail: ErrorDetails) -> str:
 
 
 def _first_key(section: str) -> str:
-    return next(iter(dict(sections())[section.split(".")[0]].model_fields))
+    return next(iter(dict(sections())[section.split(".")[0]].model_fields), "NAME.KEY")
 
 
-def _nearest_key(location: tuple[int | str, ...], value: object) -> str:
+def _nearest_key(location: tuple[int | str, ...]) -> str:
     tables = {name: list(section.model_fields) for name, section in sections()}
     table = str(location[0]) if len(location) > 1 else ""
     word = str(location[-1]).lower().replace("-", "_")
     prefix = "".join(f"{part}." for part in location[:-1])
     everywhere = [f"{name}.{key}".lstrip(".") for name, keys in tables.items() for key in keys]
+    everywhere = [key for key in everywhere if not key.startswith("jammers.")]
     candidates = [
         *(prefix + key for key in tables[table] if key == word),
         *(key for key in everywhere if key.split(".")[-1] == word),

@@ -1,10 +1,11 @@
 """Reads and writes scenario files."""
 
 import codecs
+import copy
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ import tomli_w
 from pydantic import ValidationError
 
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.scenario.error_text import describe, nearest
+from sdr_ncota.common.registry import nearest
+from sdr_ncota.scenario.error_text import describe
 from sdr_ncota.scenario.schema import Scenario
 
 BUILT_IN = ("paper", "pluto-bench")
@@ -31,26 +33,44 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, object] | None = 
     >>> load_scenario("paper", {"radio.carrier_hz": "2.4 GHz"}).radio.carrier_hz
     2400000000.0
     """
-    origin = ""
-    if isinstance(source, Scenario):
-        tables = to_tables(source)
-    elif isinstance(source, str) and source.lower() in BUILT_IN and not Path(source).is_file():
-        tables = tomllib.loads(built_in_text(source))
-    else:
-        path = Path(source).expanduser()
-        tables, origin = read_toml(path), f"{path}: "
-        _anchor_paths(tables, path.parent)
-    for key, value in (settings or {}).items():
-        _override(tables, key, os.fspath(value) if isinstance(value, os.PathLike) else value)
+    tables, origin = read_tables(source)
+    settings = {key: _plain(value) for key, value in (settings or {}).items()}
+    # A new geometry brings its own number of nodes.
+    for key in {"network.positions_m", "network.link_gains"} & settings.keys():
+        if isinstance(rows := settings[key], list | tuple) and rows:
+            settings.setdefault("network.nodes", len(rows))
+    for key, value in settings.items():
+        _override(tables, key, value)
     _anchor_paths(tables, Path.cwd())
     return from_tables(tables, origin)
 
 
-def from_tables(tables: Mapping[str, Any], origin: str = "") -> Scenario:
+def read_tables(source: ScenarioLike) -> tuple[dict[str, Any], str]:
+    """A scenario's keys, and how an error about them begins."""
+    if isinstance(source, Scenario):
+        return to_tables(source), ""
+    if isinstance(source, str) and source.lower() in BUILT_IN and not Path(source).is_file():
+        return tomllib.loads(built_in_text(source)), ""
+    path = Path(source).expanduser()
+    tables = read_toml(path)
+    _anchor_paths(tables, path.parent)
+    return tables, f"{path}: "
+
+
+def from_tables(tables: Mapping[str, Any], origin: str = "", *, to_run: bool = True) -> Scenario:
+    """Unless it is ``to_run``, it may name pieces that are not loaded."""
     try:
-        return Scenario.model_validate(tables)
+        scenario = Scenario.model_validate(tables)
+        if not to_run:
+            return scenario
+        # Imported late, since the pieces take longer to load than a mistake does to refuse.
+        from sdr_ncota.scenario.pieces import with_pieces
+
+        return with_pieces(scenario)
     except ValidationError as error:
         raise InputError(origin + describe(error)) from None
+    except InputError as error:
+        raise InputError(f"{origin}{error}") from None
 
 
 def to_tables(scenario: Scenario) -> dict[str, Any]:
@@ -64,9 +84,9 @@ def to_tables(scenario: Scenario) -> dict[str, Any]:
         return "auto" if value is None else value
 
     tables: dict[str, Any] = spelt(scenario.model_dump(mode="json"))
-    if not scenario.radios:
-        del tables["radios"]
-    return tables
+    # Left empty, these could not be added to by hand.
+    optional = "radios", "jammers", "schemes"
+    return {key: value for key, value in tables.items() if value or key not in optional}
 
 
 def to_toml(scenario: Scenario) -> str:
@@ -164,6 +184,13 @@ def _hint(text: str, message: str) -> str:
     return "".join(f"\n  {part}" for part in (line, hint) if part and part.isprintable())
 
 
+def _plain(value: object) -> object:
+    """Paths and NumPy arrays as a file would hold them, and a copy of any table."""
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
+
+
 def _override(tables: dict[str, Any], key: str, value: object) -> None:
     *parents, last = key.split(".")
     table: Any = tables
@@ -179,8 +206,15 @@ def _override(tables: dict[str, Any], key: str, value: object) -> None:
     table[last] = value
 
 
+def path_places(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table that holds a path, and the path's key."""
+    further = tables.get("jammers")
+    places = [(tables.get(section), key) for section, key in PATH_KEYS]
+    places += [(table, "file") for table in (further if isinstance(further, list) else [])]
+    return ((t, key) for t, key in places if isinstance(t, dict) and isinstance(t.get(key), str))
+
+
 def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
-    for section, key in PATH_KEYS:
-        table = tables.get(section)
-        if isinstance(table, dict) and isinstance(table.get(key), str) and table[key]:
+    for table, key in path_places(tables):
+        if table[key]:
             table[key] = os.path.abspath(folder / os.path.expanduser(table[key]))  # noqa: PTH100, PTH111

@@ -1,7 +1,7 @@
 """The whole scenario, and the rules that span its sections."""
 
 from collections import Counter
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -12,7 +12,7 @@ from sdr_ncota.channel.settings import (
     JammerSettings,
     NetworkSettings,
 )
-from sdr_ncota.common.settings import ANY_CASE, AUTO, Section, Whole
+from sdr_ncota.common.settings import AUTO, OpenSection, PieceName, Section, Whole
 from sdr_ncota.learning.settings import TaskSettings
 from sdr_ncota.optimizer.settings import OptimizerSettings
 from sdr_ncota.scenario.bench import BenchSettings, ControlSettings, RadioEntry, RecordingSettings
@@ -21,19 +21,24 @@ from sdr_ncota.waveform.settings import RadioSettings, SoundingSettings, Wavefor
 FORMAT = 1
 
 
+class SchemeTables(OpenSection):
+    """A table `[schemes.NAME]` for each scheme that has keys of its own."""
+
+
 class Scenario(Section):
     """Everything that decides a run. `load_scenario` makes one."""
 
     format: Whole = Field(default=FORMAT, ge=1)
     """The version of the file format."""
-    scheme: Annotated[Literal["ir-ncota", "ncota", "ideal"], ANY_CASE] = "ir-ncota"
-    """`ideal` is noise-free DGD on the same gains: the yardstick."""
+    scheme: PieceName = "ir-ncota"
+    """[A built-in scheme](method.md#one-round) or [your own](extending.md)."""
     rounds: Whole = Field(default=1000, ge=1, le=10**9)
     """DGD iterations."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)
     """Decides all that is simulated. Real radios draw their secret from the operating system."""
     metrics_every: Annotated[Annotated[Whole, Field(ge=1)] | None, AUTO] = None
     """Rounds between rows of `metrics.csv`. `auto` gives about 250 rows."""
+    schemes: SchemeTables = SchemeTables()
     network: NetworkSettings = NetworkSettings()
     radio: RadioSettings
     waveform: WaveformSettings = WaveformSettings()
@@ -41,6 +46,7 @@ class Scenario(Section):
     task: TaskSettings = TaskSettings()
     optimizer: OptimizerSettings = OptimizerSettings()
     jammer: JammerSettings = JammerSettings()
+    jammers: tuple[JammerSettings, ...] = Field(default=(), max_length=64)
     channel: ChannelSettings = ChannelSettings()
     impairments: ImpairmentSettings = ImpairmentSettings()
     recording: RecordingSettings = RecordingSettings()
@@ -58,15 +64,20 @@ class Scenario(Section):
     @model_validator(mode="before")
     @classmethod
     def _fill_in(cls, data: Any) -> Any:
-        """Count the radios, and let a missing [radio] be reported as its missing carrier."""
+        """Count the nodes, and let a missing [radio] be reported as its missing carrier."""
         if not isinstance(data, dict):
             return data
         data = {"radio": {}, **data}
         radios, network = data.get("radios"), data.get("network", {})
-        if radios and isinstance(radios, list | tuple) and isinstance(network, dict):
+        if not isinstance(network, dict):
+            return data
+        rows = network.get("positions_m") or network.get("link_gains")
+        if radios and isinstance(radios, list | tuple):
             roles = [radio.get("role", "") for radio in radios if isinstance(radio, dict)]
             nodes = len(radios) - sum(str(role).strip().lower() == "jammer" for role in roles)
             data["network"] = {"nodes": nodes, **network}
+        elif rows and isinstance(rows, list | tuple):
+            data["network"] = {"nodes": len(rows), **network}
         return data
 
     @model_validator(mode="after")
@@ -86,11 +97,21 @@ class Scenario(Section):
                 f"{self.jammer_radio.name} may play the jammer only where nothing radiates into "
                 'the open: bench.enclosure must be "cabled" or "shielded"'
             )
+        for jammer in self.all_jammers:
+            if len(jammer.link_gains) not in (0, self.network.nodes):
+                raise ValueError(
+                    f"a jammer has {len(jammer.link_gains)} link_gains, and there are "
+                    f"{self.network.nodes} nodes"
+                )
         for node in self.recording.nodes:
             if node >= self.network.nodes:
                 last = self.network.nodes - 1
                 raise ValueError(f"recording.nodes names {node}, and the nodes are 0 to {last}")
         return self
+
+    @property
+    def all_jammers(self) -> tuple[JammerSettings, ...]:
+        return self.jammer, *self.jammers
 
     @property
     def node_radios(self) -> list[RadioEntry]:
@@ -112,3 +133,10 @@ class Scenario(Section):
             self.radio.tx_gain_db if radio.tx_gain_db is None else radio.tx_gain_db,
             self.radio.rx_gain_db if radio.rx_gain_db is None else radio.rx_gain_db,
         )
+
+    def radio_of(self, node: int) -> RadioSettings:
+        """`[radio]`, with this node's own gains."""
+        if not self.radios:
+            return self.radio
+        tx_db, rx_db = self.gains_db(self.node_radios[node])
+        return self.radio.model_copy(update={"tx_gain_db": tx_db, "rx_gain_db": rx_db})

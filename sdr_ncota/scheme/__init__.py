@@ -1,1 +1,1 @@
-"""The method's mathematics, as pure functions on arrays."""
+"""Schemes: models to symbol powers, and energies to estimates. `paper.py` is the method."""

@@ -9,6 +9,7 @@ from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.scheme.shared import SharedRound
 
 RotationKind = Literal["sign-flip", "signed-permutation", "dense"]
+MAX_DENSE_DIMENSION = 4096
 
 
 class Rotation(Protocol):
@@ -20,7 +21,7 @@ class Rotation(Protocol):
 
 
 @dataclass(frozen=True)
-class _SignFlip:
+class SignFlip:
     negate: bool
 
     def apply(self, vectors: Real) -> Real:
@@ -56,7 +57,7 @@ class _Dense:
 def draw_rotation(kind: RotationKind, dimension: int, shared: SharedRound) -> Rotation:
     """The round's U: ±I, a permutation with signs, or a uniform (Haar) orthogonal matrix."""
     if kind == "sign-flip":
-        return _SignFlip(bool(shared.words("sign", 1).item() & 1))
+        return SignFlip(bool(shared.words("sign", 1).item() & 1))
     if kind == "signed-permutation":
         order = shared.permutations("order", 1, dimension)[0]
         return _SignedPermutation(order, shared.signs("sign", dimension))

@@ -57,6 +57,11 @@ class SharedRound:
         octets = self.words(label, -(-count // 32)).view(np.uint8)
         return np.unpackbits(octets, count=count, bitorder="little")
 
+    def choices(self, label: str, count: int, options: int) -> Index:
+        """``[count]`` whole numbers below ``options``: `bits` for two, or else words modulo it."""
+        drawn = self.bits(label, count) if options == 2 else self.words(label, count) % options
+        return drawn.astype(np.intp)
+
     def signs(self, label: str, count: int) -> NDArray[np.float32]:
         """``[count]`` of ±1."""
         return 1 - 2 * self.bits(label, count).astype(np.float32)

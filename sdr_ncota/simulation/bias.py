@@ -7,12 +7,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem, count
-from sdr_ncota.optimizer.dgd import ideal_disagreement
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.simulation.network import Simulation
 
@@ -65,32 +63,28 @@ def measure_bias(
     count("trials", trials, _FEWEST_TRIALS, 10**9)
     with threadpool_limits(1):
         setup = Setup.of(scenario, problem)
-        if setup.scenario.scheme == "ideal":
-            raise InputError("scheme = ideal has no receive chain, and so no bias to measure")
+        setup.require_iq("no receive chain, and no bias to measure")
         simulation = Simulation(setup)
         keys = draws.keys_from(setup.scenario.seed, "frozen", setup.problem.nodes)
         points = draws.normal(keys, 0, setup.problem.dimension).real
         # Different norms keep the points distinct even in one dimension.
-        norms = np.linspace(0.45, 0.55, len(points), dtype=np.float32) * setup.baseband.radius
+        norms = np.linspace(0.45, 0.55, len(points), dtype=np.float32) * setup.scheme.terms.radius
         models = points * (norms / np.linalg.norm(points, axis=1))[:, None]
-        simulation.nodes.models = models
-        gains, probability = (
-            simulation.true_gains.astype(float),
-            setup.baseband.transmit_probability,
-        )
-        total, squares = np.zeros((2, *models.shape))
+        scheme, gains = setup.baseband.scheme, simulation.true_gains.astype(float)
+        simulation.nodes.models, simulation.scalars = models, scheme.frozen_scalars()
+        truth, total, squares = np.zeros((3, *models.shape))
         done = 0
         with stop_requests() as stop:
             while done < trials and not (stop.is_set() and done >= _FEWEST_TRIALS):
-                receivers, estimate = simulation.exchange()
-                active = gains / (probability * (1 - probability))
+                round, receivers, estimate = simulation.exchange()
+                active = gains / round.duty
                 active[:, receivers] = 0
-                error = estimate.disagreement - ideal_disagreement(active, models)[0][receivers]
+                truth += scheme.expected(gains, models, round)
+                error = estimate.disagreement - scheme.expected(active, models, round)[receivers]
                 total[receivers] += error
                 squares[receivers] += error**2
                 done += 1
                 if progress:
                     progress(done)
-    truth = ideal_disagreement(gains, models)[0]
     variance = np.maximum(squares - total**2 / done, 0) / (done - 1)
-    return Bias(done, truth, truth + total / done, np.sqrt(variance / done))
+    return Bias(done, truth / done, (truth + total) / done, np.sqrt(variance / done))

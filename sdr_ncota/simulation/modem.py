@@ -10,13 +10,14 @@ from sdr_ncota.captures.samples import LARGEST
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.kernels import draws
 from sdr_ncota.learning.custom import custom_problem
 from sdr_ncota.learning.problem import count, finite_array
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
+from sdr_ncota.scenario.pieces import INTERFERERS
+from sdr_ncota.scheme.interface import Round
+from sdr_ncota.scheme.scalars import checked
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.network import Simulation
-from sdr_ncota.waveform.baseband import Corrections
 
 
 class Modem:
@@ -30,52 +31,60 @@ class Modem:
     """
 
     def __init__(
-        self, scenario: ScenarioLike, *, dimension: int, radius: float, node: int = 0
+        self,
+        scenario: ScenarioLike,
+        *,
+        dimension: int,
+        radius: float = 1.0,
+        node: int = 0,
+        scalars: Mapping[str, float] | None = None,
     ) -> None:
         setup = _setup(scenario, dimension, radius)
         node = count("node", node, 0, setup.problem.nodes - 1)
         self.sample_rate_hz = setup.scenario.radio.sample_rate_hz
-        self._baseband = setup.baseband
+        self.scalars = dict(setup.scheme.frozen_scalars())
+        if unknown := (scalars or {}).keys() - self.scalars.keys():
+            raise InputError(f"{setup.scheme.name} shares {list(self.scalars)}, not {min(unknown)}")
+        self.scalars = checked(setup.scheme, self.scalars | dict(scalars or {}))
         self._secret = seeded_secret(setup.scenario.seed)
-        self._keys = draws.keys_from(setup.scenario.seed, "frames", node + 1)[node:]
-        self._corrections = Corrections.none(1)
+        self._node = setup.nodes(range(node, node + 1), setup.scenario.seed)
 
     def transmit(self, model: ArrayLike, *, round_index: int = 0) -> IQ:
         """``[dimension]`` → ``[buffers, samples]``, against a full scale of 1."""
-        shared, models = self._shared(round_index), self._model(model)[None]
-        iq: IQ = self._baseband.transmit(
-            models, shared, self._keys, round_index, self._corrections
-        )[0]
-        return iq
+        self._node.models = self._model(model)[None]
+        return np.asarray(self._node.transmit(self._round(round_index), np.zeros(1, np.intp))[0])
 
     def receive(
         self, iq: ArrayLike, own_model: ArrayLike | None = None, *, round_index: int = 0
     ) -> Reception:
         """Decode ``[buffers, samples]`` at a node that holds ``own_model``, by default zero."""
-        baseband = self._baseband
-        model = self._model(np.zeros(baseband.dimension) if own_model is None else own_model)
+        baseband, zero = self._node.baseband, np.zeros(self._node.models.shape[1])
+        model = self._model(zero if own_model is None else own_model)
         frame = _frame(iq, baseband.waveform.buffers, baseband.waveform.samples)
-        return receive_one(baseband, frame, model, self._shared(round_index), self._corrections)
+        return receive_one(baseband, frame, model, self._round(round_index), self._node.corrections)
 
-    def _shared(self, round_index: int) -> SharedRound:
-        return SharedRound.derive(self._secret, count("round_index", round_index, 0, 2**62))
+    def _round(self, round_index: int) -> Round:
+        shared = SharedRound.derive(self._secret, count("round_index", round_index, 0, 2**62))
+        everyone = np.arange(self._node.baseband.scheme.terms.nodes)
+        return self._node.begin(round_index, shared, everyone, self.scalars)
 
     def _model(self, values: ArrayLike) -> Real:
-        model = finite_array("the model", values, 1)
-        if len(model) != self._baseband.dimension:
-            raise InputError(
-                f"the model must have {self._baseband.dimension} entries, not {len(model)}"
-            )
+        model, dimension = finite_array("the model", values, 1), self._node.models.shape[1]
+        if len(model) != dimension:
+            raise InputError(f"the model must have {dimension} entries, not {len(model)}")
         return model
 
 
 class Loopback:
     """The scenario's simulated air, radios and jammer. It sounds the network once, when made."""
 
-    def __init__(self, scenario: ScenarioLike, *, dimension: int, radius: float) -> None:
+    def __init__(self, scenario: ScenarioLike, *, dimension: int, radius: float = 1.0) -> None:
         self._setup = _setup(scenario, dimension, radius)
-        if self._setup.scenario.jammer.kind == "adaptive":
-            raise InputError("the adaptive jammer aims at a run's models, so it needs simulate()")
+        for kind in (jammer.kind for jammer in self._setup.scenario.all_jammers):
+            if INTERFERERS[kind].spies:
+                raise InputError(
+                    f"the {kind} jammer aims at a run's models, so it needs simulate()"
+                )
         self._simulation = Simulation(self._setup)
         self._tick = self._simulation.probes
 
@@ -86,11 +95,9 @@ class Loopback:
 
     def modem(self, node: int) -> Modem:
         """A node's modem, with the carrier, gain and noise corrections that sounding found."""
-        baseband = self._setup.baseband
-        modem = Modem(
-            self._setup.scenario, dimension=baseband.dimension, radius=baseband.radius, node=node
-        )
-        modem._corrections = self._simulation.nodes.corrections.of(np.array([node]))
+        scenario, terms = self._setup.scenario, self._setup.scheme.terms
+        modem = Modem(scenario, dimension=terms.dimension, radius=terms.radius, node=node)
+        modem._node.corrections = self._simulation.nodes.corrections.of(np.array([node]))
         return modem
 
     def carry(self, frames: Mapping[int, ArrayLike], *, receiver: int) -> IQ:
@@ -114,8 +121,6 @@ class Loopback:
 
 def _setup(source: ScenarioLike, dimension: int, radius: float) -> Setup:
     scenario = load_scenario(source, {"optimizer.radius": "auto"})
-    if scenario.scheme == "ideal":
-        raise InputError("scheme = ideal has no IQ; choose ir-ncota or ncota")
     # Nothing is learnt by hand: the problem only gives the sizes.
     sizes = custom_problem(
         lambda node, model: model,
@@ -125,7 +130,9 @@ def _setup(source: ScenarioLike, dimension: int, radius: float) -> Setup:
         smoothness=1,
         strong_convexity=1,
     )
-    return Setup.of(scenario, sizes)
+    setup = Setup.of(scenario, sizes)
+    setup.require_iq("no frames")
+    return setup
 
 
 def _frame(values: ArrayLike, buffers: int, samples: int) -> IQ:

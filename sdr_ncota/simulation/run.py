@@ -7,12 +7,13 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from sdr_ncota.common.stopping import stop_requests
-from sdr_ncota.common.storage import claim_folder
+from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.experiment.history import History
 from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.scenario.files import ScenarioLike
+from sdr_ncota.scheme.scalars import row_of
 from sdr_ncota.simulation.network import Simulation
 
 
@@ -37,7 +38,7 @@ def simulate(
         tap = setup.tap(folder)
         if folder:
             claim_folder(folder, overwrite=overwrite)
-        history = History(setup)
+        history = History(setup.scenario, setup.problem, setup.scheme.terms.radius)
         simulation = Simulation(setup, tap)
         # After sounding, so that a run which cannot start leaves the older result whole.
         if folder and overwrite:
@@ -47,25 +48,44 @@ def simulate(
             try:
                 while done < setup.scenario.rounds and not stop.is_set():
                     if history.is_due(done):
-                        history.measure(done, simulation.nodes.models)
+                        history.measure(done, simulation.nodes.models, simulation.scalars)
                     simulation.step()
                     done += 1
                     if progress:
                         progress(done)
             finally:
-                result = _result(history, simulation, done)
+                result = _result(history, simulation, setup.scenario.node_names, done)
                 if folder and (done or stop.is_set()):
+                    write_atomically(folder / "layout.png", _draw_layout(setup))
                     result.save(folder, overwrite=True)
     return result
 
 
-def _result(history: History, simulation: Simulation, rounds: int) -> Result:
+def _result(history: History, simulation: Simulation, names: list[str], rounds: int) -> Result:
     nodes, corrections = simulation.nodes, simulation.nodes.corrections
-    columns = (
-        corrections.offset_hz.tolist(),
-        corrections.gain_factor.tolist(),
-        nodes.clipped.tolist(),
-    )
-    summaries = list(map(NodeSummary, simulation.setup.scenario.node_names, *columns))
-    probe_samples = simulation.probes * nodes.sounder.samples
-    return history.result(rounds, nodes.models, simulation.steps, probe_samples, summaries)
+    summaries = [
+        NodeSummary(
+            name,
+            float(corrections.offset_hz[node]),
+            float(corrections.gain_factor[node]),
+            int(nodes.clipped[node]),
+            reports=row_of(simulation.reports, node),
+        )
+        for node, name in enumerate(names)
+    ]
+    ending = nodes.models, simulation.scalars, simulation.steps, simulation.round_s
+    return history.result(rounds, *ending, simulation.probes * nodes.sounder.samples, summaries)
+
+
+def _draw_layout(setup: Setup) -> bytes:
+    from sdr_ncota.plots.layout import plot_layout
+    from sdr_ncota.plots.style import png
+
+    layout, n = setup.layout(), setup.problem.nodes
+    jammers = {
+        f"jammer {index}: {jammer.kind}": layout.positions_m[n + index]
+        for index, jammer in enumerate(setup.scenario.all_jammers)
+        if jammer.kind != "none"
+    }
+    names = setup.scenario.node_names
+    return png(plot_layout(layout.positions_m[:n], layout.gains[:n, :n], names, jammers))

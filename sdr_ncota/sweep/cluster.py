@@ -1,13 +1,20 @@
-"""Runs jobs on a Dask cluster. Its workers get a scenario's text, and return a reply's."""
+"""Runs jobs on a Dask cluster. Its workers get a scenario's text, and return a reply's.
 
+The plug-in files that the user gave this process go with each job, since workers may share no disk.
+"""
+
+import hashlib
 import logging
 import queue
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
+from sdr_ncota.common import plugins
 from sdr_ncota.common.errors import InputError, NcotaError
+from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.sweep.grid import Job
 from sdr_ncota.sweep.record import Reply, every, perform
 
@@ -51,9 +58,10 @@ def run_on_cluster(
 ) -> Generator[tuple[Job, Reply], None, None]:
     """Each job's last reply, until all jobs end or ``stop`` is set."""
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    pending = {}
+    plugins.load_environment()
+    pending, sources = {}, [(path.name, path.read_bytes()) for path in plugins.files]
     for index, job in enumerate(jobs):
-        future = client.submit(_task, job.text, pure=False, priority=-index)
+        future = client.submit(_task, job.text, sources, pure=False, priority=-index)
         future.add_done_callback(ended.put)
         pending[future] = job
     while pending and not (stop.is_set() and ended.empty()):
@@ -75,7 +83,7 @@ def run_on_cluster(
         yield pending.pop(future), reply
 
 
-def _task(scenario: str) -> str:
+def _task(scenario: str, sources: Sequence[tuple[str, bytes]]) -> str:
     import distributed
 
     worker = distributed.get_worker()
@@ -86,4 +94,17 @@ def _task(scenario: str) -> str:
         if task.state == "cancelled":
             raise NcotaError(f"the sweep was stopped at round {rounds}")
 
+    try:
+        plugins.load_files(_unpack(sources, Path(worker.local_directory)))
+    except InputError as error:
+        return Reply(error=f"on a Dask worker, {error}", bad_input=True).model_dump_json()
     return perform(scenario, every(0.5, leave_if_cancelled))
+
+
+def _unpack(sources: Sequence[tuple[str, bytes]], folder: Path) -> Iterator[Path]:
+    """A worker outlives a sweep, so an edited file gets a new path."""
+    for name, source in sources:
+        path = folder / "plugins" / hashlib.sha256(source).hexdigest()[:16] / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, source)
+        yield path

@@ -8,7 +8,9 @@ from typing import Any
 
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
-from sdr_ncota.sweep.grid import Grid, Job
+from sdr_ncota.scenario.files import from_tables, to_tables
+from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.sweep.grid import Grid, Job, name_of
 from sdr_ncota.sweep.record import Record
 
 FORMAT = 1
@@ -26,6 +28,7 @@ class SweepFolder:
         stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
         self.records: dict[str, Record] = {}
         """The finished runs, by their job's name."""
+        self._stems: dict[str, str] = {}
         self.damaged: list[Path] = []
         """Files that could not be read, and whose runs are to be done again."""
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
@@ -42,8 +45,11 @@ class SweepFolder:
             while self._to_discard:
                 self._to_discard.pop().unlink(missing_ok=True)
             self._write_manifest()
-        write_atomically(self.path / "runs" / f"{job.name}.json", record.model_dump_json().encode())
+        write_atomically(self.path / self._file(job), record.model_dump_json().encode())
         self.records[job.name] = record
+
+    def _file(self, job: Job) -> str:
+        return f"runs/{self._stems.get(job.name, job.name)}.json"
 
     def _write_manifest(self) -> None:
         manifest = {
@@ -51,7 +57,7 @@ class SweepFolder:
             "keys": self._grid.keys,
             "seeds": list(self._grid.seeds),
             "runs": [
-                {"values": job.point.values, "seed": job.seed, "file": f"runs/{job.name}.json"}
+                {"values": job.point.values, "seed": job.seed, "file": self._file(job)}
                 for job in self._grid.jobs
             ],
         }
@@ -76,10 +82,12 @@ class SweepFolder:
         for file in files:
             try:
                 record = Record.model_validate_json(file.read_bytes())
-                if file.stem in names:
-                    self.records[file.stem] = record
+                # Keys have been added since some runs were stored, and with them a new name.
+                scenario = from_tables(tomllib.loads(record.scenario), to_run=False)
+                if (name := file.stem if file.stem in names else name_of(scenario)) in names:
+                    self.records[name], self._stems[name] = record, file.stem
                     continue
-                difference = self._difference(record)
+                difference = self._difference(scenario)
             except ValueError:
                 self.damaged += [file] * (file.stem in names)
                 continue
@@ -88,9 +96,9 @@ class SweepFolder:
                 "that sweep's command to resume it, name a new folder, or pass --overwrite"
             )
 
-    def _difference(self, record: Record) -> str:
+    def _difference(self, scenario: Scenario) -> str:
         """What sets a run apart from the nearest point of the grid."""
-        theirs = dict(_flat(tomllib.loads(record.scenario)))
+        theirs = dict(_flat(to_tables(scenario)))
         seed = theirs.get("seed")
         seed = seed if isinstance(seed, int) and seed in self._grid.seeds else self._grid.seeds[0]
         differences = []

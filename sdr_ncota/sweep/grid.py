@@ -52,6 +52,11 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[str]]:
     return axes
 
 
+def name_of(scenario: Scenario) -> str:
+    content = json.dumps(to_tables(scenario), sort_keys=True)
+    return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+
 @dataclass(frozen=True)
 class Point:
     """One combination of values."""
@@ -77,8 +82,7 @@ class Job:
     @cached_property
     def name(self) -> str:
         """The same for the same scenario, in whatever grid."""
-        content = json.dumps(to_tables(self._scenario), sort_keys=True)
-        return hashlib.sha256(content.encode()).hexdigest()[:16]
+        return name_of(self._scenario)
 
     @property
     def _scenario(self) -> Scenario:

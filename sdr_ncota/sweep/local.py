@@ -10,6 +10,7 @@ import threading
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 
+from sdr_ncota.common import plugins
 from sdr_ncota.sweep.grid import Job
 from sdr_ncota.sweep.record import Reply
 
@@ -76,7 +77,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
-            env=os.environ | settings,
+            env=os.environ | settings | plugins.inheritance(),
         )
         self._reader = threading.Thread(target=self._read, args=[lines], daemon=True)
         self._reader.start()

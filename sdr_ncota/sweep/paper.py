@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.results import SCHEME_NAMES
 from sdr_ncota.scenario.files import load_scenario
+from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.sweep.grid import Grid
 
 _QUICK = {"optimizer.profile": "tuned", "rounds": 4000}
@@ -26,5 +26,5 @@ def paper_grid(settings: Mapping[str, object], realizations: int | None, quick: 
     points = []
     for point in grid.points:
         air = "quiet" if point.scenario.jammer.kind == "none" else "jammed"
-        points.append(replace(point, label=f"{SCHEME_NAMES[point.scenario.scheme]}, {air}"))
+        points.append(replace(point, label=f"{scheme_label(point.scenario.scheme)}, {air}"))
     return replace(grid, points=tuple(points))

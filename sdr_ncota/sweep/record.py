@@ -8,6 +8,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from sdr_ncota.common import plugins
 from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.learning.metrics import Optimum
@@ -54,6 +55,10 @@ def perform(scenario: str, progress: Callable[[int], None]) -> str:
     except (NcotaError, OSError, MemoryError) as error:
         cause = "out of memory" if isinstance(error, MemoryError) else str(error)
         return Reply(error=cause, bad_input=isinstance(error, InputError)).model_dump_json()
+    except Exception as error:
+        if blamed := plugins.blame(error):
+            return Reply(error=blamed, bad_input=True).model_dump_json()
+        raise
     record = Record(
         scenario=scenario,
         wall_s=result.summary.wall_s,

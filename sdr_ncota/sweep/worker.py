@@ -11,13 +11,15 @@ import traceback
 
 from sdr_ncota.sweep.record import Reply, every, perform
 
+_REPLIES = sys.stdout
+
 
 def _run(scenario: str) -> None:
     def tell(rounds: int) -> None:
-        print(Reply(rounds=rounds).model_dump_json(), flush=True)
+        print(Reply(rounds=rounds).model_dump_json(), file=_REPLIES, flush=True)
 
     try:
-        print(perform(scenario, every(0.5, tell)), flush=True)
+        print(perform(scenario, every(0.5, tell)), file=_REPLIES, flush=True)
     except Exception:
         # The sweep reports the last line, and starts a new worker.
         traceback.print_exc()
@@ -25,6 +27,7 @@ def _run(scenario: str) -> None:
 
 
 if __name__ == "__main__":
+    sys.stdout = sys.stderr  # What a plug-in prints is no reply.
     for line in sys.stdin:
         threading.Thread(target=_run, args=[json.loads(line)]).start()
     os._exit(0)

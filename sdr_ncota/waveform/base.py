@@ -1,33 +1,49 @@
-"""What the chains need from a waveform, and the sample-level measures that all share."""
+"""What the chains need from a waveform: it carries symbol powers, and knows no codebook."""
 
-import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import IQ, Index, Keys, Real
-from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.scheme.interface import Reading
 from sdr_ncota.scheme.shared import SharedRound
 
-FULL_SCALE = 2047 / 2048
-"""A 12-bit converter's highest code. A sample that reaches it on I or Q counts as clipped."""
 PASSBAND = 0.4
 """The edge of the usable band as a share of the sample rate; radios' filters roll off beyond."""
 
-Tones = tuple[tuple[float, ...], ...]
-"""For each node, the strong tones in its raw captures. Empty stands for none at any node."""
-
 
 @dataclass(frozen=True)
-class Reading:
-    """What a receiver measures in one frame."""
+class Corrections:
+    """What sounding tells each node about its own radio. Every array is ``[nodes]``."""
 
-    energies: Real
-    """``[nodes, M]`` in units of E·M, or ``[nodes, 2d]`` where the last symbol is not sent."""
-    gains: Real | None
-    """The pilot's Λ̂, ``[nodes, 1]`` or ``[nodes, d]``. None without a pilot."""
+    offset_hz: Real
+    """Its carrier, less the network's."""
+    gain_factor: Real
+    """Scales what it receives, so that link gains are symmetric."""
+    noise_floor: Real
+    """One symbol's energy on quiet air."""
+    tones_hz: tuple[tuple[float, ...], ...] = ()
+    """For each node, the strong tones in its raw captures. Empty stands for none at any node."""
+
+    @classmethod
+    def none(cls, nodes: int) -> "Corrections":
+        """For ideal radios without noise."""
+        return cls(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
+
+    @classmethod
+    def single(
+        cls, offset_hz: float, gain_factor: float, noise_floor: float, tones_hz: tuple[float, ...]
+    ) -> "Corrections":
+        """For one node."""
+        values = np.array([[offset_hz], [gain_factor], [noise_floor]])
+        return cls(values[0], values[1], values[2], (tones_hz,))
+
+    def of(self, rows: Index) -> "Corrections":
+        tones_hz = tuple(self.tones_hz[row] for row in rows) if self.tones_hz else ()
+        return Corrections(
+            self.offset_hz[rows], self.gain_factor[rows], self.noise_floor[rows], tones_hz
+        )
 
 
 class Waveform(Protocol):
@@ -39,13 +55,11 @@ class Waveform(Protocol):
     """The fixed DAC scale: the amplitude, against full scale, that stands for √E."""
 
     def modulate(
-        self, probabilities: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
+        self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
     ) -> IQ:
         """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
 
-    def demodulate(
-        self, iq: IQ, shared: SharedRound, offsets_hz: Real, tones_hz: Tones = ()
-    ) -> Reading:
+    def demodulate(self, iq: IQ, shared: SharedRound, corrections: Corrections) -> Reading:
         """Measure ``[nodes, buffers, samples]``."""
 
     def noise_floor(self, iq: IQ) -> Real:
@@ -53,42 +67,3 @@ class Waveform(Protocol):
 
     def frequencies(self) -> Real:
         """Where its energy lies, in cycles a sample."""
-
-
-def power(iq: IQ, scale: float = 1.0, samples: int | None = None) -> NDArray[np.float32]:
-    """scale·|iq|², elementwise, of all the last axis or of its first ``samples``."""
-    samples = iq.shape[-1] if samples is None else min(samples, iq.shape[-1])
-    if iq.ndim == 2:
-        return _power(np.ascontiguousarray(iq, np.complex64), float(scale), samples)
-    rows = iq.reshape(math.prod(iq.shape[:-1]), iq.shape[-1])
-    return power(rows, scale, samples).reshape(*iq.shape[:-1], samples)
-
-
-def count_clipped(iq: IQ) -> Index:
-    """``[nodes, ...]`` → ``[nodes]``: the samples that reach full scale."""
-    return _count_clipped(np.ascontiguousarray(iq, np.complex64))
-
-
-@compiled
-def _power(iq: IQ, scale: float, samples: int) -> NDArray[np.float32]:
-    interleaved, out = iq.view(np.float32), np.empty((len(iq), samples), np.float32)
-    for row in range(len(out)):
-        for index in range(samples):
-            i, q = interleaved[row, 2 * index], interleaved[row, 2 * index + 1]
-            out[row, index] = (i * i + q * q) * np.float32(scale)
-    return out
-
-
-@compiled
-def _count_clipped(iq: IQ) -> Index:
-    out, limit = np.zeros(len(iq), np.intp), np.float32(FULL_SCALE)
-    interleaved = iq.reshape(len(iq), iq.size // max(len(iq), 1)).view(np.float32)
-    for node in range(len(out)):
-        row = interleaved[node]
-        reached = False
-        for index in range(len(row)):
-            reached |= abs(row[index]) >= limit
-        if reached:
-            for index in range(len(row) // 2):
-                out[node] += max(abs(row[2 * index]), abs(row[2 * index + 1])) >= limit
-    return out

@@ -8,7 +8,8 @@ import numpy as np
 from sdr_ncota.common.arrays import Index, Mask, Real
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
-from sdr_ncota.waveform.baseband import Baseband, Corrections
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.settings import SoundingSettings
 from sdr_ncota.waveform.slots import DRIFT_MARGIN
 from sdr_ncota.waveform.sounder import MAX_TONES, Measurement

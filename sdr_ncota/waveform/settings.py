@@ -75,7 +75,7 @@ class WaveformSettings(Section):
     subbands: Whole = Field(default=8, ge=1, le=256)
     """`slotted`: parts of the band with a Λ̂ of their own; fewer if the pilot is short."""
     notch: bool = True
-    """`slotted` IR-NCOTA: ignore the slots under a strong tone that sounding found."""
+    """`slotted` with a pilot: ignore the slots under a strong tone that sounding found."""
     taper: Number = Field(default=0.25, ge=0, le=1)
     """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
 

@@ -1,8 +1,8 @@
 """Where the slotted waveform's symbols lie in the band.
 
-The band is cut into cells of two adjacent slots. A coordinate's + and − symbols share a cell,
-so interference that is smooth in frequency cancels in their difference. The cells form
-subbands, each with its share of the data and of the pilot.
+The band is cut into cells of adjacent slots. A group of symbols shares a cell, so interference
+that is smooth in frequency hits them alike. The cells form subbands, each with its share of the
+data and of the pilot.
 """
 
 import math
@@ -52,19 +52,20 @@ class Placement:
     """One round's slots, counted through the frame's buffers."""
 
     data: Index
-    """``[2, cells]``: the slots of each data cell's + and − symbol."""
+    """``[cell_slots, cells]``: the slots of each group's symbols."""
     pilot: Index
-    """``[subbands of the frame, slots]``, the two slots of a cell side by side."""
+    """``[subbands of the frame, slots]``, the slots of a cell side by side."""
     subband: Index
     """``[cells]``: the subband of each data cell."""
 
 
 @dataclass(frozen=True)
 class SlotPlan:
-    """The sizes, which follow from the model's dimension, the rate and the tolerated offset."""
+    """The sizes, which follow from the number of symbols, the rate and the tolerated offset."""
 
     cells: int
     """Data cells in the frame."""
+    cell_slots: int
     buffers: int
     subbands: int
     """In each buffer."""
@@ -79,67 +80,86 @@ class SlotPlan:
 
     @classmethod
     def fit(
-        cls, cells: int, pilot_length: int, radio: RadioSettings, settings: WaveformSettings
+        cls,
+        cells: int,
+        cell_slots: int,
+        pilot_length: int,
+        radio: RadioSettings,
+        settings: WaveformSettings,
     ) -> Self:
         """The plan with the fewest buffers, and then the widest slots."""
-        samples = settings.buffer_samples
-        low, high = usable_bins(samples, radio, settings.max_offset_ppm)
-        guard = math.ceil(settings.tolerance_hz * samples / radio.sample_rate_hz) + _SPREAD_BINS
-        subbands = max(1, min(settings.subbands, pilot_length // MIN_SLOTTED_PILOT))
-        pilot_cells = math.ceil(pilot_length / (2 * subbands))
-        room = 2 * ((high - low) // (2 * (2 * guard + _MIN_DITHER_BINS))) // subbands - pilot_cells
-        capacity = max(room, 0) * subbands * settings.max_buffers
+        low, high = usable_bins(settings.buffer_samples, radio, settings.max_offset_ppm)
+        guard = _guard_bins(radio, settings)
+        subbands, pilot_cells, room = divide_band(cell_slots, pilot_length, radio, settings)
+        capacity = room * subbands * settings.max_buffers
         if cells > capacity:
             raise InputError(
-                f"the model does not fit the band: every node needs {cells} pairs of slots, and "
-                f"{settings.max_buffers} buffers hold {capacity}"
+                f"the model does not fit the band: every node needs {cells} groups of "
+                f"{cell_slots} slots, and {settings.max_buffers} buffers hold {capacity}"
                 " beside the pilot. Raise waveform.max_buffers or waveform.buffer_samples, lower "
                 "waveform.pilot_length or waveform.tolerance_hz, or use a smaller model"
             )
         buffers = math.ceil(cells / (room * subbands))
         data_cells = math.ceil(cells / (buffers * subbands))
         side = math.ceil(subbands * (data_cells + pilot_cells) / 2)
-        slot_bins = min((high - low) // (2 * side), 2 * guard + _MAX_DITHER_BINS)
-        return cls(cells, buffers, subbands, data_cells, pilot_cells, slot_bins, guard, low)
+        bins = min((high - low) // (cell_slots * side), 2 * guard + _MAX_DITHER_BINS)
+        return cls(cells, cell_slots, buffers, subbands, data_cells, pilot_cells, bins, guard, low)
 
     @property
     def slots(self) -> int:
         """In each buffer."""
-        return 2 * self.subbands * (self.data_cells + self.pilot_cells)
+        return self.cell_slots * self.subbands * (self.data_cells + self.pilot_cells)
 
     @cached_property
     def first_bins(self) -> Index:
         """``[slots]``: each slot's lowest FFT bin, ascending from below DC."""
-        below = 2 * (self.slots // 4)
+        below = self.cell_slots * (self.slots // (2 * self.cell_slots))
         steps = (np.arange(self.slots) - below) * self.slot_bins
         return np.where(steps < 0, steps - self.low_bin, steps + self.low_bin)
 
     def clear_of(self, bins: Index) -> Mask:
         """``[slots of the frame]``: those whose cell no tone at these bins reaches."""
-        centres = self.first_bins[::2, None] + self.slot_bins
-        clear = np.abs(centres - bins) > self.slot_bins + self.guard_bins + _SKIRT_BINS
-        return np.tile(np.repeat(clear.all(axis=1), 2), self.buffers)
+        half = self.cell_slots * self.slot_bins / 2
+        centres = self.first_bins[:: self.cell_slots, None] + half
+        clear = np.abs(centres - bins) > half + self.guard_bins + _SKIRT_BINS
+        return np.tile(np.repeat(clear.all(axis=1), self.cell_slots), self.buffers)
 
     def place(self, shared: SharedRound | None) -> Placement:
         """The round's shuffle; without shared randomness, one fixed order.
 
         Each symbol is equally likely to get any slot, and so sees the band's mean gain.
         """
-        groups, size = self.buffers * self.subbands, self.data_cells + self.pilot_cells
+        bands, size = self.buffers * self.subbands, self.data_cells + self.pilot_cells
         if shared is None:
-            order = np.arange(groups * self.data_cells)
-            within = np.tile(np.arange(size), (groups, 1))
-            swapped = np.zeros(groups * size, np.uint8)
+            order = np.arange(bands * self.data_cells)
+            within = np.tile(np.arange(size), (bands, 1))
+            turns = np.zeros(bands * size, np.intp)
         else:
-            order = shared.permutations("subband", 1, groups * self.data_cells)[0]
-            within = shared.permutations("cell", groups, size)
-            swapped = shared.bits("polarity", groups * size)
-        cells = within + size * np.arange(groups)[:, None]
-        plus = 2 * cells + swapped[cells]
-        order = order[: self.cells]
-        data, pilot = plus[:, : self.data_cells].ravel()[order], plus[:, self.data_cells :]
-        return Placement(
-            np.stack([data, data ^ 1]),
-            np.stack([pilot, pilot ^ 1], axis=-1).reshape(groups, -1),
-            order // self.data_cells,
+            order = shared.permutations("subband", 1, bands * self.data_cells)[0]
+            within = shared.permutations("cell", bands, size)
+            turns = shared.choices("polarity", bands * size, self.cell_slots)
+        cells = (within + size * np.arange(bands)[:, None])[..., None]
+        slots = self.cell_slots * cells + (turns[cells] + np.arange(self.cell_slots)) % (
+            self.cell_slots
         )
+        order = order[: self.cells]
+        data = slots[:, : self.data_cells].reshape(-1, self.cell_slots)[order].T
+        pilot = slots[:, self.data_cells :].reshape(bands, -1)
+        return Placement(data, pilot, order // self.data_cells)
+
+
+def divide_band(
+    cell_slots: int, pilot_length: int, radio: RadioSettings, settings: WaveformSettings
+) -> tuple[int, int, int]:
+    """A buffer's subbands, the pilot cells in each, and the most data cells beside those."""
+    low, high = usable_bins(settings.buffer_samples, radio, settings.max_offset_ppm)
+    narrowest = cell_slots * (2 * _guard_bins(radio, settings) + _MIN_DITHER_BINS)
+    subbands = max(1, min(settings.subbands, pilot_length // MIN_SLOTTED_PILOT))
+    pilot_cells = math.ceil(pilot_length / (cell_slots * subbands))
+    room = 2 * ((high - low) // narrowest) // subbands - pilot_cells
+    return subbands, pilot_cells, max(room, 0)
+
+
+def _guard_bins(radio: RadioSettings, settings: WaveformSettings) -> int:
+    bins = settings.tolerance_hz * settings.buffer_samples / radio.sample_rate_hz
+    return math.ceil(bins) + _SPREAD_BINS

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.kernels.levels import count_clipped, power
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import count_clipped, power
 from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.slots import usable_bins
 from sdr_ncota.waveform.spectrum import spectrum, tukey
@@ -60,7 +60,7 @@ class Sounder:
         self._span = high - self._low
         self._window = tukey(self.samples, 1.0)
         # Without the shuffle, a notch would take out the same coordinates in every round.
-        robust = baseband.scheme == "ir-ncota" and settings.kind == "slotted"
+        robust = baseband.symbols.pilot and settings.kind == "slotted"
         self._notch = robust and settings.notch and settings.shuffle
 
     def probe(self, shared: SharedRound) -> IQ:

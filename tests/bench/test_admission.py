@@ -81,8 +81,8 @@ def test_a_node_that_disagrees_is_refused_with_the_reason(listen, tmp_path, name
 
 def test_another_protocol_version_is_refused_with_the_reason(listen):
     with Link(listen(), None) as link:
-        hello = json.dumps({"protocol": 2, "kind": "hello", "new": True}).encode()
-        assert "protocol 2, and the coordinator 1" in answer(link, hello).reason
+        hello = json.dumps({"protocol": 1, "kind": "hello", "new": True}).encode()
+        assert "protocol 1, and the coordinator 2" in answer(link, hello).reason
 
 
 def test_an_unknown_key_gets_nothing(listen, keys, tmp_path):

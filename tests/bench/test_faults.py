@@ -35,7 +35,7 @@ def test_a_killed_node_costs_its_own_rounds_and_rejoins_with_its_checkpoint(rig)
     assert not rig.takes_part(2) and rig.takes_part(0)
     # With no steps, the restarted node can only keep the model that it loaded.
     frozen = "import sdr_ncota.experiment.nodes as n, sdr_ncota.cli as c; "
-    frozen += "n.Nodes.update = lambda *a: None; c.main()"
+    frozen += "n.Nodes.update = lambda *a: {}; c.main()"
     where = ["--coordinator", rig.endpoint, "--out", rig.folder / "nodes"]
     rig.start(frozen, "node", "--name", "node-2", *where, command=[sys.executable, "-c"])
     wait_for(lambda: rig.takes_part(2))
@@ -64,7 +64,7 @@ def test_a_slow_node_does_not_set_the_pace(rig):
     slow = (
         "import time, sdr_ncota.experiment.nodes as n, sdr_ncota.cli as c; g = n.Nodes.gradients; "
     )
-    slow += "n.Nodes.gradients = lambda self: time.sleep(0.8) or g(self); c.main()"
+    slow += "n.Nodes.gradients = lambda *a: time.sleep(0.8) or g(*a); c.main()"
     rig.start(
         slow,
         "node",

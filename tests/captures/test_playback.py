@@ -21,7 +21,7 @@ def jammed(small, tmp_path):
 
 @pytest.fixture
 def source(jammed):
-    return lambda iq, rate_hz: Setup.of(jammed(iq, rate_hz)).jammer_source()
+    return lambda iq, rate_hz: Setup.of(jammed(iq, rate_hz)).interferer().emit
 
 
 def tone(hertz, rate_hz, samples):

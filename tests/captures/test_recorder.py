@@ -41,7 +41,7 @@ def test_decoding_gives_the_live_estimate(small, tmp_path, scheme, base, setting
     simulation = Simulation(setup, setup.tap(tmp_path))
     roles = set()
     for round_index in range(3):
-        receivers, live = simulation.exchange()
+        _, receivers, live = simulation.exchange()
         for node, model in enumerate(simulation.nodes.models):
             capture = open_capture(tmp_path / f"recordings/round-{round_index:06}-node-{node:03}")
             decoded = capture.decode()
@@ -154,7 +154,7 @@ def test_chosen_rounds_need_a_folder(small):
         ("core:datatype", "ci16_le", "mislabelled"),
         ("core:sha512", "0" * 128, "do not match core:sha512"),
         ("core:extensions", 7, "no version"),
-        ("core:extensions", [{"name": "ncota", "version": "2.0.0"}], "upgrade sdr-ncota"),
+        ("core:extensions", [{"name": "ncota", "version": "3.0.0"}], "upgrade sdr-ncota"),
     ],
 )
 def test_altered_metadata_is_named_and_never_decoded(tmp_path, key, value, cause):

@@ -5,7 +5,9 @@ import pytest
 
 from sdr_ncota import load_scenario
 from sdr_ncota.channel import impairments
-from sdr_ncota.channel.loopback import LoopbackChannel
+from sdr_ncota.channel.jammers import Silence
+from sdr_ncota.channel.layout import Layout
+from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
 from sdr_ncota.kernels import draws
 
 N = 16384
@@ -27,7 +29,9 @@ def link(settings):
     base = {"network.nodes": 2, "radio.tx_gain_db": 0, "radio.rx_gain_db": 0, "impairments": {}}
     base |= {"channel.taps": [1], "channel.noise_dbm_per_hz": -300}
     s = load_scenario("pluto-bench", base | settings)
-    return LoopbackChannel(s.network, s.radio, s.channel, s.impairments, s.jammer, 0.25, s.seed)
+    layout = Layout.of(s.network, [s.jammer], s.radio.carrier_hz, 2, s.seed)
+    quiet = [Jammer(Silence(Silence.Settings(), None), 0, awake=False)]
+    return LoopbackChannel(layout, s.radio, s.channel, s.impairments, quiet, 0.25, s.seed)
 
 
 def hear(channel, iq, tick=0, sender=0):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sdr_ncota import InputError
-from sdr_ncota.channel.propagation import place
+from sdr_ncota.channel.layout import place
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from tests.support import small_bench, small_paper
@@ -57,8 +57,8 @@ def test_by_default_the_jammer_wakes_at_the_first_transmission():
     assert before < 1e-6 < abs(listen(channel, 2)).mean()
 
 
-def test_nodes_fill_the_disc_evenly_around_the_jammer():
+def test_nodes_fill_the_disc_evenly():
     network = small_paper({"network.nodes": 4000, "network.layout": "disc"}).network
     radii = np.linalg.norm(place(network, 0), axis=1)
-    assert radii[-1] == 0 and radii.max() <= 100
-    assert np.mean(radii[:-1] < 50) == pytest.approx(0.25, abs=4 * (0.25 * 0.75 / 4000) ** 0.5)
+    assert radii.max() <= 100
+    assert np.mean(radii < 50) == pytest.approx(0.25, abs=4 * (0.25 * 0.75 / 4000) ** 0.5)

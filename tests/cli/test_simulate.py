@@ -27,7 +27,7 @@ def test_a_printed_scenario_runs_and_leaves_the_documented_folder(tmp_path):
     (folder,) = (tmp_path / "results").iterdir()
     assert folder.name.startswith("[b]$my$-") and folder.name in done.stdout
     names = {"scenario.toml", "metrics.csv", "curves.png", "models.npy", "summary.json"}
-    assert {path.name for path in folder.iterdir()} == names
+    assert {path.name for path in folder.iterdir()} == names | {"layout.png"}
     summary = json.loads((folder / "summary.json").read_text())
     assert (summary["format"], summary["rounds"]) == (1, 5)
     assert {"airtime_s", "wall_s", "radius"} <= set(summary)

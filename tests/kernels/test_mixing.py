@@ -34,22 +34,22 @@ def assert_close(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=ROUNDING * np.abs(expected).max())
 
 
-@pytest.mark.parametrize("jammed", [False, True])
+@pytest.mark.parametrize("jammers", [0, 1, 2])
 @pytest.mark.parametrize("kind", ["direct", "turned", "dense", "silent"])
 @pytest.mark.parametrize(
     ("receivers", "senders", "samples"),
     [(1, 5, 30), (24, 1, 4), (33, 0, 65), (48, 7, 64), (49, 3, 1027), (131, 69, 911)],
 )
-def test_flat_mixer_is_the_matrix_product_plus_noise(receivers, senders, samples, kind, jammed):
+def test_flat_mixer_is_the_matrix_product_plus_noise(receivers, senders, samples, kind, jammers):
     rng = np.random.default_rng(0)
-    rows, jam = frames(rng, senders, samples, kind), gaussian(rng, samples) if jammed else None
-    taps = gaussian(rng, receivers, senders + jammed)
+    rows, jam = frames(rng, senders, samples, kind), gaussian(rng, jammers, samples)
+    taps = gaussian(rng, receivers, senders + jammers)
     gains = rng.uniform(0.5, 2, receivers).astype(np.float32)
     keys = draws.keys_from(1, "noise", receivers)
 
     heard = FlatMixer(rows, jam).mix(taps, gains, keys, 7, 0.3)
 
-    air = np.vstack([rows, jam] if jammed else [rows]).astype(complex)
+    air = np.vstack([rows, jam]).astype(complex)
     assert_close(heard, gains[:, None] * (taps @ air + 0.3 * draws.normal(keys, 7, samples)))
 
 
@@ -71,7 +71,7 @@ def test_the_paper_runs_alike_on_the_fused_and_the_plain_path(scheme, monkeypatc
 
 def test_a_receiver_hears_the_same_alone_as_in_a_batch():
     rng = np.random.default_rng(0)
-    mixer = FlatMixer(frames(rng, 20, 200, "direct"), gaussian(rng, 200))
+    mixer = FlatMixer(frames(rng, 20, 200, "direct"), gaussian(rng, 1, 200))
     taps, gains, keys = gaussian(rng, 60, 21), np.ones(60, np.float32), draws.keys_from(1, "n", 60)
     together = mixer.mix(taps, gains, keys, 3, 1.0)
     for row in (0, 47, 48, 59):
@@ -81,7 +81,9 @@ def test_a_receiver_hears_the_same_alone_as_in_a_batch():
 
 def test_no_noise_is_reused_across_receivers_ticks_or_blocks():
     receivers, block = 30, 1024
-    mixer = FlatMixer(np.zeros((1, 3 * block), np.complex64), None)
+    mixer = FlatMixer(
+        np.zeros((1, 3 * block), np.complex64), np.zeros((1, 3 * block), np.complex64)[:0]
+    )
     taps, gains = np.ones((receivers, 1), np.complex64), np.ones(receivers, np.float32)
     keys = draws.keys_from(1, "noise", receivers)
 

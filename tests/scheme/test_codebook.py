@@ -40,7 +40,7 @@ def test_the_codewords_recover_the_model(point):
 @given(points_in_a_ball(), st.sampled_from([0, 2, 10]))
 def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_length):
     model, radius = point
-    waveform = Direct(len(model), pilot_length, 5e6, random_phase=True)
+    waveform = Direct(2 * len(model) + 1, pilot_length, 5e6, random_phase=True)
     probabilities = encode(model[None].astype(np.float32), radius)
     keys = draws.keys_from(0, "test")
     iq = waveform.modulate(probabilities, SharedRound(bytes(32)), keys, 0, np.zeros(1))

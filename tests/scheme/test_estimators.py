@@ -16,10 +16,10 @@ LIMIT = 4.5
 
 class Trial:
     def __init__(self, settings):
-        self.simulation = simulation = Simulation(Setup.of(small_paper(settings)))
-        self.baseband = simulation.setup.baseband
+        setup = Setup.of(small_paper(settings))
+        simulation, self.radius = Simulation(setup), setup.scheme.terms.radius
         models = np.random.default_rng(0).normal(size=(5, 12))
-        self.models = 0.6 * self.baseband.radius * models / np.linalg.norm(models, axis=1)[:, None]
+        self.models = 0.6 * self.radius * models / np.linalg.norm(models, axis=1)[:, None]
         simulation.nodes.models = self.models.astype(np.float32)
         gains = simulation.channel.link_gains(np.zeros(1))
         links, self.jammer_gains = gains[:, :-1], gains[:, -1]
@@ -27,7 +27,7 @@ class Trial:
         self.truth = links @ self.models - self.summed[:, None] * self.models
         self.estimates = np.zeros((TRIALS, 5, 13))
         for trial in self.estimates:
-            receivers, estimate = simulation.exchange()
+            _, receivers, estimate = simulation.exchange()
             trial[receivers] = np.column_stack([estimate.disagreement, estimate.gain])
 
     def z(self, expected, columns=slice(0, 12)):
@@ -62,7 +62,7 @@ def test_the_estimates_are_unbiased(settings):
 
 def test_ncota_has_the_bias_that_example_1_derives():
     trial = Trial({"scheme": "ncota", "jammer.kind": "first-sample"})
-    first_codeword = np.sqrt(12) * trial.baseband.radius * np.eye(12)[0]
+    first_codeword = np.sqrt(12) * trial.radius * np.eye(12)[0]
     bias = trial.jammer_gains[:, None] / 0.34 * (first_codeword - trial.models)
     assert trial.z(trial.truth + bias) < LIMIT
     for share in (0, 0.85, 1.15):

@@ -10,6 +10,7 @@ import pytest
 from sdr_ncota import NcotaError
 from sdr_ncota.sweep import cluster
 from sdr_ncota.sweep.grid import Grid
+from tests.support import EXAMPLES
 
 distributed = pytest.importorskip("distributed")
 
@@ -40,7 +41,8 @@ def wait_for(condition):
 
 
 def test_a_cluster_gives_the_same_table_and_reports_failures(command, tiny, tmp_path, address):
-    options = ["sweep", tiny, "--vary=task.kind=consensus,custom", "--seeds=2"]
+    own = [f"--plugin={EXAMPLES / 'own_scheme.py'}", "--set=scheme=example"]
+    options = ["sweep", tiny, *own, "--vary=task.kind=consensus,custom", "--seeds=2"]
     status, said = command(*options, f"--scheduler={address}", "--out=there")
     assert (status, "2 of 4 runs finished" in said) == (2, True)
     assert "task.kind=custom, seed 0 failed: task.kind is" in said

@@ -52,13 +52,20 @@ def test_no_frame_exceeds_the_energy_budget_or_full_scale(scheme, model):
 
 
 @settings(deadline=None, max_examples=50)
-@given(st.integers(1, 9000), st.sampled_from([0, 16, 100, 256, 512]), st.floats(325e6, 3.8e9))
-def test_slots_are_distinct_and_clear_of_dc_and_the_band_edges(cells, pilot_length, carrier_hz):
+@given(
+    st.integers(1, 9000),
+    st.integers(2, 4),
+    st.sampled_from([0, 16, 100, 256, 512]),
+    st.floats(325e6, 3.8e9),
+)
+def test_slots_are_distinct_and_clear_of_dc_and_the_band_edges(
+    cells, size, pilot_length, carrier_hz
+):
     radio = BENCH.radio.model_copy(update={"carrier_hz": carrier_hz})
-    plan = SlotPlan.fit(cells, pilot_length, radio, BENCH.waveform)
+    plan = SlotPlan.fit(cells, size, pilot_length, radio, BENCH.waveform)
     placement = plan.place(SharedRound(bytes(32)))
     used = np.concatenate([placement.data.ravel(), placement.pilot.ravel()])
-    assert len(set(used)) == len(used) >= 2 * cells + pilot_length * plan.buffers
+    assert len(set(used)) == len(used) >= size * cells + pilot_length * plan.buffers
     edges_hz = abs(np.append(plan.first_bins, plan.first_bins + plan.slot_bins)) * 5e6 / 65536
     assert edges_hz.min() > 25e-6 * carrier_hz and edges_hz.max() < 2e6 - 25e-6 * carrier_hz
     assert np.diff(plan.first_bins).min() >= plan.slot_bins

@@ -18,7 +18,7 @@ def offset_error_hz(simulation):
     """The spread of what remains after correction."""
     tick = simulation.probes + simulation.round_index
     true_ppm = [simulation.channel.front_ends.offset_ppm(node, tick) for node in range(4)]
-    true_hz = np.array(true_ppm) * 1e-6 * simulation.setup.scenario.radio.carrier_hz
+    true_hz = np.array(true_ppm) * 1e-6 * simulation.nodes.baseband.radio.carrier_hz
     return np.ptp(true_hz - simulation.nodes.corrections.offset_hz)
 
 
@@ -34,7 +34,7 @@ def test_sounding_finds_offsets_and_gains_with_the_jammer_already_on(jammer):
     )
     assert np.ptp(simulation.nodes.corrections.offset_hz) > 100e3
     assert offset_error_hz(simulation) < 76  # One FFT bin.
-    true = simulation.channel.link_gains(simulation.setup.baseband.waveform.frequencies())[:, :-1]
+    true = simulation.channel.link_gains(simulation.nodes.baseband.waveform.frequencies())[:, :-1]
     corrected = simulation.nodes.corrections.gain_factor[:, None] * true
     assert not np.allclose(true, true.T, rtol=0.2, atol=0)
     np.testing.assert_allclose(corrected, corrected.T, rtol=0.03)

@@ -4,19 +4,23 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 
+from sdr_ncota.bench.coordinator.launcher import Launcher
 from sdr_ncota.bench.coordinator.pacer import Pacer
-from sdr_ncota.bench.coordinator.roster import Member, Roster, Terms
+from sdr_ncota.bench.coordinator.roster import Admission, Member, Roster
 from sdr_ncota.bench.protocol.agreement import shared_settings
 from sdr_ncota.bench.protocol.keys import Keyring
-from sdr_ncota.bench.protocol.messages import Secret, Tune, Welcome
+from sdr_ncota.bench.protocol.messages import Report, Secret, Tune, Welcome
 from sdr_ncota.bench.protocol.transport import Hub
 from sdr_ncota.bench.radios import Emulation, emulated_radios, participants
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_tables
+from sdr_ncota.scheme import scalars
+from sdr_ncota.scheme.interface import Scalars
 from sdr_ncota.waveform.calibration import Calibrator
 from sdr_ncota.waveform.sounder import Sounder
 
@@ -38,8 +42,31 @@ class Network:
         self.calibrator = Calibrator(
             baseband, scenario.sounding, scenario.node_names, self.pacer.probe
         )
+        self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
+
+    def launcher(self, folder: Path) -> Launcher:
+        """What starts the members' processes on this machine."""
+        return Launcher(self.roster.members, self.endpoint, folder, self.setup.nodes(range(1), 0))
+
+    def round(self, round_index: int, want_model: bool) -> dict[Member, Report]:
+        """Run a round among those whom `prepare` found, and agree on the next one's scalars."""
+        absent = [member.index for member in self.nodes if member not in self.pacer.members]
+        order = {"round_index": round_index, "absent": absent, "scalars": dict(self.scalars)}
+        done = self.pacer.round(order, self.setup.baseband.waveform.buffers, want_model)
+        heard = [member for member in self.nodes if member in done]
+        for member in self.nodes:
+            member.missed += member not in done
+        for member in heard:
+            member.reports = done[member].reports or {}
+        # A node that reports under other names than the scheme's has not reported.
+        reports = {
+            name: np.array([member.reports.get(name, np.nan) for member in heard])
+            for name in self.setup.scheme.reported
+        }
+        self.scalars = scalars.agree(self.setup.scheme, reports, self.scalars)
+        return done
 
     def gather(self, stop: threading.Event, complete: Callable[[], bool] | None = None) -> None:
         """Wait for everyone or, once two nodes are in, for `control.join_wait_s`.
@@ -142,10 +169,10 @@ def open_network(
         Hub(bind, keys, _HEADER_BYTES + 6 * dimension) as hub,
         emulated_radios(setup, emulate) as radios,
     ):
-        terms = Terms(
+        terms = Admission(
             shared_settings(scenario),
             dimension,
-            setup.baseband.radius,
+            setup.scheme.terms.radius,
             lambda name: Welcome(run_id=run_id, scenario=tables, emulated_radio=radios.get(name)),
         )
         roster = Roster(hub, participants(scenario), terms, scenario.control.deadline_s)

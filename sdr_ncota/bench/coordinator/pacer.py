@@ -1,7 +1,8 @@
 """Paces the uses of the air: transmitters arm, receivers capture, transmitters stop."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from sdr_ncota.bench.coordinator.roster import Member, Roster
 from sdr_ncota.bench.protocol.messages import Arm, Capture, Quiet, Report
@@ -33,13 +34,15 @@ class Pacer:
     def timed(self) -> bool:
         return bool(self.members) and all(member.timed for member in self.members)
 
-    def round(self, round_index: int, buffers: int, want_model: bool) -> dict[Member, Report]:
-        """The last reports of those who took part in all of the round."""
+    def round(
+        self, order: Mapping[str, Any], buffers: int, want_model: bool
+    ) -> dict[Member, Report]:
+        """The last reports of those who took part in all of it. ``order`` has `Arm`'s fields."""
         self.jamming = True
         members, reports = self.members, {}
         for buffer in range(buffers):
             last = want_model and buffer == buffers - 1
-            reports = self._burst(members, round_index=round_index, buffer=buffer, want_model=last)
+            reports = self._burst(members, **order, buffer=buffer, want_model=last)
             members = list(reports)
             if len(members) < len(self.members) and buffer < buffers - 1:
                 self._silence([member for member in self.members if member not in reports])
@@ -64,28 +67,12 @@ class Pacer:
         for member in members:
             self._roster.tell(member, Quiet(sequence=0).encode())
 
-    def _burst(
-        self,
-        members: Sequence[Member],
-        *,
-        round_index: int | None = None,
-        buffer: int = 0,
-        probe_senders: list[int] | None = None,
-        want_model: bool = False,
-    ) -> dict[Member, Report]:
+    def _burst(self, members: Sequence[Member], **order: Any) -> dict[Member, Report]:
         roster, timed = self._roster, self.timed
         members = [member for member in members if member.state == "ready" and not member.is_new]
         if timed:
             self._read_clocks(members)
-        arm = Arm(
-            sequence=roster.next_sequence(),
-            tick=self.tick,
-            round_index=round_index,
-            buffer=buffer,
-            probe_senders=probe_senders,
-            jam=self.jamming,
-            want_model=want_model,
-        )
+        arm = Arm(sequence=roster.next_sequence(), tick=self.tick, jam=self.jamming, **order)
         self.tick += 1
         if timed:
             reports = self._timed_burst(members, arm)

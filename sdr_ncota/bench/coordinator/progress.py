@@ -33,19 +33,19 @@ class Progress:
     ) -> None:
         self._setup, self._folder, self._emulated = setup, folder, emulated
         self._stored = stored = self._open(resume, overwrite)
-        self.history = History(setup)
+        self.history = History(setup.scenario, setup.problem, setup.scheme.terms.radius)
         self.run_id = stored.run_id if stored else secrets.token_hex(8)
         self.epoch = stored.epoch + 1 if stored else 0
         self.next_round = stored.next_round if stored else 0
         self.models = np.full((setup.problem.nodes, setup.problem.dimension), np.nan, np.float32)
         if stored is None:
-            self.history.measure(0, setup.problem.initial_models())
+            self.history.measure(0, setup.problem.initial_models(), setup.scheme.initial_scalars())
             return
         models = unpack(stored.models, self.models.size)
         if models is None:
             raise InputError(f"the run in {folder} has a model of another size")
         self.models[:] = models.reshape(self.models.shape)
-        self.history.rows = dict(stored.metrics)
+        self.history.rows, self.history.scalars = dict(stored.metrics), dict(stored.past_scalars)
         self.history.started_s -= stored.wall_s
 
     def _open(self, resume: bool, overwrite: bool) -> RunCheckpoint | None:
@@ -62,7 +62,7 @@ class Progress:
             raise InputError(
                 f"{folder} holds a result; name a new folder, or resume or overwrite it"
             )
-        before = from_tables(stored.scenario)
+        before = from_tables(stored.scenario, f"the run in {folder}: ")
         now, then = (
             shared_settings(each) | {"seed": str(each.seed), "emulation": str(emulated)}
             for each, emulated in ((scenario, self._emulated), (before, stored.emulated))
@@ -87,6 +87,7 @@ class Progress:
             stored.tick + unsaved + scenario.sounding.repeats * (len(self.models) + 1)
         )
         network.pacer.probes = stored.probes
+        network.scalars = {**network.scalars, **stored.scalars}
         calibrator.summed_gain = stored.summed_gain
         floor = np.array(stored.noise_floor)
         calibrator.corrections = replace(calibrator.corrections, noise_floor=floor)
@@ -118,6 +119,8 @@ class Progress:
             clipped=[member.clipped for member in network.nodes],
             metrics=self.history.rows,
             models=pack(self.models),
+            scalars=dict(network.scalars),
+            past_scalars=self.history.scalars,
         ).save(checkpoints.run_path(self._folder))
 
     def result(self, network: Network) -> Result:
@@ -136,6 +139,7 @@ class Progress:
                     member.clipped,
                     member.missed,
                     member.device_calls,
+                    member.reports,
                 )
             )
             if not self._setup.scenario.control.telemetry:
@@ -146,4 +150,5 @@ class Progress:
                     self.models[member.index] = model
         steps = self._setup.steps(network.calibrator.summed_gain)
         probe_samples = network.pacer.probes * network.probe_samples
-        return self.history.result(self.next_round, self.models, steps, probe_samples, summaries)
+        ending = self.models, network.scalars, steps, self._setup.baseband.frame_s
+        return self.history.result(self.next_round, *ending, probe_samples, summaries)

@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sdr_ncota.bench.protocol import messages
@@ -52,10 +52,11 @@ class Member:
     clipped: int = 0
     missed: int = 0
     device_calls: int = 0
+    reports: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Terms:
+class Admission:
     """What a node must agree with, and what it is told."""
 
     settings: Mapping[str, str]
@@ -65,7 +66,7 @@ class Terms:
 
 
 class Roster:
-    def __init__(self, hub: Hub, names: list[str], terms: Terms, deadline_s: float) -> None:
+    def __init__(self, hub: Hub, names: list[str], terms: Admission, deadline_s: float) -> None:
         self.members = [Member(index, name) for index, name in enumerate(names)]
         self.sequence = 0
         """Numbers the current order, from 1. A report with another number is stale."""

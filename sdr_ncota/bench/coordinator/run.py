@@ -63,7 +63,7 @@ class Run:
 
     def execute(self) -> Result:
         setup, emulated = self.setup, self.emulate is not None
-        check_bench(setup.scenario, self.emulate, one_host=self.launch)
+        check_bench(setup, self.emulate, one_host=self.launch)
         setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)
@@ -86,7 +86,7 @@ class Run:
                     "resuming the run in %s from round %d", self.folder, progress.next_round
                 )
                 progress.save(network)
-            launcher = stack.enter_context(Launcher(network, self.folder)) if self.launch else None
+            launcher = stack.enter_context(network.launcher(self.folder)) if self.launch else None
             network.roster.on_beat = lambda: self.show(network, progress.next_round)
             try:
                 network.gather(stop, launcher.all_started if launcher else None)
@@ -104,7 +104,7 @@ class Run:
     def _rounds(
         self, network: Network, progress: Progress, launcher: Launcher | None, stop: threading.Event
     ) -> None:
-        scenario, buffers = self.setup.scenario, self.setup.baseband.waveform.buffers
+        scenario = self.setup.scenario
         # Nodes may be ahead of a checkpoint, and their step sizes must not start over.
         reached = max(member.next_round for member in network.nodes) if progress.epoch else 0
         progress.next_round = max(progress.next_round, reached)
@@ -123,13 +123,11 @@ class Run:
             if round_index == first or round_index % scenario.control.checkpoint_rounds == 0:
                 progress.save(network)
             measure = scenario.control.telemetry and progress.history.is_due(round_index + 1)
-            reports = network.pacer.round(round_index, buffers, measure)
+            reports = network.round(round_index, measure)
             progress.next_round += 1
-            for member in network.nodes:
-                member.missed += member not in reports
             if measure:
                 progress.take_models(reports)
-                progress.history.measure(progress.next_round, progress.models)
+                progress.history.measure(progress.next_round, progress.models, network.scalars)
 
     def _finish(self, network: Network, progress: Progress) -> Result | None:
         """Send the nodes away, and keep whatever was learned."""

@@ -1,4 +1,4 @@
-"""A node's time with one coordinator: it obeys orders, and keeps its transmitter safe."""
+"""Obeys one coordinator's orders, and keeps the transmitter safe."""
 
 import logging
 import threading
@@ -7,7 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
-from sdr_ncota.bench.node.learner import Jammer, Learner
+from sdr_ncota.bench.node.jammer import Jammer
+from sdr_ncota.bench.node.learner import Learner
 from sdr_ncota.bench.protocol import messages
 from sdr_ncota.bench.protocol.messages import (
     Arm,
@@ -21,13 +22,12 @@ from sdr_ncota.bench.protocol.messages import (
     Secret,
     Tune,
     Unknown,
-    pack,
 )
 from sdr_ncota.bench.protocol.transport import Link
 from sdr_ncota.common.errors import BurstLostError, ControlError, RadioError
-from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio.base import Radio, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
+from sdr_ncota.scheme.interface import Terms
 
 logger = logging.getLogger(__name__)
 
@@ -57,9 +57,9 @@ def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
 
 class OrderLoop:
     def __init__(
-        self, link: Link, setup: Setup, config: RadioConfig, role: Learner | Jammer
+        self, link: Link, terms: Terms, config: RadioConfig, role: Learner | Jammer
     ) -> None:
-        self._link, self._setup, self._config, self._role = link, setup, config, role
+        self._link, self._terms, self._config, self._role = link, terms, config, role
         self._learner = role if isinstance(role, Learner) else None
         self._radio: Radio | None = None
         self._listening: Arm | None = None
@@ -138,8 +138,7 @@ class OrderLoop:
         learner = self._learner
         if learner and quiet.final:
             learner.save()
-        shown = quiet.want_model and self._setup.scenario.control.telemetry
-        model = pack(learner.model) if learner and shown else None
+        model = learner.telemetry(quiet.want_model) if learner else None
         return Report(sequence=quiet.sequence, state="done", clock_ns=radio.time_ns(), model=model)
 
     def _answer(self, sequence: int, act: Callable[[Radio], Report]) -> None:
@@ -163,8 +162,8 @@ class OrderLoop:
         self._radio = radio = open_radio(self._config)
         self._calls_reported = 0
         ready = Ready(
-            dimension=self._setup.problem.dimension,
-            radius=self._setup.baseband.radius,
+            dimension=self._terms.dimension,
+            radius=self._terms.radius,
             timed=radio.time_ns() is not None,
             next_round=self._learner.next_round if self._learner else 0,
         )

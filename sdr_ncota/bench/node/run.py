@@ -12,18 +12,19 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from sdr_ncota.bench import checkpoints
-from sdr_ncota.bench.node.learner import Jammer, Learner, warm_up
+from sdr_ncota.bench.node.jammer import Jammer
+from sdr_ncota.bench.node.learner import Learner
 from sdr_ncota.bench.node.orders import OrderLoop, receive
 from sdr_ncota.bench.protocol.agreement import localised, shared_settings
 from sdr_ncota.bench.protocol.keys import load_keys
 from sdr_ncota.bench.protocol.messages import Fault, Hello, Quiet, Welcome
 from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, Link
 from sdr_ncota.bench.radios import check_bench, participants, radio_config
+from sdr_ncota.common import plugins
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import ControlError, InputError, NcotaError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.emulation import soapy_module
-from sdr_ncota.experiment.nodes import Nodes
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.radio.base import RadioConfig
@@ -72,16 +73,18 @@ def run_node(
             while welcome := _join(link, hello, stop, patience_s):
                 first = role is None
                 setup = _setup(welcome, own, problem)
-                config = _radio(name, setup.scenario, welcome)
+                config = _radio(name, setup, welcome)
                 role = _role(name, setup, welcome, Path(out or f"results/run-{welcome.run_id}"))
-                ending = OrderLoop(link, setup, config, role).serve(
+                ending = OrderLoop(link, setup.scheme.terms, config, role).serve(
                     stop, patience_s, must_open=first
                 )
                 if ending != "forgotten":
                     reason = "" if ending == "finished" else reason
                     break
         except Exception as error:
-            reason = str(error) if isinstance(error, NcotaError) else repr(error)
+            reason = (
+                str(error) if isinstance(error, NcotaError) else plugins.blame(error) or repr(error)
+            )
             raise
         finally:
             if reason:
@@ -120,23 +123,26 @@ def _setup(welcome: Welcome, own: Scenario | None, problem: Problem | None) -> S
     return Setup.of(scenario, problem)
 
 
-def _radio(name: str, scenario: Scenario, welcome: Welcome) -> RadioConfig:
+def _radio(name: str, setup: Setup, welcome: Welcome) -> RadioConfig:
+    scenario = setup.scenario
     if radio := welcome.emulated_radio:
         if radio.driver == "soapy":
             os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(soapy_module.plugin_folder())
-        return radio_config(scenario, radio, emulated=True)
-    check_bench(scenario, None)
+        return radio_config(setup, radio, emulated=True)
+    check_bench(setup, None)
     radio = next(radio for radio in scenario.radios if radio.name == name)
-    config = radio_config(scenario, radio, emulated=False)
+    config = radio_config(setup, radio, emulated=False)
     return replace(config, timeout_s=max(config.timeout_s, scenario.control.deadline_s))
 
 
 def _role(name: str, setup: Setup, welcome: Welcome, folder: Path) -> Learner | Jammer:
     index = participants(setup.scenario).index(name)
     if index == setup.problem.nodes:
-        return Jammer(setup)
-    warm_up(setup, index)
+        return Jammer(setup.interferer(), setup.baseband)
+    own = range(index, index + 1)
+    setup.nodes(own, 0).rehearse()
     # On a real radio, no one else may be able to tell who transmits, or on which bins.
     private_seed = setup.scenario.seed if welcome.emulated_radio else secrets.token_bytes(32)
-    nodes = Nodes(setup, index, 1, private_seed, setup.tap(folder))
-    return Learner(setup, index, nodes, checkpoints.node_path(folder, welcome.run_id, name))
+    nodes = setup.nodes(own, private_seed, setup.tap(folder))
+    checkpoint = checkpoints.node_path(folder, welcome.run_id, name)
+    return Learner(index, nodes, setup.scenario.control, checkpoint)

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from sdr_ncota.scenario.files import PATH_KEYS, from_tables, to_tables
+from sdr_ncota.scenario.files import from_tables, path_places, to_tables
 from sdr_ncota.scenario.schema import Scenario
 
 _COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording")
@@ -13,8 +13,8 @@ _COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "record
 def shared_settings(scenario: Scenario) -> dict[str, str]:
     """By dotted key: all but the pacing, file paths, and the radios' own settings."""
     tables = to_tables(scenario)
-    for section, key in PATH_KEYS:
-        del tables[section][key]
+    for table, key in path_places(tables):
+        del table[key]
     roles = json.dumps([(radio.name, radio.role) for radio in scenario.radios])
     flat = {"the radios' names": hashlib.sha256(roles.encode()).hexdigest()[:8]}
     for name, value in tables.items():
@@ -40,6 +40,6 @@ def localised(scenario: Scenario, own: Scenario | None) -> Scenario:
     if own is None:
         return scenario
     tables, local = to_tables(scenario), to_tables(own)
-    for section, key in PATH_KEYS:
-        tables[section][key] = local[section][key]
+    for (table, key), (ours, _) in zip(path_places(tables), path_places(local), strict=True):
+        table[key] = ours[key]
     return from_tables(tables | {"radios": local.get("radios", [])})

@@ -14,8 +14,8 @@ import zmq
 import zmq.auth
 
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.settings import NAME_PATTERN
 from sdr_ncota.common.storage import write_atomically
-from sdr_ncota.scenario.bench import NAME_PATTERN
 
 COORDINATOR = "coordinator"
 FORMAT = 1

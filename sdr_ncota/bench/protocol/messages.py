@@ -7,11 +7,13 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.optimizer.dgd import Steps
-from sdr_ncota.scenario.bench import NodeName, RadioEntry
+from sdr_ncota.common.settings import NodeName
+from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.scenario.bench import RadioEntry
+from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
 from sdr_ncota.waveform.sounder import Measurement
 
-PROTOCOL = 1
+PROTOCOL = 2
 MAX_MESSAGE_BYTES = 8 * 2**20
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
@@ -20,6 +22,9 @@ Text = Annotated[
     str, AfterValidator(lambda text: "".join(c if c.isprintable() else " " for c in text[:1000]))
 ]
 """A peer's words, without the control characters that a terminal would act on."""
+Scalars = Annotated[
+    dict[Annotated[str, Field(pattern=SCALAR_NAME)], float], Field(max_length=MAX_SCALARS)
+]
 
 
 class Record(BaseModel):
@@ -36,7 +41,7 @@ class Record(BaseModel):
 
 
 class Message(Record):
-    protocol: Literal[1] = 1
+    protocol: Literal[2] = 2
 
     def encode(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, exclude_none=True)
@@ -73,6 +78,8 @@ class Report(Message):
     measurement: Measurement | None = None
     clock_ns: Count | None = None
     device_calls: Count | None = None
+    reports: Scalars | None = None
+    """The scheme's, once the node has finished its round."""
     model: bytes | None = None
     """Telemetry only, and only when asked for."""
 
@@ -136,6 +143,9 @@ class Arm(Message):
     tick: Count
     round_index: Count | None = None
     buffer: Count = 0
+    absent: list[int] | None = None
+    """The nodes that take no part in this round."""
+    scalars: Scalars | None = None
     probe_senders: list[int] | None = None
     """For a probe, in place of a round."""
     start_ns: Count | None = None

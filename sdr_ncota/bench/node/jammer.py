@@ -1,0 +1,24 @@
+"""What the jammer's process does with its radio in a burst."""
+
+from sdr_ncota.bench.protocol.messages import Arm, Report
+from sdr_ncota.channel.interferer import Interferer
+from sdr_ncota.radio.base import Burst, Radio
+from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.sounder import Sounder
+
+
+class Jammer:
+    """Plays the scenario's interferer. It is never given the secret."""
+
+    def __init__(self, interferer: Interferer, baseband: Baseband) -> None:
+        self._interferer = interferer
+        self._amplitude = baseband.waveform.rms * 10 ** (-interferer.crest_db / 20)
+        self._samples, self._probe_samples = baseband.waveform.samples, Sounder(baseband).samples
+        interferer.checked(0, self._samples)  # Loads its kernels, and shows a fault now.
+
+    def arm(self, radio: Radio, arm: Arm) -> Report:
+        samples = self._probe_samples if arm.round_index is None else self._samples
+        iq = self._interferer.checked(arm.tick, samples) if arm.jam else None
+        if iq is not None:
+            radio.transmit(iq * self._amplitude, Burst(arm.tick, arm.start_ns))
+        return Report(sequence=arm.sequence, state="sending")

@@ -1,0 +1,97 @@
+"""The paper's jammers, and others that try the method's guarantee."""
+
+import math
+
+import numpy as np
+
+from sdr_ncota.channel.impairments import cyclic, phase_noise, shift_carrier
+from sdr_ncota.channel.interferer import Band, Interferer, normalised
+from sdr_ncota.channel.settings import BurstSettings, ToneSettings
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels import draws
+from sdr_ncota.scheme.shared import SharedRound
+
+_DEFAULT_TONE = 0.1234
+
+
+class Silence(Interferer):
+    name = "none"
+
+    def emit(self, tick: int, samples: int) -> None:
+        return None
+
+
+class Gaussian(Interferer):
+    name = "gaussian"
+
+    def emit(self, tick: int, samples: int) -> IQ:
+        return np.ravel(draws.normal(self.band.key, tick, samples))
+
+
+class FirstSample(Interferer):
+    """The paper's Example 1."""
+
+    name = "first-sample"
+
+    def emit(self, tick: int, samples: int) -> IQ:
+        iq = np.zeros(samples, np.complex64)
+        iq[0] = math.sqrt(self.band.data_samples)
+        return iq
+
+    @property
+    def crest_db(self) -> float:
+        return 10 * math.log10(self.band.data_samples)
+
+
+class Tone(Interferer):
+    name, Settings = "tone", ToneSettings
+
+    def __init__(self, settings: ToneSettings, band: Band) -> None:
+        super().__init__(settings, band)
+        tone_hz, rate_hz = settings.tone_hz, band.sample_rate_hz
+        self.frequency = _DEFAULT_TONE if tone_hz is None else tone_hz / rate_hz
+        """In cycles a sample."""
+        if abs(self.frequency) > 0.5:
+            raise InputError(
+                f"jammer.tone_hz is the distance from the carrier, so within ±{rate_hz / 2:g} Hz, "
+                f"not {tone_hz:g}"
+            )
+
+    def emit(self, tick: int, samples: int) -> IQ:
+        phase = phase_noise(self.band.key, tick, 0, samples)
+        return shift_carrier(np.ones(samples, np.complex64), self.frequency, phase)
+
+
+class Pulsed(Interferer):
+    name, Settings = "pulsed", BurstSettings
+
+    def emit(self, tick: int, samples: int) -> IQ:
+        key, width = self.band.key, max(1, round(self.settings.duty * samples))
+        iq = np.zeros(samples, np.complex64)
+        iq[:width] = draws.normal(key, tick, width)[0] * math.sqrt(samples / width)
+        return cyclic(iq, int(draws.uniform(~key, tick, 1)[0, 0] * samples), samples)
+
+    @property
+    def crest_db(self) -> float:
+        return -10 * math.log10(self.settings.duty)
+
+
+class Replay(Interferer):
+    name, listens = "replay", True
+
+    def emit(self, tick: int, samples: int) -> IQ | None:
+        heard = None if self.heard is None else normalised(self.heard)
+        return None if heard is None else cyclic(heard, 0, samples)
+
+
+class Adaptive(Interferer):
+    """A valid frame for the opposite of the mean model, under a guessed secret."""
+
+    name, spies = "adaptive", True
+
+    def emit(self, tick: int, samples: int) -> IQ | None:
+        target = -self.insider.models.mean(axis=0)
+        guess = SharedRound.derive(b"the jammer's guess", tick)
+        frame = self.insider.forge(target, guess, self.band.key, tick)
+        return normalised(cyclic(frame[tick % len(frame)], 0, samples))

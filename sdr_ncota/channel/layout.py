@@ -1,0 +1,80 @@
+"""Where the nodes and the jammers are, and the mean gain of each link."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sdr_ncota.channel.settings import JammerSettings, NetworkSettings
+from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.kernels import draws
+
+SPEED_OF_LIGHT = 299_792_458.0
+WEAK_LINK = 1e-3
+"""Against the median node's summed gain. Over such a link, agreeing takes thousands of rounds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The rows and columns are the nodes, and then the jammers."""
+
+    nodes: int
+    positions_m: Real
+    gains: Real
+    """``[receiver, sender]``: mean power gains, before the radios' own."""
+
+    @classmethod
+    def of(
+        cls,
+        network: NetworkSettings,
+        jammers: Sequence[JammerSettings],
+        carrier_hz: float,
+        exponent: float,
+        seed: int,
+    ) -> Self:
+        n = network.nodes
+        positions = np.concatenate([place(network, seed), [each.position_m for each in jammers]])
+        gains = path_gains(positions, carrier_hz, exponent)
+        if network.link_gains:
+            gains[:n, :n] = network.link_gains
+        for index, jammer in enumerate(jammers, n):
+            if jammer.link_gains:
+                gains[:n, index] = gains[index, :n] = jammer.link_gains
+        np.fill_diagonal(gains, 0)
+        return cls(n, positions, gains)
+
+    def parts(self, weakest: float = WEAK_LINK) -> list[Index]:
+        """The groups of nodes that two-way links above this share join, the largest first."""
+        gains = self.gains[: self.nodes, : self.nodes]
+        heard = gains > weakest * np.median(gains.sum(axis=1))
+        joined = heard & heard.T
+        parts, unreached = [], np.ones(self.nodes, bool)
+        while unreached.any():
+            before, edge = unreached.copy(), np.flatnonzero(unreached)[:1]
+            while len(edge):
+                unreached[edge] = False
+                edge = np.flatnonzero(joined[edge].any(axis=0) & unreached)
+            parts.append(np.flatnonzero(before & ~unreached))
+        return sorted(parts, key=len, reverse=True)
+
+
+def place(network: NetworkSettings, seed: int) -> Real:
+    """``[nodes, 2]`` positions in metres."""
+    if network.positions_m:
+        return np.array(network.positions_m)
+    if network.layout == "circle":
+        radii, turns = np.ones(network.nodes), np.arange(network.nodes) / network.nodes
+    else:
+        area, turns = draws.uniform(draws.keys_from(seed, "positions", network.nodes), 0, 2).T
+        radii = np.sqrt(area)
+    points = network.radius_m * radii * np.exp(2j * np.pi * turns)
+    return np.stack([points.real, points.imag], axis=-1)
+
+
+def path_gains(positions_m: Real, carrier_hz: float, exponent: float) -> Real:
+    """Λ_ij = (λ/4π)² / d_ij^n with d in metres, and never above 1. At n = 2 it is Friis' law."""
+    x, y = (positions_m - positions_m[-1]).T.astype(np.float32)
+    near_m = (SPEED_OF_LIGHT / carrier_hz / (4 * np.pi)) ** (2 / exponent)
+    distances_m = np.hypot(x[:, None] - x, y[:, None] - y)
+    return np.asarray((near_m / np.maximum(distances_m, near_m)) ** exponent)

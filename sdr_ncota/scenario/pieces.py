@@ -1,0 +1,98 @@
+"""From the names in a scenario to the pieces that are loaded, and their own settings."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from sdr_ncota.captures.playback import RecordedJammer
+from sdr_ncota.channel import jammers
+from sdr_ncota.channel.interferer import Interferer
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.registry import Piece, Registry, nearest
+from sdr_ncota.common.settings import OpenSection, Settings
+from sdr_ncota.optimizer.dgd import OPTIMIZERS
+from sdr_ncota.optimizer.interface import Optimizer
+from sdr_ncota.scenario.error_text import describe, unknown_key
+from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.catalogue import SCHEMES
+from sdr_ncota.scheme.interface import Consensus
+
+_JAMMERS: list[type[Interferer]] = [
+    jammers.Silence,
+    jammers.Gaussian,
+    jammers.FirstSample,
+    jammers.Tone,
+    jammers.Pulsed,
+    jammers.Replay,
+    jammers.Adaptive,
+    RecordedJammer,
+]
+INTERFERERS = Registry("interferer", _JAMMERS)
+KINDS: dict[type, Registry[Any]] = {
+    Consensus: SCHEMES,
+    Interferer: INTERFERERS,
+    Optimizer: OPTIMIZERS,
+}
+_Piece = TypeVar("_Piece", bound=type[Piece])
+_Section = TypeVar("_Section", bound=OpenSection)
+
+
+def register(piece: _Piece) -> _Piece:
+    """Let scenarios name a subclass of `Scheme`, `Interferer` or `Optimizer`. A class decorator."""
+    for base, registry in KINDS.items():
+        if isinstance(piece, type) and issubclass(piece, base):
+            if lacking := sorted(getattr(piece, "__abstractmethods__", ())):
+                raise InputError(f"{piece.__name__} must define {' and '.join(lacking)}")
+            if not (isinstance(piece.Settings, type) and issubclass(piece.Settings, Settings)):
+                raise InputError(f"{piece.__name__}.Settings must derive from sdr_ncota.Settings")
+            registry.add(piece)
+            return piece
+    raise InputError(f"register takes a subclass of Scheme, Interferer or Optimizer, not {piece!r}")
+
+
+def settings_of(piece: type[Piece], keys: Mapping[str, object], where: str = "") -> Settings:
+    """The piece's own settings, from among a section's keys."""
+    try:
+        own = piece.Settings.model_fields
+        return piece.Settings.model_validate({key: keys[key] for key in own if key in keys})
+    except ValidationError as error:
+        raise InputError(describe(error, where)) from None
+
+
+def with_pieces(scenario: Scenario) -> Scenario:
+    """The scenario with its pieces' keys checked, and their defaults filled in."""
+    SCHEMES[scenario.scheme]
+    schemes = {scenario.scheme: {}, **dict(scenario.schemes)}
+    for name, keys in schemes.items():
+        piece, where = SCHEMES[name], f"schemes.{name}"
+        if not isinstance(keys, dict):
+            raise InputError(f"{where} is a section: set one of its keys, as in {where}.KEY")
+        _require_known(keys, [piece], where)
+        schemes[name] = settings_of(piece, keys, where).model_dump(mode="json")
+    further = [_filled(j, INTERFERERS, f"jammers.{n}") for n, j in enumerate(scenario.jammers)]
+    return scenario.model_copy(
+        update={
+            "schemes": type(scenario.schemes)(**{k: v for k, v in schemes.items() if v}),
+            "optimizer": _filled(scenario.optimizer, OPTIMIZERS, "optimizer"),
+            "jammer": _filled(scenario.jammer, INTERFERERS, "jammer"),
+            "jammers": tuple(further),
+        }
+    )
+
+
+def _filled(section: _Section, registry: Registry[Any], where: str) -> _Section:
+    """It may also hold another kind's keys, so that a sweep can vary the kind."""
+    keys, declared = dict(section), type(section).model_fields
+    piece = registry[keys["kind"]]
+    _require_known(section.model_extra or {}, registry.all().values(), where)
+    own = settings_of(piece, keys, where).model_dump(mode="json")
+    return section.model_copy(update={key: own[key] for key in own if key not in declared})
+
+
+def _require_known(keys: Mapping[str, object], pieces: Iterable[type[Piece]], where: str) -> None:
+    known = [key for piece in pieces for key in piece.Settings.model_fields]
+    for key in keys:
+        if key not in known:
+            hint = nearest(key, known).replace("mean ", f"mean {where}.")
+            raise InputError(unknown_key((*where.split("."), key), hint))

@@ -15,8 +15,8 @@ from sdr_ncota.captures.contents import (
     Contents,
     Request,
     Stated,
+    UndescribedError,
 )
-from sdr_ncota.captures.contents import UndescribedError as UndescribedError
 from sdr_ncota.captures.extension import decode_frame, require_frame
 from sdr_ncota.captures.formats.detection import read_any
 from sdr_ncota.captures.formats.names import parse_name

@@ -53,8 +53,8 @@ class Metadata:
     least_samples: int
     """The samples that the segments and annotations speak of."""
     frame: Frame | None
-    newer_version: str | None
-    """The version of our extension, if it is one that this release cannot decode."""
+    no_frame_reason: str | None
+    """Why a recording that a run saved cannot be decoded here."""
 
 
 def parse_metadata(raw: bytes) -> Metadata:
@@ -70,6 +70,6 @@ def parse_metadata(raw: bytes) -> Metadata:
     document = validated(_Document, tables, "")
     ends = [part.sample_start + part.sample_count for part in document.annotations]
     ends += [part.sample_start for part in document.captures]
-    frame, newer = read_extension(tables["global"])
+    frame, reason = read_extension(tables["global"])
     least = max(ends, default=0) - document.core.offset
-    return Metadata(document.core, document.captures, least, frame, newer)
+    return Metadata(document.core, document.captures, least, frame, reason)

@@ -7,7 +7,8 @@ import numpy as np
 import scipy.fft
 from pydantic import model_validator
 
-from sdr_ncota.captures.capture import BLOCK_SAMPLES, UndescribedError, open_capture
+from sdr_ncota.captures.capture import BLOCK_SAMPLES, open_capture
+from sdr_ncota.captures.contents import UnchosenError, UndescribedError
 from sdr_ncota.channel.impairments import cyclic
 from sdr_ncota.channel.interferer import Band, Interferer
 from sdr_ncota.channel.settings import PlaybackSettings
@@ -44,10 +45,14 @@ class RecordedJammer(Interferer):
                 settings.file,
                 sample_rate_hz=settings.file_rate_hz,
                 sample_type=settings.file_format,
+                channel=settings.file_channel,
+                select=settings.file_select,
             )
             self._up, self._down = _ratio(capture.sample_rate_hz, band.sample_rate_hz)
             self._filter = _low_pass(max(self._up, self._down))
             self._scale = self._mean_power() ** -0.5
+        except UnchosenError as error:
+            raise InputError(f"{error} (see jammer.file_select)") from None
         except UndescribedError as error:
             raise InputError(f"{error} (see jammer.file_format and jammer.file_rate_hz)") from None
         except InputError as error:

@@ -8,22 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import IQ
-from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.sample_names import parse_sample_name
 
 LARGEST = 2.0**32
 """No converter's samples are larger, even unscaled."""
 
-_NAME = re.compile(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?")
-_OTHER_NAMES = {
-    **dict.fromkeys(("fc32", "cfile", "complex"), "cf32"),
-    **dict.fromkeys(("cs16", "sc16", "complex32s"), "ci16"),
-    **dict.fromkeys(("cs8", "sc8", "complex16s"), "ci8"),
-    "fc64": "cf64",
-    "cs32": "ci32",
-    "complex16u": "cu8",
-    "complex32u": "cu16",
-}
-"""UHD's, GNU Radio's and SoapySDR's, and Universal Radio Hacker's, which count I and Q together."""
 _FEWEST_VALUES = 16
 """A handful of distinct values, as in an unfiltered constellation, can look like anything."""
 
@@ -39,14 +28,8 @@ class SampleType:
     @classmethod
     def parse(cls, text: str) -> Self:
         """From a name such as ``ci16_le``. Without a byte order it is little-endian."""
-        name = text.strip().lower()
-        found = _NAME.fullmatch(_OTHER_NAMES.get(name, name))
-        if not found:
-            raise InputError(
-                f"{text[:40]!r} is not a SigMF sample type, such as cf32, ci16, ci8, cu8 or cf64_be"
-            )
-        order, size = ">" if found[3] == "b" else "<", int(found[2][1:]) // 8
-        return cls.of(np.dtype(f"{order}{found[2][0]}{size}"), found[1] == "c")
+        component, is_complex = parse_sample_name(text)
+        return cls.of(np.dtype(component), is_complex)
 
     @classmethod
     def of(cls, component: np.dtype[Any], is_complex: bool) -> Self:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from sdr_ncota.common.sample_names import parse_sample_name
 from sdr_ncota.common.settings import (
     ANY_CASE,
     AUTO,
@@ -123,11 +124,23 @@ class BurstSettings(Settings):
 
 class PlaybackSettings(Settings):
     file: str = ""
-    """`recording`: a SigMF recording or archive, or a raw capture."""
-    file_format: Annotated[Annotated[Literal["cf32", "ci16"], ANY_CASE] | None, AUTO] = None
-    """`recording`: the sample type of a raw capture. `auto` goes by the file's suffix."""
+    """`recording`: [any capture that `inspect` opens](recordings.md#files-it-opens)."""
+    file_format: Annotated[str | None, AUTO] = None
+    """`recording`: a raw capture's sample type, as for `--format`. `auto` goes by its name."""
     file_rate_hz: Annotated[Annotated[Hertz, Field(ge=1e3, le=1e10)] | None, AUTO] = None
-    """`recording`: the sample rate of a raw capture."""
+    """`recording`: its sample rate. `auto` takes it from the file or its name."""
+    file_select: str = Field(default="", coerce_numbers_to_str=True)
+    """`recording`: the array or recording to play, if the file holds several."""
+    file_channel: Whole = Field(default=0, ge=0)
+    """`recording`: the channel to play, counted from 0."""
+
+    @field_validator("file_format")
+    @classmethod
+    def _names_a_sample_type(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        parse_sample_name(name)
+        return name.strip().lower()
 
 
 class _AnyJammer(OpenSection):

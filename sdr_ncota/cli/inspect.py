@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.options import Overwrite
+from sdr_ncota.cli.options import Overwrite, Plugins
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
 
@@ -44,6 +44,7 @@ def inspect(
         typer.Option(metavar="PNG", help="The sheet. Default: a new file, named after FILE, here."),
     ] = None,
     overwrite: Overwrite = False,
+    plugin: Plugins = None,
 ) -> None:
     """Draw a capture on one sheet, and name what is wrong with it."""
     from sdr_ncota.captures.capture import open_capture, printable

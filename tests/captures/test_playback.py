@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+import scipy.io
+import scipy.io.wavfile
 
 from sdr_ncota import InputError, measure_bias
 from sdr_ncota.experiment.setup import Setup
@@ -76,3 +78,41 @@ def test_a_recorded_jammer_biases_ncota_alone(jammed, noise, scheme, biased):
     """Without bias, the norm over 48 entries is its standard error, give or take a tenth."""
     found = measure_bias(jammed(noise, 4e6, {"scheme": scheme}, "paper"), trials=1000)
     assert (found.relative_bias > 2 * found.relative_stderr) == biased
+
+
+def recorded(small, path, **keys):
+    return small({"jammer": {"kind": "recording", "file": str(path), **keys}}, "pluto-bench")
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("a.wav", {}),
+        ("g001_915M_2000k.cu8", {}),
+        ("a.mat", {"file_select": "rx", "file_channel": 1}),
+        ("a.bin", {"file_format": "CF64_BE", "file_rate_hz": "2 MHz"}),
+        ("g001_915M_250k.cu8", {"file_format": "complex32s", "file_rate_hz": "2 MHz"}),
+    ],
+)
+def test_what_inspect_opens_plays_with_the_same_options(small, tmp_path, name, keys):
+    iq, path = 0.9 * tone(50e3, 2e6, 4000), tmp_path / name
+    variables = {"tx": iq.conj(), "rx": np.array([0 * iq, iq]), "fs": 2e6}
+    {
+        "a.wav": lambda: scipy.io.wavfile.write(path, 2_000_000, iq.view(float).reshape(-1, 2)),
+        "g001_915M_2000k.cu8": lambda: (
+            np.rint(128 * iq.view(float) + 128).astype("u1").tofile(path)
+        ),
+        "a.mat": lambda: scipy.io.savemat(path, variables),
+        "a.bin": lambda: iq.astype(">c16").tofile(path),
+        "g001_915M_250k.cu8": lambda: (2**15 * iq.view(float)).astype("<i2").tofile(path),
+    }[name]()
+    played = Setup.of(recorded(small, path, **keys)).interferer().emit(0, 1000)
+    np.testing.assert_allclose(played, tone(50e3, RATE_HZ, 1000), atol=0.01)
+
+
+def test_the_key_for_a_choice_or_a_type_is_named(small, tmp_path, noise):
+    np.savez(path := tmp_path / "a.npz", tx=noise, rx=noise)
+    with pytest.raises(InputError, match=r"choose one of tx .*, rx .*jammer\.file_select"):
+        Setup.of(recorded(small, path)).interferer()
+    with pytest.raises(InputError, match=r"jammer\.file_format.*not a SigMF sample type"):
+        recorded(small, path, file_format="float")

@@ -9,7 +9,6 @@ from sdr_ncota.captures.contents import Contents, Request, Stated, parsing
 from sdr_ncota.captures.extent import Extent, Joined
 from sdr_ncota.captures.formats import archives
 from sdr_ncota.captures.formats.interleaved import read_interleaved
-from sdr_ncota.captures.frame import VERSION
 from sdr_ncota.captures.metadata import MAX_METADATA_BYTES, Metadata, Segment, parse_metadata
 from sdr_ncota.captures.samples import SampleType
 from sdr_ncota.common.errors import InputError
@@ -44,11 +43,7 @@ def _contents(metadata: Metadata, data: Extent, request: Request) -> Contents:
             f"it is truncated, or is not {sample_type.name}: the metadata describes "
             f"{metadata.least_samples:,} samples, and there are {found.samples:,}"
         )
-    if metadata.newer_version:
-        reason = (
-            f"Its frame has format {metadata.newer_version!r}, and this release decodes "
-            f"{VERSION}: upgrade sdr-ncota."
-        )
+    if reason := metadata.no_frame_reason:
         found = replace(found, remarks=(reason, *found.remarks), no_frame_reason=reason)
     carriers = {part.frequency for part in metadata.captures} - {None}
     if len(carriers) > 1:

@@ -14,14 +14,14 @@ from scipy.spatial.distance import pdist
 from sdr_ncota import load_scenario
 from sdr_ncota.channel.layout import place
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.experiment.results import COLUMNS
+from sdr_ncota.experiment.results import FIRST_COLUMNS
 from sdr_ncota.plots.curves import Curve, plot_curves
 from sdr_ncota.plots.style import png
 from sdr_ncota.sweep.averages import SPREAD, airtime_to
 
 TARGET_ERROR = 0.1
 METRICS = "normalized_error", "suboptimality_gap", "test_error"
-FIELDS = "seed", *COLUMNS
+FIELDS = "seed", *FIRST_COLUMNS
 Runs = dict[str, Real]
 """Each column as ``[seeds, measurements]``."""
 

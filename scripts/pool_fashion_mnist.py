@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sdr_ncota.learning.fashion_mnist import SHIPPED_PER_CLASS, read_pooled
+from sdr_ncota.learning.fashion_mnist import SHIPPED_PER_CLASS, pooled, read_split
 
 TARGET = Path(__file__).parents[1] / "sdr_ncota" / "learning" / "data" / "fashion_mnist.npz"
 
@@ -21,8 +21,8 @@ def main() -> None:
     folder = parser.parse_args().folder
     np.savez_compressed(
         TARGET,
-        train=read_pooled(folder, "train", SHIPPED_PER_CLASS),
-        test=read_pooled(folder, "t10k", SHIPPED_PER_CLASS),
+        train=pooled(read_split(folder, "train", SHIPPED_PER_CLASS)),
+        test=pooled(read_split(folder, "t10k", SHIPPED_PER_CLASS)),
     )
 
 

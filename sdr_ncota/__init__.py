@@ -25,9 +25,12 @@ if TYPE_CHECKING:
     from sdr_ncota.experiment.results import Result, load_result, plot_results
     from sdr_ncota.inspection.findings import Inspection, inspect_capture
     from sdr_ncota.learning.custom import custom_problem
+    from sdr_ncota.learning.networks.problem import torch_problem
     from sdr_ncota.learning.problem import Problem
     from sdr_ncota.learning.quadratic import consensus, least_squares
+    from sdr_ncota.learning.shards import deal_samples
     from sdr_ncota.learning.softmax import classification
+    from sdr_ncota.learning.tasks import Task
     from sdr_ncota.optimizer.interface import Optimizer, Step
     from sdr_ncota.optimizer.steps import StepRule
     from sdr_ncota.scenario.files import load_scenario
@@ -48,9 +51,12 @@ _HOMES = {
     "experiment.results": ("Result", "load_result", "plot_results"),
     "inspection.findings": ("Inspection", "inspect_capture"),
     "learning.custom": ("custom_problem",),
+    "learning.networks.problem": ("torch_problem",),
     "learning.problem": ("Problem",),
     "learning.quadratic": ("consensus", "least_squares"),
+    "learning.shards": ("deal_samples",),
     "learning.softmax": ("classification",),
+    "learning.tasks": ("Task",),
     "optimizer.interface": ("Optimizer", "Step"),
     "optimizer.steps": ("StepRule",),
     "scenario.files": ("load_scenario",),
@@ -88,10 +94,12 @@ __all__ = [
     "Step",
     "StepRule",
     "Symbols",
+    "Task",
     "classification",
     "consensus",
     "coordinate",
     "custom_problem",
+    "deal_samples",
     "inspect_capture",
     "least_squares",
     "load_result",
@@ -102,6 +110,7 @@ __all__ = [
     "register",
     "run_node",
     "simulate",
+    "torch_problem",
 ]
 
 

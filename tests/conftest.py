@@ -2,6 +2,7 @@
 
 import json
 import os
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -19,6 +20,11 @@ def pytest_addoption(parser):
         "--require-radio-libraries",
         action="store_true",
         help="fail, instead of skipping, the tests whose radio library is missing",
+    )
+    parser.addoption(
+        "--require-torch",
+        action="store_true",
+        help="fail, instead of skipping, the tests that need PyTorch if it is missing",
     )
     group.addoption(
         "--radio",
@@ -51,6 +57,14 @@ def needs_soapy(pytestconfig):
     _require(pytestconfig, _first_fault([check_soapy()]) or SOAPY_MODULE.missing_tools())
     # SoapySDR reads this once, when it opens its first device.
     os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(SOAPY_MODULE.build().parent)
+
+
+@pytest.fixture(scope="session")
+def torch(pytestconfig):
+    """The module, which is an optional extra."""
+    load = import_module if pytestconfig.getoption("--require-torch") else pytest.importorskip
+    load("safetensors")
+    return load("torch")
 
 
 def _first_fault(checks):

@@ -63,6 +63,7 @@ class RunCheckpoint(_Checkpoint):
     """The latest telemetry, with NaN for a node that sent none."""
     scalars: Scalars = Field(default_factory=dict)
     past_scalars: dict[int, Scalars] = Field(default_factory=dict)
+    landmarks: tuple[float, ...] = ()
 
 
 def run_path(folder: Path) -> Path:

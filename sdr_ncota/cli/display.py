@@ -67,12 +67,17 @@ def report(results: Sequence["Result"], folder: Path) -> None:
             final.normalized_error,
             final.suboptimality_gap,
             final.test_error,
+            final.node_test_error,
+            final.worst_test_error,
         )
         rows.append([result.label, str(summary.rounds), *map(_number, values)])
     best = results[0].summary.optimum
     if best.test_error is not None:
-        rows.append(["The optimum", "", "", "0", "0", _number(best.test_error)])
+        rows.append(["The optimum", "", "", "0", "0", _number(best.test_error), "", ""])
     headers = ["", "rounds", "airtime\n(s)", "normalized\nerror", "gap", "test\nerror"]
+    headers += ["nodes'\nmean", "worst\nnode"]
+    if all(result.summary.final.test_error is None for result in results):
+        headers, rows = headers[:-2], [row[:-2] for row in rows]
     output.print(table(headers, rows))
     for result in results:
         clipping = [node for node in result.summary.nodes if node.clipped_samples]

@@ -1,12 +1,14 @@
 """The commands that run on the loopback, in one process."""
 
 import json
+import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.live import show_notices
 from sdr_ncota.cli.options import (
     INTERRUPTED,
     Out,
@@ -66,6 +68,7 @@ def run(
     """Simulate a scenario, and save its result."""
     from sdr_ncota.simulation.run import simulate
 
+    show_notices(logging.WARNING, "warning: ")
     chosen = read_scenario(scenario, settings, rounds, seed)
     with (
         result_folder(out, scenario) as folder,

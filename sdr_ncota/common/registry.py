@@ -12,7 +12,7 @@ NAME_PATTERN = r"^[a-z0-9][a-z0-9-]{0,63}$"
 
 
 class Piece:
-    """A scheme, an interferer or an optimizer."""
+    """A scheme, an interferer, an optimizer or a task."""
 
     name: ClassVar[str]
     """What a scenario calls it: lower-case letters, digits and ``-``."""

@@ -1,5 +1,6 @@
 """Measures the models on a schedule, and ends in a result."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import astuple
@@ -7,21 +8,30 @@ from dataclasses import astuple
 import numpy as np
 
 from sdr_ncota.common.arrays import Real
+from sdr_ncota.experiment.diagnosis import Circumstances, diagnose
 from sdr_ncota.experiment.results import COLUMNS, SHARED, NodeSummary, Result, Summary
 from sdr_ncota.learning.metrics import Evaluator, Metrics
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.interface import Scalars
 
-_ROWS = 250
+logger = logging.getLogger(__name__)
+
+_MANY_NODES = 20
+"""With more, testing each one's model would slow the run, so only every tenth row has that."""
 
 
 class History:
     def __init__(self, scenario: Scenario, problem: Problem, radius: float) -> None:
-        self._scenario, self._radius = scenario, radius
+        self._scenario, self._problem, self._radius = scenario, problem, radius
+        # A problem that was made in Python has warned already.
+        if scenario.task.kind != "custom":
+            for note in filter(None, [*problem.notes, problem.handicap]):
+                logger.warning("%s", note)
         self._evaluator = Evaluator(problem)
-        self._every = scenario.metrics_every or -(-scenario.rounds // _ROWS)
+        self._every = scenario.metrics_every or -(-scenario.rounds // problem.measurements)
         self.started_s = time.monotonic()
         self.rows: dict[int, Metrics] = {}
         """By the number of rounds completed."""
@@ -30,10 +40,11 @@ class History:
     def is_due(self, rounds: int) -> bool:
         return rounds % self._every == 0 or rounds == self._scenario.rounds
 
-    def measure(self, rounds: int, models: Real, scalars: Scalars) -> None:
+    def measure(self, rounds: int, models: Real, scalars: Scalars, last: bool = False) -> None:
         """Rows of NaN stand for nodes whose models are not known, and are left out."""
         known = models[~np.isnan(models[:, 0])]
-        self.rows[rounds] = self._evaluator.measure(known) if len(known) else Metrics()
+        each_node = last or len(known) <= _MANY_NODES or rounds % (10 * self._every) == 0
+        self.rows[rounds] = self._evaluator.measure(known, each_node) if len(known) else Metrics()
         self.scalars[rounds] = dict(scalars)
 
     def result(
@@ -47,7 +58,7 @@ class History:
         nodes: Sequence[NodeSummary],
     ) -> Result:
         scenario = self._scenario
-        self.measure(rounds, models, scalars)
+        self.measure(rounds, models, scalars, last=True)
         summary = Summary(
             scheme=scenario.scheme,
             rounds=rounds,
@@ -61,10 +72,28 @@ class History:
             steps=steps,
             scalars=dict(scalars),
             nodes=list(nodes),
+            notes=list(self._problem.notes),
+            diagnosis=self._diagnose(rounds, models, nodes),
         )
+        for finding in summary.diagnosis if not summary.interrupted else []:
+            logger.warning("%s", finding)
         rows = [(k, k * round_s, *astuple(row)) for k, row in sorted(self.rows.items())]
         columns = dict(zip(COLUMNS, np.array(rows, float).T, strict=True))
         for name in scalars:
             values = [self.scalars.get(k, {}).get(name, np.nan) for k in sorted(self.rows)]
             columns[SHARED + name] = np.array(values)
-        return Result(scenario, summary, columns, models)
+        return Result(scenario, summary, columns, models, self._problem.readout)
+
+    def _diagnose(self, rounds: int, models: Real, nodes: Sequence[NodeSummary]) -> list[str]:
+        scenario, scheme = self._scenario, SCHEMES[self._scenario.scheme]
+        circumstances = Circumstances(
+            rounds=rounds,
+            scheme=scenario.scheme,
+            radius=self._radius if scheme.bounded else None,
+            noisy=scheme.hears_jammer,
+            jammed=scheme.hears_jammer and any(j.kind != "none" for j in scenario.all_jammers),
+            clipped_share=sum(node.clipped_samples > rounds for node in nodes) / len(nodes),
+            missed_share=sum(node.missed_rounds for node in nodes) / max(1, rounds * len(nodes)),
+        )
+        rows = [row for _, row in sorted(self.rows.items())]
+        return diagnose(rows, self._evaluator.optimum, models, self._problem, circumstances)

@@ -7,15 +7,19 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.learning.metrics import Metrics, Optimum
+from sdr_ncota.learning.problem import warn
+from sdr_ncota.learning.readout import DESCRIPTION, WEIGHTS, Readout, required
+from sdr_ncota.learning.stored import load_readout
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scenario.files import from_tables, read_tables, to_toml
 from sdr_ncota.scenario.schema import Scenario
@@ -29,6 +33,8 @@ if TYPE_CHECKING:
 FORMAT = 1
 METRICS = tuple(each.name for each in fields(Metrics))
 COLUMNS = ("round", "airtime_s", *METRICS)
+FIRST_COLUMNS = COLUMNS[:6]
+"""Those that every release has stored."""
 SHARED = "shared_"
 """Begins the name of a further column, which holds one of the scheme's scalars."""
 
@@ -67,6 +73,10 @@ class Summary(BaseModel):
     scalars: dict[Annotated[str, Field(pattern=SCALAR_NAME)], float] = {}
     """The scheme's, after the last round."""
     nodes: list[NodeSummary]
+    notes: list[str] = []
+    """What was dropped, filled in or assumed in reading the data."""
+    diagnosis: list[str] = []
+    """Empty, unless the run failed to learn or to agree."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +87,35 @@ class Result:
     """The columns of ``metrics.csv``, with NaN where the problem cannot supply one."""
     models: Real
     """``[nodes, d]`` after the last round."""
+    readout: Readout | None = field(default=None, repr=False)
+
+    def model(self, node: int | str | None = None) -> Real:
+        """That of the node with this number or name, or else the mean of those that are known."""
+        known, names = ~np.isnan(self.models[:, 0]), self.scenario.node_names
+        if node is not None:
+            places = {str(place): place for place in range(len(names))}
+            places |= {name: place for place, name in enumerate(names) if name == node}
+            if str(node) not in places:
+                raise InputError(
+                    f"there is no node {node!r}; the first are {', '.join(names[:12])}"
+                )
+            known &= np.arange(len(names)) == places[str(node)]
+        if not known.any():
+            raise InputError("the result does not hold that model: its node sent no telemetry")
+        return np.asarray(self.models[known].mean(axis=0, dtype=float))
+
+    def predict(
+        self, rows: Any, *, node: int | str | None = None, probabilities: bool = False
+    ) -> NDArray[Any]:
+        """What `model` says of new rows, in the units and class names of the training data."""
+        notes: list[str] = []
+        predictions = required(self.readout).predict(self.model(node), rows, probabilities, notes)
+        warn(notes)
+        return predictions
+
+    def state_dict(self, node: int | str | None = None) -> dict[str, Any]:
+        """A network's `model`, for its module's ``load_state_dict``."""
+        return required(self.readout).state_dict(self.model(node))
 
     @property
     def label(self) -> str:
@@ -93,12 +132,16 @@ class Result:
         from sdr_ncota.plots.style import png
 
         path = claim_folder(Path(folder), overwrite=overwrite)
-        (path / "summary.json").unlink(missing_ok=True)
+        for name in ("summary.json", DESCRIPTION, WEIGHTS):
+            (path / name).unlink(missing_ok=True)
         write_atomically(path / "scenario.toml", to_toml(self.scenario).encode())
         write_atomically(path / "metrics.csv", self._csv().encode())
         models = io.BytesIO()
         np.save(models, self.models)
         write_atomically(path / "models.npy", models.getvalue())
+        if self.readout and not np.isnan(self.models[:, 0]).all():
+            for name, content in self.readout.files(self.model()).items():
+                write_atomically(path / name, content)
         write_atomically(path / "curves.png", png(plot_results([self])))
         write_atomically(path / "summary.json", self.summary.model_dump_json(indent=2).encode())
 
@@ -131,6 +174,8 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         with (path / "metrics.csv").open(newline="", encoding="utf-8-sig") as file:
             rows = list(csv.DictReader(file))
         names = [*COLUMNS, *(SHARED + name for name in summary.scalars)]
+        later = dict.fromkeys(COLUMNS[len(FIRST_COLUMNS) :], "")
+        rows = [later | row for row in rows]
         metrics = {name: np.array([float(row[name] or "nan") for row in rows]) for name in names}
         models = np.load(path / "models.npy")
     except ValidationError as error:
@@ -141,4 +186,4 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     except (OSError, ValueError, TypeError, EOFError) as error:
         raise InputError(f"cannot read the result in {path}: {error}") from None
     scenario = from_tables(*read_tables(path / "scenario.toml"), to_run=False)
-    return Result(scenario, summary, metrics, models)
+    return Result(scenario, summary, metrics, models, load_readout(path))

@@ -1,1 +1,1 @@
-"""Objectives, data, step sizes, the DGD update and its metrics."""
+"""What the nodes learn: problems, their data, their metrics, and predictions from a model."""

@@ -1,27 +1,31 @@
 """A user's own local objectives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.learning.problem import Problem, count, finite_array, positive
+from sdr_ncota.learning.problem import DECAY, Problem, count, finite_array, positive, roomy_radius
+from sdr_ncota.learning.seeded import Minibatches
 from sdr_ncota.learning.settings import MAX_DIMENSION, MAX_VALUES, Profile
 
 _SOLVER_STEPS = 20_000
 
 
 def custom_problem(
-    gradient: Callable[[int, Real], ArrayLike],
+    gradient: Callable[..., ArrayLike],
     *,
     nodes: int,
     dimension: int,
-    radius: float,
-    smoothness: float,
-    strong_convexity: float,
+    radius: float | None = None,
+    smoothness: float | None = None,
+    strong_convexity: float | None = None,
+    learning_rate: float | None = None,
+    samples: int | Sequence[int] | None = None,
+    batch_size: int | None = None,
     loss: Callable[[int, Real], float] | None = None,
     test_error: Callable[[Real], float] | None = None,
     initial_model: ArrayLike | None = None,
@@ -29,11 +33,16 @@ def custom_problem(
 ) -> Problem:
     """Any local objectives, given by ``gradient(node, w)``, which returns ∇f_node(w).
 
-    ``radius`` bounds the optimum's norm. ``smoothness`` (L) and ``strong_convexity`` (μ) set the
-    step sizes, and estimates will do. ``loss(node, w)`` and ``test_error(w)`` add metrics.
+    For a strongly convex problem, ``smoothness`` (L) and ``strong_convexity`` (μ) set the step
+    sizes, and estimates will do. Any other needs ``learning_rate`` or ``smoothness``, and has no
+    optimum to measure against. ``radius`` bounds the optimum's norm, for the schemes that need a
+    ball. ``loss(node, w)`` and ``test_error(w)`` add metrics.
 
-    A node process asks for its own gradient only. The metrics ask for every node's, to find the
-    optimum; pass ``find_optimum=False`` where no one process has all the data.
+    Given ``samples``, the number on every node or on each, the call is ``gradient(node, w, rows)``.
+    ``rows`` are ``batch_size`` sample numbers, which the seed, the node and the round decide.
+
+    A node process asks for its own gradient only. The metrics ask for every node's gradient and
+    loss; pass ``find_optimum=False`` where no one process has all the data.
     """
     nodes = count("nodes", nodes, 2, MAX_VALUES)
     dimension = count("dimension", dimension, 1, MAX_DIMENSION)
@@ -42,20 +51,45 @@ def custom_problem(
         start = finite_array("initial_model", initial_model, 1)
         if len(start) != dimension:
             raise InputError(f"initial_model must have shape ({dimension},), not {start.shape}")
-    if positive("strong_convexity", strong_convexity) > positive("smoothness", smoothness):
+    convexity = positive("strong_convexity", strong_convexity) if strong_convexity else 0.0
+    step = None if learning_rate is None else positive("learning_rate", learning_rate)
+    if smoothness is not None:
+        smoothness = positive("smoothness", smoothness)
+    elif step is not None and not convexity:
+        smoothness = 1 / step
+    else:
+        raise InputError("give smoothness, or for a problem that is not convex a learning_rate")
+    if convexity > smoothness:
         raise InputError(f"strong_convexity {strong_convexity} exceeds smoothness {smoothness}")
-    return _Custom(
+    sizes = _sizes(samples, nodes)
+    if batch_size is not None and not sizes:
+        raise InputError("batch_size needs samples, the number that each node holds")
+    problem = _Custom(
         nodes,
         dimension,
-        float(strong_convexity),
-        float(smoothness),
-        positive("radius", radius),
+        convexity,
+        smoothness,
+        roomy_radius(start) if radius is None else positive("radius", radius),
         gradient,
         loss,
         test_error,
         start,
         find_optimum,
+        sizes,
+        None if batch_size is None else Minibatches(sizes, batch_size),
     )
+    problem.learning_step = step if convexity else step or 1 / smoothness
+    problem.decay = None if convexity else DECAY
+    return problem
+
+
+def _sizes(samples: int | Sequence[int] | None, nodes: int) -> list[int]:
+    if samples is None:
+        return []
+    sizes = np.ravel(samples).tolist() * (1 if np.ndim(samples) else nodes)
+    if len(sizes) != nodes:
+        raise InputError(f"samples has {len(sizes)} entries for {nodes} nodes")
+    return [count("samples", size, 1, MAX_VALUES) for size in sizes]
 
 
 @dataclass(eq=False)
@@ -65,16 +99,27 @@ class _Custom(Problem):
     strong_convexity: float
     smoothness: float
     _radius: float
-    _gradient: Callable[[int, Real], ArrayLike]
+    _gradient: Callable[..., ArrayLike]
     _loss: Callable[[int, Real], float] | None
     _test_error: Callable[[Real], float] | None
     _start: Real
     _find_optimum: bool
+    _sizes: list[int]
+    _batches: Minibatches | None
 
     def gradients(self, models: Real, first_node: int = 0) -> Real:
+        return self._on_rows(models, first_node, lambda node: np.arange(self._sizes[node]))
+
+    def round_gradients(self, models: Real, first_node: int, round_index: int, seed: int) -> Real:
+        if (batches := self._batches) is None:
+            return self.gradients(models, first_node)
+        return self._on_rows(models, first_node, lambda node: batches.rows(node, round_index, seed))
+
+    def _on_rows(self, models: Real, first_node: int, rows: Callable[[int], Index]) -> Real:
         out = np.empty_like(models)
         for node, model in enumerate(models, first_node):
-            gradient = np.asarray(self._gradient(node, model.astype(float)))
+            batch = [rows(node)] if self._sizes else []
+            gradient = np.asarray(self._gradient(node, model.astype(float), *batch))
             if gradient.shape != (self.dimension,):
                 raise InputError(
                     f"the gradient of node {node} has shape {gradient.shape}, "
@@ -99,7 +144,7 @@ class _Custom(Problem):
 
     def _solve(self) -> Real | None:
         """Accelerated projected descent, with restarts. None if it does not settle."""
-        if not self._find_optimum:
+        if not self._find_optimum or not self.strong_convexity:
             return None
         model = ahead = self._start
         momentum = 0

@@ -5,46 +5,53 @@ import math
 import zlib
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.learning.settings import MAX_VALUES
-from sdr_ncota.learning.softmax import classification
+from sdr_ncota.learning.settings import MAX_VALUES, TaskSettings
+from sdr_ncota.learning.shards import Dealing
+from sdr_ncota.learning.softmax import Softmax
 
 CLASSES = 10
 SHIPPED_PER_CLASS = 100
 
+Images = NDArray[np.unsignedinteger[Any]]
+"""``[classes, images, side, side]``."""
 
-def fashion_mnist(nodes: int, regularization: float, per_class: int, folder: str = "") -> Problem:
+
+def fashion_mnist(task: TaskSettings, nodes: int) -> Problem:
     """The paper's task, from the images in the package or from a folder of IDX files."""
-    if folder:
-        train = read_pooled(Path(folder), "train", per_class)
-        test = read_pooled(Path(folder), "t10k", SHIPPED_PER_CLASS)
-    elif per_class > SHIPPED_PER_CLASS:
+    train, test = (pooled(images) for images in read_images(task))
+    labels = class_labels(train)
+    dealing = Dealing(nodes, None, task.deal or "label", task.concentration, task.seed)
+    held_out = _features(test), class_labels(test)
+    return Softmax(_features(train), labels, dealing.shards(labels), task.regularization, held_out)
+
+
+def read_images(task: TaskSettings) -> tuple[Images, Images]:
+    """The training and the test images: 28×28 from a folder, or 7×7 from the package."""
+    per_class = task.images_per_class
+    if task.data_dir:
+        folder = Path(task.data_dir)
+        return read_split(folder, "train", per_class), read_split(folder, "t10k", SHIPPED_PER_CLASS)
+    if per_class > SHIPPED_PER_CLASS:
         raise InputError(
             f"task.images_per_class is {per_class}, and the package holds {SHIPPED_PER_CLASS}; "
             "name the full IDX files in task.data_dir"
         )
-    else:
-        packed = resources.files(__package__) / "data" / "fashion_mnist.npz"
-        with packed.open("rb") as file, np.load(file) as arrays:
-            train, test = arrays["train"][:, :per_class], arrays["test"]
-    return classification(
-        _features(train),
-        np.repeat(np.arange(CLASSES), train.shape[1]),
-        nodes=nodes,
-        regularization=regularization,
-        test_features=_features(test),
-        test_labels=np.repeat(np.arange(CLASSES), test.shape[1]),
-    )
+    packed = resources.files(__package__) / "data" / "fashion_mnist.npz"
+    with packed.open("rb") as file, np.load(file) as arrays:
+        train, test = (arrays[name].reshape(CLASSES, -1, 7, 7) for name in ("train", "test"))
+    return train[:, :per_class], test
 
 
-def read_pooled(folder: Path, split: str, per_class: int) -> NDArray[np.uint16]:
-    """``[classes, per_class, 49]``: sums over 4×4 pixels of each class's first images."""
+def read_split(folder: Path, split: str, per_class: int) -> Images:
+    """Each class's first images."""
     images = _read_idx(folder, f"{split}-images-idx3-ubyte", 3)
     labels = _read_idx(folder, f"{split}-labels-idx1-ubyte", 1)
     if images.shape != (len(labels), 28, 28):
@@ -54,8 +61,18 @@ def read_pooled(folder: Path, split: str, per_class: int) -> NDArray[np.uint16]:
     rows = [np.flatnonzero(labels == label)[:per_class] for label in range(CLASSES)]
     if (fewest := min(map(len, rows))) < per_class:
         raise InputError(f"{folder}: a class has {fewest} {split} images; {per_class} are needed")
-    blocks = images[np.array(rows)].reshape(CLASSES, per_class, 7, 4, 7, 4)
-    return np.asarray(blocks.sum(axis=(3, 5)), np.uint16).reshape(CLASSES, per_class, 49)
+    return images[np.array(rows)]
+
+
+def pooled(images: Images) -> NDArray[np.uint16]:
+    """``[classes, images, 49]``: sums over 4×4 pixels, as the package holds them."""
+    block = images.shape[-1] // 7
+    sums = images.reshape(CLASSES, -1, 7, block, 7, block).sum(axis=(3, 5))
+    return np.asarray(sums, np.uint16).reshape(CLASSES, -1, 49)
+
+
+def class_labels(images: Images) -> Index:
+    return np.repeat(np.arange(CLASSES), images.shape[1])
 
 
 def _features(sums: NDArray[np.uint16]) -> Real:

@@ -16,9 +16,15 @@ class Metrics:
     suboptimality_gap: float | None = None
     """F(w̄) − F(w*), for the mean model w̄."""
     test_error: float | None = None
-    """Of w̄."""
+    """Of w̄, which no node holds."""
     consensus_error: float | None = None
     """The mean of ‖w_i − w̄‖², which needs no optimum."""
+    node_test_error: float | None = None
+    """The mean over the nodes' own models."""
+    worst_test_error: float | None = None
+    """Of the worst node's model."""
+    training_loss: float | None = None
+    """F(w̄), which needs no optimum."""
 
 
 @dataclass(frozen=True)
@@ -39,16 +45,19 @@ class Evaluator:
             objective, test_error = problem.objective(best), problem.test_error(best)
             self.optimum = Optimum(_finite(objective), norm, _finite(test_error))
 
-    def measure(self, models: Real) -> Metrics:
+    def measure(self, models: Real, each_node: bool = True) -> Metrics:
         mean = models.mean(axis=0, dtype=float)
         spread = float(np.mean(np.vecdot(models - mean, models - mean)))
         best, error, gap = self._problem.optimum, None, None
         if best is not None and self.optimum.norm:
             error = (spread + float(np.sum((mean - best) ** 2))) / self.optimum.norm**2
-        if self.optimum.objective is not None:
-            objective = _finite(self._problem.objective(mean))
-            gap = None if objective is None else objective - self.optimum.objective
-        return Metrics(error, gap, _finite(self._problem.test_error(mean)), spread)
+        loss = _finite(self._problem.objective(mean))
+        if loss is not None and self.optimum.objective is not None:
+            gap = loss - self.optimum.objective
+        test_error = _finite(self._problem.test_error(mean))
+        own = self._problem.test_errors(models) if each_node and test_error is not None else None
+        usual, worst = (None, None) if own is None else (float(own.mean()), float(own.max()))
+        return Metrics(error, gap, test_error, spread, _finite(usual), _finite(worst), loss)
 
 
 def _finite(value: float | None) -> float | None:

@@ -1,21 +1,29 @@
 """What DGD needs to know about a learning problem."""
 
 import math
+import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.learning.readout import Readout, required
 from sdr_ncota.learning.settings import Profile
+
+DECAY = 0.001
+"""δ for a problem that is not convex: its learning step has halved after 1000 rounds."""
 
 
 class Problem(ABC):
     """Minimise F(w) = (1/N)·Σ f_i(w), where only node i knows f_i.
 
-    Make one with `custom_problem`, `classification`, `least_squares` or `consensus`.
+    Make one with `classification`, `least_squares`, `consensus`, `torch_problem` or
+    `custom_problem`.
     """
 
     nodes: int
@@ -28,6 +36,15 @@ class Problem(ABC):
     """η₀, for a problem whose μ and L do not give it."""
     decay: float | None = None
     """δ, likewise."""
+    measurements = 250
+    """How often a run measures its models, unless the scenario says."""
+    notes: tuple[str, ...] = ()
+    """What was dropped, filled in or assumed in reading the data."""
+    handicap = ""
+    """What about the data is likely to stop learning, and its cure."""
+    readout: Readout | None = None
+    landmarks: tuple[float, ...] = ()
+    """A few numbers that are equal on two hosts if a model means the same on both."""
 
     @abstractmethod
     def gradients(self, models: Real, first_node: int = 0) -> Real:
@@ -53,6 +70,28 @@ class Problem(ABC):
         """The share of test samples that a model gets wrong, if there are any."""
         return None
 
+    def test_errors(self, models: Real) -> Real | None:
+        """`test_error` for each of ``[nodes, d]``."""
+        errors = [self.test_error(model) for model in models]
+        return None if None in errors else np.array(errors)
+
+    def predict(self, model: ArrayLike, rows: Any, *, probabilities: bool = False) -> NDArray[Any]:
+        """What a model says of new rows, in the units and class names of the training data."""
+        notes: list[str] = []
+        predictions = required(self.readout).predict(self._model(model), rows, probabilities, notes)
+        warn(notes)
+        return predictions
+
+    def state_dict(self, model: ArrayLike) -> dict[str, Any]:
+        """A model of a `torch_problem`, for its module's ``load_state_dict``."""
+        return required(self.readout).state_dict(self._model(model))
+
+    def _model(self, model: ArrayLike) -> Real:
+        vector = finite_array("model", model, 1)
+        if len(vector) != self.dimension:
+            raise InputError(f"model must have shape ({self.dimension},), not {vector.shape}")
+        return vector
+
     def initial_models(self) -> Real:
         """``[nodes, d]``."""
         return np.zeros((self.nodes, self.dimension), np.float32)
@@ -62,6 +101,22 @@ class Problem(ABC):
         at_zero = self.gradients(np.zeros((self.nodes, self.dimension))).mean(axis=0)
         # At a gradient of zero the optimum is zero, and any ball holds it.
         return math.hypot(*at_zero) / self.strong_convexity or 1.0
+
+
+def same_landmarks(ours: Sequence[float], theirs: Sequence[float]) -> bool:
+    """To within the rounding in which two kinds of processor differ."""
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-5, atol=1e-4)
+
+
+def roomy_radius(start: Real) -> float:
+    """A ball for a problem that gives no bound. Training seldom triples a network's norm."""
+    return max(3 * float(np.linalg.norm(start)), 10.0)
+
+
+def warn(notes: Iterable[str]) -> None:
+    """From the line that called the caller."""
+    for note in notes:
+        warnings.warn(note, stacklevel=3)
 
 
 def finite_array(name: str, values: ArrayLike, dimensions: int) -> Real:

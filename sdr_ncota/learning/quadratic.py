@@ -1,49 +1,108 @@
 """Least squares and average consensus."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.learning.problem import Problem, finite_array, positive
-from sdr_ncota.learning.settings import Profile
-from sdr_ncota.learning.shards import Shards, deal
+from sdr_ncota.learning.linear import Inputs, LinearReadout, take_columns
+from sdr_ncota.learning.problem import Problem, finite_array, positive, warn
+from sdr_ncota.learning.settings import Deal, Profile
+from sdr_ncota.learning.shards import Dealing, Shards, quantile_bins
+from sdr_ncota.learning.tables.features import moments
 
 
 def least_squares(
-    features: ArrayLike,
-    targets: ArrayLike,
+    features: Any,
+    targets: ArrayLike | str,
     *,
     nodes: int | None = None,
-    owners: ArrayLike | None = None,
+    owners: ArrayLike | str | None = None,
     regularization: float = 0.001,
+    test_features: Any = None,
+    test_targets: ArrayLike | None = None,
+    standardize: bool = False,
+    intercept: bool = False,
+    deal: Deal = "order",
+    concentration: float = 0.5,
+    seed: int = 0,
 ) -> Problem:
     """Ridge regression of ``targets[samples]`` on ``features[samples, d]``.
 
-    f_i(w) is the mean of ½·(xᵀw − y)² over node i's samples, plus (μ/2)·‖w‖². Give
-    ``owners[samples]``, each sample's node, or ``nodes`` to deal the samples out in order.
+    f_i(w) is the mean of ½·(xᵀw − y)² over node i's samples, plus (μ/2)·‖w‖². The options are
+    those of `classification`, and ``standardize`` covers the targets too. The test error is the
+    mean squared error, over that of always answering with the training targets' mean.
     """
-    features, targets = finite_array("features", features, 2), finite_array("targets", targets, 1)
-    if len(targets) != len(features):
-        raise InputError(f"targets has {len(targets)} entries for {len(features)} samples")
-    shards = deal(np.arange(len(targets)), nodes, owners)
-    return _LeastSquares(features, targets, shards, positive("regularization", regularization))
+    target = targets if isinstance(targets, str) else ""
+    features, targets, owners, test_targets = take_columns(
+        features, targets, owners, test_features, test_targets, "test_targets"
+    )
+    inputs = Inputs.of(features, test_features, standardize, intercept)
+    dealing = Dealing(nodes, owners, deal, concentration, seed)
+    problem = ridge_problem(inputs, targets, test_targets, dealing, regularization, target)
+    warn(filter(None, [*problem.notes, problem.handicap]))
+    return problem
+
+
+def ridge_problem(
+    inputs: Inputs,
+    targets: ArrayLike,
+    test_targets: ArrayLike | None,
+    dealing: Dealing,
+    regularization: float,
+    target: str = "",
+) -> Problem:
+    values = _targets("targets", targets, len(inputs.train))
+    (mean,), (spread,) = moments(values[:, None], inputs.features.centred)
+    offset, unit = mean * inputs.features.centred, spread if inputs.standardized else 1
+    test = None
+    if inputs.test is not None and test_targets is not None:
+        held_out = _targets("test_targets", test_targets, len(inputs.test))
+        test = inputs.test, (held_out - offset) / unit, np.mean(((held_out - mean) / unit) ** 2)
+    ridge = positive("regularization", regularization)
+    shards = dealing.shards(quantile_bins(values), values)
+    problem = _LeastSquares(inputs.train, (values - offset) / unit, shards, ridge, test)
+    if inputs.features.intercept or inputs.standardized:
+        # L is exact, so a step of 2/L is at the edge of stability, and consensus tips it over.
+        problem.smoothness *= 2
+    readout = LinearReadout(features=inputs.features, target=target, offset=offset, unit=unit)
+    inputs.describe(problem, readout, inputs.poor_scales(ridge, largest=np.inf))
+    return problem
+
+
+def _targets(name: str, targets: ArrayLike, samples: int) -> Real:
+    values = finite_array(name, targets, 1)
+    if len(values) != samples:
+        raise InputError(f"{name} has {len(values)} entries for {samples} samples")
+    return values
 
 
 def consensus(values: ArrayLike) -> Problem:
-    """Agree on the mean of ``values[nodes, d]``: f_i(w) = ½·‖w − v_i‖², starting from v_i."""
-    values = finite_array("values", values, 2)
+    """Agree on the mean of ``values[nodes]`` or ``values[nodes, d]``.
+
+    f_i(w) = ½·‖w − v_i‖², starting from v_i.
+    """
+    values = finite_array("values", values, 1 if np.asarray(values, object).ndim == 1 else 2)
     if len(values) < 2:
         raise InputError("values needs a row for each of at least two nodes")
-    return _Consensus(values)
+    return _Consensus(values.reshape(len(values), -1))
 
 
 class _LeastSquares(Problem):
-    def __init__(self, features: Real, targets: Real, shards: Shards, ridge: float) -> None:
+    def __init__(
+        self,
+        features: Real,
+        targets: Real,
+        shards: Shards,
+        ridge: float,
+        test: tuple[Real, Real, float] | None,
+    ) -> None:
         roots = np.sqrt(shards.weights)
         self._features = features[shards.rows] * roots[..., None]
         self._targets = targets[shards.rows] * roots
-        self._ridge = ridge
+        self._ridge, self._test = ridge, test
         self.nodes, _, self.dimension = self._features.shape
         self._pooled = self._features.reshape(-1, self.dimension) / np.sqrt(self.nodes)
         singular = np.linalg.svd(self._pooled, compute_uv=False)
@@ -58,6 +117,12 @@ class _LeastSquares(Problem):
     def objective(self, model: Real) -> float:
         residuals = self._features @ model - self._targets
         return float(np.sum(residuals**2) / self.nodes + self._ridge * model @ model) / 2
+
+    def test_error(self, model: Real) -> float | None:
+        if self._test is None or not self._test[2]:
+            return None
+        features, targets, guessing = self._test
+        return float(np.mean((features @ model - targets) ** 2) / guessing)
 
     def radius(self, profile: Profile) -> float:
         """`tuned` also uses ‖w*‖² ≤ 2·F(0)/μ, which holds for any non-negative objective."""

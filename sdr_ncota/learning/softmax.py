@@ -1,6 +1,7 @@
 """Regularised multinomial logistic regression: the paper's task, on any data."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,58 +9,89 @@ from numpy.typing import ArrayLike
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels.softmax import padded, softmax_gradients
-from sdr_ncota.learning.problem import Problem, finite_array, positive
-from sdr_ncota.learning.settings import Profile
-from sdr_ncota.learning.shards import Shards, deal
+from sdr_ncota.learning.linear import Inputs, LinearReadout, logits, take_columns
+from sdr_ncota.learning.problem import Problem, positive, warn
+from sdr_ncota.learning.settings import Deal, Profile
+from sdr_ncota.learning.shards import Dealing, Shards, numbered
+
+_SCORES_AT_ONCE = 2**18
 
 
 def classification(
-    features: ArrayLike,
-    labels: ArrayLike,
+    features: Any,
+    labels: ArrayLike | str,
     *,
     nodes: int | None = None,
-    owners: ArrayLike | None = None,
+    owners: ArrayLike | str | None = None,
     regularization: float = 0.001,
-    test_features: ArrayLike | None = None,
+    test_features: Any = None,
     test_labels: ArrayLike | None = None,
+    standardize: bool = False,
+    intercept: bool = False,
+    deal: Deal = "label",
+    concentration: float = 0.5,
+    seed: int = 0,
 ) -> Problem:
-    """Learn ``labels[samples]`` from ``features[samples, F]``, which are used as given.
+    """Learn ``labels[samples]`` from ``features[samples, F]``, an array or a pandas frame.
 
-    Give ``owners[samples]``, each sample's node, or ``nodes`` to deal the samples out sorted by
-    class as the paper does. The model is ``[classes − 1, F]``, flattened: classes are in sorted
-    order, and the first has weights of zero.
+    Give ``owners[samples]``, each sample's node, or ``nodes`` to have the samples dealt out as
+    `deal_samples` does. With a frame, ``labels`` and ``owners`` may name columns of it. Features
+    are used as given, unless you ask to ``standardize`` them or for an ``intercept``.
+
+    The model is ``[classes − 1, inputs]``, flattened: classes are in sorted order, and the first
+    has weights of zero.
     """
-    features = finite_array("features", features, 2)
-    classes, numbered = np.unique(_labels("labels", labels, len(features)), return_inverse=True)
+    target = labels if isinstance(labels, str) else ""
+    features, labels, owners, test_labels = take_columns(
+        features, labels, owners, test_features, test_labels, "test_labels"
+    )
+    inputs = Inputs.of(features, test_features, standardize, intercept)
+    dealing = Dealing(nodes, owners, deal, concentration, seed)
+    problem = softmax_problem(inputs, labels, test_labels, dealing, regularization, target)
+    warn(filter(None, [*problem.notes, problem.handicap]))
+    return problem
+
+
+def softmax_problem(
+    inputs: Inputs,
+    labels: ArrayLike,
+    test_labels: ArrayLike | None,
+    dealing: Dealing,
+    regularization: float,
+    target: str = "",
+) -> Problem:
+    classes, places = numbered("labels", _labels("labels", labels, len(inputs.train)))
     if len(classes) < 2:
         raise InputError("labels must hold at least two classes")
+    names = [
+        name if isinstance(name, bool | int | float | str) else str(name)
+        for name in classes.tolist()
+    ]
     test = None
-    if (test_features is None) != (test_labels is None):
-        raise InputError("test_features and test_labels go together")
-    if test_features is not None and test_labels is not None:
-        held_out = finite_array("test_features", test_features, 2)
-        if held_out.shape[1] != features.shape[1]:
-            raise InputError(
-                f"test_features has {held_out.shape[1]} columns, and features {features.shape[1]}"
-            )
-        matches = _labels("test_labels", test_labels, len(held_out))[:, None] == classes
+    if inputs.test is not None and test_labels is not None:
+        seen, among = numbered("test_labels", _labels("test_labels", test_labels, len(inputs.test)))
+        matches = seen[:, None] == classes
         if not matches.any(axis=1).all():
-            raise InputError("test_labels holds a class that labels does not")
-        test = held_out, matches.argmax(axis=1)
-    shards = deal(np.argsort(numbered, kind="stable"), nodes, owners)
-    return _Softmax(features, numbered, shards, positive("regularization", regularization), test)
+            stranger = seen.tolist()[matches.any(axis=1).argmin()]
+            raise InputError(f"test_labels holds a class that labels does not: {stranger!r}")
+        test = inputs.test, matches.argmax(axis=1)[among]
+    ridge, shards = positive("regularization", regularization), dealing.shards(places)
+    problem = Softmax(inputs.train, places, shards, ridge, test)
+    if inputs.features.intercept or inputs.standardized:
+        problem.tighten_smoothness()
+    readout = LinearReadout(features=inputs.features, target=target, classes=names)
+    inputs.describe(problem, readout, inputs.poor_scales(ridge))
+    return problem
 
 
 def _labels(name: str, labels: ArrayLike, samples: int) -> np.typing.NDArray[np.generic]:
     array = np.asarray(labels)
     if array.shape != (samples,):
         raise InputError(f"{name} must have shape ({samples},), one a sample, not {array.shape}")
-    if array.dtype.kind == "f" and not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity")
     return array
 
 
-class _Softmax(Problem):
+class Softmax(Problem):
     def __init__(
         self,
         features: Real,
@@ -78,6 +110,13 @@ class _Softmax(Problem):
         self.strong_convexity = ridge
         energies = np.vecdot(np.vecdot(features, features)[shards.rows], shards.weights)
         self.smoothness = ridge + 2 * float(energies.max())
+
+    def tighten_smoothness(self) -> None:
+        """L = μ + ½·‖X_iᵀX_i‖, in place of the paper's bound, which grows with the features."""
+        width = self._features.shape[1]
+        weighted = self._local_features[..., :width] * np.sqrt(self._local_weights)[..., None]
+        largest = max(float(np.linalg.matrix_norm(rows, ord=2)) for rows in weighted)
+        self.smoothness = self.strong_convexity + largest**2 / 2
 
     def gradients(self, models: Real, first_node: int = 0) -> Real:
         rows = slice(first_node, first_node + len(models))
@@ -99,7 +138,27 @@ class _Softmax(Problem):
         if self._test is None:
             return None
         features, labels = self._test
-        return float(np.mean(_logits(features, model).argmax(axis=0) != labels))
+        return float(np.mean(logits(features, model).argmax(axis=0) != labels))
+
+    def test_errors(self, models: Real) -> Real | None:
+        if self._test is None:
+            return None
+        features, labels = self._test
+        width, wrong = features.shape[1], np.zeros(len(models))
+        weights = models.reshape(len(models), -1, width).swapaxes(0, 1).reshape(-1, width)
+        step = max(1, _SCORES_AT_ONCE // len(weights))
+        for label in np.unique(labels):
+            rows = features[labels == label].astype(models.dtype)
+            for start in range(0, len(rows), step):
+                block = rows[start : start + step]
+                scores = (weights @ block.T).reshape(-1, len(models), len(block))
+                # Of equal scores the first wins, and the first class's is zero.
+                own = scores[label - 1] if label else 0
+                beaten = scores[label:].max(axis=0, initial=-np.inf) > own
+                if label:
+                    beaten |= scores[: label - 1].max(axis=0, initial=0) >= own
+                wrong += beaten.sum(axis=1)
+        return wrong / len(labels)
 
     def radius(self, profile: Profile) -> float:
         """`tuned` also uses ‖w*‖² ≤ F(0)/μ, which holds for any non-negative loss plus a ridge."""
@@ -122,20 +181,14 @@ class _Softmax(Problem):
         return np.asarray(found.x)
 
     def _loss_and_gradient(self, model: Real) -> tuple[float, Real]:
-        logits = _logits(self._features, model)
-        logits -= logits.max(axis=0)
-        shares = np.exp(logits)
+        scores = logits(self._features, model)
+        scores -= scores.max(axis=0)
+        shares = np.exp(scores)
         totals = shares.sum(axis=0)
         chosen = self._labels, np.arange(len(totals))
-        loss = self._weights @ (np.log(totals) - logits[chosen])
+        loss = self._weights @ (np.log(totals) - scores[chosen])
         shares /= totals
         shares[chosen] -= 1
         gradient = ((shares[1:] * self._weights) @ self._features).ravel()
         ridge = self.strong_convexity
         return float(loss + ridge / 2 * model @ model), gradient + ridge * model
-
-
-def _logits(features: Real, model: Real) -> Real:
-    """``[classes, samples]``."""
-    scores = model.reshape(-1, features.shape[1]) @ features.T
-    return np.concatenate([np.zeros((1, len(features))), scores])

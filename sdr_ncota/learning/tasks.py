@@ -1,32 +1,105 @@
 """The problem that a scenario's [task] section names."""
 
 import zipfile
-import zlib
+from abc import ABC, abstractmethod
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import Real, floats
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.registry import Piece, Registry
+from sdr_ncota.common.settings import Settings
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.fashion_mnist import fashion_mnist
+from sdr_ncota.learning.linear import Inputs, Samples
+from sdr_ncota.learning.networks.cnn import fashion_mnist_cnn
+from sdr_ncota.learning.npz import npz_samples, npz_values
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.learning.quadratic import consensus, least_squares
+from sdr_ncota.learning.quadratic import consensus, ridge_problem
 from sdr_ncota.learning.settings import MAX_VALUES, TaskSettings
-from sdr_ncota.learning.softmax import classification
+from sdr_ncota.learning.shards import Dealing
+from sdr_ncota.learning.softmax import softmax_problem
+from sdr_ncota.learning.table_tasks import table_samples, table_values
 
 
-def load_task(task: TaskSettings, nodes: int) -> Problem:
-    if task.kind == "custom":
+class Task(Piece, ABC):
+    """A problem that ``task.kind`` names. Its own keys go in ``[task]``."""
+
+    def __init__(self, task: TaskSettings, settings: Settings) -> None:
+        self.task = task
+        """The keys that every task has, such as ``file``, ``deal`` and ``seed``."""
+        self.settings = settings
+
+    def __init_subclass__(cls) -> None:
+        own = getattr(cls.Settings, "model_fields", {})
+        for key in own.keys() & TaskSettings.model_fields.keys():
+            raise InputError(f"{cls.__name__}: task.{key} exists already; read self.task.{key}")
+
+    @abstractmethod
+    def problem(self, nodes: int) -> Problem:
+        """For this many nodes. Every process calls it, and all must get the same."""
+
+
+class _FashionMnist(Task):
+    name = "fashion-mnist"
+
+    def problem(self, nodes: int) -> Problem:
+        return fashion_mnist(self.task, nodes)
+
+
+class _FashionMnistCnn(Task):
+    name = "fashion-mnist-cnn"
+
+    def problem(self, nodes: int) -> Problem:
+        return fashion_mnist_cnn(self.task, nodes)
+
+
+class _FileOrSynthetic(Task):
+    def problem(self, nodes: int) -> Problem:
+        return (_from_file if self.task.file else _synthetic)(self.task, nodes)
+
+
+class _Classification(_FileOrSynthetic):
+    name = "classification"
+
+
+class _LeastSquares(_FileOrSynthetic):
+    name = "least-squares"
+
+
+class _Consensus(_FileOrSynthetic):
+    name = "consensus"
+
+
+class _Custom(Task):
+    """Marks the scenario of a problem that was given in Python."""
+
+    name = "custom"
+
+    def problem(self, nodes: int) -> Problem:
         raise InputError(
             'task.kind is "custom": pass the problem through the Python API, or name another kind'
         )
-    if task.kind == "fashion-mnist":
-        return fashion_mnist(nodes, task.regularization, task.images_per_class, task.data_dir)
-    problem = _from_file(task, nodes) if task.file else _synthetic(task, nodes)
+
+
+TASKS: Registry[type[Task]] = Registry(
+    "task", [_FashionMnist, _FashionMnistCnn, _Classification, _LeastSquares, _Consensus, _Custom]
+)
+
+
+def load_task(task: TaskSettings, nodes: int) -> Problem:
+    kind, keys = TASKS[task.kind], task.model_extra or {}
+    own = kind.Settings(**{key: keys[key] for key in kind.Settings.model_fields if key in keys})
+    problem = kind(task, own).problem(nodes)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"{kind.__name__}.problem returned a {type(problem).__name__}; make a Problem with "
+            "torch_problem, custom_problem or the like"
+        )
     if problem.nodes != nodes:
-        raise InputError(f"{task.file} is for {problem.nodes} nodes, and network.nodes is {nodes}")
+        source = task.file or f"the task {task.kind!r}"
+        raise InputError(f"{source} is for {problem.nodes} nodes, and network.nodes is {nodes}")
     return problem
 
 
@@ -40,7 +113,8 @@ def _synthetic(task: TaskSettings, nodes: int) -> Problem:
     if task.kind == "consensus":
         return consensus(common + own)
     targets = own @ common + _gaussian("targets", 1, samples)[0]
-    return least_squares(own, targets, nodes=nodes, regularization=task.regularization)
+    inputs = Inputs.of(own, None, bool(task.standardize), bool(task.intercept))
+    return _linear(task, nodes, Samples(inputs, targets))
 
 
 def _gaussian(purpose: str, rows: int, columns: int) -> Real:
@@ -49,40 +123,39 @@ def _gaussian(purpose: str, rows: int, columns: int) -> Real:
 
 
 def _from_file(task: TaskSettings, nodes: int) -> Problem:
-    arrays = _read_npz(Path(task.file))
-
-    def need(name: str) -> NDArray[np.generic]:
-        if name not in arrays:
-            raise InputError(f"{task.file} has no array {name!r}, only {sorted(arrays)}")
-        return arrays[name]
-
-    if task.kind == "consensus":
-        return consensus(need("values"))
-    owners = arrays.get("owners")
-    dealt = nodes if owners is None else None
-    ridge = task.regularization
-    if task.kind == "least-squares":
-        return least_squares(
-            need("features"), need("targets"), nodes=dealt, owners=owners, regularization=ridge
-        )
-    return classification(
-        need("features"),
-        need("labels"),
-        nodes=dealt,
-        owners=owners,
-        regularization=ridge,
-        test_features=arrays.get("test_features"),
-        test_labels=arrays.get("test_labels"),
-    )
+    arrays = _holds_arrays(Path(task.file))
+    if task.kind != "consensus":
+        return _linear(task, nodes, npz_samples(task) if arrays else table_samples(task))
+    values, notes = (npz_values(task), ()) if arrays else table_values(task)
+    problem = consensus(values)
+    problem.notes = notes
+    return problem
 
 
-def _read_npz(path: Path) -> dict[str, NDArray[np.generic]]:
+def _holds_arrays(path: Path) -> bool:
     try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size <= 8 * MAX_VALUES:
-            with np.load(path) as arrays:
-                return dict(arrays)
-    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"task.file: cannot read {path} as .npz arrays: {error}") from None
-    raise InputError(f"task.file: {path} unpacks to {size} bytes, past {8 * MAX_VALUES}")
+        if path.is_file() and path.suffix.lower() != ".npz":
+            with zipfile.ZipFile(path) as archive:
+                return any(name.endswith(".npy") for name in archive.namelist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        pass
+    return path.suffix.lower() == ".npz"
+
+
+def _linear(task: TaskSettings, nodes: int, samples: Samples) -> Problem:
+    classifies = task.kind == "classification"
+    dealing = Dealing(
+        nodes if samples.owners is None else None,
+        samples.owners,
+        task.deal or ("label" if classifies else "order"),
+        task.concentration,
+        task.seed,
+    )
+    return (softmax_problem if classifies else ridge_problem)(
+        samples.inputs,
+        samples.answers,
+        samples.test_answers,
+        dealing,
+        task.regularization,
+        samples.target,
+    )

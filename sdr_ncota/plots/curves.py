@@ -18,6 +18,7 @@ _LONGEST_LINE = 140
 _TITLES = {
     "normalized_error": "Normalized error",
     "suboptimality_gap": "Suboptimality gap",
+    "training_loss": "Training loss",
     "test_error": "Test error",
     "consensus_error": "Consensus error",
 }
@@ -36,19 +37,33 @@ def plot_curves(
     curves: Sequence[Curve], optimum_test_error: float | None, title: str = ""
 ) -> Figure:
     """A panel for each of the first three metrics that have values."""
-    names = [
-        name for name in _TITLES if any(np.isfinite(curve.columns[name]).any() for curve in curves)
-    ][:3] or ["consensus_error"]
+    known = [
+        name
+        for name in [*_TITLES, "node_test_error"]
+        if any(np.isfinite(curve.columns.get(name, np.nan)).any() for curve in curves)
+    ]
+    # The gap is the training loss, less a constant.
+    spare = ["node_test_error", "training_loss" if "suboptimality_gap" in known else ""]
+    names = [name for name in known if name not in spare][:3] or ["consensus_error"]
     figure, axes = panels(1, len(names))
     for name, panel in zip(names, axes, strict=True):
         for index, curve in enumerate(curves):
             airtime_s, values = curve.columns["airtime_s"], curve.columns[name]
-            known = np.isfinite(values)
-            marker = "o" if known.sum() <= 2 else ""
+            measured = np.isfinite(values)
+            marker = "o" if measured.sum() <= 2 else ""
             style = line(index)
             panel.plot(
-                airtime_s[known], values[known], label=plain(curve.label), marker=marker, **style
+                airtime_s[measured],
+                values[measured],
+                label=plain(curve.label),
+                marker=marker,
+                **style,
             )
+            if name == "test_error" and "node_test_error" in known:
+                own = curve.columns["node_test_error"]
+                tested = np.isfinite(own)
+                panel.plot(airtime_s[tested], own[tested], linewidth=0.7, alpha=0.5, **style)
+                panel.set_title("Thin: the nodes' own models", fontsize="small")
             if curve.band:
                 low, high = (edge[name] for edge in curve.band)
                 panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.1, lw=0)

@@ -20,7 +20,7 @@ from sdr_ncota.scenario.schema import Scenario
 
 BUILT_IN = ("paper", "pluto-bench")
 MAX_FILE_BYTES = 4 * 2**20
-PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("jammer", "file"))
+PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("task", "test_file"), ("jammer", "file"))
 
 ScenarioLike = Scenario | str | os.PathLike[str]
 

@@ -11,6 +11,7 @@ from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import Piece, Registry, nearest
 from sdr_ncota.common.settings import OpenSection, Settings
+from sdr_ncota.learning.tasks import TASKS, Task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
 from sdr_ncota.optimizer.interface import Optimizer
 from sdr_ncota.scenario.error_text import describe, unknown_key
@@ -33,13 +34,14 @@ KINDS: dict[type, Registry[Any]] = {
     Consensus: SCHEMES,
     Interferer: INTERFERERS,
     Optimizer: OPTIMIZERS,
+    Task: TASKS,
 }
 _Piece = TypeVar("_Piece", bound=type[Piece])
 _Section = TypeVar("_Section", bound=OpenSection)
 
 
 def register(piece: _Piece) -> _Piece:
-    """Let scenarios name a subclass of `Scheme`, `Interferer` or `Optimizer`. A class decorator."""
+    """A class decorator: lets scenarios name a `Scheme`, `Interferer`, `Optimizer` or `Task`."""
     for base, registry in KINDS.items():
         if isinstance(piece, type) and issubclass(piece, base):
             if lacking := sorted(getattr(piece, "__abstractmethods__", ())):
@@ -48,7 +50,9 @@ def register(piece: _Piece) -> _Piece:
                 raise InputError(f"{piece.__name__}.Settings must derive from sdr_ncota.Settings")
             registry.add(piece)
             return piece
-    raise InputError(f"register takes a subclass of Scheme, Interferer or Optimizer, not {piece!r}")
+    raise InputError(
+        f"register takes a subclass of Scheme, Interferer, Optimizer or Task, not {piece!r}"
+    )
 
 
 def settings_of(piece: type[Piece], keys: Mapping[str, object], where: str = "") -> Settings:
@@ -75,6 +79,7 @@ def with_pieces(scenario: Scenario) -> Scenario:
         update={
             "schemes": type(scenario.schemes)(**{k: v for k, v in schemes.items() if v}),
             "optimizer": _filled(scenario.optimizer, OPTIMIZERS, "optimizer"),
+            "task": _filled(scenario.task, TASKS, "task"),
             "jammer": _filled(scenario.jammer, INTERFERERS, "jammer"),
             "jammers": tuple(further),
         }

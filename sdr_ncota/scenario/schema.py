@@ -37,7 +37,7 @@ class Scenario(Section):
     seed: Whole = Field(default=0, ge=0, lt=2**63)
     """Decides all that is simulated. Real radios draw their secret from the operating system."""
     metrics_every: Annotated[Annotated[Whole, Field(ge=1)] | None, AUTO] = None
-    """Rounds between rows of `metrics.csv`. `auto` gives about 250 rows."""
+    """Rounds between rows of `metrics.csv`. `auto` gives about 250 rows, or 20 for a network."""
     schemes: SchemeTables = SchemeTables()
     network: NetworkSettings = NetworkSettings()
     radio: RadioSettings

@@ -39,7 +39,7 @@ def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:
     for index, point in enumerate(grid.points):
         jobs = grid.jobs[index :: len(grid.points)]
         if found := [records[job.name] for job in jobs if job.name in records]:
-            values = np.array([[run.metrics[name] for name in COLUMNS] for run in found], float)
+            values = np.array([[run.column(name) for name in COLUMNS] for run in found], float)
             mean, low, high = (
                 dict(zip(COLUMNS, columns, strict=True))
                 for columns in (values.mean(axis=0), *np.percentile(values, SPREAD, axis=0))

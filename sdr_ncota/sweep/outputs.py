@@ -15,11 +15,12 @@ def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
     """A row for each measurement of each finished run, and a column for each varied key."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*grid.keys, "seed", *COLUMNS])
+    names = [n for n in COLUMNS if not records or any(n in r.metrics for r in records.values())]
+    writer.writerow([*grid.keys, "seed", *names])
     for job in grid.jobs:
         if record := records.get(job.name):
             run = [*map(_cell, job.point.values), job.seed]
-            rows = zip(*(record.metrics[name] for name in COLUMNS), strict=True)
+            rows = zip(*map(record.column, names), strict=True)
             writer.writerows([*run, int(rounds or 0), *rest] for rounds, *rest in rows)
     return text.getvalue().encode()
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from sdr_ncota.common import plugins
 from sdr_ncota.common.errors import InputError, NcotaError
-from sdr_ncota.experiment.results import COLUMNS
+from sdr_ncota.experiment.results import COLUMNS, FIRST_COLUMNS
 from sdr_ncota.learning.metrics import Optimum
 from sdr_ncota.scenario.files import from_tables
 from sdr_ncota.simulation.run import simulate
@@ -30,10 +30,15 @@ class Record(BaseModel):
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        lengths = {len(self.metrics.get(name, [])) for name in COLUMNS}
+        names = [name for name in COLUMNS if name in FIRST_COLUMNS or name in self.metrics]
+        lengths = {len(self.metrics.get(name, [])) for name in names}
         if len(lengths) > 1 or 0 in lengths:
             raise ValueError("its columns are missing or differ in length")
         return self
+
+    def column(self, name: str) -> list[float | None]:
+        """Empty cells, if the release that stored the run did not measure it."""
+        return self.metrics.get(name) or [None] * len(self.metrics["round"])
 
 
 class Reply(BaseModel):

@@ -62,6 +62,12 @@ def test_a_duplicate_name_is_refused(listen):
             run_node("node-0", coordinator=endpoint)
 
 
+def differently_scaled():
+    problem = Setup.of(small_paper({"network.nodes": 2})).problem
+    problem.landmarks = (1.0,)
+    return problem
+
+
 @pytest.mark.parametrize(
     ("name", "options", "reason"),
     [
@@ -72,6 +78,7 @@ def test_a_duplicate_name_is_refused(listen):
             'scheme is "ncota" there',
         ),
         ("node-0", {"problem": consensus([[1], [2]])}, "dimension 1"),
+        ("node-0", {"problem": differently_scaled()}, "scaled otherwise"),
     ],
 )
 def test_a_node_that_disagrees_is_refused_with_the_reason(listen, tmp_path, name, options, reason):

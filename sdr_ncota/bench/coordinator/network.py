@@ -173,6 +173,7 @@ def open_network(
             shared_settings(scenario),
             dimension,
             setup.scheme.terms.radius,
+            setup.problem.landmarks,
             lambda name: Welcome(run_id=run_id, scenario=tables, emulated_radio=radios.get(name)),
         )
         roster = Roster(hub, participants(scenario), terms, scenario.control.deadline_s)

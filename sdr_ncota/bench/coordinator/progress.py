@@ -19,6 +19,7 @@ from sdr_ncota.common.storage import claim_folder
 from sdr_ncota.experiment.history import History
 from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.learning.problem import same_landmarks
 from sdr_ncota.scenario.files import from_tables, to_tables
 
 
@@ -72,6 +73,11 @@ class Progress:
             raise InputError(
                 f"cannot resume the run in {folder}: {key} was {theirs}, and is {ours}"
             )
+        if not same_landmarks(self._setup.problem.landmarks, stored.landmarks):
+            raise InputError(
+                f"cannot resume the run in {folder}: its table or its network's first weights "
+                "have changed"
+            )
         if stored.next_round >= scenario.rounds and (folder / "summary.json").exists():
             raise InputError(f"{folder} has run {stored.next_round} rounds; ask for more to go on")
         return stored
@@ -121,6 +127,7 @@ class Progress:
             models=pack(self.models),
             scalars=dict(network.scalars),
             past_scalars=self.history.scalars,
+            landmarks=self._setup.problem.landmarks,
         ).save(checkpoints.run_path(self._folder))
 
     def result(self, network: Network) -> Result:

@@ -21,6 +21,7 @@ from sdr_ncota.bench.protocol.messages import (
     Welcome,
 )
 from sdr_ncota.bench.protocol.transport import Hub
+from sdr_ncota.learning.problem import same_landmarks
 
 logger = logging.getLogger(__name__)
 
@@ -62,6 +63,7 @@ class Admission:
     settings: Mapping[str, str]
     dimension: int
     radius: float
+    landmarks: tuple[float, ...]
     welcome: Callable[[str], Welcome]
 
 
@@ -169,6 +171,13 @@ class Roster:
                 member,
                 f"its problem has dimension {ready.dimension} and radius {ready.radius:g}, and the "
                 f"coordinator's {terms.dimension} and {terms.radius:g}",
+            )
+            return
+        if not same_landmarks(terms.landmarks, ready.landmarks):
+            self.dismiss(
+                member,
+                "its features are scaled otherwise than the coordinator's, or its network starts "
+                "from other weights; give every host the same table, or the same module and seed",
             )
             return
         member.state, member.note, member.is_new = "ready", "", True

@@ -57,8 +57,14 @@ def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
 
 class OrderLoop:
     def __init__(
-        self, link: Link, terms: Terms, config: RadioConfig, role: Learner | Jammer
+        self,
+        link: Link,
+        terms: Terms,
+        landmarks: tuple[float, ...],
+        config: RadioConfig,
+        role: Learner | Jammer,
     ) -> None:
+        self._landmarks = landmarks
         self._link, self._terms, self._config, self._role = link, terms, config, role
         self._learner = role if isinstance(role, Learner) else None
         self._radio: Radio | None = None
@@ -164,6 +170,7 @@ class OrderLoop:
         ready = Ready(
             dimension=self._terms.dimension,
             radius=self._terms.radius,
+            landmarks=self._landmarks,
             timed=radio.time_ns() is not None,
             next_round=self._learner.next_round if self._learner else 0,
         )

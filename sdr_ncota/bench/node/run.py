@@ -75,7 +75,8 @@ def run_node(
                 setup = _setup(welcome, own, problem)
                 config = _radio(name, setup, welcome)
                 role = _role(name, setup, welcome, Path(out or f"results/run-{welcome.run_id}"))
-                ending = OrderLoop(link, setup.scheme.terms, config, role).serve(
+                terms, landmarks = setup.scheme.terms, setup.problem.landmarks
+                ending = OrderLoop(link, terms, landmarks, config, role).serve(
                     stop, patience_s, must_open=first
                 )
                 if ending != "forgotten":

@@ -61,6 +61,7 @@ class Ready(Message):
     kind: Literal["ready"] = "ready"
     dimension: Count
     radius: float
+    landmarks: tuple[float, ...] = Field(default=(), max_length=16)
     timed: bool
     next_round: int = Field(ge=0, le=10**9)
 

@@ -1,0 +1,1 @@
+"""PyTorch models. Nothing outside this package imports PyTorch, which is optional."""

@@ -1,0 +1,66 @@
+"""A network's ``state_dict`` and predictions, and how a result folder stores them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.learning.networks.layout import Span
+from sdr_ncota.learning.networks.library import load
+from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, WEIGHTS, Readout
+
+
+class Description(BaseModel):
+    """The content of ``predictor.json`` for a network."""
+
+    format: int = FORMAT
+    kind: Literal["network"] = "network"
+    spans: list[Span]
+
+
+@dataclass(frozen=True)
+class NetworkReadout(Readout):
+    description: Description
+    template: bytes = field(repr=False)
+    """A ``state_dict`` as safetensors, which is right in what is not learned."""
+    forward: Callable[[Real, Any, bool], NDArray[Any]] | None = None
+    """None once it has been stored, since no file holds code."""
+
+    def predict(
+        self, model: Real, rows: Any, probabilities: bool, notes: list[str]
+    ) -> NDArray[Any]:
+        if self.forward is None:
+            raise InputError(
+                "a stored result has a network's weights and not its code; load its state_dict() "
+                "into your module"
+            )
+        return self.forward(model, rows, probabilities)
+
+    def state_dict(self, model: Real) -> dict[str, Any]:
+        safetensors = load("safetensors")
+        try:
+            state = dict(load("safetensors.torch").load(self.template))
+            for span in self.description.spans:
+                for name in span.names:
+                    span.write(model, state[name])
+        except (KeyError, RuntimeError, safetensors.SafetensorError):
+            raise InputError(f"the models and {WEIGHTS} do not fit {DESCRIPTION}") from None
+        return state
+
+    def files(self, model: Real) -> dict[str, bytes]:
+        description = self.description.model_dump_json(indent=1).encode()
+        return {DESCRIPTION: description, WEIGHTS: serialised(self.state_dict(model))}
+
+
+def serialised(state: Mapping[str, Any]) -> bytes:
+    try:
+        tensors = {name: value.detach().contiguous().clone() for name, value in state.items()}
+        return bytes(load("safetensors.torch").save(tensors))
+    except InputError:
+        raise
+    except (AttributeError, KeyError, ValueError) as error:
+        raise InputError(f"safetensors cannot hold the module's state_dict: {error!r}") from None

@@ -1,0 +1,43 @@
+"""What turns a model's vector into something to use."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from numpy.typing import NDArray
+
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
+
+FORMAT = 1
+DESCRIPTION = "predictor.json"
+WEIGHTS = "model.safetensors"
+NO_CLASSES = "this model predicts values and not classes, so it has no probabilities"
+
+
+class Readout(ABC):
+    """It holds no model and no training row, so a result folder can keep it."""
+
+    @abstractmethod
+    def predict(
+        self, model: Real, rows: Any, probabilities: bool, notes: list[str]
+    ) -> NDArray[Any]:
+        """A class or a value for each row, or ``[rows, classes]`` of probabilities.
+
+        It adds to ``notes`` what it had to assume.
+        """
+
+    def state_dict(self, model: Real) -> dict[str, Any]:
+        raise InputError("only a PyTorch model has a state_dict")
+
+    @abstractmethod
+    def files(self, model: Real) -> dict[str, bytes]:
+        """What a result folder stores, by name. `DESCRIPTION` is among them."""
+
+
+def required(readout: Readout | None) -> Readout:
+    if readout is None:
+        raise InputError(
+            "this model makes no predictions; those of task.file, classification, least_squares "
+            "and torch_problem do"
+        )
+    return readout

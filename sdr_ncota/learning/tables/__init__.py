@@ -1,0 +1,1 @@
+"""Tables as people save them, and the numbers that a model gets from them."""

@@ -62,6 +62,8 @@ class RunCheckpoint(_Checkpoint):
     models: bytes
     """The latest telemetry, with NaN for a node that sent none."""
     scalars: Scalars = Field(default_factory=dict)
+    absent_s: list[float] = Field(default_factory=list)
+    restarts: list[Count] = Field(default_factory=list)
     past_scalars: dict[int, Scalars] = Field(default_factory=dict)
     landmarks: tuple[float, ...] = ()
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from sdr_ncota.bench.coordinator.network import open_network
 from sdr_ncota.bench.coordinator.roster import Member
-from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys
+from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.transport import checked_endpoint
-from sdr_ncota.bench.radios import Emulation, check_bench
+from sdr_ncota.bench.radios import Emulation, check_bench, participants
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.common.stopping import stop_requests
@@ -41,6 +41,8 @@ class Examination:
     survey: Survey | None
     frame_power: float
     """Of one transmitter, against full scale."""
+    serials: dict[str, str]
+    """By name, or nothing if the radio gave none."""
 
     @property
     def healthy(self) -> bool:
@@ -73,6 +75,8 @@ def examine(
     setup = Setup.of(scenario if bind else load_scenario(scenario, settings))
     check_bench(setup, emulate, one_host=not bind)
     keyring = None if keys is None else load_keys(keys, COORDINATOR)
+    if not bind:
+        keyring, node_keys = throwaway_keys(participants(setup.scenario))
     run_id, endpoint, fault = secrets.token_hex(8), bind or "tcp://127.0.0.1:0", ""
     checked_endpoint(endpoint, keys is not None, emulate is not None)
     with ExitStack() as stack:
@@ -81,7 +85,7 @@ def examine(
             open_network(setup, run_id, fresh_secret(), endpoint, keyring, emulate)
         )
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        launcher = None if bind else stack.enter_context(network.launcher(scratch))
+        launcher = None if bind else stack.enter_context(network.launcher(scratch, node_keys))
         members = network.roster.members
         try:
             network.gather(stop, launcher.all_started if launcher else None)
@@ -95,7 +99,8 @@ def examine(
             radio_faults = {member.name: _fault(member) for member in members}
             network.pacer.quiet([member for member in members if member.peer], final=True)
     frame_power = setup.baseband.waveform.rms**2
-    return Examination(scenario, radio_faults, fault, network.calibrator.survey, frame_power)
+    survey, serials = network.calibrator.survey, {member.name: member.serial for member in members}
+    return Examination(scenario, radio_faults, fault, survey, frame_power, serials)
 
 
 def _fault(member: Member) -> str:

@@ -102,6 +102,7 @@ def radio_config(setup: Setup, radio: RadioEntry, *, emulated: bool) -> RadioCon
         radio.rx_antenna,
         radio.rx_delay_samples,
         _EMULATED_TIMEOUT_S if emulated else RadioConfig.timeout_s,
+        radio.serial,
     )
 
 
@@ -120,8 +121,10 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
     if emulate is None:
         yield {}
         return
-    if emulate != "loopback":
-        (import_pluto if emulate == "pluto" else import_soapy)()
+    if emulate == "pluto":
+        import_pluto(with_ports=True)
+    elif emulate == "soapy":
+        import_soapy()
     scenario, channel = setup.scenario, warm_channel(setup)
     if scenario.jammer_radio:
         played = channel.jammers[0]

@@ -1,5 +1,6 @@
 """The ``sdr-ncota`` command. Each command imports what it needs when it runs, so --help is fast."""
 
+import io
 import sys
 from typing import Annotated
 
@@ -38,6 +39,11 @@ def _options(
 
 def main() -> None:
     """Exits with 2 for bad input, 1 for any other fault and 130 when interrupted."""
+    # Windows gives a redirected stream a code page that lacks our symbols, and TOML must be UTF-8.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         app(prog_name="sdr-ncota")
     except (NcotaError, OSError) as error:

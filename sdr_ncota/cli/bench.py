@@ -22,7 +22,7 @@ from sdr_ncota.cli.options import (
     read_scenario,
     result_folder,
 )
-from sdr_ncota.common.errors import InputError, NcotaError
+from sdr_ncota.common.errors import ControlError, InputError, NcotaError, RadioError
 
 app = typer.Typer()
 
@@ -131,29 +131,29 @@ def node(
     plugin: Plugins = None,
 ) -> None:
     """Run one node: one radio and one local dataset."""
-    from sdr_ncota.bench.node.parent import end_with_parent
+    from sdr_ncota.bench.node.parent import HOPELESS, attach_to_parent
     from sdr_ncota.bench.node.run import run_node
     from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
     from sdr_ncota.common.plugins import blame
 
     if settings and scenario is None:
         raise InputError("--set needs a SCENARIO to change")
-    if launched:
-        end_with_parent()
+    keyring = attach_to_parent() if launched else keys
     show_notices(logging.WARNING if launched else logging.INFO, f"{name}: " if launched else "")
     try:
         run_node(
             name,
             scenario=None if scenario is None else read_scenario(scenario, settings),
             coordinator=coordinator or DEFAULT_ENDPOINT,
-            keys=keys,
+            keys=keyring,
             out=out,
             patience_s=patience,
         )
     except Exception as error:
         # The coordinator has been told, and prints it.
         if launched and (isinstance(error, NcotaError) or blame(error)):
-            raise typer.Exit(1) from None
+            passing = isinstance(error, RadioError | ControlError)
+            raise typer.Exit(1 if passing else HOPELESS) from None
         raise
 
 

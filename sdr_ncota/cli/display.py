@@ -87,6 +87,13 @@ def report(results: Sequence["Result"], folder: Path) -> None:
                 f"{len(clipping)} receivers clipped, {worst.name} most, with "
                 f"{worst.clipped_samples} samples. Clipping biases the estimate: lower rx_gain_db"
             )
+        for node in result.summary.nodes:
+            if node.absent_s:
+                warn(
+                    f"{node.name} was absent for {node.absent_s:.1f} s and missed "
+                    f"{node.missed_rounds} of {result.summary.rounds} rounds"
+                    + (f"; restarts: {node.restarts}" if node.restarts else "")
+                )
     say(f"Results are in {folder}")
     if results[-1].summary.interrupted:
         say(f"Interrupted after {results[-1].summary.rounds} rounds, which were kept.")

@@ -70,7 +70,8 @@ def doctor(
             found = examine(bench, emulate.value if emulate else None, bind, keys)
         display.say("\nRadios")
         for name, fault in found.radio_faults.items():
-            display.say(f"  {name}: {fault or 'ok'}")
+            serial = f", serial number {found.serials[name]}" if found.serials[name] else ""
+            display.say(f"  {name}: {fault or 'ok' + serial}")
         if found.survey:
             _show_survey(found, found.survey, folder / "bench.png")
     if not found.healthy:

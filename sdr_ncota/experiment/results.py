@@ -50,6 +50,10 @@ class NodeSummary:
     """Requests made of its radio, sounding included, since the coordinator last started."""
     reports: dict[str, float] = field(default_factory=dict)
     """The scheme's numbers that it sent last."""
+    absent_s: float = 0.0
+    """How long it could not take part: dead, starting again, late or without its radio."""
+    restarts: int = 0
+    """How often ``launch`` started its process again."""
 
 
 class Summary(BaseModel):

@@ -34,6 +34,8 @@ class RadioEntry(Section):
     """SoapySDR's name for the receive port."""
     rx_delay_samples: Whole = Field(default=0, ge=0, le=100_000)
     """Timed radios: the delay of their filters, which `doctor` measures."""
+    serial: str = Field(default="", max_length=100)
+    """If given, a radio with another serial number is refused. `doctor` shows each radio's."""
 
     @field_validator("address")
     @classmethod

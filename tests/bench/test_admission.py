@@ -5,6 +5,7 @@ import shutil
 import stat
 import threading
 from contextlib import ExitStack
+from functools import partial
 
 import pytest
 
@@ -12,7 +13,7 @@ from sdr_ncota import ControlError, InputError, consensus, load_result, run_node
 from sdr_ncota.bench.coordinator.network import open_network
 from sdr_ncota.bench.protocol import messages
 from sdr_ncota.bench.protocol.keys import Keyring, generate_keys, load_keys
-from sdr_ncota.bench.protocol.messages import Hello, Refused, Welcome
+from sdr_ncota.bench.protocol.messages import Hello, Ready, Refused, Welcome
 from sdr_ncota.bench.protocol.transport import Link, checked_endpoint
 from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import Wiretap, wait_for
@@ -86,6 +87,23 @@ def test_a_node_that_disagrees_is_refused_with_the_reason(listen, tmp_path, name
         run_node(name, coordinator=listen(), out=tmp_path, **options)
 
 
+@pytest.mark.parametrize("serials", [("104473", "104473"), ("104473", "104474"), ("", "")])
+def test_two_nodes_that_reach_one_radio_are_both_refused_with_its_serial_number(serials):
+    setup = Setup.of(SCENARIO)
+    terms = {"dimension": 12, "radius": setup.scheme.terms.radius, "timed": False, "next_round": 0}
+    with ExitStack() as stack:
+        opened = open_network(setup, "0" * 16, bytes(32), "127.0.0.1:0", None, None)
+        roster = (network := stack.enter_context(opened)).roster
+        for member, serial in zip(roster.members, serials, strict=True):
+            link = stack.enter_context(Link(network.endpoint, None))
+            wait_for(partial(link.send, Hello(name=member.name).encode()))
+            link.send(Ready(serial=serial, **terms).encode())
+        wait_for(lambda: roster.listen() or {m.state for m in roster.members} <= {"ready", "left"})
+    refusal = "node-0 and node-1 reach the same radio, serial number 104473"
+    expected = refusal if serials == ("104473", "104473") else ""
+    assert [member.note.partition(";")[0] for member in roster.members] == [expected] * 2
+
+
 def test_another_protocol_version_is_refused_with_the_reason(listen):
     with Link(listen(), None) as link:
         hello = json.dumps({"protocol": 1, "kind": "hello", "new": True}).encode()
@@ -116,6 +134,7 @@ def test_a_run_with_keys_from_keygen_shows_nothing_on_the_wire(rig):
             rig.node(index, rig.file, "--keys", f"keys/node-{index}", endpoint=tap.endpoint)
         assert coordinator.wait(120) == 0
     assert load_result(rig.out).summary.rounds == 50
+    assert "any user" not in coordinator.log()
     assert b"CURVE" in tap.seen and b"secret" not in tap.seen and b"report" not in tap.seen
 
 

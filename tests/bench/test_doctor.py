@@ -24,14 +24,20 @@ def test_doctor_sounds_a_bench_and_plots_it(rig, needs_pluto):
     rig.wire(small_bench({"network.nodes": 2, "control.deadline_s": 30}), ["pluto"] * 2)
     done = command("doctor", rig.file, "--out", rig.out)
     assert done.returncode == 0 and "ready to launch" in done.stdout and "rx_gain_db" in done.stdout
+    assert "node-1: ok, serial number emulated0001" in done.stdout
     assert (rig.out / "bench.png").read_bytes().startswith(b"\x89PNG")
     assert not rig.bench.transmitting()
 
 
-def test_doctor_names_each_fault_and_still_shows_the_rest(rig):
-    rig.wire(small_bench({"network.nodes": 3, "control.deadline_s": 30}), ["loopback"] * 3)
+def test_doctor_names_each_fault_and_still_shows_the_rest(rig, needs_pluto):
+    kinds = ["loopback"] * 3 + ["pluto"] * 3
+    rig.wire(small_bench({"network.nodes": 6, "control.deadline_s": 30}), kinds)
     rig.bench.unplug(2)
-    done = command("doctor", rig.file, "--set", "radios.1.rx_gain_db=75", "--out", rig.out)
+    alias = f"ip:127.1:{rig.bench.pluto(3).port}"  # 127.0.0.1, spelled another way.
+    faults = ["radios.1.rx_gain_db=75", f"radios.4.address={alias}", "radios.5.serial=emulated0003"]
+    done = command("doctor", rig.file, *(f"--set={each}" for each in faults), "--out", rig.out)
+    assert done.stdout.count("node-4 reach the same radio, serial number emulated0003") == 2
+    assert "serial number emulated0005, and emulated0003 is expected" in done.stdout
     assert done.returncode == 1 and "node-1 is saturated" in done.stderr
     assert "node-0: ok" in done.stdout and "node-2: 127.0.0.1" in done.stdout
     assert (rig.out / "bench.png").exists()

@@ -26,9 +26,19 @@ def saved(rig, node):
     return json.loads(path.read_text())
 
 
-def test_a_killed_node_costs_its_own_rounds_and_rejoins_with_its_checkpoint(rig):
+def test_a_frozen_or_killed_node_costs_its_own_rounds_and_comes_back(rig):
     coordinator, nodes = start(rig, {"metrics_every": 1})
     rig.advance(50)
+    nodes[1].send_signal(signal.SIGSTOP)
+    assert not rig.takes_part(1) and rig.takes_part(0)
+    nodes[1].send_signal(signal.SIGCONT)
+    wait_for(lambda: rig.takes_part(1))
+    nodes[1].send_signal(signal.SIGSTOP)
+    rig.node(1)
+    wait_for(lambda: rig.takes_part(1))
+    nodes[1].send_signal(signal.SIGCONT)
+    assert nodes[1].wait(60) == 1 and "already connected" in nodes[1].log()
+
     nodes[2].kill()
     nodes[2].wait()
     kept = saved(rig, 2)
@@ -39,24 +49,11 @@ def test_a_killed_node_costs_its_own_rounds_and_rejoins_with_its_checkpoint(rig)
     where = ["--coordinator", rig.endpoint, "--out", rig.folder / "nodes"]
     rig.start(frozen, "node", "--name", "node-2", *where, command=[sys.executable, "-c"])
     wait_for(lambda: rig.takes_part(2))
-    rounds = rig.finish(coordinator).summary.rounds
-    assert saved(rig, 2) == kept | {"next_round": rounds}
-
-
-def test_a_frozen_node_is_left_out_and_comes_back(rig):
-    coordinator, nodes = start(rig)
-    rig.advance()
-    nodes[1].send_signal(signal.SIGSTOP)
-    assert not rig.takes_part(1) and rig.takes_part(0)
-    nodes[1].send_signal(signal.SIGCONT)
-    wait_for(lambda: rig.takes_part(1))
-    nodes[1].send_signal(signal.SIGSTOP)
-    rig.node(1)
-    wait_for(lambda: rig.takes_part(1))
-    nodes[1].send_signal(signal.SIGCONT)
-    assert nodes[1].wait(60) == 1 and "already connected" in nodes[1].log()
-    missed = [node.missed_rounds for node in rig.finish(coordinator).summary.nodes]
-    assert missed[1] > 20 + missed[0]
+    summary = rig.finish(coordinator).summary
+    assert saved(rig, 2) == kept | {"next_round": summary.rounds}
+    assert summary.nodes[1].missed_rounds > 20 + summary.nodes[0].missed_rounds
+    assert summary.nodes[1].absent_s > 3 + summary.nodes[0].absent_s
+    assert "any user of this machine can join" in coordinator.log()
 
 
 def test_a_slow_node_does_not_set_the_pace(rig):

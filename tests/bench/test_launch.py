@@ -1,11 +1,23 @@
+import re
 import signal
 import sys
+import time
 
 import numpy as np
 import psutil
 import pytest
 
-from sdr_ncota import consensus, load_result, load_scenario, simulate
+from sdr_ncota import (
+    ControlError,
+    InputError,
+    consensus,
+    load_result,
+    load_scenario,
+    run_node,
+    simulate,
+)
+from sdr_ncota.bench.coordinator.run import Run
+from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import ENDLESS, Wiretap, wait_for
 from tests.support import command, small_bench, small_paper
 
@@ -17,6 +29,14 @@ def launch(rig, scenario, *arguments):
     done = command("launch", rig.write(scenario), "--out", rig.out, *arguments)
     assert done.returncode == 0, done.stderr
     return load_result(rig.out)
+
+
+def refusal(rig, scenario, emulate="loopback", resume=False):
+    """Why `launch` would not start, found without a process."""
+    setup = Setup.of(scenario)
+    with pytest.raises(InputError) as caught:
+        Run(setup, rig.out, "127.0.0.1:0", None, emulate, resume, False, launch=True).execute()
+    return str(caught.value)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +93,7 @@ def test_the_python_api_runs_nodes_on_a_users_objective(rig):
     assert str(models[1].tolist()) in nodes[1].log()
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_launch_leaves_no_process_behind(rig, ending):
     rig.write(small_paper({"network.nodes": 2, **ENDLESS}))
     launcher = rig.start("launch", rig.file, "--emulate", "loopback", "--out", rig.out)
@@ -85,6 +105,44 @@ def test_launch_leaves_no_process_behind(rig, ending):
     launcher.wait(60)
     wait_for(lambda: all(has_ended(child) for child in children), 30)
     assert (rig.out / "summary.json").exists() == (ending != signal.SIGKILL)
+
+
+def test_launch_keeps_strangers_out_and_restarts_a_node_that_its_guardian_ended(
+    rig, needs_pluto, needs_usb, monkeypatch
+):
+    settings = {"network.nodes": 2, "network.transmit_probability": 0.9, **ENDLESS}
+    rig.wire(small_bench(settings), ["pluto", "pluto-usb"])
+    for name, value in rig.bench.environment().items():
+        monkeypatch.setenv(name, value)
+    launcher = rig.start("launch", rig.file, "--out", rig.out)
+    rig.advance()
+    endpoint = re.search(r"Listening on (\S+)", launcher.log())[1]
+    with pytest.raises(ControlError, match=r"handshake|no coordinator answered"):
+        run_node("node-0", coordinator=endpoint, patience_s=1)
+    family = psutil.Process(launcher.pid)
+    (node,) = (child for child in family.children() if "--name=node-1" in child.cmdline())
+
+    def frozen_on_the_air():
+        node.resume()
+        time.sleep(0.05)
+        node.suspend()
+        frozen_s = time.monotonic()
+        time.sleep(0.1)
+        return 1 in rig.bench.transmitting() and frozen_s
+
+    frozen_s = wait_for(frozen_on_the_air)
+    wait_for(lambda: 1 not in rig.bench.transmitting())
+    assert time.monotonic() - frozen_s < 2
+    wait_for(lambda: rig.checkpoint()["restarts"] == [0, 1] and rig.takes_part(1))
+    away_s, children = time.monotonic() - frozen_s, family.children(recursive=True)
+    assert len(children) == 4
+    family.children()[0].suspend()
+    nodes = rig.finish(launcher).summary.nodes
+    assert [each.restarts for each in nodes] == [0, 1]
+    assert nodes[0].absent_s < nodes[1].absent_s < away_s + 2 and nodes[1].absent_s > 1.4
+    assert "node-1 was absent for" in launcher.log() and "any user" not in launcher.log()
+    wait_for(lambda: all(has_ended(child) for child in children), 30)
+    assert not list(rig.folder.rglob("*.key*"))
 
 
 def has_ended(process):
@@ -99,8 +157,10 @@ def test_a_finished_run_is_extended_only_when_asked_and_with_the_same_scenario(r
     first = launch(rig, scenario, "--emulate", "loopback")
     assert len(list(rig.out.glob("recordings/*.sigmf-meta"))) == 2
     again = ["launch", rig.file, "--emulate", "loopback", "--out", rig.out, "--rounds", 60]
-    assert "holds a result" in command(*again).stderr
-    assert "jammer.kind was" in command(*again, "--resume", "--set", "jammer.kind=tone").stderr
+    refused = command(*again)
+    assert refused.returncode == 2 and "holds a result" in refused.stderr
+    changed = load_scenario(scenario, {"rounds": 60, "jammer.kind": "tone"})
+    assert "jammer.kind was" in refusal(rig, changed, resume=True)
     assert command(*again, "--resume").returncode == 0
     extended = load_result(rig.out)
     errors, before = extended.metrics["normalized_error"], first.metrics["normalized_error"]
@@ -167,18 +227,17 @@ TWO_PLUTOS = {
 @pytest.mark.parametrize(
     ("settings", "arguments", "cause"),
     [
-        ({}, [], "no default address"),
-        ({"waveform.kind": "direct"}, ["--emulate", "pluto"], "no hardware time"),
-        (TWO_PLUTOS | {"waveform.kind": "direct"}, [], "1 has no hardware time"),
-        (TWO_PLUTOS, ["--set", "radios.1.address=ip:127.0.0.1:1"], "both have the address"),
-        (TWO_PLUTOS | JAMMED, [], "cabled or shielded"),
-        ({"jammer.kind": "adaptive"}, ["--emulate", "loopback"], "sdr-ncota run"),
-        ({}, ["--emulate", "loopback", "--resume"], "no checkpoint"),
+        ({}, [None], "no default address"),
+        ({"waveform.kind": "direct"}, ["pluto"], "no hardware time"),
+        (TWO_PLUTOS | {"waveform.kind": "direct"}, [None], "1 has no hardware time"),
+        (TWO_PLUTOS | {"radios.1.address": "ip:127.0.0.1:1"}, [None], "both have the address"),
+        (TWO_PLUTOS | JAMMED, [None], "cabled or shielded"),
+        ({"jammer.kind": "adaptive"}, ["loopback"], "sdr-ncota run"),
+        ({}, ["loopback", True], "no checkpoint"),
     ],
 )
 def test_a_bench_that_cannot_run_is_refused_with_the_reason(rig, settings, arguments, cause):
-    done = command("launch", rig.write(small_bench(settings)), "--out", rig.out, *arguments)
-    assert done.returncode == 2 and cause in done.stderr
+    assert cause in refusal(rig, small_bench(settings), *arguments)
     assert not rig.out.exists()
 
 

@@ -13,6 +13,7 @@ import pytest
 from sdr_ncota import load_scenario
 from sdr_ncota.bench.radios import radio_config
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio import soapy, soapy_clock
 from sdr_ncota.radio.drivers import open_radio
 from tests.radio.rig import (
@@ -145,7 +146,7 @@ def test_the_example_bench_file_suits_the_usrps_that_it_names(rig, model):
     scenario = load_scenario(path, {"radio.carrier_hz": 915e6, "jammer.kind": "gaussian"})
     for entry in (scenario.radios[0], scenario.jammer_radio):
         address = rig.config("soapy-uhd", faults=f"model={model}").address
-        config = radio_config(scenario, entry, emulated=True)
+        config = radio_config(Setup.of(scenario), entry, emulated=True)
         open_radio(replace(config, address=address, time_source="")).close()
 
 

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -46,9 +46,10 @@ class Network:
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
 
-    def launcher(self, folder: Path) -> Launcher:
+    def launcher(self, folder: Path, keys: Mapping[str, Keyring]) -> Launcher:
         """What starts the members' processes on this machine."""
-        return Launcher(self.roster.members, self.endpoint, folder, self.setup.nodes(range(1), 0))
+        spare = self.setup.nodes(range(1), 0)
+        return Launcher(self.roster.members, self.endpoint, keys, folder, spare)
 
     def round(self, round_index: int, want_model: bool) -> dict[Member, Report]:
         """Run a round among those whom `prepare` found, and agree on the next one's scalars."""
@@ -58,6 +59,8 @@ class Network:
         heard = [member for member in self.nodes if member in done]
         for member in self.nodes:
             member.missed += member not in done
+        for member in done:
+            member.rounds += 1
         for member in heard:
             member.reports = done[member].reports or {}
         # A node that reports under other names than the scheme's has not reported.

@@ -101,6 +101,11 @@ class Progress:
             network.nodes, stored.missed, stored.clipped, strict=True
         ):
             member.missed, member.clipped = missed, clipped
+        # Release 0.1 stored neither of these.
+        for member, absent_s, restarts in zip(
+            network.nodes, stored.absent_s, stored.restarts, strict=False
+        ):
+            member.absent_s, member.restarts = absent_s, restarts
 
     def take_models(self, reports: Mapping[Member, Report]) -> None:
         for member, report in reports.items():
@@ -123,6 +128,8 @@ class Progress:
             noise_floor=network.calibrator.corrections.noise_floor.tolist(),
             missed=[member.missed for member in network.nodes],
             clipped=[member.clipped for member in network.nodes],
+            absent_s=[member.absent_s for member in network.nodes],
+            restarts=[member.restarts for member in network.nodes],
             metrics=self.history.rows,
             models=pack(self.models),
             scalars=dict(network.scalars),
@@ -147,6 +154,8 @@ class Progress:
                     member.missed,
                     member.device_calls,
                     member.reports,
+                    absent_s=round(member.absent_s, 2),
+                    restarts=member.restarts,
                 )
             )
             if not self._setup.scenario.control.telemetry:

@@ -51,7 +51,12 @@ class Member:
     next_round: int = 0
     level: float | None = None
     clipped: int = 0
+    rounds: int = 0
+    """Those that it took part in, since the coordinator started."""
     missed: int = 0
+    absent_s: float = 0.0
+    restarts: int = 0
+    serial: str = ""
     device_calls: int = 0
     reports: dict[str, float] = field(default_factory=dict)
 
@@ -77,12 +82,21 @@ class Roster:
         self._by_name = {member.name: member for member in self.members}
         self._by_peer: dict[bytes, Member] = {}
         self._beat_s = 0.0
+        self._counted_s: float | None = None
         self._awaited: set[Member] = set()
         self._reports: dict[Member, Report] = {}
 
     def ready(self) -> list[Member]:
         now_s = time.monotonic()
         return [m for m in self.members if m.state == "ready" and m.rests_until_s <= now_s]
+
+    def count_absences(self) -> None:
+        """From the first call on, time passes on the clocks of those who cannot take part."""
+        now_s, present = time.monotonic(), set(self.ready())
+        for member in self.members:
+            if member not in present:
+                member.absent_s += now_s - (self._counted_s or now_s)
+        self._counted_s = now_s
 
     def next_sequence(self) -> int:
         self.sequence += 1
@@ -102,12 +116,15 @@ class Roster:
         due_s = time.monotonic() + self._deadline_s + extra_s
         while self._awaited and time.monotonic() < due_s:
             self.listen()
+        if self._awaited and self._counted_s:
+            self.count_absences()
         for member in self._awaited:
             logger.warning("%s missed a deadline", member.name)
             # A node that is always slow rests for longer each time, so the others keep their pace.
             rest_s = min((2 ** min(member.strikes, 20) - 1) * self._deadline_s, _LONGEST_REST_S)
             member.state, member.rests_until_s = "late", time.monotonic() + rest_s
             member.strikes += 1
+            member.absent_s += self._deadline_s if self._counted_s else 0
         self._awaited = set()
         return self._reports
 
@@ -124,6 +141,8 @@ class Roster:
         """Handle one message, or wait briefly for one."""
         if time.monotonic() - self._beat_s > HEARTBEAT_S:
             self._beat_s = time.monotonic()
+            if self._counted_s:
+                self.count_absences()
             beat = Heartbeat(sequence=self.sequence).encode()
             for each in self.members:
                 self.tell(each, beat)
@@ -180,6 +199,19 @@ class Roster:
                 "from other weights; give every host the same table, or the same module and seed",
             )
             return
+        member.serial = ready.serial
+        for other in self.members:
+            has_radio = other is not member and other.state in ("ready", "late")
+            if has_radio and ready.serial and other.serial == ready.serial:
+                # Each has overwritten the other's settings, so neither can stay.
+                pair = sorted((member, other), key=lambda each: each.index)
+                for each in pair:
+                    self.dismiss(
+                        each,
+                        f"{pair[0].name} and {pair[1].name} reach the same radio, serial number "
+                        f"{ready.serial}; give each the address of its own",
+                    )
+                return
         member.state, member.note, member.is_new = "ready", "", True
         member.timed, member.next_round = ready.timed, ready.next_round
         member.clock_shift_ns, member.rests_until_s = None, 0.0

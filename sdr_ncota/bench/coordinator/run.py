@@ -13,9 +13,9 @@ from threadpoolctl import threadpool_limits
 from sdr_ncota.bench.coordinator.launcher import Launcher
 from sdr_ncota.bench.coordinator.network import Network, open_network
 from sdr_ncota.bench.coordinator.progress import Progress
-from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys
+from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, checked_endpoint
-from sdr_ncota.bench.radios import Emulation, check_bench
+from sdr_ncota.bench.radios import Emulation, check_bench, participants
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.results import Result
@@ -57,7 +57,7 @@ class Run:
     resume: bool
     overwrite: bool
     launch: bool = False
-    """Also start the node processes, on this machine."""
+    """Also start the node processes, on this machine, with keys made for this run."""
     show: Callable[[Network, int], None] = lambda network, rounds: None
     """Called a few times a second, with the rounds completed."""
 
@@ -67,6 +67,8 @@ class Run:
         setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)
+        if self.launch:
+            keyring, node_keys = throwaway_keys(participants(setup.scenario))
         with ExitStack() as stack:
             stack.enter_context(threadpool_limits(1))
             progress = Progress(
@@ -86,12 +88,14 @@ class Run:
                     "resuming the run in %s from round %d", self.folder, progress.next_round
                 )
                 progress.save(network)
-            launcher = stack.enter_context(network.launcher(self.folder)) if self.launch else None
+            launcher = None
+            if self.launch:
+                launcher = stack.enter_context(network.launcher(self.folder, node_keys))
             network.roster.on_beat = lambda: self.show(network, progress.next_round)
             try:
                 network.gather(stop, launcher.all_started if launcher else None)
                 if launcher and not stop.is_set():
-                    launcher.require(len(network.roster.members))
+                    launcher.require_all()
                 if self.overwrite and not stop.is_set():
                     setup.discard_recordings(self.folder)
                 self._rounds(network, progress, launcher, stop)
@@ -109,7 +113,10 @@ class Run:
         reached = max(member.next_round for member in network.nodes) if progress.epoch else 0
         progress.next_round = max(progress.next_round, reached)
         first, paused = progress.next_round, False
+        network.roster.count_absences()
         while progress.next_round < scenario.rounds and not stop.is_set():
+            if launcher:
+                launcher.restart_the_dead()
             round_index = progress.next_round
             if not network.prepare(round_index):
                 if not paused:
@@ -132,6 +139,7 @@ class Run:
     def _finish(self, network: Network, progress: Progress) -> Result | None:
         """Send the nodes away, and keep whatever was learned."""
         self.show(network, progress.next_round)
+        network.roster.count_absences()
         present = [member for member in network.roster.members if member.peer is not None]
         telemetry = self.setup.scenario.control.telemetry
         progress.take_models(network.pacer.quiet(present, want_model=telemetry, final=True))

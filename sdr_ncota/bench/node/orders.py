@@ -27,6 +27,7 @@ from sdr_ncota.bench.protocol.transport import Link
 from sdr_ncota.common.errors import BurstLostError, ControlError, RadioError
 from sdr_ncota.radio.base import Radio, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
+from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.scheme.interface import Terms
 
 logger = logging.getLogger(__name__)
@@ -62,10 +63,12 @@ class OrderLoop:
         terms: Terms,
         landmarks: tuple[float, ...],
         config: RadioConfig,
+        guardian: Guardian,
         role: Learner | Jammer,
     ) -> None:
         self._landmarks = landmarks
         self._link, self._terms, self._config, self._role = link, terms, config, role
+        self._guardian = guardian
         self._learner = role if isinstance(role, Learner) else None
         self._radio: Radio | None = None
         self._listening: Arm | None = None
@@ -85,10 +88,16 @@ class OrderLoop:
 
     def _loop(self, stop: threading.Event, patience_s: float) -> Ending:
         heard_s, silenced = time.monotonic(), False
+        polled_s = heard_s
         while not stop.is_set():
             waiting = receive(self._link)
             if waiting:
                 heard_s, silenced = time.monotonic(), False
+                # After a freeze, all that is known of these is that they came since the last poll.
+                self._guardian.renew(polled_s)
+            polled_s = time.monotonic()
+            if self._guardian.overdue and self._radio:
+                self._obey(Quiet(sequence=0))
             current = max((getattr(message, "sequence", 0) for message in waiting), default=0)
             for message in waiting:
                 if isinstance(message, Unknown):
@@ -105,8 +114,8 @@ class OrderLoop:
                     self._lose_radio(error)
             quiet_s = 0 if waiting else time.monotonic() - heard_s
             if quiet_s > WATCHDOG_S and not silenced:
-                logger.warning("no word from the coordinator; the transmitter is off")
                 self._obey(Quiet(sequence=0))
+                logger.warning("no word from the coordinator; the transmitter is off")
                 silenced = True
                 if self._learner:
                     self._learner.save()
@@ -165,7 +174,7 @@ class OrderLoop:
         self._send(report.encode())
 
     def _open(self) -> None:
-        self._radio = radio = open_radio(self._config)
+        self._radio = radio = open_radio(self._config, self._guardian)
         self._calls_reported = 0
         ready = Ready(
             dimension=self._terms.dimension,
@@ -173,6 +182,7 @@ class OrderLoop:
             landmarks=self._landmarks,
             timed=radio.time_ns() is not None,
             next_round=self._learner.next_round if self._learner else 0,
+            serial=radio.identity.serial,
         )
         self._send(ready.encode())
 

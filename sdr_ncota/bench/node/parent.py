@@ -1,21 +1,30 @@
-"""Ties a launched node's life to the process that started it."""
+"""Ties a launched node to the process that started it, through the pipe on its input."""
 
 import os
 import signal
 import threading
 import time
 
+from sdr_ncota.bench.protocol.keys import Keyring
+
 GRACE_S = 3.0
+HOPELESS = 2
+"""The exit status of a node whose input or plug-in is at fault, so that a restart is no use."""
 
 
-def end_with_parent() -> None:
-    """Stop in good order when the pipe closes, and by force if that hangs."""
+def attach_to_parent() -> Keyring:
+    """Take this node's keys. When the pipe closes, stop in good order, or else by force."""
+    # On Windows a thread that waits on the standard input blocks the loading of some libraries.
+    pipe = os.fdopen(os.dup(0), "rb", buffering=0)
+    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+        os.dup2(nothing.fileno(), 0)
+    keys = Keyring.from_line(pipe.readline())
 
     def watch() -> None:
-        while os.read(0, 1024):
-            pass
+        pipe.read()
         signal.raise_signal(signal.SIGTERM)
         time.sleep(GRACE_S)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    return keys

@@ -16,7 +16,7 @@ from sdr_ncota.bench.node.jammer import Jammer
 from sdr_ncota.bench.node.learner import Learner
 from sdr_ncota.bench.node.orders import OrderLoop, receive
 from sdr_ncota.bench.protocol.agreement import localised, shared_settings
-from sdr_ncota.bench.protocol.keys import load_keys
+from sdr_ncota.bench.protocol.keys import Keyring, load_keys
 from sdr_ncota.bench.protocol.messages import Fault, Hello, Quiet, Welcome
 from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, Link
 from sdr_ncota.bench.radios import check_bench, participants, radio_config
@@ -24,10 +24,11 @@ from sdr_ncota.common import plugins
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import ControlError, InputError, NcotaError
 from sdr_ncota.common.stopping import stop_requests
-from sdr_ncota.emulation import soapy_module
+from sdr_ncota.emulation.native import SOAPY_MODULE
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.radio.base import RadioConfig
+from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.scenario.files import ScenarioLike, from_tables, load_scenario
 from sdr_ncota.scenario.schema import Scenario
 
@@ -43,7 +44,7 @@ def run_node(
     *,
     scenario: ScenarioLike | None = None,
     coordinator: str = DEFAULT_ENDPOINT,
-    keys: str | os.PathLike[str] | None = None,
+    keys: str | os.PathLike[str] | Keyring | None = None,
     out: str | os.PathLike[str] | None = None,
     patience_s: float = DEFAULT_PATIENCE_S,
 ) -> Real | None:
@@ -65,9 +66,14 @@ def run_node(
         raise InputError(
             f"a name is up to 64 letters, digits, '_', '.' or '-', not {name!r}"
         ) from None
-    keyring = None if keys is None else load_keys(keys, name)
+    keyring = keys if keys is None or isinstance(keys, Keyring) else load_keys(keys, name)
     role: Learner | Jammer | None = None
-    with Link(coordinator, keyring) as link, stop_requests() as stop, threadpool_limits(1):
+    with (
+        Link(coordinator, keyring) as link,
+        stop_requests() as stop,
+        threadpool_limits(1),
+        Guardian() as guardian,
+    ):
         reason = "stopped"
         try:
             while welcome := _join(link, hello, stop, patience_s):
@@ -76,7 +82,7 @@ def run_node(
                 config = _radio(name, setup, welcome)
                 role = _role(name, setup, welcome, Path(out or f"results/run-{welcome.run_id}"))
                 terms, landmarks = setup.scheme.terms, setup.problem.landmarks
-                ending = OrderLoop(link, terms, landmarks, config, role).serve(
+                ending = OrderLoop(link, terms, landmarks, config, guardian, role).serve(
                     stop, patience_s, must_open=first
                 )
                 if ending != "forgotten":
@@ -128,7 +134,7 @@ def _radio(name: str, setup: Setup, welcome: Welcome) -> RadioConfig:
     scenario = setup.scenario
     if radio := welcome.emulated_radio:
         if radio.driver == "soapy":
-            os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(soapy_module.plugin_folder())
+            os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(SOAPY_MODULE.folder())
         return radio_config(setup, radio, emulated=True)
     check_bench(setup, None)
     radio = next(radio for radio in scenario.radios if radio.name == name)

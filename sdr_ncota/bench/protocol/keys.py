@@ -9,6 +9,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Self
 
 import zmq
 import zmq.auth
@@ -28,6 +29,23 @@ class Keyring:
     public: bytes
     secret: bytes = field(repr=False)
     peers: dict[str, bytes]
+
+    def to_line(self) -> bytes:
+        """A node's keys, for a pipe."""
+        return b" ".join([self.public, self.secret, self.peers[COORDINATOR]]) + b"\n"
+
+    @classmethod
+    def from_line(cls, line: bytes) -> Self:
+        if len(keys := line.split()) != 3:
+            raise InputError("a launched node got no keys; start nodes by hand without --launched")
+        return cls(keys[0], keys[1], {COORDINATOR: keys[2]})
+
+
+def throwaway_keys(names: Sequence[str]) -> tuple[Keyring, dict[str, Keyring]]:
+    """The coordinator's keys and each node's, for one run. They are never stored."""
+    public, secret = zmq.curve_keypair()
+    nodes = {name: Keyring(*zmq.curve_keypair(), {COORDINATOR: public}) for name in names}
+    return Keyring(public, secret, {name: keys.public for name, keys in nodes.items()}), nodes
 
 
 def generate_keys(folder: Path, names: Sequence[str]) -> list[str]:

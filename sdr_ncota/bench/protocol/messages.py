@@ -64,6 +64,8 @@ class Ready(Message):
     landmarks: tuple[float, ...] = Field(default=(), max_length=16)
     timed: bool
     next_round: int = Field(ge=0, le=10**9)
+    serial: Text = ""
+    """Its radio's, if that has one."""
 
 
 class Report(Message):

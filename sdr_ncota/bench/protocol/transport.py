@@ -1,17 +1,21 @@
 """The sockets: the coordinator's hub, and a node's link to it."""
 
 import ipaddress
+import logging
 import re
+import threading
 from contextlib import suppress
 from typing import Self
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
+from zmq.utils import z85
 from zmq.utils.monitor import recv_monitor_message
 
 from sdr_ncota.bench.protocol.keys import COORDINATOR, Keyring
 from sdr_ncota.bench.protocol.messages import MAX_MESSAGE_BYTES
 from sdr_ncota.common.errors import ControlError, InputError
+
+logger = logging.getLogger(__name__)
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
 TICK_MS = 50
@@ -67,6 +71,34 @@ class _Socket:
         self.close()
 
 
+class _Gatekeeper:
+    """Tells ZeroMQ which keys may connect, as its RFC 27 has it.
+
+    pyzmq's own authenticator needs an event loop that Windows does not have by default.
+    """
+
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], peers: dict[str, bytes]) -> None:
+        self._names = {z85.decode(key): name.encode() for name, key in peers.items()}
+        self._socket = context.socket(zmq.REP)
+        self._socket.linger, self._socket.rcvtimeo = 0, TICK_MS
+        self._socket.bind("inproc://zeromq.zap.01")
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._serve, name="gatekeeper", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def _serve(self) -> None:
+        while not self._stop.is_set():
+            with suppress(zmq.Again):
+                version, request, _, _, _, mechanism, *credentials = self._socket.recv_multipart()
+                name = self._names.get(credentials[0]) if mechanism == b"CURVE" else None
+                status = b"200" if name else b"400"
+                self._socket.send_multipart([version, request, status, b"", name or b"", b""])
+
+
 class Hub(_Socket):
     """A ROUTER. A peer that exceeds ``max_bytes`` is disconnected."""
 
@@ -74,12 +106,8 @@ class Hub(_Socket):
         endpoint = checked_endpoint(endpoint, keys is not None)
         super().__init__(zmq.ROUTER, keys, max_bytes)
         self._socket.router_mandatory = True
-        self._names = {key.decode(): name for name, key in keys.peers.items()} if keys else None
-        self._authenticator = None
+        self._gatekeeper = _Gatekeeper(self._context, keys.peers) if keys else None
         if keys:
-            self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback("*", self)
-            self._authenticator.start()
             self._socket.curve_server = True
         try:
             self._socket.bind(endpoint)
@@ -89,10 +117,11 @@ class Hub(_Socket):
                 f"cannot listen on {endpoint}: {zmq.strerror(error.errno or 0)}"
             ) from None
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        """The authenticator asks whether a key is allowed."""
-        return key.decode() in (self._names or ())
+        if not keys:
+            logger.warning(
+                "without keys, any user of this machine can join the run and read its secret; "
+                "make keys with sdr-ncota keygen, and pass --keys"
+            )
 
     def send(self, peer: bytes, raw: bytes) -> bool:
         """Never blocks. False if the peer has disconnected."""
@@ -110,15 +139,15 @@ class Hub(_Socket):
         except zmq.Again:
             return None
         frame = self._socket.recv(copy=False)
-        name = None if self._names is None else self._names[str(frame.get("User-Id"))]
+        name = str(frame.get("User-Id")) if self._gatekeeper else None
         raw = b"" if frame.more else frame.bytes
         while frame.more:
             frame = self._socket.recv(copy=False)
         return peer, raw, name
 
     def close(self) -> None:
-        if self._authenticator:
-            self._authenticator.stop()
+        if self._gatekeeper:
+            self._gatekeeper.close()
         super().close()
 
 

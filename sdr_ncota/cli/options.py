@@ -22,11 +22,12 @@ Settings = Annotated[
 ]
 
 
-def _load_plugins(files: list[Path] | None) -> None:
+def _load_plugins(files: list[Path] | None) -> list[Path]:
     from sdr_ncota.common import plugins
 
     plugins.load_environment()
     plugins.load_files(files or [])
+    return files or []
 
 
 Plugins = Annotated[

@@ -44,6 +44,13 @@ def test_a_frames_missing_values_are_filled_with_a_warning():
         classification(data, "state", nodes=3, **SCALED)
 
 
+def test_numbers_of_the_category_type_are_categories_once_standardised():
+    data = pd.DataFrame({"code": pd.Categorical([1, 2, 3] * 4), "y": [0, 1, 0] * 4})
+    problem = classification(data, "y", nodes=2, **SCALED)
+    assert problem.predict(problem.optimum, {"code": [1, 2, 3]}).tolist() == [0, 1, 0]
+    assert classification(data, "y", nodes=2).dimension == 1
+
+
 def test_a_column_can_name_the_owners():
     assert classification(frame(), "state", owners="site", **SCALED).nodes == 4
 

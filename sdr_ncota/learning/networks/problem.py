@@ -226,7 +226,7 @@ class _Network(Problem):
         return values.to(self._dtype) if values.is_floating_point() else values
 
     def _batch_loss(self, inputs: Any, targets: Any) -> Any:
-        if getattr(targets, "dtype", None) in (load().int32, load().int16, load().int8):
+        if getattr(targets, "dtype", None) in (load().int32, load().int16, load().uint8):
             targets = targets.long()
         return self._loss(self._module(self._cast(inputs)), self._cast(targets)).mean()
 

@@ -76,7 +76,8 @@ class FeatureMap(BaseModel):
         if is_frame(rows):
             table = from_frame(rows, "features")
             offered = offered or table.names
-            values, columns, categories = _encode(table, as_categories, notes)
+            declared = [c.name for c in table.columns if c.categorical and standardize]
+            values, columns, categories = _encode(table, {*as_categories, *declared}, notes)
         else:
             values = finite_array("features", rows, 2)
         centred = standardize and intercept

@@ -57,6 +57,8 @@ class Column:
     source: str
     mark: str = "."
     """The decimal mark, or nothing if the table leaves it open."""
+    categorical: bool = False
+    """Whether a frame declares that these numbers are categories."""
 
     def place(self, index: int | np.integer[Any]) -> str:
         return f"{self.source}, row {self.rows[index]}, column {quoted(self.name)}"
@@ -218,7 +220,8 @@ def from_series(series: Any, name: str, source: str) -> Column:
         raise InputError(f"{source}: column {quoted(name)} must hold one real number or word a row")
     rows = np.arange(len(cells))
     if cells.dtype.kind in "biuf":
-        return Column(name, cells, rows, source)
+        declared = str(getattr(series, "dtype", "")) == "category"
+        return Column(name, cells, rows, source, categorical=declared)
     values = cells.astype(str).tolist() if cells.dtype.kind in "mMS" else cells.tolist()
     plain = [plain_cell(value) for value in values]
     return Column(name, np.array(plain, object), rows, source, proven_mark(plain) or ".")

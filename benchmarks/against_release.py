@@ -1,6 +1,6 @@
 """A round of `paper` and of `pluto-bench`, in turns with another checkout, such as release 0.1's.
 
-python -m benchmarks.against_release OTHER_CHECKOUT
+python -m benchmarks.against_release OTHER_CHECKOUT [SCENARIO ...]
 """
 
 import os
@@ -51,7 +51,8 @@ def seconds_a_round(checkouts: list[Path], scenario: str, turn: int) -> list[lis
 
 
 if __name__ == "__main__":
-    for scenario, turn in (("paper", 100), ("pluto-bench", 25)):
+    for scenario in sys.argv[2:] or ("paper", "pluto-bench"):
+        turn = 100 if scenario == "paper" else 25
         ours, theirs = seconds_a_round(
             [Path(__file__).parents[1], Path(sys.argv[1])], scenario, turn
         )

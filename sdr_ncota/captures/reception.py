@@ -41,5 +41,5 @@ def receive_one(
     if not np.isfinite(disagreement).all() or not np.isfinite(gain):
         raise InputError("the estimate overflows: the samples or the corrections are far too large")
     mean_model = model + disagreement.astype(float) / (gain if gain > 0 else np.nan)
-    energies = received.reading.energies[0]
+    energies = received.reading.energies[0] * float(round.duty / corrections.gain_factor[0])
     return Reception(disagreement, gain, mean_model, energies, int(received.clipped[0]))

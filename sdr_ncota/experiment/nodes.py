@@ -8,8 +8,8 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.method import project, spread
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.optimizer.dgd import project
 from sdr_ncota.optimizer.interface import Optimizer, Step
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scheme.codebook import require_in_ball
@@ -94,7 +94,11 @@ class Nodes:
         waveform = self.baseband.waveform
         if not len(rows):
             return np.empty((0, waveform.buffers, waveform.samples), np.complex64)
-        models, corrections, own = self.models[rows], self.corrections.of(rows), round.of(rows)
+        models, corrections, own = (
+            self.models.take(rows, axis=0),
+            self.corrections.of(rows),
+            round.of(rows),
+        )
         iq = self.baseband.transmit(models, own, self._frame_keys[rows], corrections)
         if self._tap:
             self._tap(round.of(rows), "transmit", iq, models, corrections)
@@ -104,7 +108,11 @@ class Nodes:
     def receive(self, round: Round, rows: Index, iq: IQ) -> Estimate:
         if not len(rows):
             return self.nothing
-        models, corrections, own = self.models[rows], self.corrections.of(rows), round.of(rows)
+        models, corrections, own = (
+            self.models.take(rows, axis=0),
+            self.corrections.of(rows),
+            round.of(rows),
+        )
         received = self.baseband.receive(iq, models, own, corrections)
         self.clipped[rows] += received.clipped
         if self._tap:
@@ -121,23 +129,22 @@ class Nodes:
         self, round: Round, steps: Steps, gradients: Real, rows: Index, estimate: Estimate
     ) -> Mapping[str, Real]:
         """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
-        disagreement, gain = np.zeros_like(self.models), np.zeros_like(self.models[:, :1])
-        disagreement[rows], gain[rows, 0] = estimate.disagreement, estimate.gain
+        disagreement = spread(estimate.disagreement, rows, len(self.models))
+        gain = spread(estimate.gain[:, None], rows, len(self.models))
         sizes = steps.guarded(round.index, gain)
         step = Step(round.index, self.models, gradients, disagreement, gain, *sizes)
-        with np.errstate(over="ignore", invalid="ignore"):
-            moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
-            if moved.shape != self.models.shape:
-                raise InputError(
-                    f"the optimizer {self._optimizer.name} gave models of shape {moved.shape}, "
-                    f"not {self.models.shape}"
-                )
-            if not np.isfinite(np.vecdot(moved, moved)).all():
-                raise InputError(
-                    f"round {round.index} made a model NaN or infinite: a gradient or a step size "
-                    "is too large for 32-bit arithmetic"
-                )
-        self.models = project(moved, self._scheme.terms.radius) if self._scheme.bounded else moved
+        moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
+        if moved.shape != self.models.shape:
+            raise InputError(
+                f"the optimizer {self._optimizer.name} gave models of shape {moved.shape}, "
+                f"not {self.models.shape}"
+            )
+        if not project(moved, self._scheme.terms.radius if self._scheme.bounded else np.inf):
+            raise InputError(
+                f"round {round.index} made a model NaN or infinite: a gradient or a step size is "
+                "too large for 32-bit arithmetic"
+            )
+        self.models = moved
         reports = self._scheme.report(step, round)
         shapes = {name: np.shape(values) for name, values in reports.items()}
         if shapes != dict.fromkeys(self._scheme.reported, (len(moved),)):

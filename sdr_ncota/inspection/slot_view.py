@@ -62,7 +62,9 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
     powers = power(spectrum(iq, tukey(waveform.samples, frame.waveform.taper)))
     unweighed = replace(frame.corrections, tones_hz=())
     gains = (
-        waveform.demodulate(iq[None], frame.shared, unweighed).gains if plan.pilot_cells else None
+        waveform.demodulate(iq[None], frame.shared, unweighed, np.ones((1, 1))).gains
+        if plan.pilot_cells
+        else None
     )
     subbands, cells = np.unique(placement.subband, return_index=True)
     centres_hz = starts_hz.reshape(plan.subbands, -1).mean(axis=1)[subbands % plan.subbands]

@@ -21,7 +21,6 @@ def encode(models: Real, radius: float) -> Real:
     >>> encode(np.array([0.5, 0.0, 0.0, -1.0]), radius=2.0).tolist()
     [0.125, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.25, 0.625]
     """
-    require_in_ball(models, radius)
     shares = models * (1 / (math.sqrt(models.shape[-1]) * radius))
     plus = np.maximum(shares, 0)
     rest = np.maximum(1 - np.abs(shares).sum(axis=-1, keepdims=True), 0)
@@ -36,6 +35,11 @@ def combine(weights: Real, radius: float) -> Real:
     """
     d = weights.shape[-1] // 2
     return math.sqrt(d) * radius * (weights[..., :d] - weights[..., d : 2 * d])
+
+
+def pull(energies: Real, gains: Real, models: Real, radius: float) -> Real:
+    """Σ r_m·z_m − Λ̂·w: how far the senders' models lie from one's own."""
+    return combine(energies, radius) - gains * models
 
 
 def require_in_ball(models: Real, radius: float) -> None:

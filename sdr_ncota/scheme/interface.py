@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -65,9 +65,10 @@ class Round:
     state: State = field(default_factory=dict)
     """The scheme's own arrays. What it changes here is kept."""
 
-    def of(self, rows: Index) -> Self:
+    def of(self, rows: Index) -> "Round":
         state = {name: values[rows] for name, values in self.state.items()}
-        return replace(self, nodes=self.nodes[rows], state=state)
+        fixed = self.index, self.shared, self.duty
+        return Round(*fixed, self.nodes[rows], self.senders, self.scalars, state)
 
 
 @dataclass(frozen=True)

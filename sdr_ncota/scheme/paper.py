@@ -1,6 +1,7 @@
 """The paper's two schemes. Both estimate the disagreement d_i = Σ_j Λ_ij·(w_j − w_i).
 
-r_m is symbol m's received energy, and z_m its codeword.
+r_m is symbol m's received energy, and z_m its codeword. `method` has the codebook's expressions,
+compiled.
 """
 
 from functools import lru_cache
@@ -8,7 +9,8 @@ from functools import lru_cache
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.settings import Settings
-from sdr_ncota.scheme.codebook import combine, encode
+from sdr_ncota.kernels import method
+from sdr_ncota.scheme.codebook import pull
 from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scheme, Symbols, Terms
 from sdr_ncota.scheme.rotation import MAX_DENSE_DIMENSION, Rotation, draw_rotation
 
@@ -19,12 +21,13 @@ def ncota(energies: Real, noise_floor: Real, models: Real, radius: float) -> Est
     The codewords sum to zero, so the floor matters in Λ̂ alone. Any energy beyond it biases d̂.
 
     >>> import numpy as np
+    >>> from sdr_ncota.scheme.codebook import encode
     >>> heard = 2 * encode(np.array([[0.5]]), radius=1) + 0.25  # One sender, at Λ = 2.
     >>> ncota(heard, np.array([[0.25]]), np.array([[-0.5]]), radius=1)
     Estimate(disagreement=array([[2.]]), gain=array([2.])...)
     """
     gain = energies.sum(axis=-1, keepdims=True) - energies.shape[-1] * noise_floor
-    return Estimate(combine(energies, radius) - gain * models, gain[..., 0])
+    return Estimate(pull(energies, gain, models, radius), gain[..., 0])
 
 
 def ir_ncota(energies: Real, gains: Real, models: Real, u: Rotation, radius: float) -> Real:
@@ -34,6 +37,7 @@ def ir_ncota(energies: Real, gains: Real, models: Real, u: Rotation, radius: flo
     coordinate has the estimate of its own part of the band. Interference changes sign with U:
 
     >>> import numpy as np
+    >>> from sdr_ncota.scheme.codebook import encode
     >>> from sdr_ncota.scheme.rotation import SignFlip
     >>> theirs, own, gain, jam = np.array([[0.5]]), np.array([[-0.5]]), np.array([[2]]), [9, 0, 0]
     >>> for u in (SignFlip(False), SignFlip(True)):
@@ -41,7 +45,7 @@ def ir_ncota(energies: Real, gains: Real, models: Real, u: Rotation, radius: flo
     [[11.]]
     [[-7.]]
     """
-    return u.undo(combine(energies, radius) - gains * u.apply(models))
+    return u.undo(method.pull(energies, gains, u.apply(models), radius))
 
 
 class Ncota(Scheme):
@@ -54,7 +58,7 @@ class Ncota(Scheme):
         return Symbols(2 * self.terms.dimension + 1, pilot=False)
 
     def encode(self, models: Real, round: Round) -> Real:
-        return encode(models, self.terms.radius)
+        return method.encode(models, self.terms.radius)
 
     def estimate(self, reading: Reading, models: Real, round: Round) -> Estimate:
         return ncota(reading.energies, reading.noise_floor, models, self.terms.radius)
@@ -81,9 +85,9 @@ class IrNcota(Scheme):
         return Symbols(2 * self.terms.dimension + 1, unread=1)
 
     def encode(self, models: Real, round: Round) -> Real:
-        return encode(self._rotation(round.shared).apply(models), self.terms.radius)
+        return method.encode(self._rotation(round.shared).apply(models), self.terms.radius)
 
     def estimate(self, reading: Reading, models: Real, round: Round) -> Estimate:
         u, gains = self._rotation(round.shared), reading.gains
         found = ir_ncota(reading.energies, gains, models, u, self.terms.radius)
-        return Estimate(found, gains.mean(axis=-1))
+        return Estimate(found, gains[:, 0] if gains.shape[1] == 1 else gains.mean(axis=-1))

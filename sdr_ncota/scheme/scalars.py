@@ -24,6 +24,8 @@ def checked(scheme: Consensus, scalars: Scalars) -> dict[str, float]:
 
 def agree(scheme: Consensus, reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
     """The next round's scalars, from the nodes whose reports are all finite."""
+    if not reports and not scalars:
+        return scalars
     columns = np.array([*reports.values()], float, ndmin=2)
     whole = columns[:, np.isfinite(columns).all(axis=0)]
     if reports and not whole.size:

@@ -14,6 +14,7 @@ from sdr_ncota.learning.custom import custom_problem
 from sdr_ncota.learning.problem import count, finite_array
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS
+from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.scalars import checked
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
@@ -51,7 +52,9 @@ class Modem:
 
     def transmit(self, model: ArrayLike, *, round_index: int = 0) -> IQ:
         """``[dimension]`` → ``[buffers, samples]``, against a full scale of 1."""
-        self._node.models = self._model(model)[None]
+        self._node.models, scheme = self._model(model)[None], self._node.baseband.scheme
+        if scheme.bounded:
+            require_in_ball(self._node.models, scheme.terms.radius)
         return np.asarray(self._node.transmit(self._round(round_index), np.zeros(1, np.intp))[0])
 
     def receive(

@@ -59,8 +59,10 @@ class Waveform(Protocol):
     ) -> IQ:
         """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
 
-    def demodulate(self, iq: IQ, shared: SharedRound, corrections: Corrections) -> Reading:
-        """Measure ``[nodes, buffers, samples]``."""
+    def demodulate(
+        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
+    ) -> Reading:
+        """Measure ``[nodes, buffers, samples]``, and multiply by ``scale[nodes, 1]``."""
 
     def noise_floor(self, iq: IQ) -> Real:
         """``[nodes]``: one symbol's mean energy in a capture ``[nodes, samples]`` of quiet air."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Index, Keys, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.kernels.levels import count_clipped
+from sdr_ncota.kernels.levels import count_clipped, extremes
 from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scheme, Terms
 from sdr_ncota.waveform.base import Corrections, Waveform
 from sdr_ncota.waveform.direct import Direct
@@ -37,7 +37,6 @@ class Received:
 
     estimate: Estimate
     reading: Reading
-    """As the waveform gave it, before it was scaled for the roles and the receiver's gain."""
     clipped: Index
     """``[nodes]``: samples at full scale."""
 
@@ -65,9 +64,10 @@ class Baseband:
 
     def transmit(self, models: Real, round: Round, keys: Keys, corrections: Corrections) -> IQ:
         """``[nodes, d]`` → ``[nodes, buffers, samples]``. The keys give the private draws."""
-        powers = np.asarray(self.scheme.encode(np.asarray(models, np.float32), round), np.float32)
+        powers = self.scheme.encode(np.asarray(models, np.float32), round)
+        powers = np.ascontiguousarray(powers, np.float32)
         self._require("powers", powers, len(models), self.symbols.count)
-        least, most = powers.min(initial=0), powers.sum(axis=1).max(initial=0)
+        least, most = extremes(powers)
         if not (least >= 0 and most <= 1 + _ROUNDING):
             raise InputError(
                 f"the powers of the scheme {self.scheme.name} must be at least 0 and sum to at "
@@ -79,12 +79,9 @@ class Baseband:
 
     def receive(self, iq: IQ, models: Real, round: Round, corrections: Corrections) -> Received:
         """Estimates from ``iq[nodes, buffers, samples]`` and the receivers' own models."""
-        reading = self.waveform.demodulate(iq, round.shared, corrections)
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
-        scaled = Reading(
-            scale * reading.energies, scale * reading.gains, scale * reading.noise_floor
-        )
-        estimate = self.scheme.estimate(scaled, np.asarray(models, np.float32), round)
+        reading = self.waveform.demodulate(iq, round.shared, corrections, scale)
+        estimate = self.scheme.estimate(reading, np.asarray(models, np.float32), round)
         self._require("disagreement", estimate.disagreement, *models.shape)
         self._require("gain", estimate.gain, len(models))
         return Received(estimate, reading, count_clipped(iq))

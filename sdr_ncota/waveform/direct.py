@@ -7,11 +7,11 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Keys, Real
 from sdr_ncota.kernels import draws
-from sdr_ncota.kernels.levels import power
+from sdr_ncota.kernels.levels import amplitudes, power
+from sdr_ncota.kernels.method import correlate_pilot
 from sdr_ncota.scheme.interface import Reading
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.pilot import correlate_pilot
 
 _PEAK = 0.9
 
@@ -39,20 +39,20 @@ class Direct:
     def modulate(
         self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
     ) -> IQ:
-        iq = np.empty((len(powers), self.samples), np.complex64)
-        iq[:, : self.symbols] = _PEAK * np.sqrt(powers)
-        iq[:, self.symbols :] = self.rms * self._pilot(shared)
+        iq = amplitudes(powers, _PEAK, self.rms * self._pilot(shared))
         if self._random_phase:
             iq *= np.exp(2j * np.pi * draws.uniform(keys, tick, 1))
         return self._shift(iq, -offsets_hz)[:, None]
 
-    def demodulate(self, iq: IQ, shared: SharedRound, corrections: Corrections) -> Reading:
-        energies = power(iq[:, 0], 1 / _PEAK**2, self.symbols)
+    def demodulate(
+        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
+    ) -> Reading:
+        energies = power(iq[:, 0], scale / _PEAK**2, self.symbols)
         gains: Real = energies[:, :0]
         if self.samples > self.symbols:
             received = self._shift(iq[:, 0, self.symbols :], corrections.offset_hz)
-            gains = correlate_pilot(received, self._pilot(shared))[:, None] / self.rms**2
-        return Reading(energies, gains, corrections.noise_floor[:, None].astype(np.float32))
+            gains = correlate_pilot(received, self._pilot(shared))[:, None] * scale / self.rms**2
+        return Reading(energies, gains, scale * corrections.noise_floor[:, None].astype(np.float32))
 
     def noise_floor(self, iq: IQ) -> Real:
         floor: Real = power(iq, 1 / _PEAK**2).mean(axis=-1)

@@ -79,10 +79,17 @@ class Slotted:
         )
         return fft(tones)
 
-    def demodulate(self, iq: IQ, shared: SharedRound, corrections: Corrections) -> Reading:
+    def demodulate(
+        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
+    ) -> Reading:
         layout, offsets_hz = self.layout(shared), corrections.offset_hz
-        placement, floor = layout.placement, corrections.noise_floor[:, None].astype(np.float32)
-        by_slot = self.slot_energies(iq, offsets_hz).reshape(-1, self.buffers * self.plan.slots)
+        placement, floor = (
+            layout.placement,
+            scale * corrections.noise_floor[:, None].astype(np.float32),
+        )
+        by_slot = scale * self.slot_energies(iq, offsets_hz).reshape(
+            -1, self.buffers * self.plan.slots
+        )
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
         energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
         if not self.plan.pilot_cells:

@@ -5,9 +5,12 @@ import pytest
 from scipy.special import softmax
 
 from sdr_ncota.common.arrays import FULL_SCALE, floats
-from sdr_ncota.kernels import draws, impairments, lanes, levels, tones
+from sdr_ncota.kernels import draws, impairments, lanes, levels, method, tones
 from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.kernels.softmax import padded, softmax_gradients
+from sdr_ncota.optimizer import dgd
+from sdr_ncota.scheme import codebook
+from sdr_ncota.waveform.pilot import correlate_pilot
 
 
 @pytest.fixture
@@ -23,9 +26,32 @@ def close(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
 
 
+@pytest.mark.parametrize("gains", [1, 37])
+def test_the_methods_expressions(rng, gains):
+    w, d, g = rng.standard_normal((3, 5, 37), np.float32)
+    gamma, eta = rng.random((2, 5, 1), np.float32)
+    energies, gain = rng.random((5, 75), np.float32), rng.random((5, gains), np.float32)
+    close(method.encode(w, 9.0), codebook.encode(w, 9.0))
+    close(method.pull(energies, gain, w, 9.0), codebook.pull(energies, gain, w, 9.0))
+    close(method.spread(w[:2], np.array([2, 0]), 3), [w[1], 0 * w[0], w[0]])
+    close(method.correlate_pilot(noise(5, 9), noise(9)), correlate_pilot(noise(5, 9), noise(9)))
+    assert method.project(projected := w.copy(), 6.0) and not method.project(w * np.inf, 6.0)
+    close(projected, dgd.project(w, 6.0))
+    close(method.descend(w, d, g, gamma, eta), dgd.descend(w, d, g, gamma, eta))
+
+
 def test_power_and_clipping():
     iq = noise(3, 2, 50)
     close(levels.power(iq, 2.0, 40), 2 * abs(iq[..., :40]) ** 2)
+    close(levels.power(iq[0], np.array([[1], [3]])), [[1], [3]] * abs(iq[0]) ** 2)
+    close(
+        levels.amplitudes(abs(iq[0]), 2.0, iq[1, 0]),
+        np.hstack([2 * abs(iq[0]) ** 0.5, iq[1, [0, 0]]]),
+    )
+    x = iq[0].real.copy()
+    close(
+        levels.extremes(x + 1), [np.minimum(x + 1, 0).sum(axis=1).min(), (x + 1).sum(axis=1).max()]
+    )
     clipped = np.maximum(abs(iq.real), abs(iq.imag)) >= FULL_SCALE
     assert levels.count_clipped(iq).tolist() == clipped.sum(axis=(1, 2)).tolist() != [0, 0, 0]
 

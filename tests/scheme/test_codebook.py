@@ -6,7 +6,7 @@ from hypothesis.extra.numpy import arrays
 
 from sdr_ncota import InputError
 from sdr_ncota.kernels import draws
-from sdr_ncota.scheme.codebook import combine, encode
+from sdr_ncota.scheme.codebook import combine, encode, require_in_ball
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.direct import Direct
 
@@ -54,4 +54,4 @@ def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_leng
 )
 def test_a_vector_that_cannot_be_encoded_is_refused(model, cause):
     with pytest.raises(InputError, match=cause):
-        encode(np.array(model), 5.0)
+        require_in_ball(np.array(model), 5.0)

@@ -63,7 +63,7 @@ def project(models: Real, radius: float) -> bool:
         w, squared = models[node], np.float32(0)
         for m in range(len(w)):
             squared += w[m] * w[m]
-        if not np.isfinite(squared):
+        if not squared < np.inf:  # Reordered sums would optimise isfinite away.
             return False
         if squared > radius * radius:
             scale = np.float32(radius / np.sqrt(squared))

@@ -1,5 +1,7 @@
 """Projected decentralised gradient descent: w ← Π(w + γ_k·d̂ − η_k·∇f(w))."""
 
+import numpy as np
+
 from sdr_ncota.common.arrays import Real, State
 from sdr_ncota.common.registry import Registry
 from sdr_ncota.kernels import method
@@ -21,7 +23,7 @@ def project(models: Real, radius: float) -> Real:
     >>> project(np.array([[6.0, 8.0], [0.0, 1.0]]), radius=5).tolist()
     [[3.0, 4.0], [0.0, 1.0]]
     """
-    return models / np.maximum(1, np.linalg.norm(models, axis=1, keepdims=True) / radius)
+    return np.asarray(models / np.maximum(1, np.linalg.norm(models, axis=1)[:, None] / radius))
 
 
 class Dgd(Optimizer):

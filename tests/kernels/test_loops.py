@@ -35,7 +35,8 @@ def test_the_methods_expressions(rng, gains):
     close(method.pull(energies, gain, w, 9.0), codebook.pull(energies, gain, w, 9.0))
     close(method.spread(w[:2], np.array([2, 0]), 3), [w[1], 0 * w[0], w[0]])
     close(method.correlate_pilot(noise(5, 9), noise(9)), correlate_pilot(noise(5, 9), noise(9)))
-    assert method.project(projected := w.copy(), 6.0) and not method.project(w * np.inf, 6.0)
+    projected = w.copy()
+    assert method.project(projected, 6.0) and not method.project(w * np.inf, 6.0)
     close(projected, dgd.project(w, 6.0))
     close(method.descend(w, d, g, gamma, eta), dgd.descend(w, d, g, gamma, eta))
 

@@ -35,8 +35,11 @@ class Guardian:
         return attended_s is not None and time.monotonic() - attended_s > OVERDUE_S
 
     def renew(self, as_of_s: float | None = None) -> None:
-        """The transmitter was still wanted at this `time.monotonic`, or now. Free if it is off."""
-        if (attended_s := self._attended_s) is not None:
+        """The transmitter was still wanted at this `time.monotonic`, or now.
+
+        Free if it is off. A lease that is overdue stays so, until the radio next transmits.
+        """
+        if (attended_s := self._attended_s) is not None and not self.overdue:
             self._lease(max(attended_s, time.monotonic() if as_of_s is None else as_of_s))
 
     def adopt(self, uri: str) -> None:

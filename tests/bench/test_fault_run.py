@@ -15,7 +15,7 @@ def test_a_run_through_twenty_faults_keeps_every_promise(needs_pluto, needs_usb)
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     figures = json.loads(done.stdout)
-    assert len(figures["faults"]) == 6 and figures["longest unattended_s"] > 0.9
+    assert len(figures["faults"]) == 6 and figures["transmitters left unattended"] > 0
 
 
 def entry(model, next_round, round=None, draw=None, tick=0, at="entry"):

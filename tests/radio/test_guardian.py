@@ -96,7 +96,9 @@ def test_a_renewed_or_idle_radio_is_left_alone_and_a_lapsed_one_recovers(rig):
     assert rig.bench.transmitting() == {0} and not guardian.overdue
     guardian.renew(time.monotonic() - 100)  # Old news neither extends the lease nor cuts it.
     assert not guardian.overdue
-    assert eventually(lambda: not rig.radiating()) and guardian.overdue
+    assert eventually(lambda: not rig.radiating())
+    guardian.renew()  # Too late: the next transmission must raise the gain again.
+    assert guardian.overdue
     assert_same(exchange(radio, radio, noise(2048)), noise(2048))
     radio.stop()
     requests = rig.bench.pluto(0).requests.total()

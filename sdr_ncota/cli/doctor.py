@@ -3,7 +3,7 @@
 import logging
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,12 +23,19 @@ from sdr_ncota.common.errors import BenchError, InputError, RadioError
 from sdr_ncota.common.storage import claim_folder, write_atomically
 
 if TYPE_CHECKING:
-    from sdr_ncota.bench.doctor import Examination
+    from sdr_ncota.bench.doctor.examination import Examination
     from sdr_ncota.waveform.calibration import Survey
 
 app = typer.Typer()
 
 _MOST_COLUMNS = 12
+_FIGURES = {
+    "drift\n(ppm/s)": ("drift_ppm_per_s", "+.4f"),
+    "noise\n(dBFS)": ("noise_dbfs", ".0f"),
+    "TX image\n(dBc)": ("tx_image_dbc", ".0f"),
+    "RX image\n(dBc)": ("rx_image_dbc", ".0f"),
+}
+_CALLS = ("transmit", "capture")
 
 
 @app.command()
@@ -43,11 +50,17 @@ def doctor(
         str | None, typer.Option(metavar="ENDPOINT", help="Wait here for nodes on other hosts.")
     ] = None,
     keys: KeyFolder = None,
+    report: Annotated[
+        bool,
+        typer.Option(
+            "--report", help="Also measure the radios, for a report and a scenario of this bench."
+        ),
+    ] = False,
     overwrite: Overwrite = False,
     plugin: Plugins = None,
 ) -> None:
     """Check the radio libraries and, given a bench file, its radios and links."""
-    if scenario is None and (settings or emulate or out or bind):
+    if scenario is None and (settings or emulate or out or bind or report):
         raise InputError("those options need a bench file")
     if keys and not bind:
         raise InputError("--keys is for nodes on other hosts, and needs --bind")
@@ -56,24 +69,26 @@ def doctor(
     if scenario is None or bench is None:
         return
     drivers = {emulate.value} if emulate else {radio.driver for radio in bench.radios}
-    if not bind and (missing := drivers - working):
+    # A report is most wanted when something is wrong, so its nodes are left to say what.
+    if not bind and (emulate or not report) and (missing := drivers - working):
         raise RadioError(f"this bench needs the {missing.pop()} driver; the cure is above")
 
-    from sdr_ncota.bench.doctor import examine
+    from sdr_ncota.bench.doctor.examination import examine
 
     show_notices(logging.ERROR)
     with result_folder(out, "doctor") as folder:
         claim_folder(folder, overwrite=overwrite)
-        with display.status.status(
-            f"Waiting for nodes on {bind}" if bind else "Sounding the bench"
-        ):
-            found = examine(bench, emulate.value if emulate else None, bind, keys)
+        doing = "Measuring the bench" if report else "Sounding the bench"
+        with display.status.status(f"Waiting for nodes on {bind}" if bind else doing):
+            found = examine(bench, emulate.value if emulate else None, bind, keys, thorough=report)
         display.say("\nRadios")
         for name, fault in found.radio_faults.items():
             serial = f", serial number {found.serials[name]}" if found.serials[name] else ""
             display.say(f"  {name}: {fault or 'ok' + serial}")
         if found.survey:
             _show_survey(found, found.survey, folder / "bench.png")
+        if report:
+            _show_report(found, folder)
     if not found.healthy:
         raise BenchError(found.fault or "not every radio works")
     display.say("The bench is ready to launch.")
@@ -97,7 +112,7 @@ def _check_libraries() -> set[str]:
 
 
 def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
-    from sdr_ncota.bench.doctor import TARGET_HEADROOM_DB, TARGET_SNR_DB, levels
+    from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, TARGET_SNR_DB, levels
     from sdr_ncota.plots.bench import plot_bench
     from sdr_ncota.plots.style import png
 
@@ -136,3 +151,37 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
     figure = plot_bench(names, survey.gains, seen.offset_hz, seen.headroom_db, TARGET_HEADROOM_DB)
     write_atomically(plot, png(figure))
     display.say(f"The plot is in {plot}")
+
+
+def _show_report(found: "Examination", folder: Path) -> None:
+    from sdr_ncota.bench.doctor.report import MEASURED, REPORT, write_report
+
+    report = write_report(found, folder)
+    rows = [
+        [
+            radio["name"],
+            *(_shown(radio.get(key), style) for key, style in _FIGURES.values()),
+            *(_milliseconds(radio.get("latencies", {}).get(call)) for call in _CALLS),
+        ]
+        for radio in report["radios"]
+    ]
+    headers = ["radio", *_FIGURES, *(f"{call}\n(ms)" for call in _CALLS)]
+    display.output.print(display.table(headers, rows))
+    if bias := report["bias"]:
+        display.say(
+            f"Over {bias['rounds']} rounds the bias was {_shown(bias['relative_bias'], '.1%')}. "
+            f"Without any, it would be near its standard error, "
+            f"{_shown(bias['relative_stderr'], '.1%')}."
+        )
+    display.say("Not measured:" + "".join(f"\n  {text}" for text in report["not_measured"]))
+    display.say(f"The report is {folder / REPORT}. It holds no key, address or path.")
+    if report["measured"]:
+        display.say(f"To simulate this bench: sdr-ncota run {folder / MEASURED}")
+
+
+def _shown(value: float | None, style: str) -> str:
+    return "-" if value is None else format(value, style)
+
+
+def _milliseconds(latency: dict[str, Any] | None) -> str:
+    return f"{1e3 * latency['median_s']:.1f}" if latency else "-"

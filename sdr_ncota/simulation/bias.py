@@ -6,16 +6,17 @@ from dataclasses import dataclass, field
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem, count
 from sdr_ncota.scenario.files import ScenarioLike
+from sdr_ncota.scheme.interface import Round, Scheme, Terms
 from sdr_ncota.simulation.network import Simulation
 
 DEFAULT_TRIALS = 2000
-_FEWEST_TRIALS = 10
+FEWEST_TRIALS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,39 @@ class Bias:
         return float(np.max(np.abs(self.mean - self.truth)[seen] / self.stderr[seen], initial=0))
 
 
+def frozen_models(terms: Terms, seed: int, nodes: range) -> Real:
+    """``[nodes, d]``: random points of about half the radius."""
+    keys = draws.keys_from(seed, "frozen", nodes.stop)[nodes.start :]
+    points = draws.normal(keys, 0, terms.dimension).real
+    # Different norms keep the points distinct even in one dimension.
+    norms = np.linspace(0.45, 0.55, terms.nodes, dtype=np.float32)[nodes] * terms.radius
+    return np.asarray(points * (norms / np.linalg.norm(points, axis=1))[:, None])
+
+
+class BiasTally:
+    """Sums the errors of d̂ at frozen ``models``, against what ``gains`` and the roles give."""
+
+    def __init__(self, scheme: Scheme, gains: Real, models: Real) -> None:
+        self._scheme, self._gains, self._models = scheme, gains, models
+        self._truth, self._total, self._squares = np.zeros((3, *models.shape))
+        self.trials = 0
+
+    def add(self, round: Round, receivers: Index, disagreement: Real) -> None:
+        """All but the ``receivers`` sent."""
+        active = self._gains / round.duty
+        active[:, receivers] = 0
+        self._truth += self._scheme.expected(self._gains, self._models, round)
+        error = disagreement - self._scheme.expected(active, self._models, round)[receivers]
+        self._total[receivers] += error
+        self._squares[receivers] += error**2
+        self.trials += 1
+
+    def bias(self) -> Bias:
+        done, truth, total = self.trials, self._truth, self._total
+        variance = np.maximum(self._squares - total**2 / done, 0) / (done - 1)
+        return Bias(done, truth / done, (truth + total) / done, np.sqrt(variance / done))
+
+
 def measure_bias(
     scenario: ScenarioLike,
     problem: Problem | None = None,
@@ -60,31 +94,19 @@ def measure_bias(
     The roles are random too, and their effect on a perfect receiver is known and has zero mean.
     Subtracting it leaves the same mean with a smaller standard error.
     """
-    count("trials", trials, _FEWEST_TRIALS, 10**9)
+    count("trials", trials, FEWEST_TRIALS, 10**9)
     with threadpool_limits(1):
         setup = Setup.of(scenario, problem)
         setup.require_iq("no receive chain, and no bias to measure")
         simulation = Simulation(setup)
-        keys = draws.keys_from(setup.scenario.seed, "frozen", setup.problem.nodes)
-        points = draws.normal(keys, 0, setup.problem.dimension).real
-        # Different norms keep the points distinct even in one dimension.
-        norms = np.linspace(0.45, 0.55, len(points), dtype=np.float32) * setup.scheme.terms.radius
-        models = points * (norms / np.linalg.norm(points, axis=1))[:, None]
-        scheme, gains = setup.baseband.scheme, simulation.true_gains.astype(float)
+        scheme, everyone = setup.baseband.scheme, range(setup.problem.nodes)
+        models = frozen_models(scheme.terms, setup.scenario.seed, everyone)
         simulation.nodes.models, simulation.scalars = models, scheme.frozen_scalars()
-        truth, total, squares = np.zeros((3, *models.shape))
-        done = 0
+        tally = BiasTally(scheme, simulation.true_gains.astype(float), models)
         with stop_requests() as stop:
-            while done < trials and not (stop.is_set() and done >= _FEWEST_TRIALS):
+            while tally.trials < trials and not (stop.is_set() and tally.trials >= FEWEST_TRIALS):
                 round, receivers, estimate = simulation.exchange()
-                active = gains / round.duty
-                active[:, receivers] = 0
-                truth += scheme.expected(gains, models, round)
-                error = estimate.disagreement - scheme.expected(active, models, round)[receivers]
-                total[receivers] += error
-                squares[receivers] += error**2
-                done += 1
+                tally.add(round, receivers, estimate.disagreement)
                 if progress:
-                    progress(done)
-    variance = np.maximum(squares - total**2 / done, 0) / (done - 1)
-    return Bias(done, truth / done, (truth + total) / done, np.sqrt(variance / done))
+                    progress(tally.trials)
+    return tally.bias()

@@ -106,7 +106,7 @@ class Network:
             self.calibrator.track(indices)
         else:
             return True
-        self._tune()
+        self.tune()
         return True
 
     def _sound(self, nodes: list[Member]) -> bool:
@@ -139,7 +139,8 @@ class Network:
             f"direct needs 0. Add {delay} to its rx_delay_samples, or use the slotted waveform"
         )
 
-    def _tune(self) -> None:
+    def tune(self) -> None:
+        """Tell each sounded node its corrections and the steps."""
         corrections, steps = (
             self.calibrator.corrections,
             self.setup.steps(self.calibrator.summed_gain),

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sdr_ncota.bench.coordinator.roster import Member, Roster
-from sdr_ncota.bench.protocol.messages import Arm, Capture, Quiet, Report
+from sdr_ncota.bench.protocol.messages import Arm, Capture, Check, Description, Quiet, Report
 from sdr_ncota.scenario.bench import ControlSettings
 from sdr_ncota.waveform.sounder import Measurement
 
@@ -13,6 +13,7 @@ _SECOND_NS = 1_000_000_000
 _CLOCK_REFRESH_S = 5.0
 """The host's clock drifts from the radios' by up to a millisecond in 10 s."""
 _LONGEST_LEAD_S = 1.0
+_DESCRIBING_S = 5.0
 
 
 class Pacer:
@@ -54,6 +55,17 @@ class Pacer:
         self.probes += 1
         reports = self._burst(self.members, probe_senders=list(senders))
         return {m.index: report.measurement for m, report in reports.items() if report.measurement}
+
+    def check(self, check: Check, senders: Sequence[int], jam: bool) -> dict[Member, Report]:
+        """One of the doctor's test signals."""
+        self.jamming = jam
+        return self._burst(self.members, check=check, probe_senders=list(senders))
+
+    def describe(self, members: Sequence[Member]) -> dict[str, Description]:
+        """By name. It also silences them."""
+        order = Quiet(sequence=self._roster.next_sequence(), want_description=True)
+        reports = self._roster.ask(dict.fromkeys(members, order.encode()), _DESCRIBING_S)
+        return {m.name: report.description for m, report in reports.items() if report.description}
 
     def quiet(
         self, members: Sequence[Member], *, want_model: bool = False, final: bool = False

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from sdr_ncota.bench.checkpoints import NodeCheckpoint
+from sdr_ncota.bench.node.checkup import Checkup
 from sdr_ncota.bench.protocol.messages import Arm, Report, Tune, pack, unpack
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
@@ -34,6 +35,7 @@ class Learner:
         self._index, self._nodes = index, nodes
         self._control, self._checkpoint = control, checkpoint
         self._waveform = nodes.baseband.waveform
+        self._checkup = Checkup(index, nodes)
         self._steps: Steps | None = None
         self._round: Round | None = None
         self._frame: IQ | None = None
@@ -83,6 +85,8 @@ class Learner:
         lost, listening = (Report(sequence=arm.sequence, state=s) for s in ("lost", "listening"))
         if self.secret is None:
             return lost
+        if arm.check:
+            return self._checkup.arm(radio, arm, arm.check, self.secret)
         if arm.round_index is None:
             if self._index not in (arm.probe_senders or ()):
                 return listening
@@ -102,8 +106,11 @@ class Learner:
     def capture(self, radio: Radio, arm: Arm) -> Report:
         """Listen to the burst for which `arm` said ``listening``."""
         burst, sounder = Burst(arm.tick, arm.start_ns), self._nodes.sounder
+        secret = self.secret or b""
+        if arm.check:
+            return self._checkup.capture(radio, arm, arm.check, secret)
         if arm.round_index is None:
-            iq, secret = radio.capture(sounder.samples, burst), self.secret or b""
+            iq = radio.capture(sounder.samples, burst)
             probe = SharedRound.derive(secret, arm.tick, "probe") if arm.probe_senders else None
             seen = sounder.measure(iq, probe)
             return Report(sequence=arm.sequence, state="done", level=seen.level, measurement=seen)

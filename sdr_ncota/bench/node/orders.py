@@ -13,6 +13,7 @@ from sdr_ncota.bench.protocol import messages
 from sdr_ncota.bench.protocol.messages import (
     Arm,
     Capture,
+    Description,
     Fault,
     Heartbeat,
     Quiet,
@@ -24,10 +25,12 @@ from sdr_ncota.bench.protocol.messages import (
     Unknown,
 )
 from sdr_ncota.bench.protocol.transport import Link
+from sdr_ncota.bench.versions import versions
 from sdr_ncota.common.errors import BurstLostError, ControlError, RadioError
 from sdr_ncota.radio.base import Radio, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
 from sdr_ncota.radio.guardian import Guardian
+from sdr_ncota.radio.stopwatch import Stopwatch
 from sdr_ncota.scheme.interface import Terms
 
 logger = logging.getLogger(__name__)
@@ -70,7 +73,7 @@ class OrderLoop:
         self._link, self._terms, self._config, self._role = link, terms, config, role
         self._guardian = guardian
         self._learner = role if isinstance(role, Learner) else None
-        self._radio: Radio | None = None
+        self._radio: Stopwatch | None = None
         self._listening: Arm | None = None
         self._calls_reported = 0
         self._sent_s = self._reopen_s = 0.0
@@ -148,15 +151,23 @@ class OrderLoop:
             report = self._learner.capture(radio, arm)
         return report.model_copy(update={"was_late": True}) if was_late else report
 
-    def _quiet(self, radio: Radio, quiet: Quiet) -> Report:
+    def _quiet(self, radio: Stopwatch, quiet: Quiet) -> Report:
         _silence(radio)
         learner = self._learner
         if learner and quiet.final:
             learner.save()
+        if quiet.want_description:
+            description = Description(
+                versions=versions([self._config.driver]),
+                identity=radio.identity,
+                read_back=radio.read_back(),
+                latencies=radio.latencies(),
+            )
+            return Report(sequence=quiet.sequence, state="done", description=description)
         model = learner.telemetry(quiet.want_model) if learner else None
         return Report(sequence=quiet.sequence, state="done", clock_ns=radio.time_ns(), model=model)
 
-    def _answer(self, sequence: int, act: Callable[[Radio], Report]) -> None:
+    def _answer(self, sequence: int, act: Callable[[Stopwatch], Report]) -> None:
         report = Report(sequence=sequence, state="lost")
         try:
             if radio := self._radio:
@@ -174,7 +185,7 @@ class OrderLoop:
         self._send(report.encode())
 
     def _open(self) -> None:
-        self._radio = radio = open_radio(self._config, self._guardian)
+        self._radio = radio = Stopwatch(open_radio(self._config, self._guardian))
         self._calls_reported = 0
         ready = Ready(
             dimension=self._terms.dimension,

@@ -9,8 +9,11 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.settings import NodeName
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.radio.base import Identity, ReadBack
+from sdr_ncota.radio.stopwatch import Latency
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
+from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
 from sdr_ncota.waveform.sounder import Measurement
 
 PROTOCOL = 2
@@ -68,6 +71,23 @@ class Ready(Message):
     """Its radio's, if that has one."""
 
 
+class Description(Record):
+    """A node's software and radio, for the doctor's report."""
+
+    versions: dict[str, str]
+    identity: Identity
+    read_back: ReadBack | None = None
+    latencies: dict[str, Latency]
+
+
+class Check(Record):
+    """Makes a burst one of the doctor's tests. A ``frame`` is a round's, of a frozen model."""
+
+    signal: Literal["quiet", "comb", "tone", "frame"]
+    frequency: float = Field(default=0.0, ge=-0.5, le=0.5)
+    """The tone's, in cycles a sample."""
+
+
 class Report(Message):
     """The answer to the order with the same sequence number."""
 
@@ -85,6 +105,11 @@ class Report(Message):
     """The scheme's, once the node has finished its round."""
     model: bytes | None = None
     """Telemetry only, and only when asked for."""
+    reading: QuietReading | CombReading | ToneReading | None = None
+    """With the next two, what a `Check` found."""
+    disagreement: bytes | None = None
+    read_back: ReadBack | None = None
+    description: Description | None = None
 
 
 class Fault(Message):
@@ -151,6 +176,7 @@ class Arm(Message):
     scalars: Scalars | None = None
     probe_senders: list[int] | None = None
     """For a probe, in place of a round."""
+    check: Check | None = None
     start_ns: Count | None = None
     jam: bool = False
     want_model: bool = False
@@ -169,6 +195,7 @@ class Quiet(Message):
     kind: Literal["quiet"] = "quiet"
     sequence: Count
     want_model: bool = False
+    want_description: bool = False
     final: bool = False
 
 

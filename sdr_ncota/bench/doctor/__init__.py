@@ -1,0 +1,1 @@
+"""Checks a bench without learning: its radios, its gains, and a report of all that it measures."""

@@ -1,0 +1,147 @@
+"""Opens and sounds a bench without learning."""
+
+import os
+import secrets
+import tempfile
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+
+from sdr_ncota.bench.coordinator.network import Network, open_network
+from sdr_ncota.bench.coordinator.roster import Member
+from sdr_ncota.bench.doctor.trials import Trials
+from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
+from sdr_ncota.bench.protocol.messages import Check, Description, Report
+from sdr_ncota.bench.protocol.transport import checked_endpoint
+from sdr_ncota.bench.radios import Emulation, check_bench, participants
+from sdr_ncota.common.errors import BenchError
+from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.scenario.files import load_scenario
+from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.shared import fresh_secret
+from sdr_ncota.waveform.calibration import Survey
+
+_ATTEMPTS = 3
+
+
+@dataclass(frozen=True)
+class Examination:
+    scenario: Scenario
+    radio_faults: dict[str, str]
+    """By name: why a radio did not open, or nothing if it did."""
+    fault: str
+    """What sounding found wrong, if anything."""
+    survey: Survey | None
+    frame_power: float
+    """Of one transmitter, against full scale."""
+    serials: dict[str, str]
+    """By name, or nothing if the radio gave none."""
+    emulated: bool
+    trials: Trials
+    """Empty unless the examination was thorough, as is the next."""
+    descriptions: dict[str, Description]
+
+    @property
+    def healthy(self) -> bool:
+        return not self.fault and not any(self.radio_faults.values())
+
+
+def examine(
+    scenario: Scenario,
+    emulate: Emulation | None,
+    bind: str | None = None,
+    keys: str | os.PathLike[str] | None = None,
+    *,
+    thorough: bool = False,
+) -> Examination:
+    """Starts the nodes on this machine or, given ``bind``, waits for them there.
+
+    If ``thorough``, it goes on to the tests of a report, with whichever radios work.
+    """
+    settings = {"sounding.correct_gains": True, "recording.rounds": []}
+    if thorough and emulate:
+        # A jammer with no radio cannot be told to keep quiet while the radios are measured.
+        settings |= {"jammers": []} | ({} if scenario.jammer_radio else {"jammer.kind": "none"})
+    # Nodes with their own copy of the file would refuse a changed one.
+    setup = Setup.of(scenario if bind else load_scenario(scenario, settings))
+    check_bench(setup, emulate, one_host=not bind)
+    keyring = None if keys is None else load_keys(keys, COORDINATOR)
+    if not bind:
+        keyring, node_keys = throwaway_keys(participants(setup.scenario))
+    run_id, endpoint = secrets.token_hex(8), bind or "tcp://127.0.0.1:0"
+    checked_endpoint(endpoint, keys is not None, emulate is not None)
+    secret, descriptions = fresh_secret(), {}
+    with ExitStack() as stack:
+        stop = stack.enter_context(stop_requests())
+        network = stack.enter_context(
+            open_network(setup, run_id, secret, endpoint, keyring, emulate)
+        )
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        launcher = None if bind else stack.enter_context(network.launcher(scratch, node_keys))
+        members, bench = network.roster.members, _Bench(network, stop)
+        trials = Trials(setup, bench, bench.air_time_s if emulate else time.monotonic)
+        try:
+            network.gather(stop, launcher.all_started if launcher else None)
+            if stop.is_set():
+                raise KeyboardInterrupt
+            fault = _sound(network)
+            if thorough:
+                ready = [member.index for member in network.nodes if member.state == "ready"]
+                if len(ready) >= 2:
+                    trials.run(
+                        ready, secret, with_bias=not fault and len(ready) == setup.problem.nodes
+                    )
+                descriptions = network.pacer.describe([m for m in members if m.peer])
+        finally:
+            radio_faults = {member.name: _fault(member) for member in members}
+            network.pacer.quiet([member for member in members if member.peer], final=True)
+    frame_power = setup.baseband.waveform.rms**2
+    survey, serials = network.calibrator.survey, {member.name: member.serial for member in members}
+    found = survey, frame_power, serials, emulate is not None, trials, descriptions
+    return Examination(scenario, radio_faults, fault, *found)
+
+
+@dataclass(frozen=True)
+class _Bench:
+    """The node processes, as `Trials` uses them."""
+
+    network: Network
+    stop: threading.Event
+
+    def check(self, check: Check, senders: Sequence[int], jam: bool) -> dict[int, Report]:
+        return self._by_node(self.network.pacer.check(check, senders, jam))
+
+    def frame(self, round_index: int) -> dict[int, Report]:
+        network = self.network
+        if not round_index or network.calibrator.tracking_is_due(round_index):
+            network.calibrator.track([member.index for member in network.nodes])
+            network.tune()
+        order = {"round_index": round_index, "check": Check(signal="frame")}
+        buffers = network.setup.baseband.waveform.buffers
+        return self._by_node(network.pacer.round(order, buffers, want_model=False))
+
+    def air_time_s(self) -> float:
+        """On an emulated air, time passes by bursts."""
+        return self.network.pacer.tick * self.network.setup.scenario.impairments.burst_period_s
+
+    def _by_node(self, reports: dict[Member, Report]) -> dict[int, Report]:
+        if self.stop.is_set():
+            raise KeyboardInterrupt
+        return {member.index: reports[member] for member in self.network.nodes if member in reports}
+
+
+def _sound(network: Network) -> str:
+    """What sounding found wrong, if anything."""
+    try:
+        sounded = any(network.prepare(0) for _ in range(_ATTEMPTS))
+    except BenchError as error:
+        return str(error)
+    return "" if sounded else "sounding needs two radios that stay up"
+
+
+def _fault(member: Member) -> str:
+    return "" if member.state == "ready" else member.note or f"its node is {member.state}"

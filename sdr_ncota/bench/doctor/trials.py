@@ -1,0 +1,146 @@
+"""The bursts behind a report, and what the nodes said of each."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Generic, Literal, Protocol, TypeVar
+
+import numpy as np
+
+from sdr_ncota.bench.protocol.messages import Check, Report, unpack
+from sdr_ncota.common.arrays import Real
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.radio.base import ReadBack
+from sdr_ncota.scheme.shared import SharedRound
+from sdr_ncota.simulation.bias import FEWEST_TRIALS, Bias, BiasTally, frozen_models
+from sdr_ncota.waveform.calibration import balance
+from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
+
+BIAS_ROUNDS = 200
+_TONES = (0.15, -0.15, 0.27, -0.27)
+"""In cycles a sample. Each has its mirror, so that a link's slope cancels in the images."""
+_QUIET_BURSTS = 4
+_JAMMED_BURSTS = 16
+
+Reading = TypeVar("Reading")
+Link = tuple[int, int]
+"""Receiver and sender."""
+
+
+class Bench(Protocol):
+    """Both give the reports of the nodes that took part, by index."""
+
+    def check(self, check: Check, senders: Sequence[int], jam: bool) -> Mapping[int, Report]: ...
+
+    def frame(self, round_index: int) -> Mapping[int, Report]: ...
+
+
+@dataclass(frozen=True)
+class Heard(Generic[Reading]):
+    time_s: float
+    sender: int
+    readings: dict[int, Reading | None]
+    """By listener. None where it did not hear the signal."""
+
+
+def by_link(bursts: Sequence[Heard[Reading]]) -> dict[Link, tuple[Real, list[Reading]]]:
+    """The times and readings of each link that was heard more often than not."""
+    tried: dict[Link, list[tuple[float, Reading | None]]] = {}
+    for burst in bursts:
+        for node, reading in burst.readings.items():
+            tried.setdefault((node, burst.sender), []).append((burst.time_s, reading))
+    links = {}
+    for link, attempts in tried.items():
+        heard = [(time_s, reading) for time_s, reading in attempts if reading is not None]
+        if 2 * len(heard) > len(attempts):
+            links[link] = np.array([each[0] for each in heard]), [each[1] for each in heard]
+    return links
+
+
+@dataclass
+class Trials:
+    """Runs the tests, and holds their records."""
+
+    setup: Setup
+    bench: Bench
+    clock_s: Callable[[], float]
+    quiet: dict[int, list[QuietReading]] = field(default_factory=dict)
+    jammed: dict[int, list[QuietReading]] = field(default_factory=dict)
+    combs: list[Heard[CombReading]] = field(default_factory=list)
+    tones: list[Heard[ToneReading]] = field(default_factory=list)
+    sending: dict[int, ReadBack] = field(default_factory=dict)
+    """What each radio read back while it sent."""
+    bias: Bias | None = None
+    burst_period_s: float | None = None
+
+    def run(self, nodes: Sequence[int], secret: bytes, *, with_bias: bool) -> None:
+        """Combs come first and last, which gives the drift a long baseline."""
+        scenario = self.setup.scenario
+        self._listen(self.quiet, _QUIET_BURSTS, jam=False)
+        self._send_combs(nodes)
+        for sender in nodes:
+            for frequency in _TONES:
+                self._send(self.tones, ToneReading, "tone", sender, frequency)
+        if scenario.jammer_radio and scenario.jammer.kind != "none":
+            self._listen(self.jammed, _JAMMED_BURSTS, jam=True)
+        if with_bias:
+            self._check_bias(secret)
+        self._send_combs(nodes)
+
+    def _listen(self, into: dict[int, list[QuietReading]], bursts: int, *, jam: bool) -> None:
+        for _ in range(bursts):
+            for node, report in self.bench.check(Check(signal="quiet"), [], jam).items():
+                if isinstance(report.reading, QuietReading):
+                    into.setdefault(node, []).append(report.reading)
+
+    def _send_combs(self, nodes: Sequence[int]) -> None:
+        for sender in [*nodes] * max(self.setup.scenario.sounding.repeats, 2):
+            self._send(self.combs, CombReading, "comb", sender)
+
+    def _send(
+        self,
+        into: list[Heard[Reading]],
+        kind: type[Reading],
+        signal: Literal["comb", "tone"],
+        sender: int,
+        frequency: float = 0.0,
+    ) -> None:
+        time_s = self.clock_s()
+        reports = dict(self.bench.check(Check(signal=signal, frequency=frequency), [sender], False))
+        if sent := reports.pop(sender, None):
+            readings = {
+                node: report.reading if isinstance(report.reading, kind) else None
+                for node, report in reports.items()
+            }
+            into.append(Heard(time_s, sender, readings))
+            if sent.read_back:
+                self.sending[sender] = sent.read_back
+
+    def gains(self) -> Real:
+        """Λ from DAC to ADC as ``[receiver, sender]``, and 0 where a link was not heard."""
+        gains = np.zeros((self.setup.problem.nodes,) * 2)
+        for link, (_, readings) in by_link(self.combs).items():
+            gains[link] = np.mean([each.gain for each in readings])
+        return gains
+
+    def _check_bias(self, secret: bytes) -> None:
+        """As `measure_bias`, against the measured gains made symmetric."""
+        setup, gains, everyone = self.setup, self.gains(), range(self.setup.problem.nodes)
+        scheme, gains = setup.baseband.scheme, balance(gains)[:, None] * gains
+        tally = BiasTally(scheme, (gains + gains.T) / 2, frozen_models(scheme.terms, 0, everyone))
+        nodes, times_s = setup.nodes(everyone, 0), [self.clock_s()]
+        for index in range(BIAS_ROUNDS):
+            reports = self.bench.frame(index)
+            times_s.append(self.clock_s())
+            found = {
+                node: unpack(report.disagreement or b"", scheme.terms.dimension)
+                for node, report in reports.items()
+                if report.state == "done"
+            }
+            estimates = [each for each in found.values() if each is not None]
+            if len(reports) == len(gains) and len(estimates) == len(found):
+                shared = SharedRound.derive(secret, index)
+                round = nodes.begin(index, shared, np.array(everyone), scheme.frozen_scalars())
+                rows = np.array(list(found), np.intp)
+                tally.add(round, rows, np.reshape(estimates, (len(rows), scheme.terms.dimension)))
+        self.burst_period_s = float(np.median(np.diff(times_s))) / setup.baseband.waveform.buffers
+        self.bias = tally.bias() if tally.trials >= FEWEST_TRIALS else None

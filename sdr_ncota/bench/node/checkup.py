@@ -1,0 +1,66 @@
+"""What a node does with its radio for the doctor's report. None of it touches its learning."""
+
+import numpy as np
+
+from sdr_ncota.bench.protocol.messages import Arm, Check, Report, pack
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.experiment.nodes import Nodes
+from sdr_ncota.kernels import draws
+from sdr_ncota.radio.base import Burst, Radio
+from sdr_ncota.scheme.interface import Round
+from sdr_ncota.scheme.shared import SharedRound
+from sdr_ncota.simulation.bias import frozen_models
+from sdr_ncota.waveform.gauge import CombReading, Gauge, QuietReading, ToneReading
+
+_ONLY = np.zeros(1, np.intp)
+
+
+class Checkup:
+    def __init__(self, index: int, nodes: Nodes) -> None:
+        self._index, self._nodes, self._baseband = index, nodes, nodes.baseband
+        self._gauge = Gauge(nodes.baseband, nodes.sounder)
+        self._model = frozen_models(nodes.baseband.scheme.terms, 0, range(index, index + 1))
+        self._heard: list[IQ] = []
+
+    def arm(self, radio: Radio, arm: Arm, check: Check, secret: bytes) -> Report:
+        """Start transmitting, or get ready to listen."""
+        iq = None
+        if check.signal == "frame":
+            round = self._round(arm, secret)
+            if self._nodes.transmits(round)[0]:
+                key = draws.keys_from(secret, f"checkup {self._index}")
+                frame = self._baseband.transmit(self._model, round, key, self._nodes.corrections)
+                iq = frame[0, arm.buffer]
+        elif self._index in (arm.probe_senders or ()):
+            comb = self._nodes.sounder.probe(SharedRound.derive(secret, arm.tick, "probe"))
+            iq = comb if check.signal == "comb" else self._gauge.tone(check.frequency)
+        if iq is None:
+            return Report(sequence=arm.sequence, state="listening")
+        radio.transmit(iq, Burst(arm.tick, arm.start_ns))
+        read_back = radio.read_back() if check.signal == "tone" else None
+        return Report(sequence=arm.sequence, state="sending", read_back=read_back)
+
+    def capture(self, radio: Radio, arm: Arm, check: Check, secret: bytes) -> Report:
+        burst, done = Burst(arm.tick, arm.start_ns), Report(sequence=arm.sequence, state="done")
+        if check.signal == "frame":
+            waveform = self._baseband.waveform
+            self._heard[arm.buffer :] = [radio.capture(waveform.samples, burst)]
+            if len(self._heard) < waveform.buffers:
+                return done
+            frame, round = np.array([self._heard]), self._round(arm, secret)
+            found = self._baseband.receive(frame, self._model, round, self._nodes.corrections)
+            return done.model_copy(update={"disagreement": pack(found.estimate.disagreement)})
+        iq, gauge = radio.capture(self._gauge.samples, burst), self._gauge
+        reading: QuietReading | CombReading | ToneReading | None
+        if check.signal == "comb":
+            reading = gauge.read_comb(iq, SharedRound.derive(secret, arm.tick, "probe"))
+        elif check.signal == "tone":
+            reading = gauge.read_tone(iq, check.frequency)
+        else:
+            reading = gauge.read_quiet(iq)
+        return done.model_copy(update={"reading": reading})
+
+    def _round(self, arm: Arm, secret: bytes) -> Round:
+        index, scheme = arm.round_index or 0, self._baseband.scheme
+        shared, everyone = SharedRound.derive(secret, index), np.arange(scheme.terms.nodes)
+        return self._nodes.begin(index, shared, everyone, scheme.frozen_scalars()).of(_ONLY)

@@ -1,0 +1,22 @@
+"""What software a host runs."""
+
+import platform
+from collections.abc import Collection
+from importlib import metadata
+
+from sdr_ncota.radio.libraries import check_pluto, check_soapy
+
+_PACKAGES = ("sdr-ncota", "numpy", "scipy", "numba", "pyzmq")
+
+
+def versions(drivers: Collection[str]) -> dict[str, str]:
+    """With the libraries of these drivers. It names no host, user or path."""
+    found = {"system": platform.platform(), "python": platform.python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            found[package] = "unknown"
+    checks = check_pluto() if "pluto" in drivers else []
+    checks += [check_soapy()] if "soapy" in drivers else []
+    return found | {check.name: check.detail if check.ok else "unusable" for check in checks}

@@ -25,6 +25,8 @@ from sdr_ncota.waveform.calibration import Calibrator
 from sdr_ncota.waveform.sounder import Sounder
 
 _HEADER_BYTES = 2**16
+_SOUNDINGS = 3
+"""A fault must show this often in a row. An unplugged sender notices only at its next order."""
 
 
 class Network:
@@ -109,7 +111,7 @@ class Network:
         self.tune()
         return True
 
-    def _sound(self, nodes: list[Member]) -> bool:
+    def _sound(self, nodes: list[Member], attempts: int = _SOUNDINGS) -> bool:
         """A fault at the start ends the run. Later, it costs the newcomers their place."""
         indices = [member.index for member in nodes]
         try:
@@ -118,6 +120,8 @@ class Network:
         except BenchError as error:
             if any(member.state != "ready" or member.is_new or member.strikes for member in nodes):
                 return False  # One dropped out midway, which looks like a dead link.
+            if attempts > 1:
+                return self._sound(nodes, attempts - 1)
             if not self._sounded:
                 raise
             for member in nodes:

@@ -32,7 +32,7 @@ class FrontEnds:
         self._dc = settings.dc_offset * (levels[:, 8:10] + 1j * levels[:, 10:12])
         self._keys = {
             purpose: draws.keys_from(seed, purpose, nodes)
-            for purpose in ("start", "phase", "drop", "stale")
+            for purpose in ("start", "phase", "drop", "stale", "silent", "gap")
         }
         self.aligned = not (
             settings.oscillator_ppm
@@ -63,6 +63,27 @@ class FrontEnds:
 
     def stale(self, nodes: Index, tick: int) -> Mask:
         return self._happens("stale", self._settings.stale_probability, nodes, tick)
+
+    def spare(self, samples: int) -> int:
+        """How many more samples than wanted a receiver takes, so that a gap can be closed up."""
+        return samples // 4 if self._settings.gap_probability else 0
+
+    def deliver(self, nodes: Index, tick: int, taken: IQ, samples: int) -> IQ:
+        """What reaches each host of the samples ``taken[nodes, samples + spare]``."""
+        settings, iq = self._settings, taken[:, :samples]
+        if settings.gap_probability:
+            chances = draws.uniform(self._keys["gap"][nodes], tick, 4)
+            for row in np.flatnonzero(chances[:, 0] < settings.gap_probability):
+                _, size, place, kind = chances[row]
+                lost = math.ceil(size * self.spare(samples))
+                first = int(place * (samples - lost))
+                if kind < 0.5:
+                    iq[row, first : first + lost] = 0
+                else:
+                    iq[row, first:] = taken[row, first + lost : samples + lost].copy()
+        if settings.silent_probability:
+            iq[self._happens("silent", settings.silent_probability, nodes, tick)] = 0
+        return np.ascontiguousarray(iq)
 
     def transmit(self, node: int, tick: int, iq: IQ, lead: int, length: int) -> IQ:
         """A cyclic buffer as ``length`` samples of air, beginning ``lead`` before the capture."""

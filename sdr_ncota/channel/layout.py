@@ -1,12 +1,13 @@
 """Where the nodes and the jammers are, and the mean gain of each link."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from sdr_ncota.channel.settings import JammerSettings, NetworkSettings
+from sdr_ncota.channel.walk import CLOSEST_M, Walk
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.kernels import draws
 
@@ -22,7 +23,11 @@ class Layout:
     nodes: int
     positions_m: Real
     gains: Real
-    """``[receiver, sender]``: mean power gains, before the radios' own."""
+    """``[receiver, sender]``: mean power gains, before the radios' own. Both are at the start."""
+    gains_at: Callable[[float], Real] | None = None
+    """The gains so many seconds later, if the nodes move."""
+    doppler_hz: float = 0.0
+    """The largest shift that a path between two of them can have."""
 
     @classmethod
     def of(
@@ -35,14 +40,27 @@ class Layout:
     ) -> Self:
         n = network.nodes
         positions = np.concatenate([place(network, seed), [each.position_m for each in jammers]])
-        gains = path_gains(positions, carrier_hz, exponent)
-        if network.link_gains:
-            gains[:n, :n] = network.link_gains
-        for index, jammer in enumerate(jammers, n):
-            if jammer.link_gains:
-                gains[:n, index] = gains[index, :n] = jammer.link_gains
-        np.fill_diagonal(gains, 0)
-        return cls(n, positions, gains)
+
+        def gains_among(nodes_m: Real, closest_m: float) -> Real:
+            everyone_m = np.concatenate([nodes_m, positions[n:]])
+            gains = path_gains(everyone_m, carrier_hz, exponent, closest_m)
+            if network.link_gains:
+                gains[:n, :n] = network.link_gains
+            for index, jammer in enumerate(jammers, n):
+                if jammer.link_gains:
+                    gains[:n, index] = gains[index, :n] = jammer.link_gains
+            np.fill_diagonal(gains, 0)
+            return gains
+
+        if not network.speed_m_per_s:
+            return cls(n, positions, gains_among(positions[:n], 0))
+        walk = Walk.of(network, positions[:n], seed)
+
+        def gains_at(time_s: float) -> Real:
+            return gains_among(walk.positions_m(time_s), CLOSEST_M)
+
+        doppler_hz = 2 * network.speed_m_per_s * carrier_hz / SPEED_OF_LIGHT
+        return cls(n, positions, gains_at(0), gains_at, doppler_hz)
 
     def parts(self, weakest: float = WEAK_LINK) -> list[Index]:
         """The groups of nodes that two-way links above this share join, the largest first."""
@@ -72,9 +90,9 @@ def place(network: NetworkSettings, seed: int) -> Real:
     return np.stack([points.real, points.imag], axis=-1)
 
 
-def path_gains(positions_m: Real, carrier_hz: float, exponent: float) -> Real:
+def path_gains(positions_m: Real, carrier_hz: float, exponent: float, closest_m: float = 0) -> Real:
     """Λ_ij = (λ/4π)² / d_ij^n with d in metres, and never above 1. At n = 2 it is Friis' law."""
     x, y = (positions_m - positions_m[-1]).T.astype(np.float32)
     near_m = (SPEED_OF_LIGHT / carrier_hz / (4 * np.pi)) ** (2 / exponent)
     distances_m = np.hypot(x[:, None] - x, y[:, None] - y)
-    return np.asarray((near_m / np.maximum(distances_m, near_m)) ** exponent)
+    return np.asarray((near_m / np.maximum(distances_m, max(near_m, closest_m))) ** exponent)

@@ -41,7 +41,9 @@ class _OnAir:
     """One use of the air."""
 
     tick: int
+    wanted: int
     samples: int
+    """Those wanted, and any spare ones."""
     lead: int
     """Samples of air before the capture begins."""
     sources: Index
@@ -70,7 +72,8 @@ class LoopbackChannel:
     ) -> None:
         self.nodes, self.jammers = layout.nodes, jammers
         self.front_ends = FrontEnds(impairments, radio, self.nodes + 1, seed)
-        self._propagation = Propagation(layout.gains, channel, seed)
+        self._propagation = Propagation(layout, channel, impairments.burst_period_s, seed)
+        self.moves = layout.gains_at is not None
         self._echoes = len(channel.taps) - 1
         self._gains = np.empty((2, self.nodes + 1), np.float32)
         for node in range(self.nodes + 1):
@@ -88,21 +91,22 @@ class LoopbackChannel:
         gains_db = np.array([tx_gain_db, rx_gain_db]) + self.front_ends.gain_errors_db[node]
         self._gains[:, node] = 10 ** (gains_db / 20)
 
-    def link_gains(self, frequencies: Real) -> Real:
+    def link_gains(self, frequencies: Real, tick: int = 0) -> Real:
         """The true mean Λ as ``[receiver, sender]``, with each jammer's Γ as one more column.
 
         This is for yardsticks and tests. No receiver may see it.
         """
         transmit = np.append(self._gains[0, : self.nodes], self._jam_gains)
-        gains = self._propagation.mean_gains(frequencies)[: self.nodes]
+        gains = self._propagation.mean_gains(frequencies, tick)[: self.nodes]
         return np.asarray(self._gains[1, : self.nodes, None] ** 2 * gains * transmit**2)
 
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""
         self._previous = self._air
-        margin = self.front_ends.margin(samples)
+        taken = samples + self.front_ends.spare(samples)
+        margin = self.front_ends.margin(taken)
         lead = margin + self._echoes
-        length = lead + samples + margin
+        length = lead + taken + margin
         kept = (~self.front_ends.dropped(senders, tick)).nonzero()[0]
         whole = isinstance(iq, np.ndarray) and iq.shape == (len(kept), length)
         if whole and self.front_ends.ideal and not lead:
@@ -125,7 +129,7 @@ class LoopbackChannel:
         drives = self._gains[0].take(senders[kept]), self._jam_gains[on] * self._frame_rms
         amplitudes = np.concatenate(drives, dtype=np.float32)
         jammed = np.array(list(jams.values()), np.complex64).reshape(-1, length)
-        self._air = _OnAir(tick, samples, lead, sources, amplitudes, rows, jammed)
+        self._air = _OnAir(tick, samples, taken, lead, sources, amplitudes, rows, jammed)
 
     def capture(self, receivers: Index) -> IQ:
         """``[receivers, samples]`` of the latest `begin`."""
@@ -139,7 +143,7 @@ class LoopbackChannel:
                 np.flatnonzero(stale), self._hear(previous, receivers[stale]), strict=True
             ):
                 heard[row] = cyclic(old, 0, air.samples)
-        return heard
+        return self.front_ends.deliver(receivers, air.tick, heard, air.wanted)
 
     def _taps(self, air: _OnAir, receivers: Index) -> IQ:
         return self._propagation.taps(air.tick, receivers, air.sources, air.amplitudes)
@@ -167,4 +171,4 @@ class LoopbackChannel:
         if (air := self._previous) is None:
             return None
         mixed = mix_multipath(self._taps(air, np.array([place]))[0], air.all_rows)
-        return mixed[air.lead : air.lead + air.samples]
+        return mixed[air.lead : air.lead + air.wanted]

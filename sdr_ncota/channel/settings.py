@@ -44,6 +44,26 @@ class NetworkSettings(Section):
     """Each node's `[x, y]`, in place of the layout."""
     link_gains: tuple[tuple[Gain, ...], ...] = Field(default=(), max_length=MAX_NODES)
     """Λ in place of path loss, a row for each receiver: `1e-6` or `"-60 dB"`, and 0 for no link."""
+    speed_m_per_s: Number = Field(default=0.0, ge=0, le=100)
+    """Each node [walks](moving-radios.md) from its place at this speed. People walk at 1.4."""
+    room_m: Annotated[Annotated[Metres, Field(ge=0.01, le=1e8)] | None, AUTO] = None
+    """The side of the square that they walk in. `auto` just holds their first places."""
+
+    @property
+    def extent_m(self) -> float:
+        """The side of the least square that holds the layout."""
+        sides = [max(axis) - min(axis) for axis in zip(*self.positions_m, strict=True)]
+        return max(sides, default=2 * self.radius_m)
+
+    @model_validator(mode="after")
+    def _has_room_to_walk(self) -> Self:
+        if self.speed_m_per_s and self.link_gains:
+            raise ValueError("nodes that move get their gains from their places; drop link_gains")
+        if self.speed_m_per_s and not 0 < (self.room_m or self.extent_m) >= self.extent_m:
+            raise ValueError(
+                f"the nodes start {self.extent_m:g} m across, and need a larger room_m"
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_a_row_for_each_node(self) -> Self:
@@ -91,7 +111,7 @@ class ImpairmentSettings(Section):
     warm_up_s: Seconds = Field(default=120.0, gt=0, le=1000)
     """The time constant with which that drift dies away."""
     burst_period_s: Seconds = Field(default=0.06, gt=0, le=100)
-    """The time from one buffer to the next, which sets the drift between them."""
+    """The time from one buffer to the next, in which crystals drift and nodes move."""
     start_spread_s: Seconds = Field(default=0.0, ge=0, le=10)
     """Each transmitter starts up to this late, anew for each buffer and not on a whole sample."""
     linewidth_hz: Hertz = Field(default=0.0, ge=0, le=1e6)
@@ -108,6 +128,10 @@ class ImpairmentSettings(Section):
     """DAC and ADC resolution, with clipping at full scale. 0 is an ideal converter."""
     stale_probability: Number = Field(default=0.0, ge=0, le=1)
     """The chance that a capture holds the previous buffer's air."""
+    silent_probability: Number = Field(default=0.0, ge=0, le=1)
+    """The chance that a capture is all zeros."""
+    gap_probability: Number = Field(default=0.0, ge=0, le=1)
+    """The chance that a capture loses up to a quarter: as zeros or, as often, closed up."""
     drop_probability: Number = Field(default=0.0, ge=0, le=1)
     """The chance that a transmit buffer never goes out."""
 

@@ -59,18 +59,18 @@ def frozen_models(terms: Terms, seed: int, nodes: range) -> Real:
 
 
 class BiasTally:
-    """Sums the errors of d̂ at frozen ``models``, against what ``gains`` and the roles give."""
+    """Sums the errors of d̂ at frozen ``models``, against what the gains and the roles give."""
 
-    def __init__(self, scheme: Scheme, gains: Real, models: Real) -> None:
-        self._scheme, self._gains, self._models = scheme, gains, models
+    def __init__(self, scheme: Scheme, models: Real) -> None:
+        self._scheme, self._models = scheme, models
         self._truth, self._total, self._squares = np.zeros((3, *models.shape))
         self.trials = 0
 
-    def add(self, round: Round, receivers: Index, disagreement: Real) -> None:
+    def add(self, round: Round, gains: Real, receivers: Index, disagreement: Real) -> None:
         """All but the ``receivers`` sent."""
-        active = self._gains / round.duty
+        active = gains / round.duty
         active[:, receivers] = 0
-        self._truth += self._scheme.expected(self._gains, self._models, round)
+        self._truth += self._scheme.expected(gains, self._models, round)
         error = disagreement - self._scheme.expected(active, self._models, round)[receivers]
         self._total[receivers] += error
         self._squares[receivers] += error**2
@@ -102,11 +102,12 @@ def measure_bias(
         scheme, everyone = setup.baseband.scheme, range(setup.problem.nodes)
         models = frozen_models(scheme.terms, setup.scenario.seed, everyone)
         simulation.nodes.models, simulation.scalars = models, scheme.frozen_scalars()
-        tally = BiasTally(scheme, simulation.true_gains.astype(float), models)
+        tally = BiasTally(scheme, models)
         with stop_requests() as stop:
             while tally.trials < trials and not (stop.is_set() and tally.trials >= FEWEST_TRIALS):
                 round, receivers, estimate = simulation.exchange()
-                tally.add(round, receivers, estimate.disagreement)
+                gains = simulation.true_gains.astype(float)
+                tally.add(round, gains, receivers, estimate.disagreement)
                 if progress:
                     progress(tally.trials)
     return tally.bias()

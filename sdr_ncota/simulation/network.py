@@ -1,7 +1,7 @@
 """A whole network in one process, on the loopback channel."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Simulation:
         self.reports: Mapping[str, Real] = {}
         self._secret = seeded_secret(scenario.seed)
         self._everyone = np.arange(setup.problem.nodes)
+        self._links_at = lru_cache(1)(self._model_links)
         for jammer in self.channel.jammers:
             if jammer.interferer.spies:
                 jammer.interferer.insider = self
@@ -44,18 +45,21 @@ class Simulation:
             self.round_s, summed_gain = setup.baseband.frame_s, self.calibrator.summed_gain
         self.steps = setup.steps(summed_gain)
 
-    @cached_property
+    @property
     def true_gains(self) -> Real:
-        """The channel model's own Λ, made symmetric: for yardsticks and for measuring bias."""
-        gains = self.channel.link_gains(self._baseband.waveform.frequencies())
+        """The channel model's latest Λ, made symmetric: for yardsticks and for measuring bias."""
+        return self._links.gains
+
+    @property
+    def _links(self) -> Links:
+        return self._links_at(max(self._tick - 1, 0) if self.channel.moves else 0)
+
+    def _model_links(self, tick: int) -> Links:
+        gains = self.channel.link_gains(self._baseband.waveform.frequencies(), tick)
         gains = gains[:, : len(gains)]
         if not np.allclose(gains, gains.T, rtol=1e-5, atol=0):
             gains = balance(gains)[:, None] * gains
-        return gains.astype(np.float32)
-
-    @cached_property
-    def _links(self) -> Links:
-        return Links(self.true_gains, self._baseband.frame_s)
+        return Links(gains.astype(np.float32), self._baseband.frame_s)
 
     def step(self) -> None:
         gradients = self.nodes.gradients(self.round_index)
@@ -69,6 +73,7 @@ class Simulation:
         round = nodes.begin(self.round_index, shared, self._everyone, self.scalars)
         if isinstance(self._scheme, LinkScheme):
             self.round_index += 1
+            self._tick += self._baseband.waveform.buffers
             return round, self._everyone, self._scheme.exchange(nodes.models, self._links, round)
         if self.calibrator.tracking_is_due(round.index):
             self.calibrator.track(self._everyone.tolist())

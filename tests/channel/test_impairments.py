@@ -183,3 +183,18 @@ def test_buffers_are_stale_and_dropped_at_the_stated_rates():
     assert set(ages) == {0, 1}
     assert np.mean(ages) == pytest.approx(0.2, abs=4 * (0.16 / trials) ** 0.5)
     assert silent / trials == pytest.approx(0.3, abs=4 * (0.21 / trials) ** 0.5)
+
+
+def test_captures_are_silent_and_gapped_at_the_stated_rates():
+    faulty = link({"impairments.silent_probability": 0.2, "impairments.gap_probability": 0.5})
+    trials, ramp, kinds = 1000, np.arange(1, 81, dtype=np.complex64), []
+    for tick in range(trials):
+        faulty.begin(tick, np.array([0]), [ramp], 64)
+        heard = np.rint(abs(faulty.capture(np.array([1]))[0]) / FRIIS**0.5)
+        zeros, skipped = np.sum(heard == 0), heard[-1] - 64
+        kinds.append("silent" if zeros == 64 else "zeros" if zeros else "cut" if skipped else "")
+        assert kinds[-1] == "silent" or (
+            max(zeros, skipped) <= 16 and np.sum(np.diff(heard) != 1) <= zeros + 1
+        )
+    for kind in ("silent", "zeros", "cut"):
+        assert kinds.count(kind) / trials == pytest.approx(0.2, abs=4 * (0.16 / trials) ** 0.5)

@@ -31,8 +31,9 @@ def measured_tables(
         "taps": _short(np.array(figures.taps)),
         "noise_dbm_per_hz": round(scenario.channel.tx_power_dbm + float(density_db), 1),
     }
+    gains = (figures.gains / rx_gain[:, None] / tx_gain).clip(0, 1)
     tables = {
-        "network": {"link_gains": _short((figures.gains / rx_gain[:, None] / tx_gain).clip(0, 1))},
+        "network": {"link_gains": _short(gains), "speed_m_per_s": 0},
         "channel": _within_limits(channel, ChannelSettings),
         "impairments": _impairments(setup, figures, burst_period_s),
     }
@@ -67,6 +68,8 @@ def _impairments(setup: Setup, figures: Figures, burst_period_s: float) -> dict[
         "iq_gain_db": both * gain_db,
         "iq_phase_deg": both * phase_deg,
         "stale_probability": figures.missed_share,
+        "silent_probability": 0,  # Such captures count as stale, and are as much of a loss.
+        "gap_probability": 0,
         "drop_probability": figures.dropped_share,
     }
     known = {key: _short(np.array(level)) for key, level in levels.items() if math.isfinite(level)}

@@ -126,7 +126,7 @@ class Trials:
         """As `measure_bias`, against the measured gains made symmetric."""
         setup, gains, everyone = self.setup, self.gains(), range(self.setup.problem.nodes)
         scheme, gains = setup.baseband.scheme, balance(gains)[:, None] * gains
-        tally = BiasTally(scheme, (gains + gains.T) / 2, frozen_models(scheme.terms, 0, everyone))
+        tally = BiasTally(scheme, frozen_models(scheme.terms, 0, everyone))
         nodes, times_s = setup.nodes(everyone, 0), [self.clock_s()]
         for index in range(BIAS_ROUNDS):
             reports = self.bench.frame(index)
@@ -141,6 +141,7 @@ class Trials:
                 shared = SharedRound.derive(secret, index)
                 round = nodes.begin(index, shared, np.array(everyone), scheme.frozen_scalars())
                 rows = np.array(list(found), np.intp)
-                tally.add(round, rows, np.reshape(estimates, (len(rows), scheme.terms.dimension)))
+                heard = np.reshape(estimates, (len(rows), scheme.terms.dimension))
+                tally.add(round, (gains + gains.T) / 2, rows, heard)
         self.burst_period_s = float(np.median(np.diff(times_s))) / setup.baseband.waveform.buffers
         self.bias = tally.bias() if tally.trials >= FEWEST_TRIALS else None

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sdr_ncota.scenario.error_text import section_of, sections
+from sdr_ncota.scheme.catalogue import SCHEMES
 
 PAGE = Path(__file__).parents[1] / "docs" / "scenarios.md"
 MARK = "<!-- scripts/document_keys.py writes everything below. -->\n"
@@ -43,7 +44,8 @@ def allowed(schema: dict[str, Any]) -> str:
 
 
 def tables() -> Iterator[str]:
-    for name, section in sections():
+    own = [(f"schemes.{name}", scheme.Settings) for name, scheme in SCHEMES.all().items()]
+    for name, section in [*sections(), *(each for each in own if each[1].model_fields)]:
         if name in ("schemes", "jammers"):
             continue
         title = {"": "Top level", "radios": "`[[radios]]`"}.get(name, f"`[{name}]`")

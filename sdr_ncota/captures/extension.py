@@ -31,6 +31,8 @@ def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
                     f"Its frame has format {version[:20]!r}, and this release decodes up to "
                     f"{VERSION}: upgrade sdr-ncota."
                 )
+            if version.startswith("1") and isinstance(ours.get("waveform"), dict):
+                ours["waveform"] = {"discount": False, **ours["waveform"]}
             frame = validated(Frame, ours, prefix)
             if frame.scheme not in SCHEMES.all():
                 return None, (

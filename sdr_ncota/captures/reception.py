@@ -28,6 +28,8 @@ class Reception:
     energies: Real = field(repr=False)
     """Each symbol's energy in units of E·M, in the scheme's order."""
     clipped_samples: int
+    discounted: float = 0.0
+    """The share of the frame's band and time that was set aside for interference."""
 
 
 def receive_one(
@@ -42,4 +44,5 @@ def receive_one(
         raise InputError("the estimate overflows: the samples or the corrections are far too large")
     mean_model = model + disagreement.astype(float) / (gain if gain > 0 else np.nan)
     energies = received.reading.energies[0] * float(round.duty / corrections.gain_factor[0])
-    return Reception(disagreement, gain, mean_model, energies, int(received.clipped[0]))
+    clipped, discounted = int(received.clipped[0]), float(received.reading.discounted[0])
+    return Reception(disagreement, gain, mean_model, energies, clipped, discounted)

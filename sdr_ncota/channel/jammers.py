@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy.fft
 
 from sdr_ncota.channel.impairments import cyclic, phase_noise, shift_carrier
 from sdr_ncota.channel.interferer import Band, Interferer, normalised
@@ -13,6 +14,16 @@ from sdr_ncota.kernels import draws
 from sdr_ncota.scheme.shared import SharedRound
 
 _DEFAULT_TONE = 0.1234
+
+
+def tone_frequency(tone_hz: float | None, sample_rate_hz: float) -> float:
+    """`jammer.tone_hz`, in cycles a sample."""
+    if tone_hz is not None and abs(tone_hz) > sample_rate_hz / 2:
+        raise InputError(
+            "jammer.tone_hz is the distance from the carrier, so within "
+            f"±{sample_rate_hz / 2:g} Hz, not {tone_hz:g}"
+        )
+    return _DEFAULT_TONE if tone_hz is None else tone_hz / sample_rate_hz
 
 
 class Silence(Interferer):
@@ -49,18 +60,11 @@ class Tone(Interferer):
 
     def __init__(self, settings: ToneSettings, band: Band) -> None:
         super().__init__(settings, band)
-        tone_hz, rate_hz = settings.tone_hz, band.sample_rate_hz
-        self.frequency = _DEFAULT_TONE if tone_hz is None else tone_hz / rate_hz
-        """In cycles a sample."""
-        if abs(self.frequency) > 0.5:
-            raise InputError(
-                f"jammer.tone_hz is the distance from the carrier, so within ±{rate_hz / 2:g} Hz, "
-                f"not {tone_hz:g}"
-            )
+        self._frequency = tone_frequency(settings.tone_hz, band.sample_rate_hz)
 
     def emit(self, tick: int, samples: int) -> IQ:
         phase = phase_noise(self.band.key, tick, 0, samples)
-        return shift_carrier(np.ones(samples, np.complex64), self.frequency, phase)
+        return shift_carrier(np.ones(samples, np.complex64), self._frequency, phase)
 
 
 class Pulsed(Interferer):
@@ -95,3 +99,19 @@ class Adaptive(Interferer):
         guess = SharedRound.derive(b"the jammer's guess", tick)
         frame = self.insider.forge(target, guess, self.band.key, tick)
         return normalised(cyclic(frame[tick % len(frame)], 0, samples))
+
+
+class Evasive(Adaptive):
+    """Aims at the receivers' discounts: that frame, in just a part of the band and of the time.
+
+    The parts change with each tick, so its cells and moments fall on both sides of any threshold.
+    """
+
+    name = "evasive"
+
+    def emit(self, tick: int, samples: int) -> IQ | None:
+        if (frame := super().emit(tick, samples)) is None:
+            return None
+        rng, places = self.band.rng(tick), np.arange(samples) / samples
+        band, time = (places + rng.random((2, 1))) % 1 < rng.uniform(0.15, 1, (2, 1))
+        return normalised(np.asarray(scipy.fft.ifft(scipy.fft.fft(frame) * band) * time))

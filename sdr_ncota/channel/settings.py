@@ -138,12 +138,17 @@ class ImpairmentSettings(Section):
 
 class ToneSettings(Settings):
     tone_hz: Annotated[Hertz | None, AUTO] = None
-    """`tone`: its distance from the carrier. `auto` is 0.1234 of the sample rate."""
+    """`tone` and packets: the distance from the carrier. `auto` is 0.1234 of the sample rate."""
 
 
 class BurstSettings(Settings):
     duty: Number = Field(default=0.1, ge=0.001, le=1)
-    """`pulsed`: the share of each buffer that its one burst of noise covers."""
+    """`pulsed` and packets: the share of the time that it sends."""
+
+
+class PacketSettings(BurstSettings, ToneSettings):
+    bandwidth_hz: Annotated[Annotated[Hertz, Field(ge=100, le=1e10)] | None, AUTO] = None
+    """Packets: their width. `auto` is the kind's usual one."""
 
 
 class PlaybackSettings(Settings):
@@ -180,7 +185,7 @@ class _AnyJammer(OpenSection):
     """Its gain to each node, in place of path loss."""
 
 
-class JammerSettings(PlaybackSettings, BurstSettings, ToneSettings, _AnyJammer):
+class JammerSettings(PlaybackSettings, PacketSettings, _AnyJammer):
     """An interferer. Each `[[jammers]]` entry adds one more, with these same keys."""
 
     model_config = OpenSection.model_config

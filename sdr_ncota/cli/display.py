@@ -16,6 +16,8 @@ from sdr_ncota.cli.options import INTERRUPTED
 if TYPE_CHECKING:
     from sdr_ncota.experiment.results import Result
 
+_MOST_NAMED = 10
+
 output = Console(markup=False, emoji=False, highlight=False)
 status = Console(markup=False, emoji=False, highlight=False, stderr=True)
 
@@ -80,6 +82,13 @@ def report(results: Sequence["Result"], folder: Path) -> None:
         headers, rows = headers[:-2], [row[:-2] for row in rows]
     output.print(table(headers, rows))
     for result in results:
+        if scalars := result.summary.scalars:
+            shown = ", ".join(f"{name} {value:.3g}" for name, value in scalars.items())
+            say(f"{result.label} ended with {shown}")
+        hit = sorted(result.summary.nodes, key=lambda node: -node.discounted)[:_MOST_NAMED]
+        if hit[0].discounted >= 0.005:
+            shown = ", ".join(f"{node.name} {node.discounted:.1%}" for node in hit)
+            say(f"Discounted for interference, of each node's band and time: {shown}")
         clipping = [node for node in result.summary.nodes if node.clipped_samples]
         if clipping:
             worst = max(clipping, key=lambda node: node.clipped_samples)

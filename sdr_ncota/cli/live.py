@@ -16,7 +16,7 @@ from sdr_ncota.cli import display
 if TYPE_CHECKING:
     from sdr_ncota.bench.coordinator.network import Network
 
-_HEADERS = ("node", "state", "level (dBFS)", "offset (Hz)", "clipped", "missed")
+_HEADERS = ("node", "state", "level\n(dBFS)", "offset\n(Hz)", "clipped", "discounted", "missed")
 
 
 class _Notices(logging.Handler):
@@ -71,6 +71,7 @@ def _table(network: "Network", rounds: int, rate: float) -> Table:
             f"{10 * math.log10(member.level):.1f}" if member.level and member.level > 0 else "-",
             f"{offsets_hz[member.index]:+.0f}" if member.index < len(offsets_hz) else "-",
             str(member.clipped),
+            f"{member.discounted:.0%}",
             str(member.missed),
             *(
                 f"{member.reports[name]:.3g}" if name in member.reports else "-"

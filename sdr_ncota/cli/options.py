@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from sdr_ncota.scenario.schema import Scenario
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or paper, or pluto-bench.")
+    str,
+    typer.Argument(metavar="SCENARIO", help="A TOML file, or paper, pluto-bench or pluto-desk."),
 ]
 Settings = Annotated[
     list[str] | None,

@@ -29,7 +29,7 @@ app = typer.Typer()
 
 @app.command()
 def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -> None:
-    """Learn Fashion-MNIST under a jammer: IR-NCOTA converges, NCOTA stalls."""
+    """Learn Fashion-MNIST under a jammer, with the paper's two schemes and with ours."""
     from sdr_ncota.experiment.results import plot_results
     from sdr_ncota.plots.style import png
     from sdr_ncota.scheme.catalogue import scheme_label
@@ -37,7 +37,7 @@ def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -
 
     scenarios = [
         read_scenario("paper", ["optimizer.profile=tuned", f"scheme={scheme}"], rounds)
-        for scheme in ("ir-ncota", "ncota")
+        for scheme in ("ir-ncota", "ncota", "phase-ncota")
     ]
     results = []
     with result_folder(out, "demo") as folder:
@@ -121,7 +121,9 @@ def bias(
 
 
 @app.command("scenario")
-def print_scenario(name: Annotated[str, typer.Argument(help="paper or pluto-bench.")]) -> None:
+def print_scenario(
+    name: Annotated[str, typer.Argument(help="paper, pluto-bench or pluto-desk.")],
+) -> None:
     """Print a built-in scenario, commented, to save and edit."""
     from sdr_ncota.scenario.files import built_in_text
 

@@ -104,6 +104,11 @@ def _run(
         folder = SweepFolder(out, grid, overwrite=overwrite)
         for file in folder.damaged:
             display.warn(f"{file} is damaged, so that run is done again")
+        if folder.undefended:
+            display.warn(
+                f"{folder.undefended} runs are from a release without waveform.discount and "
+                "optimizer.noise_guard, which new runs may use; --overwrite runs them all alike"
+            )
         display.say(f"{len(grid.jobs)} runs in {out}, {len(folder.records)} already finished.")
         total = sum(job.point.scenario.rounds for job in grid.jobs)
         show = stack.enter_context(display.progress_bar("Rounds", total))

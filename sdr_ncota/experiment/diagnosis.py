@@ -20,7 +20,8 @@ class Circumstances:
     """What, besides the problem, can explain a poor run."""
 
     rounds: int
-    scheme: str
+    biased: bool
+    """Whether a jammer biases the scheme."""
     radius: float | None
     """None if the scheme needs no ball."""
     noisy: bool
@@ -96,8 +97,8 @@ def _cause(
         return (
             f"the nodes missed {run.missed_share:.0%} of their rounds; check the radios and hosts"
         )
-    if run.scheme == "ncota" and run.jammed:
-        return "the jammer biases NCOTA's estimate; use scheme = ir-ncota"
+    if run.biased and run.jammed:
+        return "the jammer biases this scheme's estimate; use scheme = ir-ncota"
     if run.clipped_share >= 0.5:
         return "the receivers clipped; lower rx_gain_db"
     if run.radius and optimum.norm and optimum.norm > run.radius:
@@ -107,7 +108,7 @@ def _cause(
     if run.radius and run.noisy and (optimum.norm or reach > 0.9 * run.radius):
         return (
             f"the estimate's noise, which grows with the radius of {run.radius:.3g}"
-            f"{' and the jammer' * run.jammed}; use more nodes, or a smaller "
+            f"{' and the jammer' * run.jammed}; use scheme = phase-ncota, more nodes, or a smaller "
             "optimizer.radius or optimizer.consensus_step"
         )
     if stalled:

@@ -73,7 +73,8 @@ class History:
             scalars=dict(scalars),
             nodes=list(nodes),
             notes=list(self._problem.notes),
-            diagnosis=self._diagnose(rounds, models, nodes),
+            diagnosis=SCHEMES[scenario.scheme].troubles(scalars)
+            + self._diagnose(rounds, models, nodes),
         )
         for finding in summary.diagnosis if not summary.interrupted else []:
             logger.warning("%s", finding)
@@ -88,7 +89,7 @@ class History:
         scenario, scheme = self._scenario, SCHEMES[self._scenario.scheme]
         circumstances = Circumstances(
             rounds=rounds,
-            scheme=scenario.scheme,
+            biased=scheme.biased_by_jammer,
             radius=self._radius if scheme.bounded else None,
             noisy=scheme.hears_jammer,
             jammed=scheme.hears_jammer and any(j.kind != "none" for j in scenario.all_jammers),

@@ -11,7 +11,7 @@ from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.method import project, spread
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.interface import Optimizer, Step
-from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.optimizer.steps import Steps, initial_guards
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round, Scalars
 from sdr_ncota.scheme.roles import Roles
@@ -61,14 +61,17 @@ class Nodes:
         self.models = problem.initial_models()[self._indices]
         if scheme.bounded:
             require_in_ball(self.models, scheme.terms.radius)
-        self.state = {
+        self.state: dict[str, State] = {
             "scheme": _own_rows(scheme, self.models),
             "optimizer": _own_rows(optimizer, self.models),
+            "air": {"frames": np.zeros(len(indices)), "discounted": np.zeros(len(indices))},
+            "steps": initial_guards(len(indices)),
         }
         """All that they remember beside their models, by its owner."""
         self.corrections = Corrections.none(len(indices))
         self.clipped = np.zeros(len(indices), np.intp)
         """Received samples at full scale, so far."""
+        self._noise = np.zeros(len(indices))
 
     def begin(
         self, round_index: int, shared: SharedRound, present: Index, scalars: Scalars
@@ -115,10 +118,18 @@ class Nodes:
         )
         received = self.baseband.receive(iq, models, own, corrections)
         self.clipped[rows] += received.clipped
+        self.state["air"]["frames"][rows] += 1
+        self.state["air"]["discounted"][rows] += received.reading.discounted
+        self._noise[rows] = received.reading.noise
         if self._tap:
             self._tap(round.of(rows), "receive", iq, models, corrections)
         _keep(own.state, round.state, rows)
         return received.estimate
+
+    @property
+    def discounted(self) -> Real:
+        """``[nodes]``: the mean share of its received frames that each has discounted."""
+        return self.state["air"]["discounted"] / np.maximum(self.state["air"]["frames"], 1)
 
     @property
     def nothing(self) -> Estimate:
@@ -131,7 +142,9 @@ class Nodes:
         """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
         disagreement = spread(estimate.disagreement, rows, len(self.models))
         gain = spread(estimate.gain[:, None], rows, len(self.models))
-        sizes = steps.guarded(round.index, gain)
+        sizes = steps.guarded(
+            round.index, rows, estimate.gain, self._noise[rows], self.state["steps"]
+        )
         step = Step(round.index, self.models, gradients, disagreement, gain, *sizes)
         moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
         if moved.shape != self.models.shape:

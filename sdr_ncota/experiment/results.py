@@ -21,7 +21,7 @@ from sdr_ncota.learning.problem import warn
 from sdr_ncota.learning.readout import DESCRIPTION, WEIGHTS, Readout, required
 from sdr_ncota.learning.stored import load_readout
 from sdr_ncota.optimizer.steps import Steps
-from sdr_ncota.scenario.files import from_tables, read_tables, to_toml
+from sdr_ncota.scenario.files import as_it_ran, from_tables, read_tables, to_toml
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES, scheme_label
 from sdr_ncota.scheme.interface import Consensus
@@ -54,6 +54,8 @@ class NodeSummary:
     """How long it could not take part: dead, starting again, late or without its radio."""
     restarts: int = 0
     """How often ``launch`` started its process again."""
+    discounted: float = 0.0
+    """The mean share of its received frames that it set aside for interference."""
 
 
 class Summary(BaseModel):
@@ -189,5 +191,6 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"cannot read the result in {path}: it has no {error}") from None
     except (OSError, ValueError, TypeError, EOFError) as error:
         raise InputError(f"cannot read the result in {path}: {error}") from None
-    scenario = from_tables(*read_tables(path / "scenario.toml"), to_run=False)
+    tables, origin = read_tables(path / "scenario.toml")
+    scenario = from_tables(as_it_ran(tables), origin, to_run=False)
     return Result(scenario, summary, metrics, models, load_readout(path))

@@ -103,7 +103,12 @@ class Setup:
         settings, rule = self.scenario.optimizer, self.scheme.step_rule
         share = settings.consensus_share or rule.consensus_share
         consensus_step = self.fixed_consensus_step or share / summed_gain
-        return Steps.choose(settings, rule, self.problem, consensus_step)
+        guard = settings.noise_guard
+        if guard is None:
+            as_printed = settings.profile == "paper" and self.scenario.waveform.kind == "direct"
+            guard = not (as_printed and rule.follows_paper)
+        guard = guard and self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
+        return Steps.choose(settings, rule, self.problem, consensus_step, guard)
 
     def tap(self, folder: Path | None) -> Tap | None:
         """What saves the chosen frames in ``folder/recordings``, or None if none are chosen.

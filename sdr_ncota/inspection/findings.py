@@ -64,6 +64,8 @@ class Inspection:
             *([f"carrier {capture.carrier_hz / 1e6:.9g} MHz"] if capture.carrier_hz else []),
             f"mean power {self.power_dbfs:.1f} dBFS",
         ]
+        if self.reception and frame and frame.role == "receive" and self._slots:
+            facts.append(f"{self.reception.discounted:.1%} discounted")
         if frame:
             name += f": {frame.label} ({scheme_label(frame.scheme)}, {frame.waveform.kind})"
         return f"{name}\n{', '.join(facts)}"

@@ -27,5 +27,7 @@ class OptimizerSettings(OpenSection):
     """δ. `auto` is (4/5)·μ·η₀."""
     radius: Annotated[Annotated[Number, Field(ge=1e-12, le=1e12)] | None, AUTO] = None
     """r: the models stay in this ball."""
+    noise_guard: Annotated[bool | None, AUTO] = None
+    """Shorten a receiver's steps for the noise on its pilot. `auto` spares `paper` on `direct`."""
     overshoot_guard: Annotated[bool | None, AUTO] = None
     """Cap a receiver's consensus step at 1/|Λ̂|."""

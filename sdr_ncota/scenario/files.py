@@ -18,7 +18,7 @@ from sdr_ncota.common.registry import nearest
 from sdr_ncota.scenario.error_text import describe
 from sdr_ncota.scenario.schema import Scenario
 
-BUILT_IN = ("paper", "pluto-bench")
+BUILT_IN = ("paper", "pluto-bench", "pluto-desk")
 MAX_FILE_BYTES = 4 * 2**20
 PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("task", "test_file"), ("jammer", "file"))
 
@@ -89,6 +89,14 @@ def to_tables(scenario: Scenario) -> dict[str, Any]:
     return {key: value for key, value in tables.items() if value or key not in optional}
 
 
+def as_it_ran(stored: dict[str, Any]) -> dict[str, Any]:
+    """A stored run spells out every key of its release. A defence that it lacks was not there."""
+    for section, key in (("waveform", "discount"), ("optimizer", "noise_guard")):
+        if isinstance(stored.get(section), dict):
+            stored[section].setdefault(key, False)
+    return stored
+
+
 def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(to_tables(scenario))
 
@@ -97,7 +105,7 @@ def built_in_text(name: str) -> str:
     """A built-in scenario's file, with its comments."""
     if name.lower() not in BUILT_IN:
         raise InputError(
-            f"the built-in scenarios are {' and '.join(BUILT_IN)}, not {name!r}"
+            f"the built-in scenarios are {', '.join(BUILT_IN)}, not {name!r}"
             + nearest(name, BUILT_IN)
         )
     return (resources.files(__package__) / "builtin" / f"{name.lower()}.toml").read_text("utf-8")

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from sdr_ncota.captures.playback import RecordedJammer
-from sdr_ncota.channel import jammers
+from sdr_ncota.channel import ism, jammers
 from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import Piece, Registry, nearest
@@ -27,6 +27,12 @@ _JAMMERS: list[type[Interferer]] = [
     jammers.Pulsed,
     jammers.Replay,
     jammers.Adaptive,
+    jammers.Evasive,
+    ism.Ook,
+    ism.Fsk,
+    ism.Hopper,
+    ism.Chirp,
+    ism.Wifi,
     RecordedJammer,
 ]
 INTERFERERS = Registry("interferer", _JAMMERS)

@@ -4,8 +4,9 @@ from sdr_ncota.common.registry import Registry
 from sdr_ncota.scheme.bounds import Ideal
 from sdr_ncota.scheme.interface import Consensus
 from sdr_ncota.scheme.paper import IrNcota, Ncota
+from sdr_ncota.scheme.phase import PhaseNcota
 
-_BUILT_IN: list[type[Consensus]] = [IrNcota, Ncota, Ideal]
+_BUILT_IN: list[type[Consensus]] = [IrNcota, Ncota, PhaseNcota, Ideal]
 SCHEMES = Registry("scheme", _BUILT_IN)
 
 

@@ -46,6 +46,8 @@ class Symbols:
     and its Λ̂ by how clear of interference it is."""
     unread: int = 0
     """How many of the last symbols no receiver reads, so that they need not be sent."""
+    peak: float = 1.0
+    """The most power that any model puts into one group. Beyond it lies interference."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,10 @@ class Reading:
     """The pilot's Σ Λ_ij, as ``[nodes, 1]`` or for each group. Without a pilot, ``[nodes, 0]``."""
     noise_floor: Real
     """``[nodes, 1]``: one symbol's energy on quiet air, as measured before the run."""
+    noise: Real
+    """``[nodes]``: M times the rms error of a symbol's energy, as this frame's pilot shows it."""
+    discounted: Real
+    """``[nodes]``: the share of the frame that the waveform set aside. It is not divided."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +110,7 @@ class Consensus(Piece, ABC):
     label: ClassVar[str] = ""
     """For legends and tables. By default, the name."""
     hears_jammer: ClassVar[bool] = True
+    biased_by_jammer: ClassVar[bool] = False
     bounded: ClassVar[bool] = True
     """Models must stay in the ball of `Terms.radius`, so each update ends with a projection."""
     step_rule: ClassVar[StepRule] = StepRule()
@@ -124,6 +131,11 @@ class Consensus(Piece, ABC):
     def frozen_scalars(self) -> Scalars:
         """Those for `measure_bias` and `Modem`, whose models lie anywhere in the ball."""
         return self.initial_scalars()
+
+    @staticmethod
+    def troubles(scalars: Scalars) -> list[str]:
+        """What a run's last scalars show to be wrong, as sentences for its result."""
+        return []
 
     def report(self, step: Step, round: Round) -> Mapping[str, Real]:
         """A few numbers, each ``[nodes]``, that the nodes send back after their update."""

@@ -52,6 +52,7 @@ class Ncota(Scheme):
     """The paper's baseline, which a jammer biases."""
 
     name, label = "ncota", "NCOTA"
+    biased_by_jammer = True
 
     @property
     def symbols(self) -> Symbols:
@@ -82,7 +83,7 @@ class IrNcota(Scheme):
 
     @property
     def symbols(self) -> Symbols:
-        return Symbols(2 * self.terms.dimension + 1, unread=1)
+        return Symbols(2 * self.terms.dimension + 1, unread=1, peak=self.terms.dimension**-0.5)
 
     def encode(self, models: Real, round: Round) -> Real:
         return method.encode(self._rotation(round.shared).apply(models), self.terms.radius)

@@ -69,6 +69,7 @@ def _result(history: History, simulation: Simulation, names: list[str], rounds: 
             float(corrections.offset_hz[node]),
             float(corrections.gain_factor[node]),
             int(nodes.clipped[node]),
+            discounted=float(nodes.discounted[node]),
             reports=row_of(simulation.reports, node),
         )
         for node, name in enumerate(names)

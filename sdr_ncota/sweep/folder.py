@@ -8,7 +8,7 @@ from typing import Any
 
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
-from sdr_ncota.scenario.files import from_tables, to_tables
+from sdr_ncota.scenario.files import as_it_ran, from_tables, to_tables
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.sweep.grid import Grid, Job, name_of
 from sdr_ncota.sweep.record import Record
@@ -29,6 +29,8 @@ class SweepFolder:
         self.records: dict[str, Record] = {}
         """The finished runs, by their job's name."""
         self._stems: dict[str, str] = {}
+        self.undefended = 0
+        """Runs of a release that did not discount interference or allow for noise."""
         self.damaged: list[Path] = []
         """Files that could not be read, and whose runs are to be done again."""
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
@@ -86,6 +88,8 @@ class SweepFolder:
                 scenario = from_tables(tomllib.loads(record.scenario), to_run=False)
                 if (name := file.stem if file.stem in names else name_of(scenario)) in names:
                     self.records[name], self._stems[name] = record, file.stem
+                    then = from_tables(as_it_ran(tomllib.loads(record.scenario)), to_run=False)
+                    self.undefended += then != scenario
                     continue
                 difference = self._difference(scenario)
             except ValueError:

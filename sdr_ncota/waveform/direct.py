@@ -49,10 +49,15 @@ class Direct:
     ) -> Reading:
         energies = power(iq[:, 0], scale / _PEAK**2, self.symbols)
         gains: Real = energies[:, :0]
+        noise: Real = np.zeros(len(iq), np.float32)
         if self.samples > self.symbols:
             received = self._shift(iq[:, 0, self.symbols :], corrections.offset_hz)
             gains = correlate_pilot(received, self._pilot(shared))[:, None] * scale / self.rms**2
-        return Reading(energies, gains, scale * corrections.noise_floor[:, None].astype(np.float32))
+            # With a signal S and noise N, a symbol's energy has the variance (S + N)² − S².
+            heard = power(received, scale / self.rms**2).mean(axis=1)
+            noise = np.sqrt(np.maximum(heard**2 - np.maximum(gains[:, 0], 0) ** 2, 0))
+        floor = scale * corrections.noise_floor[:, None].astype(np.float32)
+        return Reading(energies, gains, floor, noise, np.zeros(len(iq)))
 
     def noise_floor(self, iq: IQ) -> Real:
         floor: Real = power(iq, 1 / _PEAK**2).mean(axis=-1)

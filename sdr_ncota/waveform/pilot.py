@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sdr_ncota.common.arrays import Complex, Mask, Real
+from sdr_ncota.common.arrays import Complex, Real
 
 
 def correlate_pilot(received: Complex, pilot: Complex) -> Real:
@@ -20,16 +20,23 @@ def correlate_pilot(received: Complex, pilot: Complex) -> Real:
     return np.asarray((coherent - energy) / (n * (n - 1)))
 
 
-def correlate_pilot_energies(energies: Real, powers: Real, kept: Mask | None = None) -> Real:
-    """Λ̂ = Σ u·e / Σ u², from slot energies ``[nodes, ..., n]`` and the sent ``powers[..., n]``.
+def correlate_pilot_energies(energies: Real, powers: Real, weights: Real) -> tuple[Real, Real]:
+    """Each subband's Λ̂ = Σ w·u·e / Σ w·u², and the rms of what those leave unexplained.
 
-    u is the powers less their mean. It sums to zero, so interference again has zero mean, and
-    no timing is needed. Only the slots ``kept[..., n]`` count, and with none left Λ̂ is 0.
+    ``energies`` e and ``weights`` w are ``[nodes, subbands, slots]``, and u is the sent ``powers``
+    less their mean. It sums to zero, so interference again has zero mean, and no timing is needed.
+    A subband with under a cell's worth of weight makes that up from the whole band's Λ̂.
+
+    >>> on = np.array([[2.0, 0, 0, 2]])
+    >>> correlate_pilot_energies(3 * on[None] + 5, on, np.ones((1, 1, 4)))
+    (array([[3.]]), array([0.]))
     """
-    if kept is None:
-        centred = powers - powers.mean(axis=-1, keepdims=True)
-    else:
-        mean = np.vecdot(powers, kept) / np.maximum(kept.sum(axis=-1), 1)
-        centred = kept * (powers - mean[..., None])
-    gain: Real = np.vecdot(energies, centred) / np.maximum(np.vecdot(centred, centred), 1e-12)
-    return gain
+    total = np.maximum(weights.sum(axis=-1), 1e-12)
+    u, e = (x - (np.vecdot(weights, x) / total)[..., None] for x in (powers, energies))
+    along, worth = np.vecdot(weights * u, e), np.vecdot(weights * u, u)
+    whole = along.sum(axis=-1, keepdims=True) / np.maximum(worth.sum(axis=-1, keepdims=True), 1e-12)
+    lacking = np.maximum(2 - total, 0)
+    gains = (along + lacking * whole) / np.maximum(worth + lacking, 1e-12)
+    errors = weights * (e - gains[..., None] * u)
+    mean_weight = total.mean(axis=-1) / powers.shape[-1]
+    return gains, np.sqrt(np.mean(errors**2, axis=(1, 2))) / mean_weight

@@ -76,6 +76,8 @@ class WaveformSettings(Section):
     """`slotted`: parts of the band with a Λ̂ of their own; fewer if the pilot is short."""
     notch: bool = True
     """`slotted` with a pilot: ignore the slots under a strong tone that sounding found."""
+    discount: bool = True
+    """`slotted` with a pilot: discount the slots and moments of each frame that a burst has hit."""
     taper: Number = Field(default=0.25, ge=0, le=1)
     """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
 

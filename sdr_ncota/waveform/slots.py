@@ -118,11 +118,11 @@ class SlotPlan:
         return np.where(steps < 0, steps - self.low_bin, steps + self.low_bin)
 
     def clear_of(self, bins: Index) -> Mask:
-        """``[slots of the frame]``: those whose cell no tone at these bins reaches."""
+        """``[cells of the frame]``: those that no tone at these bins reaches."""
         half = self.cell_slots * self.slot_bins / 2
         centres = self.first_bins[:: self.cell_slots, None] + half
         clear = np.abs(centres - bins) > half + self.guard_bins + _SKIRT_BINS
-        return np.tile(np.repeat(clear.all(axis=1), self.cell_slots), self.buffers)
+        return np.tile(clear.all(axis=1), self.buffers)
 
     def place(self, shared: SharedRound | None) -> Placement:
         """The round's shuffle; without shared randomness, one fixed order.

@@ -17,6 +17,7 @@ from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.tones import sum_slots, write_tones
 from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.shared import SharedRound
+from sdr_ncota.waveform import discount
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.pilot import correlate_pilot_energies
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
@@ -36,6 +37,10 @@ class Layout:
     """In the scheme's order."""
     pilot: Real
     """The pilot's slot powers, of mean 1, in the shape of `Placement.pilot`."""
+    fair: Real
+    """``[cells of the frame]``: each one's even share of the energy, against a pilot cell's."""
+    peak: Real
+    """Likewise the most that it can hold."""
 
 
 class Slotted:
@@ -58,6 +63,9 @@ class Slotted:
         shares = max(symbols.count, pilot_slots)
         self._pilot_power = self.rms**2 * self.buffers / (shares + pilot_slots)
         self._data_power = self._pilot_power * shares
+        self._symbols = symbols
+        # Without the shuffle, the same symbols would be discounted in every round.
+        self._discounts = settings.discount and settings.shuffle
         self.layout = lru_cache(1)(self._draw_layout)
 
     def modulate(
@@ -83,29 +91,64 @@ class Slotted:
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
     ) -> Reading:
         layout, offsets_hz = self.layout(shared), corrections.offset_hz
-        placement, floor = (
-            layout.placement,
-            scale * corrections.noise_floor[:, None].astype(np.float32),
-        )
-        by_slot = scale * self.slot_energies(iq, offsets_hz).reshape(
-            -1, self.buffers * self.plan.slots
-        )
-        # take() keeps each node's row contiguous, so its sums round alike in any batch.
-        energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
+        floor = scale * corrections.noise_floor[:, None].astype(np.float32)
+        by_slot = scale * self.slot_energies(iq, offsets_hz).reshape(len(iq), -1)
         if not self.plan.pilot_cells:
-            return Reading(energies, energies[:, :0], floor)
-        pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
-        gains = correlate_pilot_energies(pilot, layout.pilot).take(placement.subband, axis=1)
+            energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
+            return Reading(energies, energies[:, :0], floor, *np.zeros((2, len(iq)), np.float32))
+        clear: Real = np.ones((len(iq), len(layout.fair)), np.float32)
         for node, tones in enumerate(corrections.tones_hz):
             if tones:
-                # The tones were found before the shuffle was drawn, so every group is as likely
-                # to be dropped as any other, and scaling the rest up leaves no bias.
-                clear = self.plan.clear_of(self._bins(np.add(tones, offsets_hz[node])))
-                weights = clear / max(clear.mean(), 1 / len(clear))
-                kept = correlate_pilot_energies(pilot[node], layout.pilot, clear[placement.pilot])
-                gains[node] = kept[placement.subband] * weights[placement.data[0]]
-                energies[node] *= weights[layout.symbol_slots]
-        return Reading(energies, gains, floor)
+                clear[node] = self.plan.clear_of(self._bins(np.add(tones, offsets_hz[node])))
+        energies, gains, noise, kept = self._read(by_slot, clear, layout)
+        moments = discount.clear_moments(iq) if self._discounts else clear[:0, None]
+        # Blanking a burst spreads the tones, so it is kept only where the pilot comes out cleaner.
+        for node in np.flatnonzero(moments.min(axis=(1, 2)) == 0).tolist():
+            blanked = scale[node] * self._blanked(iq[node], moments[node], offsets_hz[node])
+            other = [values[0] for values in self._read(blanked, clear[[node]], layout)]
+            if other[2] < noise[node]:
+                energies[node], gains[node], noise[node], kept[node] = other
+                kept[node] *= moments[node].mean()
+        return Reading(energies, gains, floor, noise, 1 - kept)
+
+    def _read(self, by_slot: Real, clear: Real, layout: Layout) -> tuple[Real, Real, Real, Real]:
+        """Energies, gains, noise and the mean weight. ``clear`` marks the cells under no tone."""
+        placement, size = layout.placement, self.plan.cell_slots
+        weights, data, lit = clear, placement.data[0] // size, placement.pilot // size
+        if self._discounts:
+            totals = by_slot.reshape(len(by_slot), -1, size).sum(axis=-1)
+            usual = np.median(totals[:, lit.ravel()[::size]], axis=1, keepdims=True)
+            weights = clear * discount.cell_weights(totals, usual, layout.fair, layout.peak)
+        # take() keeps each node's row contiguous, so its sums round alike in any batch.
+        pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
+        gains, noise = correlate_pilot_energies(pilot, layout.pilot, weights.take(lit, axis=1))
+        # Under the shuffle every group is as likely to be hit as any other, so scaling the weights
+        # to a mean of 1 leaves no bias.
+        unnotched, weighed = (each.take(data, axis=1).sum(axis=1) for each in (clear, weights))
+        boost = unnotched / np.maximum(weighed * clear.mean(axis=1), 1e-12)
+        scaled = weights * boost[:, None]
+        energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
+        energies *= scaled.take(layout.symbol_slots // size, axis=1)
+        gains = gains.take(placement.subband, axis=1) * scaled.take(data, axis=1)
+        # A small model's symbols are stronger than the pilot's.
+        noise *= math.sqrt(self._symbols.count * self._pilot_power / self._data_power)
+        return energies, gains, noise, weights.mean(axis=1)
+
+    def _blanked(self, iq: IQ, moments: Real, offset_hz: float) -> Real:
+        """``[1, slots of the frame]`` from one node's clear moments, scaled as if all were."""
+        plan, block = self.plan, self.samples // discount.BLOCKS
+        # The gaps' edges slope over one block, which keeps their splatter near.
+        ramp = np.linspace(0, 1, block, dtype=np.float32)
+        edges = np.minimum(moments, np.roll(moments, 1, axis=-1))[..., None]
+        gate = edges * (1 - ramp) + np.roll(edges, -1, axis=-2) * ramp
+        energies = self.slot_energies((iq * gate.reshape(iq.shape))[None], np.array([offset_hz]))
+        window, sizes = self._window[block :: 2 * block], (plan.slot_bins, plan.guard_bins)
+        whole, left = (
+            discount.contrast(envelope, *sizes, plan.cell_slots)
+            for envelope in (window, window * gate.mean(axis=-1))
+        )
+        restored = energies * (whole / np.maximum(left, 0.01 * whole))[:, None]
+        return np.asarray(restored, np.float32).reshape(1, -1)
 
     def slot_energies(self, iq: IQ, offsets_hz: Real) -> Real:
         """``[nodes, buffers, samples]`` → ``[nodes, buffers, slots]``, as power at the ADC."""
@@ -138,4 +181,10 @@ class Slotted:
         else:
             on = shared.choices("pilot", placement.pilot.size // size, size)
             pilot = np.float32(size) * (on[:, None] == np.arange(size))
-        return Layout(placement, slots, pilot.reshape(shape))
+        fair, peak = np.ones((2, self.buffers * self.plan.slots // size), np.float32)
+        data, unit = placement.data[0] // size, self._data_power / (size * self._pilot_power)
+        fair[data] = max(unit / len(data), 1)
+        peak[data] = max(unit * self._symbols.peak, 1)
+        lit = placement.pilot.ravel()[::size] // size
+        fair[lit] = peak[lit] = np.maximum(pilot.reshape(-1, size).mean(axis=1), 1)
+        return Layout(placement, slots, pilot.reshape(shape), fair, peak)

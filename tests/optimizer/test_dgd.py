@@ -4,7 +4,7 @@ import pytest
 from sdr_ncota import Step, consensus, load_scenario
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.optimizer.dgd import Dgd
-from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.optimizer.steps import Steps, initial_guards
 from sdr_ncota.scheme.shared import SharedRound
 
 
@@ -24,7 +24,14 @@ def test_another_deployment_takes_its_consensus_step_from_the_gains():
 def test_all_take_the_gradient_step_and_receivers_the_consensus_step(guard, pull):
     models, gradients = np.zeros((2, 2), np.float32), np.array([[1, 0], [1, 0]])
     estimate, gain = np.array([[0, 0], [0, 1]]), np.array([[0], [-4.0]])
-    step = Step(0, models, gradients, estimate, gain, *Steps(2, 0.5, 0, guard).guarded(0, gain))
+    step = Step(
+        0,
+        models,
+        gradients,
+        estimate,
+        gain,
+        *Steps(2, 0.5, 0, guard).guarded(0, np.array([1]), gain[1], np.zeros(1), initial_guards(2)),
+    )
     moved = Dgd(Dgd.Settings()).update(step, {})
     np.testing.assert_allclose(moved, [[-0.5, 0], [-0.5, pull]])
 

@@ -20,6 +20,7 @@ def test_a_stored_result_opens_whole():
     result = load_result(STORED / "launch")
     assert (result.summary.rounds, result.models.shape) == (20, (2, 3))
     assert result.scenario.jammer.kind == "gaussian"
+    assert result.scenario.optimizer.noise_guard is False
     assert result.metrics["round"].tolist() == [0, 10, 20]
     assert result.metrics["normalized_error"][-1] == result.summary.final.normalized_error
 
@@ -47,7 +48,8 @@ def test_stored_keys_open(tmp_path):
 @pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("runs/*.toml")))
 def test_a_stored_scenario_gives_the_same_models(name):
     then = np.load(STORED / "runs" / f"{name}.npy")
-    now = simulate(load_scenario(STORED / "runs" / f"{name}.toml")).models[: len(then)]
+    off = {} if name == "paper" else {"waveform.discount": False, "optimizer.noise_guard": False}
+    now = simulate(load_scenario(STORED / "runs" / f"{name}.toml", off)).models[: len(then)]
     # A converter turns rounding into other noise: in release 0.1 itself, a change of the radius
     # in its last bit moves that run by 0.6%. So the other runs have ideal converters.
     assert np.linalg.norm(now - then) < (0.02 if "12-bits" in name else 1e-4) * np.linalg.norm(then)

@@ -119,7 +119,9 @@ def test_the_same_check_catches_each_mechanism_turned_off(changes):
 
 def test_the_notch_is_what_removes_a_tones_variance():
     def stderr(notch):
-        scenario = small_bench({"jammer.kind": "tone", "waveform.notch": notch})
+        scenario = small_bench(
+            {"jammer.kind": "tone", "waveform.notch": notch, "waveform.discount": False}
+        )
         return measure_bias(scenario, trials=100).relative_stderr
 
     assert stderr(False) > 5 * stderr(True)

@@ -100,6 +100,7 @@ class Pacer:
             member.strikes = 0
             member.clipped += report.clipped or 0
             member.level = member.level if report.level is None else report.level
+            member.discounted = report.discounted or member.discounted
             member.device_calls += report.device_calls or 0
         return done
 

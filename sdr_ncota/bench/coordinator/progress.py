@@ -156,6 +156,7 @@ class Progress:
                     member.reports,
                     absent_s=round(member.absent_s, 2),
                     restarts=member.restarts,
+                    discounted=member.discounted,
                 )
             )
             if not self._setup.scenario.control.telemetry:

@@ -51,6 +51,7 @@ class Member:
     next_round: int = 0
     level: float | None = None
     clipped: int = 0
+    discounted: float = 0.0
     rounds: int = 0
     """Those that it took part in, since the coordinator started."""
     missed: int = 0

@@ -120,7 +120,9 @@ class Learner:
             "level": float(np.vdot(iq, iq).real) / len(iq),
             "clipped": int(count_clipped(iq[None])[0]),
         }
-        return self._end_burst(arm, "done").model_copy(update=measured)
+        report = self._end_burst(arm, "done")
+        measured["discounted"] = float(np.clip(self._nodes.discounted[0], 0, 1))
+        return report.model_copy(update=measured)
 
     def _begin_round(self, arm: Arm, round_index: int, secret: bytes) -> None:
         nodes, shared = self._nodes, SharedRound.derive(secret, round_index)

@@ -98,6 +98,8 @@ class Report(Message):
     """Its timed burst before this one missed its start."""
     level: float | None = None
     clipped: Count | None = None
+    discounted: float | None = Field(default=None, ge=0, le=1)
+    """Its mean over the run so far."""
     measurement: Measurement | None = None
     clock_ns: Count | None = None
     device_calls: Count | None = None

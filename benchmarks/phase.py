@@ -1,0 +1,88 @@
+"""The figures of docs/phase.md.
+
+python -m benchmarks.phase [benches] [paper] [changes] [averaging] [emulated]
+"""
+
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+from benchmarks.runs import SEEDS, cell, errors, row, run
+from sdr_ncota import consensus, load_result, load_scenario, simulate
+
+PHASE, JAMMED = {"scheme": "phase-ncota"}, {"jammer.kind": "gaussian"}
+PHASES_STEPS = {"optimizer.consensus_share": 0.4, "optimizer.consensus_power": 0}
+PAPERS_STEPS = {"optimizer.consensus_share": 0.2, "optimizer.consensus_power": 0.75}
+IR_NCOTAS_BEST = {"optimizer.consensus_share": 0.2, "optimizer.consensus_power": 0.75}
+
+
+def benches() -> None:
+    row("Nodes", "Jammed", "Quiet", "Noise-free DGD with the same steps")
+    for nodes in (2, 3, 5, 10):
+        size = {"network.nodes": nodes}
+        quiet = cell(errors("pluto-bench", PHASE | size)) if nodes <= 3 else ""
+        ideal = errors("pluto-bench", {"scheme": "ideal"} | PHASES_STEPS | size)
+        row(nodes, cell(errors("pluto-bench", PHASE | JAMMED | size)), quiet, cell(ideal))
+
+
+def paper() -> None:
+    row("Scheme", "After 4000 rounds", "Their airtime", "At IR-NCOTA's airtime")
+    airtime_s = None
+    for scheme in ("ir-ncota", "phase-ncota"):
+        settings = {"scheme": scheme, "optimizer.profile": "tuned", "rounds": 4000}
+        runs = [run("paper", settings, seed) for seed in SEEDS]
+        airtime_s = airtime_s or runs[0]["airtime_s"][-1]
+        equal = [np.interp(airtime_s, r["airtime_s"], r["normalized_error"]) for r in runs]
+        row(
+            scheme,
+            cell(errors("paper", settings)),
+            f"{runs[0]['airtime_s'][-1]:.2f} s",
+            cell(equal),
+        )
+
+
+def changes() -> None:
+    row("Codebook", "Roles", "Steps", "Error")
+    for scheme, roles, name, steps in [
+        ("ir-ncota", "private", "the paper's", {"optimizer.noise_guard": False}),
+        ("ir-ncota", "shared", "the paper's", {"optimizer.noise_guard": False}),
+        ("ir-ncota", "shared", "its best", IR_NCOTAS_BEST),
+        ("phase-ncota", "shared", "the paper's", PAPERS_STEPS | {"optimizer.noise_guard": False}),
+        ("phase-ncota", "private", "its own", {}),
+        ("phase-ncota", "auto", "its own", {}),
+    ]:
+        settings = {"scheme": scheme, "network.roles": roles, "network.nodes": 3, **steps}
+        row(scheme, roles, name, cell(errors("pluto-bench", JAMMED | settings)))
+
+
+def averaging() -> None:
+    row("Readings a node", "The nodes' miss, over the readings' spread")
+    for dimension in (1, 20):
+        misses = []
+        for seed in SEEDS:
+            values = np.random.default_rng(seed).normal(101_325, 300, (4, dimension))
+            scenario = load_scenario("pluto-bench", PHASE | JAMMED | {"rounds": 1000, "seed": seed})
+            models, mean = simulate(scenario, consensus(values)).models, values.mean(axis=0)
+            misses.append(np.linalg.norm(models - mean) / np.linalg.norm(values - mean))
+        row(dimension, cell(misses))
+
+
+def emulated() -> None:
+    row("Seed", "run", "launch --emulate pluto")
+    for seed in SEEDS:
+        with tempfile.TemporaryDirectory() as out:
+            options = [f"--seed={seed}", "--rounds=1000", "--set=control.deadline_s=20"]
+            command = [sys.executable, "-m", "sdr_ncota", "launch", "pluto-desk", *options]
+            subprocess.run(
+                [*command, "--emulate=pluto", f"--out={out}"], check=True, capture_output=True
+            )
+            launched = load_result(out).summary.final.normalized_error
+        row(seed, f"{errors('pluto-desk', {'rounds': 1000}, [seed])[0]:.4f}", f"{launched:.4f}")
+
+
+if __name__ == "__main__":
+    tables = {table.__name__: table for table in (benches, paper, changes, averaging, emulated)}
+    for name in sys.argv[1:] or tables:
+        tables[name]()

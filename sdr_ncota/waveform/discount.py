@@ -1,0 +1,64 @@
+"""Discounts the moments and the cells of a slotted frame that an interferer has hit.
+
+Nothing here looks at how a cell's energy is split among its slots. The secret decides that split,
+so whatever the weights, interference keeps its zero mean.
+"""
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.common.arrays import IQ, Real, floats
+
+BLOCKS = 256
+"""The moments of a buffer."""
+_BURST_OVER_MEDIAN = 2.5
+_HIT_OVER_FAIR = 2.0
+"""Multipath's ripple stays under this."""
+_ALONE = 3.0
+"""How much louder again one neighbour must be, to count by itself."""
+
+
+def clear_moments(iq: IQ) -> Real:
+    """``[..., samples]`` → ``[..., BLOCKS]``: 0 in and beside a burst, and 1 elsewhere."""
+    blocks = floats(iq).reshape(*iq.shape[:-1], BLOCKS, -1)
+    powers = np.vecdot(blocks, blocks)
+    hit = powers > _BURST_OVER_MEDIAN * np.median(powers, axis=-1, keepdims=True)
+    return np.asarray(~(hit | np.roll(hit, 1, axis=-1) | np.roll(hit, -1, axis=-1)), np.float32)
+
+
+def contrast(envelope: Real, slot_bins: int, guard_bins: int, cell_slots: int) -> Real:
+    """How much of a tone's energy, under a window ``[..., BLOCKS]``, still tells its slot apart.
+
+    A gap in the window spreads the tone. What stays in its slot counts, and what lands in another
+    slot of its cell counts against it.
+    """
+    shifts = scipy.fft.fftfreq(BLOCKS, 1 / BLOCKS)[:, None]
+    landing = np.abs((np.arange(guard_bins, slot_bins - guard_bins) + shifts) // slot_bins)
+    worth = (landing == 0).mean(axis=1) - (landing == 1).mean(axis=1) / cell_slots
+    return np.asarray(np.abs(scipy.fft.fft(envelope)) ** 2 @ worth)
+
+
+def cell_weights(totals: Real, usual: Real, fair: Real, peak: Real) -> Real:
+    """min(1, fair/t)², where t is what a cell would hold with the interference at or beside it.
+
+    ``totals[nodes, cells]`` are in the order of frequency, and ``usual[nodes, 1]`` is a pilot
+    cell's median. ``fair[cells]`` is each cell's share of the senders' energy against a pilot
+    cell's, and ``peak[cells]`` the most that any model can put there. A cell is judged by its own
+    total only past that peak, and otherwise by its neighbours', which the shuffle makes a matter of
+    chance. So a large coordinate does not lower its own weight.
+
+    >>> ones = np.ones(6)
+    >>> totals = np.array([[1, 1, 1, 24, 1, 1]])
+    >>> cell_weights(totals, ones[:1, None], ones, 99 * ones).astype(float).round(2).tolist()
+    [[1.0, 1.0, 0.01, 1.0, 0.01, 1.0]]
+    """
+    level = np.maximum(_HIT_OVER_FAIR * usual, 1e-30)
+    excess, surely = totals - level * fair, totals - level * np.minimum(_ALONE * fair, peak)
+    far_below, below, above, far_above = (np.roll(excess, by, axis=-1) for by in (2, 1, -1, -2))
+    # One loud neighbour may be a large coordinate, but hardly two in a row.
+    pairs = np.minimum([far_below, below, above], [below, above, far_above]).max(axis=0)
+    alone = np.maximum(np.roll(surely, 1, axis=-1), np.roll(surely, -1, axis=-1))
+    # Where no model can raise a cell, its own total says all.
+    beside = np.where(peak > fair, np.maximum(pairs, alone), 0)
+    hit = np.maximum(totals - level * peak, beside).clip(0)
+    return np.asarray((1 + hit / (level * fair)) ** -2, np.float32)

@@ -32,6 +32,8 @@ class Problem(ABC):
     """μ."""
     smoothness: float
     """L."""
+    smoothness_has_slack = False
+    """Whether L is well above the curvature that a run meets, so that a step of 2/L is safe."""
     learning_step: float | None = None
     """η₀, for a problem whose μ and L do not give it."""
     decay: float | None = None

@@ -66,7 +66,7 @@ def ridge_problem(
     problem = _LeastSquares(inputs.train, (values - offset) / unit, shards, ridge, test)
     if inputs.features.intercept or inputs.standardized:
         # L is exact, so a step of 2/L is at the edge of stability, and consensus tips it over.
-        problem.smoothness *= 2
+        problem.smoothness, problem.smoothness_has_slack = 2 * problem.smoothness, True
     readout = LinearReadout(features=inputs.features, target=target, offset=offset, unit=unit)
     inputs.describe(problem, readout, inputs.poor_scales(ridge, largest=np.inf))
     return problem

@@ -92,6 +92,8 @@ def _labels(name: str, labels: ArrayLike, samples: int) -> np.typing.NDArray[np.
 
 
 class Softmax(Problem):
+    smoothness_has_slack = True
+
     def __init__(
         self,
         features: Real,

@@ -58,7 +58,9 @@ class Steps:
         tuned, mu = settings.profile == "tuned" or not rule.follows_paper, problem.strong_convexity
         eta = _first(settings.learning_step, problem.learning_step)
         if eta is None:
-            eta = 2 / (mu + problem.smoothness)
+            # With an exact L, 2/(μ + L) is at the edge of stability, and a constant γ tips it over.
+            reach = 2 if rule.follows_paper or problem.smoothness_has_slack else 1
+            eta = reach / (mu + problem.smoothness)
             eta = min(eta, rule.pull / mu) if tuned else eta
         # The paper prints δ = 5/(4μη₀), with which the steps vanish at once.
         decay = _first(settings.decay, problem.decay, 0.8 * mu * eta) or 0.0

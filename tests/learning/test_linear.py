@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sdr_ncota import InputError, classification, consensus, least_squares
+from sdr_ncota import InputError, classification, consensus, least_squares, simulate
 from tests.learning.sensors import HEADER, rows
+from tests.support import small_paper
 
 SCALED = {"standardize": True, "intercept": True}
 
@@ -100,6 +101,18 @@ def test_the_tighter_smoothness_still_bounds_every_nodes_curvature():
     ]
     curvature = np.linalg.eigvalsh(np.stack(columns, axis=1) / 2e-4).max()
     assert curvature <= problem.smoothness <= 2 * curvature
+
+
+@pytest.mark.parametrize("options", [{}, SCALED])
+def test_a_step_from_an_exact_smoothness_leaves_room_for_consensus(options):
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(200, 1)) + 0.1 * rng.normal(size=(200, 4))
+    problem = least_squares(features, features[:, 0], nodes=4, **options)
+    settings = {"scheme": "phase-ncota", "rounds": 150}
+    result = simulate(small_paper(settings), problem)
+    assert result.summary.final.suboptimality_gap < 0.01
+    doubled = {"optimizer.learning_step": 2 * result.summary.steps.learning_step}
+    assert simulate(small_paper(settings | doubled), problem).summary.diagnosis
 
 
 def test_all_nodes_test_errors_at_once_are_those_of_each_alone():

@@ -5,6 +5,7 @@ import random
 import shutil
 import sys
 import tempfile
+import time
 from collections import Counter
 from contextlib import closing
 from pathlib import Path
@@ -64,6 +65,7 @@ def main(faults: int = 1000, seed: int = 0) -> int:
     folder, draws = Path(tempfile.mkdtemp(prefix="faults-")), random.Random(seed)
     deck = list(Counter(MIX).elements())
     kinds = [kind for _ in range(0, faults, len(deck)) for kind in draws.sample(deck, len(deck))]
+    began_s = time.monotonic()
     with closing(Bench(folder)) as bench:
         settle(bench, 5)
         for kind in kinds[:faults]:
@@ -79,7 +81,7 @@ def main(faults: int = 1000, seed: int = 0) -> int:
     figures = {
         "faults": Counter(kinds[:faults]),
         "other endings": bench.endings,
-        "wall_s": round(summary.wall_s),
+        "wall_s": round(time.monotonic() - began_s),
         "rounds": summary.rounds,
         "rounds missed": [node.missed_rounds for node in summary.nodes],
         "models lost": sum(map(audit.models_lost, found)) + int(np.isnan(result.models).any()),
@@ -94,6 +96,7 @@ def main(faults: int = 1000, seed: int = 0) -> int:
     print(json.dumps(figures, indent=2))
     kept = (
         figures["models lost"] == figures["draws reused"] == 0
+        and not bench.endings["coordinator, by itself"]
         and figures["longest unattended_s"] <= 2
         and figures["error"] < figures["error without the air"] / 2
     )

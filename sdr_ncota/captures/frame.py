@@ -50,7 +50,7 @@ class Frame(BaseModel):
     """None stands for p_tx·(1 − p_tx)."""
     scalars: dict[str, Annotated[float, Field(ge=-1e30, le=1e30)]] = {}
     state: dict[str, list[float]] = Field(default={}, repr=False)
-    """The scheme's, as the round began, each array flattened."""
+    """The scheme's and the waveform's, as the round began, each array flattened."""
     radius: float = Field(ge=1e-30, le=1e30)
     transmit_probability: float = Field(gt=0, lt=1)
     radio: RadioSettings
@@ -81,7 +81,8 @@ class Frame(BaseModel):
         """The round as this node saw it."""
         scheme, p = self.baseband.scheme, self.transmit_probability
         state = {}
-        for name, first in scheme.initial_state(np.array([self.model], np.float32)).items():
+        start = scheme.initial_state(np.array([self.model], np.float32))
+        for name, first in (start | self.baseband.waveform.initial_state(1)).items():
             if len(self.state.get(name, ())) != first.size:
                 raise InputError(f"its metadata has no {NAMESPACE}:state.{name} of the right size")
             state[name] = np.array(self.state[name], first.dtype).reshape(first.shape)

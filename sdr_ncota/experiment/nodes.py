@@ -62,7 +62,8 @@ class Nodes:
         if scheme.bounded:
             require_in_ball(self.models, scheme.terms.radius)
         self.state: dict[str, State] = {
-            "scheme": _own_rows(scheme, self.models),
+            "scheme": _own_rows(scheme, self.models)
+            | baseband.waveform.initial_state(len(indices)),
             "optimizer": _own_rows(optimizer, self.models),
             "air": {"frames": np.zeros(len(indices)), "discounted": np.zeros(len(indices))},
             "steps": initial_guards(len(indices)),

@@ -62,7 +62,7 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
     powers = power(spectrum(iq, tukey(waveform.samples, frame.waveform.taper)))
     unweighed = replace(frame.corrections, tones_hz=())
     gains = (
-        waveform.demodulate(iq[None], frame.shared, unweighed, np.ones((1, 1))).gains
+        waveform.demodulate(iq[None], frame.as_round(), unweighed, np.ones((1, 1))).gains
         if plan.pilot_cells
         else None
     )

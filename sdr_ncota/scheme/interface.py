@@ -65,7 +65,7 @@ class Round:
     scalars: Scalars = field(default_factory=dict)
     """What `Scheme.agree` made of the last round's reports."""
     state: State = field(default_factory=dict)
-    """The scheme's own arrays. What it changes here is kept."""
+    """The scheme's own arrays, and the waveform's. What is changed here is kept."""
 
     def of(self, rows: Index) -> "Round":
         state = {name: values[rows] for name, values in self.state.items()}

@@ -5,8 +5,8 @@ from typing import Protocol
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Index, Keys, Real
-from sdr_ncota.scheme.interface import Reading
+from sdr_ncota.common.arrays import IQ, Index, Keys, Real, State
+from sdr_ncota.scheme.interface import Reading, Round
 from sdr_ncota.scheme.shared import SharedRound
 
 PASSBAND = 0.4
@@ -54,14 +54,15 @@ class Waveform(Protocol):
     rms: float
     """The fixed DAC scale: the amplitude, against full scale, that stands for √E."""
 
+    def initial_state(self, nodes: int) -> State:
+        """What its receivers remember. It is kept in `Round.state`, beside the scheme's."""
+
     def modulate(
         self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
     ) -> IQ:
         """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
 
-    def demodulate(
-        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Reading:
+    def demodulate(self, iq: IQ, round: Round, corrections: Corrections, scale: Real) -> Reading:
         """Measure ``[nodes, buffers, samples]``, and multiply by ``scale[nodes, 1]``."""
 
     def noise_floor(self, iq: IQ) -> Real:

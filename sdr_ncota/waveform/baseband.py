@@ -80,7 +80,7 @@ class Baseband:
     def receive(self, iq: IQ, models: Real, round: Round, corrections: Corrections) -> Received:
         """Estimates from ``iq[nodes, buffers, samples]`` and the receivers' own models."""
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
-        reading = self.waveform.demodulate(iq, round.shared, corrections, scale)
+        reading = self.waveform.demodulate(iq, round, corrections, scale)
         estimate = self.scheme.estimate(reading, np.asarray(models, np.float32), round)
         self._require("disagreement", estimate.disagreement, *models.shape)
         self._require("gain", estimate.gain, len(models))

@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Keys, Real
+from sdr_ncota.common.arrays import IQ, Keys, Real, State
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.levels import amplitudes, power
 from sdr_ncota.kernels.method import correlate_pilot
-from sdr_ncota.scheme.interface import Reading
+from sdr_ncota.scheme.interface import Reading, Round
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Corrections
 
@@ -36,6 +36,9 @@ class Direct:
         self._random_phase = random_phase
         self._pilot = lru_cache(1)(lambda shared: shared.pilot(pilot_length))
 
+    def initial_state(self, nodes: int) -> State:
+        return {}
+
     def modulate(
         self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
     ) -> IQ:
@@ -44,15 +47,15 @@ class Direct:
             iq *= np.exp(2j * np.pi * draws.uniform(keys, tick, 1))
         return self._shift(iq, -offsets_hz)[:, None]
 
-    def demodulate(
-        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Reading:
+    def demodulate(self, iq: IQ, round: Round, corrections: Corrections, scale: Real) -> Reading:
         energies = power(iq[:, 0], scale / _PEAK**2, self.symbols)
         gains: Real = energies[:, :0]
         noise: Real = np.zeros(len(iq), np.float32)
         if self.samples > self.symbols:
             received = self._shift(iq[:, 0, self.symbols :], corrections.offset_hz)
-            gains = correlate_pilot(received, self._pilot(shared))[:, None] * scale / self.rms**2
+            gains = (
+                correlate_pilot(received, self._pilot(round.shared))[:, None] * scale / self.rms**2
+            )
             # With a signal S and noise N, a symbol's energy has the variance (S + N)² − S².
             heard = power(received, scale / self.rms**2).mean(axis=1)
             noise = np.sqrt(np.maximum(heard**2 - np.maximum(gains[:, 0], 0) ** 2, 0))

@@ -7,10 +7,13 @@ so whatever the weights, interference keeps its zero mean.
 import numpy as np
 import scipy.fft
 
-from sdr_ncota.common.arrays import IQ, Real, floats
+from sdr_ncota.common.arrays import IQ, Mask, Real, floats
 
 BLOCKS = 256
 """The moments of a buffer."""
+LINES = "narrow_lines"
+"""In a node's state: for how many more frames each cell is suspect."""
+SUSPECT_FRAMES = 300
 _BURST_OVER_MEDIAN = 2.5
 _HIT_OVER_FAIR = 2.0
 """Multipath's ripple stays under this."""
@@ -38,7 +41,9 @@ def contrast(envelope: Real, slot_bins: int, guard_bins: int, cell_slots: int) -
     return np.asarray(np.abs(scipy.fft.fft(envelope)) ** 2 @ worth)
 
 
-def cell_weights(totals: Real, usual: Real, fair: Real, peak: Real) -> Real:
+def cell_weights(
+    totals: Real, usual: Real, fair: Real, peak: Real, suspect: Mask
+) -> tuple[Real, Mask]:
     """min(1, fair/t)², where t is what a cell would hold with the interference at or beside it.
 
     ``totals[nodes, cells]`` are in the order of frequency, and ``usual[nodes, 1]`` is a pilot
@@ -47,18 +52,24 @@ def cell_weights(totals: Real, usual: Real, fair: Real, peak: Real) -> Real:
     total only past that peak, and otherwise by its neighbours', which the shuffle makes a matter of
     chance. So a large coordinate does not lower its own weight.
 
-    >>> ones = np.ones(6)
-    >>> totals = np.array([[1, 1, 1, 24, 1, 1]])
-    >>> cell_weights(totals, ones[:1, None], ones, 99 * ones).astype(float).round(2).tolist()
-    [[1.0, 1.0, 0.01, 1.0, 0.01, 1.0]]
+    That misses a line too narrow to reach the neighbours. So it also returns the cells that surely
+    hold such a line, and those few that are ``suspect`` from earlier frames answer for themselves.
+
+    >>> ones, totals = np.ones(6), np.array([[1, 1, 1, 24, 1, 1]])
+    >>> for suspect in (False, True):
+    ...     print(cell_weights(totals, ones[:1, None], ones, 99 * ones, suspect)[0].round(2))
+    [[1.   1.   0.01 1.   0.01 1.  ]]
+    [[1.   1.   0.01 0.01 0.01 1.  ]]
     """
     level = np.maximum(_HIT_OVER_FAIR * usual, 1e-30)
-    excess, surely = totals - level * fair, totals - level * np.minimum(_ALONE * fair, peak)
+    excess, own = totals - level * fair, totals - level * peak
     far_below, below, above, far_above = (np.roll(excess, by, axis=-1) for by in (2, 1, -1, -2))
     # One loud neighbour may be a large coordinate, but hardly two in a row.
     pairs = np.minimum([far_below, below, above], [below, above, far_above]).max(axis=0)
-    alone = np.maximum(np.roll(surely, 1, axis=-1), np.roll(surely, -1, axis=-1))
+    loud = totals - level * np.minimum(_ALONE * fair, peak)
+    alone = np.maximum(np.roll(loud, 1, axis=-1), np.roll(loud, -1, axis=-1))
     # Where no model can raise a cell, its own total says all.
-    beside = np.where(peak > fair, np.maximum(pairs, alone), 0)
-    hit = np.maximum(totals - level * peak, beside).clip(0)
-    return np.asarray((1 + hit / (level * fair)) ** -2, np.float32)
+    beside = np.where(peak > fair, np.maximum(pairs, alone), 0).clip(0)
+    hit = np.maximum(np.where(suspect, excess, own), beside)
+    lines = (own > level) & (own > _ALONE * np.maximum(below, above))
+    return np.asarray((1 + hit / (level * fair)) ** -2, np.float32), lines

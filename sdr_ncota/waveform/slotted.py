@@ -7,15 +7,16 @@ has a private phase and a private bin within its slot, so transmitters seldom co
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from sdr_ncota.common.arrays import IQ, Index, Keys, Real, floats
+from sdr_ncota.common.arrays import IQ, Index, Keys, Mask, Real, State, floats
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.tones import sum_slots, write_tones
-from sdr_ncota.scheme.interface import Reading, Symbols
+from sdr_ncota.scheme.interface import Reading, Round, Symbols
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform import discount
 from sdr_ncota.waveform.base import Corrections
@@ -43,6 +44,14 @@ class Layout:
     """Likewise the most that it can hold."""
 
 
+class _Weighed(NamedTuple):
+    energies: Real
+    gains: Real
+    noise: Real
+    kept: Real
+    lines: Mask
+
+
 class Slotted:
     """Carrier offsets are corrected by whole FFT bins, which keeps the buffer cyclic."""
 
@@ -65,8 +74,12 @@ class Slotted:
         self._data_power = self._pilot_power * shares
         self._symbols = symbols
         # Without the shuffle, the same symbols would be discounted in every round.
-        self._discounts = settings.discount and settings.shuffle
+        self._discounts = settings.discount and settings.shuffle and symbols.pilot
         self.layout = lru_cache(1)(self._draw_layout)
+
+    def initial_state(self, nodes: int) -> State:
+        cells = self.buffers * self.plan.slots // self.plan.cell_slots
+        return {discount.LINES: np.zeros((nodes, cells), np.float32)} if self._discounts else {}
 
     def modulate(
         self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
@@ -87,10 +100,8 @@ class Slotted:
         )
         return fft(tones)
 
-    def demodulate(
-        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Reading:
-        layout, offsets_hz = self.layout(shared), corrections.offset_hz
+    def demodulate(self, iq: IQ, round: Round, corrections: Corrections, scale: Real) -> Reading:
+        layout, offsets_hz = self.layout(round.shared), corrections.offset_hz
         floor = scale * corrections.noise_floor[:, None].astype(np.float32)
         by_slot = scale * self.slot_energies(iq, offsets_hz).reshape(len(iq), -1)
         if not self.plan.pilot_cells:
@@ -100,25 +111,30 @@ class Slotted:
         for node, tones in enumerate(corrections.tones_hz):
             if tones:
                 clear[node] = self.plan.clear_of(self._bins(np.add(tones, offsets_hz[node])))
-        energies, gains, noise, kept = self._read(by_slot, clear, layout)
+        watched = round.state.get(discount.LINES, 0 * clear)
+        found = self._read(by_slot, clear, watched > 0, layout)
         moments = discount.clear_moments(iq) if self._discounts else clear[:0, None]
         # Blanking a burst spreads the tones, so it is kept only where the pilot comes out cleaner.
         for node in np.flatnonzero(moments.min(axis=(1, 2)) == 0).tolist():
             blanked = scale[node] * self._blanked(iq[node], moments[node], offsets_hz[node])
-            other = [values[0] for values in self._read(blanked, clear[[node]], layout)]
-            if other[2] < noise[node]:
-                energies[node], gains[node], noise[node], kept[node] = other
-                kept[node] *= moments[node].mean()
-        return Reading(energies, gains, floor, noise, 1 - kept)
+            other = self._read(blanked, clear[[node]], watched[[node]] > 0, layout)
+            if other.noise[0] < found.noise[node]:
+                other.kept[0] *= moments[node].mean()
+                for ours, theirs in zip(found, other, strict=True):
+                    ours[node] = theirs[0]
+        watched[:] = np.where(found.lines, discount.SUSPECT_FRAMES, np.maximum(watched - 1, 0))
+        return Reading(found.energies, found.gains, floor, found.noise, 1 - found.kept)
 
-    def _read(self, by_slot: Real, clear: Real, layout: Layout) -> tuple[Real, Real, Real, Real]:
-        """Energies, gains, noise and the mean weight. ``clear`` marks the cells under no tone."""
+    def _read(self, by_slot: Real, clear: Real, suspect: Mask, layout: Layout) -> _Weighed:
+        """``clear`` marks the cells under no tone that sounding found."""
         placement, size = layout.placement, self.plan.cell_slots
         weights, data, lit = clear, placement.data[0] // size, placement.pilot // size
+        lines = np.zeros_like(suspect)
         if self._discounts:
             totals = by_slot.reshape(len(by_slot), -1, size).sum(axis=-1)
             usual = np.median(totals[:, lit.ravel()[::size]], axis=1, keepdims=True)
-            weights = clear * discount.cell_weights(totals, usual, layout.fair, layout.peak)
+            weights, lines = discount.cell_weights(totals, usual, layout.fair, layout.peak, suspect)
+            weights *= clear
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
         pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
         gains, noise = correlate_pilot_energies(pilot, layout.pilot, weights.take(lit, axis=1))
@@ -132,7 +148,7 @@ class Slotted:
         gains = gains.take(placement.subband, axis=1) * scaled.take(data, axis=1)
         # A small model's symbols are stronger than the pilot's.
         noise *= math.sqrt(self._symbols.count * self._pilot_power / self._data_power)
-        return energies, gains, noise, weights.mean(axis=1)
+        return _Weighed(energies, gains, noise, weights.mean(axis=1), lines)
 
     def _blanked(self, iq: IQ, moments: Real, offset_hz: float) -> Real:
         """``[1, slots of the frame]`` from one node's clear moments, scaled as if all were."""

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError
 
@@ -64,6 +64,9 @@ class RunCheckpoint(_Checkpoint):
     scalars: Scalars = Field(default_factory=dict)
     absent_s: list[float] = Field(default_factory=list)
     restarts: list[Count] = Field(default_factory=list)
+    skipped: list[Annotated[list[Count], Field(min_length=3, max_length=3)]] = Field(
+        default_factory=list
+    )
     past_scalars: dict[int, Scalars] = Field(default_factory=dict)
     landmarks: tuple[float, ...] = ()
 

@@ -1,6 +1,7 @@
 """Each simulated radio's own faults, drawn once and applied in the order of its signal path."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,13 @@ from sdr_ncota.kernels.impairments import RESAMPLER_TAPS
 from sdr_ncota.waveform.settings import RadioSettings
 
 _TX, _RX = 0, 1
+
+
+class Gap(NamedTuple):
+    first: int
+    lost: int
+    closed: bool
+    """Later samples move up. Otherwise zeros fill it."""
 
 
 class FrontEnds:
@@ -68,21 +76,30 @@ class FrontEnds:
         """How many more samples than wanted a receiver takes, so that a gap can be closed up."""
         return samples // 4 if self._settings.gap_probability else 0
 
+    def silent(self, nodes: Index, tick: int) -> Mask:
+        return self._happens("silent", self._settings.silent_probability, nodes, tick)
+
+    def gaps(self, nodes: Index, tick: int, samples: int) -> dict[int, Gap]:
+        """By the row of ``nodes``."""
+        if not self._settings.gap_probability:
+            return {}
+        chances, gaps = draws.uniform(self._keys["gap"][nodes], tick, 4), {}
+        for row in np.flatnonzero(chances[:, 0] < self._settings.gap_probability).tolist():
+            _, size, place, kind = chances[row].tolist()
+            lost = math.ceil(size * self.spare(samples))
+            gaps[row] = Gap(int(place * (samples - lost)), lost, closed=kind >= 0.5)
+        return gaps
+
     def deliver(self, nodes: Index, tick: int, taken: IQ, samples: int) -> IQ:
         """What reaches each host of the samples ``taken[nodes, samples + spare]``."""
-        settings, iq = self._settings, taken[:, :samples]
-        if settings.gap_probability:
-            chances = draws.uniform(self._keys["gap"][nodes], tick, 4)
-            for row in np.flatnonzero(chances[:, 0] < settings.gap_probability):
-                _, size, place, kind = chances[row]
-                lost = math.ceil(size * self.spare(samples))
-                first = int(place * (samples - lost))
-                if kind < 0.5:
-                    iq[row, first : first + lost] = 0
-                else:
-                    iq[row, first:] = taken[row, first + lost : samples + lost].copy()
-        if settings.silent_probability:
-            iq[self._happens("silent", settings.silent_probability, nodes, tick)] = 0
+        iq = taken[:, :samples]
+        for row, (first, lost, closed) in self.gaps(nodes, tick, samples).items():
+            if closed:
+                iq[row, first:] = taken[row, first + lost : samples + lost].copy()
+            else:
+                iq[row, first : first + lost] = 0
+        if self._settings.silent_probability:
+            iq[self.silent(nodes, tick)] = 0
         return np.ascontiguousarray(iq)
 
     def transmit(self, node: int, tick: int, iq: IQ, lead: int, length: int) -> IQ:

@@ -1,5 +1,6 @@
 """Progress bars and tables. Markup is off, so a user's text prints as it is."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from sdr_ncota.experiment.results import Result
 
 _MOST_NAMED = 10
+_FEW_SKIPPED = 0.01
+"""Against the rounds."""
 
 output = Console(markup=False, emoji=False, highlight=False)
 status = Console(markup=False, emoji=False, highlight=False, stderr=True)
@@ -96,6 +99,7 @@ def report(results: Sequence["Result"], folder: Path) -> None:
                 f"{len(clipping)} receivers clipped, {worst.name} most, with "
                 f"{worst.clipped_samples} samples. Clipping biases the estimate: lower rx_gain_db"
             )
+        _report_skipped(result)
         for node in result.summary.nodes:
             if node.absent_s:
                 warn(
@@ -107,6 +111,16 @@ def report(results: Sequence["Result"], folder: Path) -> None:
     if results[-1].summary.interrupted:
         say(f"Interrupted after {results[-1].summary.rounds} rounds, which were kept.")
         raise typer.Exit(INTERRUPTED)
+
+
+def _report_skipped(result: "Result") -> None:
+    nodes = result.summary.nodes
+    if total := sum((Counter(node.skipped_captures) for node in nodes), Counter()):
+        worst = max(nodes, key=lambda node: sum(node.skipped_captures.values()))
+        kinds = ", ".join(f"{count} {kind}" for kind, count in total.items())
+        most = sum(worst.skipped_captures.values())
+        tell = warn if most > _FEW_SKIPPED * result.summary.rounds else say
+        tell(f"Captures skipped: {kinds}; {worst.name} most, with {most}")
 
 
 def _number(value: float | None) -> str:

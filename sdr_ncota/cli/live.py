@@ -16,7 +16,16 @@ from sdr_ncota.cli import display
 if TYPE_CHECKING:
     from sdr_ncota.bench.coordinator.network import Network
 
-_HEADERS = ("node", "state", "level\n(dBFS)", "offset\n(Hz)", "clipped", "discounted", "missed")
+_HEADERS = (
+    "node",
+    "state",
+    "level\n(dBFS)",
+    "offset\n(Hz)",
+    "clipped",
+    "discounted",
+    "missed",
+    "skipped",
+)
 
 
 class _Notices(logging.Handler):
@@ -63,6 +72,7 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
 
 def _table(network: "Network", rounds: int, rate: float) -> Table:
     offsets_hz = network.calibrator.corrections.offset_hz
+    skipped = network.watch.skips.counts.sum(axis=1)
     reported = network.setup.scheme.reported
     rows = [
         [
@@ -73,6 +83,7 @@ def _table(network: "Network", rounds: int, rate: float) -> Table:
             str(member.clipped),
             f"{member.discounted:.0%}",
             str(member.missed),
+            str(skipped[member.index]) if member.index < len(skipped) else "-",
             *(
                 f"{member.reports[name]:.3g}" if name in member.reports else "-"
                 for name in reported

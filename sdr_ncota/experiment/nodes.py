@@ -1,6 +1,7 @@
 """What nodes do in a round. The simulator holds all of them at once, and a node process one."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal, Protocol
 
 import numpy as np
@@ -18,6 +19,7 @@ from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.screen import CaptureFault, Screen
 from sdr_ncota.waveform.sounder import Sounder
 
 
@@ -51,6 +53,7 @@ class Nodes:
         seed: int,
         private_seed: int | bytes,
         tap: Tap | None,
+        skips_bad_captures: bool,
     ) -> None:
         self.baseband, self.sounder = baseband, Sounder(baseband)
         self._problem, self._scheme, self._optimizer = problem, scheme, optimizer
@@ -73,6 +76,12 @@ class Nodes:
         self.clipped = np.zeros(len(indices), np.intp)
         """Received samples at full scale, so far."""
         self._noise = np.zeros(len(indices))
+        self.screen = Screen(baseband, self.sounder, len(indices))
+        self._skips = skips_bad_captures
+        self.faults: dict[int, CaptureFault] = {}
+        """By row, why the latest `receive` skipped a frame."""
+        self.pilot_gains = np.full(len(indices), np.nan)
+        """Σ Λ_ij over the senders of each one's latest frame. NaN if it showed no pilot."""
 
     def begin(
         self, round_index: int, shared: SharedRound, present: Index, scalars: Scalars
@@ -109,7 +118,12 @@ class Nodes:
         _keep(own.state, round.state, rows)
         return iq
 
-    def receive(self, round: Round, rows: Index, iq: IQ) -> Estimate:
+    def receive(self, round: Round, rows: Index, iq: IQ, weights: Mapping[int, float]) -> Estimate:
+        """A frame that `screen` faults gives 0, and leaves no trace in its node's state.
+
+        ``weights`` scale what some of the nodes hear, by their index.
+        """
+        self.faults = {}
         if not len(rows):
             return self.nothing
         models, corrections, own = (
@@ -117,15 +131,33 @@ class Nodes:
             self.corrections.of(rows),
             round.of(rows),
         )
+        weight = np.ones(len(rows))
+        if weights:
+            weight = np.array([weights.get(node, 1.0) for node in own.nodes.tolist()])
+            corrections = replace(corrections, gain_factor=corrections.gain_factor * weight)
         received = self.baseband.receive(iq, models, own, corrections)
+        reading, estimate = received.reading, received.estimate
         self.clipped[rows] += received.clipped
-        self.state["air"]["frames"][rows] += 1
-        self.state["air"]["discounted"][rows] += received.reading.discounted
-        self._noise[rows] = received.reading.noise
         if self._tap:
             self._tap(round.of(rows), "receive", iq, models, corrections)
-        _keep(own.state, round.state, rows)
-        return received.estimate
+        if reading.gains.size:
+            self.pilot_gains[rows] = reading.gains.mean(axis=1) * (round.duty / weight)
+        if self._skips:
+            self.faults = self.screen.faults(rows, iq, received.spectra, corrections)
+        good = self._good(rows)
+        self.state["air"]["frames"][rows[good]] += 1
+        self.state["air"]["discounted"][rows[good]] += reading.discounted[good]
+        self._noise[rows] = reading.noise
+        _keep({name: values[good] for name, values in own.state.items()}, round.state, rows[good])
+        if not self.faults:
+            return estimate
+        self.pilot_gains[list(self.faults)] = np.nan
+        disagreement, gain = np.zeros_like(estimate.disagreement), np.zeros_like(estimate.gain)
+        disagreement[good], gain[good] = estimate.disagreement[good], estimate.gain[good]
+        return Estimate(disagreement, gain)
+
+    def _good(self, rows: Index) -> Mask | slice:
+        return ~np.isin(rows, list(self.faults)) if self.faults else slice(None)
 
     @property
     def discounted(self) -> Real:
@@ -143,9 +175,9 @@ class Nodes:
         """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
         disagreement = spread(estimate.disagreement, rows, len(self.models))
         gain = spread(estimate.gain[:, None], rows, len(self.models))
-        sizes = steps.guarded(
-            round.index, rows, estimate.gain, self._noise[rows], self.state["steps"]
-        )
+        good = self._good(rows)
+        heard = rows[good], estimate.gain[good], self._noise[rows[good]]
+        sizes = steps.guarded(round.index, *heard, self.state["steps"])
         step = Step(round.index, self.models, gradients, disagreement, gain, *sizes)
         moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
         if moved.shape != self.models.shape:
@@ -181,7 +213,8 @@ class Nodes:
         shared, row = SharedRound(bytes(32)), np.zeros(1, np.intp)
         round = self.begin(0, shared, np.arange(self._problem.nodes), self._scheme.frozen_scalars())
         self.transmits(round)
-        estimate = self.receive(round, row, self.transmit(round, row))
+        self.screen.note_frame(shared)
+        estimate = self.receive(round, row, self.transmit(round, row), {})
         self.update(round, Steps(0, 0, 0, overshoot_guard=True), self.gradients(0), row, estimate)
         for heard in (shared, None):
             self.sounder.measure(self.probe(0, shared, row)[0], heard)

@@ -56,6 +56,8 @@ class NodeSummary:
     """How often ``launch`` started its process again."""
     discounted: float = 0.0
     """The mean share of its received frames that it set aside for interference."""
+    skipped_captures: dict[str, int] = field(default_factory=dict)
+    """The frames that it did not learn from, as ``silent``, ``gapped`` and ``stale``."""
 
 
 class Summary(BaseModel):

@@ -11,6 +11,7 @@ from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
 from sdr_ncota.common.errors import BenchError, InputError
 from sdr_ncota.experiment.nodes import Nodes, Tap
+from sdr_ncota.experiment.watch import Watch
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
@@ -25,6 +26,7 @@ from sdr_ncota.scheme.interface import Consensus, Scheme
 from sdr_ncota.scheme.paper import IrNcota
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.waveform.baseband import Baseband, scheme_terms
+from sdr_ncota.waveform.calibration import Calibrator
 
 logger = logging.getLogger(__name__)
 
@@ -77,7 +79,22 @@ class Setup:
         kind = OPTIMIZERS[section.kind]
         optimizer = kind(settings_of(kind, dict(section)))
         parts = self.problem, self.scheme, optimizer, self.baseband, self.roles
-        return Nodes(indices, *parts, self.scenario.seed, private_seed, tap)
+        skips = self._wants(section.skip_bad_captures)
+        return Nodes(indices, *parts, self.scenario.seed, private_seed, tap, skips)
+
+    def watch(self, calibrator: Calibrator) -> Watch:
+        """The steps can follow the gains only if γ₀ comes from them, and a pilot shows them."""
+        follows = self._wants(self.scenario.optimizer.follow_gains) and self.baseband.symbols.pilot
+        follows = follows and self.fixed_consensus_step is None
+        return Watch(calibrator, self.problem.nodes, follows=follows)
+
+    def _wants(self, defence: bool | None) -> bool:
+        """`auto` turns our defences on, except for the paper's method as it is printed."""
+        scenario = self.scenario
+        as_printed = scenario.optimizer.profile == "paper" and scenario.waveform.kind == "direct"
+        return (
+            not (as_printed and self.scheme.step_rule.follows_paper) if defence is None else defence
+        )
 
     @property
     def fixed_consensus_step(self) -> float | None:
@@ -103,10 +120,7 @@ class Setup:
         settings, rule = self.scenario.optimizer, self.scheme.step_rule
         share = settings.consensus_share or rule.consensus_share
         consensus_step = self.fixed_consensus_step or share / summed_gain
-        guard = settings.noise_guard
-        if guard is None:
-            as_printed = settings.profile == "paper" and self.scenario.waveform.kind == "direct"
-            guard = not (as_printed and rule.follows_paper)
+        guard = self._wants(settings.noise_guard)
         guard = guard and self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
         return Steps.choose(settings, rule, self.problem, consensus_step, guard)
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.common.arrays import FULL_SCALE, IQ, Index, Real
+from sdr_ncota.common.arrays import FULL_SCALE, IQ, Index, Keys, Mask, Real
 from sdr_ncota.kernels.compiler import compiled
 
 
@@ -78,3 +78,23 @@ def _count_clipped(iq: IQ) -> Index:
             for index in range(len(row) // 2):
                 out[node] += max(abs(row[2 * index]), abs(row[2 * index + 1])) >= limit
     return out
+
+
+@compiled
+def glance(iq: IQ, stride: int) -> tuple[Real, Mask, Mask, Keys]:
+    """Of every ``stride``-th sample of each row of ``iq[rows, samples]``: their mean power, whether
+    all are equal, whether two in a row are zero, and a checksum."""
+    rows, count = len(iq), -(-iq.shape[1] // stride)
+    level, checksum = np.zeros(rows), np.zeros(rows, np.uint64)
+    still, holed = np.ones(rows, np.bool_), np.zeros(rows, np.bool_)
+    for row in range(rows):
+        values, words = iq[row], iq[row].view(np.uint64)
+        total, word, equal, twice, was_zero = 0.0, np.uint64(0), True, False, False
+        for index in range(0, len(values), stride):
+            value = values[index]
+            total += value.real * value.real + value.imag * value.imag
+            word = word * np.uint64(31) + words[index]
+            equal &= value == values[0]
+            twice, was_zero = twice | (was_zero & (value == 0)), value == 0
+        level[row], still[row], holed[row], checksum[row] = total / count, equal, twice, word
+    return level, still, holed, checksum

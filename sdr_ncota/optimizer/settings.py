@@ -29,5 +29,9 @@ class OptimizerSettings(OpenSection):
     """r: the models stay in this ball."""
     noise_guard: Annotated[bool | None, AUTO] = None
     """Shorten a receiver's steps for the noise on its pilot. `auto` spares `paper` on `direct`."""
+    follow_gains: Annotated[bool | None, AUTO] = None
+    """Let γ₀ [follow the gains](moving-radios.md). `auto` spares `paper` on `direct`."""
+    skip_bad_captures: Annotated[bool | None, AUTO] = None
+    """Skip [stale, silent and gapped ones](bad-captures.md). `auto` spares `paper` on `direct`."""
     overshoot_guard: Annotated[bool | None, AUTO] = None
     """Cap a receiver's consensus step at 1/|Λ̂|."""

@@ -91,7 +91,8 @@ def to_tables(scenario: Scenario) -> dict[str, Any]:
 
 def as_it_ran(stored: dict[str, Any]) -> dict[str, Any]:
     """A stored run spells out every key of its release. A defence that it lacks was not there."""
-    for section, key in (("waveform", "discount"), ("optimizer", "noise_guard")):
+    later = [("optimizer", key) for key in ("noise_guard", "follow_gains", "skip_bad_captures")]
+    for section, key in (("waveform", "discount"), *later):
         if isinstance(stored.get(section), dict):
             stored[section].setdefault(key, False)
     return stored

@@ -35,12 +35,14 @@ class Simulation:
         self.calibrator = Calibrator(
             setup.baseband, scenario.sounding, scenario.node_names, self._probe
         )
+        self.watch, self._choose_steps = setup.watch(self.calibrator), setup.steps
         if isinstance(self._scheme, LinkScheme):
             self.round_s = self._scheme.airtime_s(self._links)
             summed_gain = float(np.median(self._scheme.weights(self._links).sum(axis=1)))
         else:
             need_gain = setup.fixed_consensus_step is None
             self.calibrator.sound(self._everyone.tolist(), need_gain=need_gain)
+            self.watch.sounded()
             self.nodes.corrections = self.calibrator.corrections
             self.round_s, summed_gain = setup.baseband.frame_s, self.calibrator.summed_gain
         self.steps = setup.steps(summed_gain)
@@ -62,9 +64,10 @@ class Simulation:
         return Links(gains.astype(np.float32), self._baseband.frame_s)
 
     def step(self) -> None:
-        gradients = self.nodes.gradients(self.round_index)
+        # As on a bench, steps that this round changes apply from the next.
+        gradients, steps = self.nodes.gradients(self.round_index), self.steps
         round, rows, estimate = self.exchange()
-        self.reports = self.nodes.update(round, self.steps, gradients, rows, estimate)
+        self.reports = self.nodes.update(round, steps, gradients, rows, estimate)
         self.scalars = scalars.agree(self._scheme, self.reports, self.scalars)
 
     def exchange(self) -> tuple[Round, Index, Estimate]:
@@ -81,10 +84,14 @@ class Simulation:
         transmits = nodes.transmits(round)
         senders, receivers = self._everyone[transmits], self._everyone[~transmits]
         sent = nodes.transmit(round, senders)
+        nodes.screen.note_frame(shared)
         heard = [self._burst(senders, sent[:, index], receivers) for index in range(sent.shape[1])]
         iq = heard[0][:, None] if len(heard) == 1 else np.stack(heard, axis=1)
         self.round_index += 1
-        return round, receivers, nodes.receive(round, receivers, iq)
+        estimate = nodes.receive(round, receivers, iq, self.watch.skips.weights())
+        if self.watch.observe(senders, receivers, nodes.pilot_gains[receivers], nodes.faults):
+            self.steps = self._choose_steps(self.calibrator.summed_gain)
+        return round, receivers, estimate
 
     def _burst(self, senders: Index, iq: IQ, receivers: Index) -> IQ:
         self._tick += 1
@@ -98,6 +105,7 @@ class Simulation:
         receivers = np.setdiff1d(self._everyone, senders)
         shared = SharedRound.derive(self._secret, self._tick, "probe")
         heard = self._burst(senders, self.nodes.probe(self._tick, shared, senders), receivers)
+        self.nodes.screen.note_probe(shared)
         self.probes += 1
         return {
             node: self.nodes.sounder.measure(iq, shared if nodes else None)

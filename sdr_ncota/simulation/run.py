@@ -71,6 +71,7 @@ def _result(history: History, simulation: Simulation, names: list[str], rounds: 
             int(nodes.clipped[node]),
             discounted=float(nodes.discounted[node]),
             reports=row_of(simulation.reports, node),
+            skipped_captures=simulation.watch.skips.of(node),
         )
         for node, name in enumerate(names)
     ]

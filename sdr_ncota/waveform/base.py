@@ -62,8 +62,18 @@ class Waveform(Protocol):
     ) -> IQ:
         """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
 
-    def demodulate(self, iq: IQ, round: Round, corrections: Corrections, scale: Real) -> Reading:
-        """Measure ``[nodes, buffers, samples]``, and multiply by ``scale[nodes, 1]``."""
+    def demodulate(
+        self,
+        iq: IQ,
+        round: Round,
+        corrections: Corrections,
+        scale: Real,
+        spectra: list[IQ] | None = None,
+    ) -> Reading:
+        """Measure ``[nodes, buffers, samples]``, and multiply by ``scale[nodes, 1]``.
+
+        If it takes each node's spectra ``[buffers, bins]``, it adds them to ``spectra``.
+        """
 
     def noise_floor(self, iq: IQ) -> Real:
         """``[nodes]``: one symbol's mean energy in a capture ``[nodes, samples]`` of quiet air."""

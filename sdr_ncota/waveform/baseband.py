@@ -39,6 +39,8 @@ class Received:
     reading: Reading
     clipped: Index
     """``[nodes]``: samples at full scale."""
+    spectra: list[IQ]
+    """Each node's ``[buffers, bins]``, if the waveform took them."""
 
 
 class Baseband:
@@ -80,11 +82,12 @@ class Baseband:
     def receive(self, iq: IQ, models: Real, round: Round, corrections: Corrections) -> Received:
         """Estimates from ``iq[nodes, buffers, samples]`` and the receivers' own models."""
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
-        reading = self.waveform.demodulate(iq, round, corrections, scale)
+        spectra: list[IQ] = []
+        reading = self.waveform.demodulate(iq, round, corrections, scale, spectra)
         estimate = self.scheme.estimate(reading, np.asarray(models, np.float32), round)
         self._require("disagreement", estimate.disagreement, *models.shape)
         self._require("gain", estimate.gain, len(models))
-        return Received(estimate, reading, count_clipped(iq))
+        return Received(estimate, reading, count_clipped(iq), spectra)
 
     def _require(self, what: str, values: Real, *shape: int) -> None:
         if np.shape(values) != shape:

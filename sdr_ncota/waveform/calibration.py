@@ -19,6 +19,11 @@ Probe = Callable[[Sequence[int]], Mapping[int, Measurement]]
 
 SATURATION = 1e-3
 """The share of clipped samples past which a receiver counts as saturated."""
+_MOST_PASSES = 16
+_CHANGING = 0.1
+"""The least spread of a link's log gain over the passes that counts as motion."""
+_SMOOTH = 0.5
+"""The most of its variance that interpolating may leave. Of noise or fading, it leaves more."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,8 @@ class Survey:
     """``[nodes]``: the largest share of clipped samples in one capture."""
     background: Real
     """``[nodes]``: mean power while no node sent, against full scale."""
+    passes: Real
+    """``[pass, receiver, sender]``: the first few of the gains that were averaged."""
 
 
 def fit_differences(differences: Real, known: Mask) -> Real:
@@ -52,6 +59,35 @@ def balance(gains: Real) -> Real:
     both_ways = (gains > 0) & (gains.T > 0)
     logs = np.log(np.where(both_ways, gains, 1))
     return np.exp(fit_differences(logs - logs.T, both_ways))
+
+
+def balance_in_motion(passes: Real) -> Real | None:
+    """`balance`, from ``passes[pass, receiver, sender]`` in which the nodes sent in turn.
+
+    A link's two directions are measured at different times. So each is set against the other's
+    gain at that moment, interpolated between two passes. None unless the gains change smoothly.
+    """
+    count, nodes, _ = passes.shape
+    known = np.minimum(passes, passes.transpose(0, 2, 1)).min(axis=0) > 0
+    if count < 3 or len(connected_parts(known)) > 1:
+        return None
+    logs = np.log(np.where(known, passes, 1))
+    later = (np.arange(nodes) - np.arange(nodes)[:, None]) / nodes
+    back, share = logs.transpose(0, 2, 1), later % 1
+    forth = np.where(later > 0, logs[:-1], logs[1:])
+    differences = forth - (1 - share) * back[:-1] - share * back[1:]
+    change, scatter = (each.var(axis=0, ddof=1)[known].mean() for each in (logs, differences))
+    if change < _CHANGING**2 or scatter > _SMOOTH * change:
+        return None
+    return np.exp(fit_differences(differences.mean(axis=0), known))
+
+
+def connected_parts(joined: Mask) -> list[Index]:
+    """The groups of nodes that these two-way links join, the smallest first."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(joined, directed=False)
+    return sorted((np.flatnonzero(labels == part) for part in range(count)), key=len)
 
 
 class Calibrator:
@@ -129,7 +165,8 @@ class Calibrator:
     def _survey(self, rows: Index, background: Real, clipped: Real) -> Survey:
         size = len(self._names)
         sums, heard = np.zeros((size, size, 3)), np.zeros((size, size))
-        for _ in range(self._settings.repeats):
+        passes = np.zeros((min(self._settings.repeats, _MOST_PASSES), size, size))
+        for repeat in range(self._settings.repeats):
             for sender in rows.tolist():
                 for node, seen in self._probe([sender]).items():
                     clipped[node] = max(clipped[node], seen.clipped)
@@ -137,8 +174,9 @@ class Calibrator:
                     if seen.heard:
                         sums[node, sender] += seen.gain, seen.offset_hz, seen.delay_samples
                         heard[node, sender] += 1
+                        passes[repeat : repeat + 1, node, sender] = seen.gain
         gains, offsets_hz, delays = np.moveaxis(sums / np.maximum(heard, 1)[..., None], -1, 0)
-        return Survey(gains, offsets_hz, delays, clipped, background)
+        return Survey(gains, offsets_hz, delays, clipped, background, passes)
 
     def _correct(self, rows: Index, survey: Survey) -> None:
         among = np.ix_(rows, rows)
@@ -150,7 +188,8 @@ class Calibrator:
         if self._waveform.max_offset_ppm:
             offset_hz[rows] = offsets - (offsets.max() + offsets.min()) / 2
         if self._settings.correct_gains:
-            factor[rows] = balance(gains)
+            moving = balance_in_motion(survey.passes[:, rows[:, None], rows])
+            factor[rows] = balance(gains) if moving is None else moving
         self.summed_gain = float(np.median(factor[rows] * gains.sum(axis=1)))
         self.corrections = replace(self.corrections, offset_hz=offset_hz, gain_factor=factor)
 
@@ -177,8 +216,6 @@ class Calibrator:
             )
 
     def _check_links(self, rows: Index, heard: Mask) -> None:
-        from scipy.sparse.csgraph import connected_components
-
         for node in rows[~heard.any(axis=0)]:
             raise BenchError(
                 f"no one hears {self._names[node]}. Check its transmit antenna or cable and its "
@@ -186,9 +223,8 @@ class Calibrator:
             )
         for node in rows[~heard.any(axis=1)]:
             raise self._deaf(node)
-        parts, labels = connected_components(heard & heard.T, directed=False)
-        if parts > 1:
-            apart = rows[labels == np.bincount(labels).argmin()]
+        if len(parts := connected_parts(heard & heard.T)) > 1:
+            apart = rows[parts[0]]
             raise BenchError(
                 f"no two-way link joins {', '.join(self._names[node] for node in apart)} to the "
                 "other nodes. Move them closer, or raise tx_gain_db"

@@ -47,7 +47,14 @@ class Direct:
             iq *= np.exp(2j * np.pi * draws.uniform(keys, tick, 1))
         return self._shift(iq, -offsets_hz)[:, None]
 
-    def demodulate(self, iq: IQ, round: Round, corrections: Corrections, scale: Real) -> Reading:
+    def demodulate(
+        self,
+        iq: IQ,
+        round: Round,
+        corrections: Corrections,
+        scale: Real,
+        spectra: list[IQ] | None = None,
+    ) -> Reading:
         energies = power(iq[:, 0], scale / _PEAK**2, self.symbols)
         gains: Real = energies[:, :0]
         noise: Real = np.zeros(len(iq), np.float32)

@@ -100,10 +100,17 @@ class Slotted:
         )
         return fft(tones)
 
-    def demodulate(self, iq: IQ, round: Round, corrections: Corrections, scale: Real) -> Reading:
+    def demodulate(
+        self,
+        iq: IQ,
+        round: Round,
+        corrections: Corrections,
+        scale: Real,
+        spectra: list[IQ] | None = None,
+    ) -> Reading:
         layout, offsets_hz = self.layout(round.shared), corrections.offset_hz
         floor = scale * corrections.noise_floor[:, None].astype(np.float32)
-        by_slot = scale * self.slot_energies(iq, offsets_hz).reshape(len(iq), -1)
+        by_slot = scale * self.slot_energies(iq, offsets_hz, spectra).reshape(len(iq), -1)
         if not self.plan.pilot_cells:
             energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
             return Reading(energies, energies[:, :0], floor, *np.zeros((2, len(iq)), np.float32))
@@ -166,13 +173,15 @@ class Slotted:
         restored = energies * (whole / np.maximum(left, 0.01 * whole))[:, None]
         return np.asarray(restored, np.float32).reshape(1, -1)
 
-    def slot_energies(self, iq: IQ, offsets_hz: Real) -> Real:
+    def slot_energies(self, iq: IQ, offsets_hz: Real, spectra: list[IQ] | None = None) -> Real:
         """``[nodes, buffers, samples]`` → ``[nodes, buffers, slots]``, as power at the ADC."""
         out = np.empty((*iq.shape[:2], self.plan.slots), np.float32)
         for node, shift in enumerate(self._bins(offsets_hz)):
             first_bins = (self.plan.first_bins - shift) % self.samples
-            bins = floats(spectrum(iq[node], self._window))
-            sum_slots(bins, first_bins, self.plan.slot_bins, out[node])
+            bins = spectrum(iq[node], self._window)
+            sum_slots(floats(bins), first_bins, self.plan.slot_bins, out[node])
+            if spectra is not None:
+                spectra.append(bins)
         return out
 
     def noise_floor(self, iq: IQ) -> Real:

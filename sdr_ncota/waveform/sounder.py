@@ -66,7 +66,7 @@ class Sounder:
     def probe(self, shared: SharedRound) -> IQ:
         """``[samples]``, cyclic."""
         tones = np.zeros(self.samples, np.complex64)
-        tones[self._bins(shared)] = (
+        tones[self.teeth(shared)] = (
             shared.pilot(self._teeth) * self._waveform.rms / self._teeth**0.5
         )
         return np.asarray(scipy.fft.ifft(tones, norm="forward"), np.complex64)
@@ -76,7 +76,7 @@ class Sounder:
         level, clipped = float(power(iq).mean()), int(count_clipped(iq[None])[0]) / len(iq)
         if shared is None:
             return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
-        bins, energies = self._bins(shared), power(spectrum(iq, self._window))
+        bins, energies = self.teeth(shared), power(spectrum(iq, self._window))
         # No bin may count for more than a tooth does, so that no tone can sway the search.
         ceiling = float(np.quantile(energies, 1 - self._teeth / self.samples))
         lag = self._find_comb(np.minimum(energies, ceiling), bins)
@@ -101,8 +101,8 @@ class Sounder:
             tones_hz=tones_hz,
         )
 
-    def _bins(self, shared: SharedRound) -> Index:
-        """One tooth in each equal part of the band, so that their mean gain is the band's."""
+    def teeth(self, shared: SharedRound) -> Index:
+        """Their bins: one in each equal part of the band, so that their mean gain is the band's."""
         side = self._teeth // 2
         part = self._span / side
         jitter = shared.uniform("teeth", self._teeth).reshape(2, side)

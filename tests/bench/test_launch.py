@@ -23,6 +23,12 @@ from tests.support import command, small_bench, small_paper
 
 PATIENT = {"control.deadline_s": 30}
 JAMMED = {"jammer.kind": "gaussian", "jammer.relative_power_db": -10}
+IN_THE_FIELD = {
+    **{"network.radius_m": 1.5, "network.room_m": 30, "network.speed_m_per_s": 2, "rounds": 150},
+    **{f"impairments.{kind}_probability": 0.05 for kind in ("stale", "silent", "gap")},
+    "impairments.converter_bits": 0,
+    "impairments.drop_probability": 0,
+}
 
 
 def launch(rig, scenario, *arguments):
@@ -46,8 +52,9 @@ def refusal(rig, scenario, emulate="loopback", resume=False):
         small_bench(
             {"network.nodes": 3, "task.dimension": 200, "jammer.kind": "replay", **PATIENT}
         ),
+        small_bench({"network.nodes": 3, **IN_THE_FIELD, **PATIENT}),
     ],
-    ids=["direct", "slotted over several buffers"],
+    ids=["direct", "slotted over several buffers", "moving, with bad captures"],
 )
 def test_node_processes_give_the_simulators_models(rig, scenario):
     launched, simulated = launch(rig, scenario, "--emulate", "loopback"), simulate(scenario)
@@ -56,6 +63,13 @@ def test_node_processes_give_the_simulators_models(rig, scenario):
         launched.metrics["normalized_error"], simulated.metrics["normalized_error"], rtol=1e-4
     )
     assert launched.scenario == scenario
+    skipped = [[node.skipped_captures for node in r.summary.nodes] for r in (launched, simulated)]
+    steps = [result.summary.steps.consensus_step for result in (launched, simulated)]
+    assert skipped[0] == skipped[1] and steps[0] == pytest.approx(steps[1], rel=1e-4)
+    if scenario.network.speed_m_per_s:
+        assert all(count for node in skipped[0] for count in node.values())
+        sounded = simulate(load_scenario(scenario, {"rounds": 1})).summary.steps
+        assert steps[0] > 2 * sounded.consensus_step
     assert abs(simulated.models).max() > 0.1
 
 

@@ -57,6 +57,16 @@ def test_power_and_clipping():
     assert levels.count_clipped(iq).tolist() == clipped.sum(axis=(1, 2)).tolist() != [0, 0, 0]
 
 
+def test_a_glance_at_every_third_sample(rng):
+    iq = rng.normal(size=(4, 40)).astype(np.float32).view(np.complex64)
+    iq[1], iq[2, 3:7], iq[3] = 2j, 0, iq[0]
+    iq[3, 1] = 0
+    level, still, holed, checksums = levels.glance(iq, 3)
+    np.testing.assert_allclose(level, np.mean(abs(iq[:, ::3]) ** 2, axis=1), rtol=1e-6)
+    assert (still.tolist(), holed.tolist()) == ([0, 1, 0, 0], [0, 0, 1, 0])
+    assert checksums[0] == checksums[3] and len(set(checksums)) == 3
+
+
 def test_tones_are_written_and_slots_summed(rng):
     powers, private = rng.random((2, 6), np.float32), rng.random((2, 12), np.float32)
     first_bins, shifts = np.array([-20, -4, 10]), np.array([0, 3])

@@ -44,6 +44,7 @@ class Network:
         self.calibrator = Calibrator(
             baseband, scenario.sounding, scenario.node_names, self.pacer.probe
         )
+        self.watch = setup.watch(self.calibrator)
         self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
@@ -57,6 +58,7 @@ class Network:
         """Run a round among those whom `prepare` found, and agree on the next one's scalars."""
         absent = [member.index for member in self.nodes if member not in self.pacer.members]
         order = {"round_index": round_index, "absent": absent, "scalars": dict(self.scalars)}
+        order["weights"] = self.watch.skips.weights() or None
         done = self.pacer.round(order, self.setup.baseband.waveform.buffers, want_model)
         heard = [member for member in self.nodes if member in done]
         for member in self.nodes:
@@ -71,7 +73,17 @@ class Network:
             for name in self.setup.scheme.reported
         }
         self.scalars = scalars.agree(self.setup.scheme, reports, self.scalars)
+        self._observe({member.index: done[member] for member in heard})
         return done
+
+    def _observe(self, reports: Mapping[int, Report]) -> None:
+        senders = [node for node, report in reports.items() if report.state == "sending"]
+        listened = {node: report for node, report in reports.items() if report.state == "done"}
+        gains = np.array([report.pilot_gain for report in listened.values()], float)
+        faults = {node: report.skipped for node, report in listened.items() if report.skipped}
+        roles = np.array(senders, np.intp), np.array(list(listened), np.intp)
+        if self.watch.observe(*roles, gains, faults):
+            self.tune()
 
     def gather(self, stop: threading.Event, complete: Callable[[], bool] | None = None) -> None:
         """Wait for everyone or, once two nodes are in, for `control.join_wait_s`.
@@ -130,6 +142,7 @@ class Network:
             return False
         # Those who are away now hold corrections against an older reference.
         self._sounded = set(indices)
+        self.watch.sounded()
         return True
 
     def _check_alignment(self) -> None:

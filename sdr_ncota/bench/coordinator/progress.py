@@ -101,11 +101,13 @@ class Progress:
             network.nodes, stored.missed, stored.clipped, strict=True
         ):
             member.missed, member.clipped = missed, clipped
-        # Release 0.1 stored neither of these.
+        # Release 0.1 stored none of these.
         for member, absent_s, restarts in zip(
             network.nodes, stored.absent_s, stored.restarts, strict=False
         ):
             member.absent_s, member.restarts = absent_s, restarts
+        for counts, skipped in zip(network.watch.skips.counts, stored.skipped, strict=False):
+            counts[:] = skipped
 
     def take_models(self, reports: Mapping[Member, Report]) -> None:
         for member, report in reports.items():
@@ -130,6 +132,7 @@ class Progress:
             clipped=[member.clipped for member in network.nodes],
             absent_s=[member.absent_s for member in network.nodes],
             restarts=[member.restarts for member in network.nodes],
+            skipped=network.watch.skips.counts.tolist(),
             metrics=self.history.rows,
             models=pack(self.models),
             scalars=dict(network.scalars),
@@ -157,6 +160,7 @@ class Progress:
                     absent_s=round(member.absent_s, 2),
                     restarts=member.restarts,
                     discounted=member.discounted,
+                    skipped_captures=network.watch.skips.of(member.index),
                 )
             )
             if not self._setup.scenario.control.telemetry:

@@ -68,7 +68,7 @@ def _impairments(setup: Setup, figures: Figures, burst_period_s: float) -> dict[
         "iq_gain_db": both * gain_db,
         "iq_phase_deg": both * phase_deg,
         "stale_probability": figures.missed_share,
-        "silent_probability": 0,  # Such captures count as stale, and are as much of a loss.
+        "silent_probability": 0,  # A capture without the test signal counts as stale.
         "gap_probability": 0,
         "drop_probability": figures.dropped_share,
     }

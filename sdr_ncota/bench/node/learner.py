@@ -1,5 +1,6 @@
 """What a learning node does with its radio in a burst."""
 
+import math
 import time
 from pathlib import Path
 from typing import Literal
@@ -8,7 +9,7 @@ import numpy as np
 
 from sdr_ncota.bench.checkpoints import NodeCheckpoint
 from sdr_ncota.bench.node.checkup import Checkup
-from sdr_ncota.bench.protocol.messages import Arm, Report, Tune, pack, unpack
+from sdr_ncota.bench.protocol.messages import MAX_GAIN, Arm, Report, Tune, pack, unpack
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.nodes import Nodes
@@ -88,9 +89,10 @@ class Learner:
         if arm.check:
             return self._checkup.arm(radio, arm, arm.check, self.secret)
         if arm.round_index is None:
+            shared = SharedRound.derive(self.secret, arm.tick, "probe")
+            self._nodes.screen.note_probe(shared)
             if self._index not in (arm.probe_senders or ()):
                 return listening
-            shared = SharedRound.derive(self.secret, arm.tick, "probe")
             radio.transmit(self._nodes.probe(arm.tick, shared, _ONLY)[0], burst)
             return Report(sequence=arm.sequence, state="sending")
         if arm.buffer == 0 and self._steps:
@@ -128,6 +130,7 @@ class Learner:
         nodes, shared = self._nodes, SharedRound.derive(secret, round_index)
         present = np.setdiff1d(np.arange(nodes.baseband.scheme.terms.nodes), arm.absent or [])
         self._round = round = nodes.begin(round_index, shared, present, arm.scalars or {})
+        nodes.screen.note_frame(shared)
         # A user's gradient may be slow, so it comes while the transmitter is still silent.
         self._gradients = nodes.gradients(round_index)
         self._frame = nodes.transmit(round, _ONLY)[0] if nodes.transmits(round)[0] else None
@@ -140,10 +143,17 @@ class Learner:
             self._expected = (arm.round_index or 0, arm.buffer + 1)
             return Report(sequence=arm.sequence, state=state)
         self._expected, rows = None, _ONLY[: bool(self._heard)]
-        estimate = nodes.receive(round, rows, np.array([self._heard]))
+        estimate = nodes.receive(round, rows, np.array([self._heard]), arm.weights or {})
         reports = row_of(nodes.update(round, steps, self._gradients, rows, estimate), 0)
         self.next_round = round.index + 1
         if self.next_round - self._saved_round >= self._control.checkpoint_rounds:
             self.save()
-        model = self.telemetry(arm.want_model)
-        return Report(sequence=arm.sequence, state=state, reports=reports or None, model=model)
+        gain = float(nodes.pilot_gains[0]) if self._heard else math.nan
+        return Report(
+            sequence=arm.sequence,
+            state=state,
+            skipped=nodes.faults.get(0),
+            pilot_gain=gain if abs(gain) < MAX_GAIN else None,
+            reports=reports or None,
+            model=self.telemetry(arm.want_model),
+        )

@@ -14,10 +14,12 @@ from sdr_ncota.radio.stopwatch import Latency
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
 from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
+from sdr_ncota.waveform.screen import CaptureFault
 from sdr_ncota.waveform.sounder import Measurement
 
 PROTOCOL = 2
 MAX_MESSAGE_BYTES = 8 * 2**20
+MAX_GAIN = 1e30
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
@@ -103,6 +105,8 @@ class Report(Message):
     measurement: Measurement | None = None
     clock_ns: Count | None = None
     device_calls: Count | None = None
+    skipped: CaptureFault | None = None
+    pilot_gain: Annotated[float, Field(ge=-MAX_GAIN, le=MAX_GAIN)] | None = None
     reports: Scalars | None = None
     """The scheme's, once the node has finished its round."""
     model: bytes | None = None
@@ -176,6 +180,8 @@ class Arm(Message):
     absent: list[int] | None = None
     """The nodes that take no part in this round."""
     scalars: Scalars | None = None
+    weights: dict[int, float] | None = None
+    """For the nodes that have skipped captures to make up for."""
     probe_senders: list[int] | None = None
     """For a probe, in place of a round."""
     check: Check | None = None

@@ -17,7 +17,7 @@ from sdr_ncota.plots.style import line, panels, png
 SCHEMES = {"ir-ncota": "IR-NCOTA", "phase-ncota": "Phase-NCOTA"}
 BENCH = {"network.nodes": 5, "rounds": 1500}
 OFF = {"waveform.discount": False, "optimizer.noise_guard": False}
-POWERS_DB = (-20, -10, 0, 10, 20)
+POWERS_DB = (-20, 0, 10, 20)
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "interference.png"
 
 

@@ -25,7 +25,8 @@ def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
     path = FOLDER / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
     if not path.exists():
         try:
-            result = simulate(scenario)
+            if (result := simulate(scenario)).summary.interrupted:
+                raise KeyboardInterrupt
             found = {
                 name: result.metrics[name].tolist() for name in ("airtime_s", "normalized_error")
             }

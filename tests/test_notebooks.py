@@ -27,6 +27,12 @@ assert errors["ir-ncota"][-1] < errors["ncota"][-1] / 3
 kinds = [[text.split(":")[0] for text in f.findings] for f in (healthy, clipped, drifted, jammed)]
 assert kinds == [[], ["Clipping"], ["Carrier offset"], ["Tone"]], kinds
 """,
+    "4-angles-on-the-air": """
+assert np.allclose(abs(sent), 1, atol=1e-3) and abs(np.angle(sent / ours)).max() < 1.2
+assert abs(np.mean(seen)) < 4 * np.std(seen) / rounds**0.5
+assert np.linalg.norm(mean - (theirs - mine)) < 2 * np.linalg.norm(stderr)
+assert np.linalg.norm(stderr) < 0.3 * np.linalg.norm(theirs - mine)
+""",
 }
 """Run after each notebook's last cell."""
 

@@ -100,6 +100,12 @@ class LoopbackChannel:
         gains = self._propagation.mean_gains(frequencies, tick)[: self.nodes]
         return np.asarray(self._gains[1, : self.nodes, None] ** 2 * gains * transmit**2)
 
+    def noise_gains(self) -> Real:
+        """``[nodes]``: the Λ at which a sender is as strong as the noise. Also for yardsticks."""
+        return np.square(
+            self._gains[1, : self.nodes] * (self._noise_rms / self._frame_rms), dtype=float
+        )
+
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""
         self._previous = self._air

@@ -1,6 +1,9 @@
 """The commands that make many runs."""
 
+import math
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -17,9 +20,10 @@ from sdr_ncota.cli.options import (
     overrides,
 )
 from sdr_ncota.common.errors import InputError, NcotaError
-from sdr_ncota.common.storage import new_folder_name
+from sdr_ncota.common.storage import new_folder_name, write_atomically
 
 if TYPE_CHECKING:
+    from sdr_ncota.sweep.averages import Average
     from sdr_ncota.sweep.grid import Grid
     from sdr_ncota.sweep.runner import Outcome, Pool
 
@@ -93,8 +97,83 @@ def paper(
     _run(grid, title, out or new_folder_name("paper-figure"), workers, scheduler, overwrite)
 
 
+@app.command()
+def compare(
+    scenario: ScenarioArgument,
+    settings: Settings = None,
+    rounds: Rounds = None,
+    seed: FirstSeed = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each scheme.")] = 3,
+    schemes: Annotated[
+        str, typer.Option(metavar="A,B,C", help="Only these schemes. Default: all that apply.")
+    ] = "",
+    error: Annotated[
+        float, typer.Option(metavar="E", help="The error to give the airtime to.")
+    ] = _TARGET_ERROR,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: StartAgain = False,
+    plugin: Plugins = None,
+) -> None:
+    """Run every scheme for the airtime of the scenario's own. The same --out resumes it."""
+    from sdr_ncota.sweep.comparison import comparison_grid
+
+    if not 0 < error < math.inf:
+        raise InputError(f"--error must be a positive number, not {error}")
+    chosen = [name.strip() for name in schemes.split(",") if name.strip()]
+    grid = comparison_grid(scenario, overrides(settings, rounds, seed), chosen, seeds, display.warn)
+    name, report = Path(scenario).stem, partial(_report_standings, error)
+    _run(
+        grid, name, out or new_folder_name(f"{name}-compare"), workers, scheduler, overwrite, report
+    )
+
+
+def _report_standings(error: float, averages: "list[Average]", out: Path) -> None:
+    from sdr_ncota.sweep.comparison import MOST_ROUNDS_OVER, TABLE, standings
+    from sdr_ncota.sweep.outputs import standings_csv
+
+    def spread(values: tuple[float, ...]) -> str:
+        median, best, worst = (f"{value:.2g}" if math.isfinite(value) else "-" for value in values)
+        return median if best == worst else f"{median} ({best} to {worst})"
+
+    metric, rows = standings(averages, error)
+    write_atomically(out / TABLE, standings_csv(metric, error, rows))
+    headers = ["Medians", "runs", "airtime\n(s)", "final\n" + metric.replace("_", " ")]
+    cells = [
+        [
+            row.label,
+            str(row.runs),
+            f"{row.airtime_s:.3g}",
+            *map(spread, (row.error, row.airtime_to_s)),
+        ]
+        for row in rows
+    ]
+    display.output.print(display.table([*headers, f"airtime (s)\nto {error:g}"], cells))
+    if min(row.airtime_s for row in rows) < 0.5 * max(row.airtime_s for row in rows):
+        display.say(f"A scheme stops early at {MOST_ROUNDS_OVER} times the scenario's rounds.")
+
+
+def _report_means(averages: "list[Average]", out: Path) -> None:
+    rows = []
+    for each in averages:
+        names = "normalized_error", "suboptimality_gap", "test_error"
+        values = [*(each.mean[name][-1] for name in names), each.airtime_to(_TARGET_ERROR)]
+        cells = ["-" if value is None or value != value else f"{value:.3g}" for value in values]
+        rows.append([each.point.label, str(len(each.records)), *cells])
+    reach = f"airtime (s)\nto error {_TARGET_ERROR}"
+    headers = ["Means", "runs", "normalized\nerror", "gap", "test\nerror", reach]
+    display.output.print(display.table(headers, rows))
+
+
 def _run(
-    grid: "Grid", title: str, out: Path, workers: int | None, scheduler: str | None, overwrite: bool
+    grid: "Grid",
+    title: str,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    overwrite: bool,
+    report: "Callable[[list[Average], Path], None]" = _report_means,
 ) -> None:
     from sdr_ncota.sweep.folder import SweepFolder
     from sdr_ncota.sweep.runner import run_sweep
@@ -110,10 +189,13 @@ def _run(
                 "optimizer.noise_guard, which new runs may use; --overwrite runs them all alike"
             )
         display.say(f"{len(grid.jobs)} runs in {out}, {len(folder.records)} already finished.")
-        total = sum(job.point.scenario.rounds for job in grid.jobs)
+        total = sum(job.scenario.rounds for job in grid.jobs)
         show = stack.enter_context(display.progress_bar("Rounds", total))
         outcome = run_sweep(grid, folder, pool, title, show)
-    _report(outcome, out)
+    if outcome.averages:
+        report(outcome.averages, out)
+        display.say(f"Results are in {out}")
+    _warn(outcome)
     finished = f"{len(folder.records)} of {len(grid.jobs)} runs finished"
     if outcome.interrupted:
         display.say(f"Interrupted: {finished}. To resume, repeat the command with --out {out}")
@@ -140,18 +222,7 @@ def _pool(stack: ExitStack, workers: int | None, scheduler: str | None) -> "Pool
     return lambda jobs, stop: run_locally(jobs, workers or usable_cores(), stop)
 
 
-def _report(outcome: "Outcome", out: Path) -> None:
-    rows = []
-    for each in outcome.averages:
-        names = "normalized_error", "suboptimality_gap", "test_error"
-        values = [*(each.mean[name][-1] for name in names), each.airtime_to(_TARGET_ERROR)]
-        cells = ["-" if value is None or value != value else f"{value:.3g}" for value in values]
-        rows.append([each.point.label, str(len(each.records)), *cells])
-    if rows:
-        reach = f"airtime (s)\nto error {_TARGET_ERROR}"
-        headers = ["Means", "runs", "normalized\nerror", "gap", "test\nerror", reach]
-        display.output.print(display.table(headers, rows))
-        display.say(f"Results are in {out}")
+def _warn(outcome: "Outcome") -> None:
     clipping = [e for e in outcome.averages if any(run.clipped_samples for run in e.records)]
     if clipping:
         display.warn(

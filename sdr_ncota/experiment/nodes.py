@@ -147,7 +147,7 @@ class Nodes:
         good = self._good(rows)
         self.state["air"]["frames"][rows[good]] += 1
         self.state["air"]["discounted"][rows[good]] += reading.discounted[good]
-        self._noise[rows] = reading.noise
+        self._noise[rows] = received.noise
         _keep({name: values[good] for name, values in own.state.items()}, round.state, rows[good])
         if not self.faults:
             return estimate
@@ -177,7 +177,10 @@ class Nodes:
         gain = spread(estimate.gain[:, None], rows, len(self.models))
         good = self._good(rows)
         heard = rows[good], estimate.gain[good], self._noise[rows[good]]
-        sizes = steps.guarded(round.index, *heard, self.state["steps"])
+        fill: Real | float = 1.0
+        if self._scheme.bounded and steps.noise_limit:
+            fill = np.linalg.norm(self.models[rows[good]], axis=1) / self._scheme.terms.radius
+        sizes = steps.guarded(round.index, *heard, fill, self.state["steps"])
         step = Step(round.index, self.models, gradients, disagreement, gain, *sizes)
         moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
         if moved.shape != self.models.shape:

@@ -22,11 +22,13 @@ from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
-from sdr_ncota.scheme.interface import Consensus, Scheme
+from sdr_ncota.scheme.interface import Consensus, Scheme, Terms
 from sdr_ncota.scheme.paper import IrNcota
+from sdr_ncota.scheme.phase import PhaseNcota, PhaseSettings
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.waveform.baseband import Baseband, scheme_terms
 from sdr_ncota.waveform.calibration import Calibrator
+from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 logger = logging.getLogger(__name__)
 
@@ -61,8 +63,9 @@ class Setup:
         terms = scheme_terms(problem.nodes, problem.dimension, radius, scenario.radio, waveform)
         kind = SCHEMES[scenario.scheme]
         scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
-        on_air = scheme if isinstance(scheme, Scheme) else IrNcota(IrNcota.Settings(), terms)
-        return cls(scenario, problem, scheme, Baseband(on_air, scenario.radio, waveform))
+        if isinstance(scheme, Scheme):
+            return cls(scenario, problem, scheme, Baseband(scheme, scenario.radio, waveform))
+        return cls(scenario, problem, scheme, _yardstick(terms, scenario.radio, waveform))
 
     def require_iq(self, purpose: str) -> None:
         if not isinstance(self.scheme, Scheme):
@@ -89,11 +92,15 @@ class Setup:
         return Watch(calibrator, self.problem.nodes, follows=follows)
 
     def _wants(self, defence: bool | None) -> bool:
-        """`auto` turns our defences on, except for the paper's method as it is printed."""
+        """`auto` turns our defences on, except for the paper's method with its own steps."""
         scenario = self.scenario
-        as_printed = scenario.optimizer.profile == "paper" and scenario.waveform.kind == "direct"
+        if defence is not None:
+            return defence
+        if scenario.waveform.kind != "direct" or not self.scheme.step_rule.follows_paper:
+            return True
         return (
-            not (as_printed and self.scheme.step_rule.follows_paper) if defence is None else defence
+            scenario.optimizer.profile != "paper"
+            and self.fixed_consensus_step != PAPER_CONSENSUS_STEP
         )
 
     @property
@@ -119,7 +126,7 @@ class Setup:
         """The step sizes, given the median over the nodes of Σ_j Λ_ij."""
         settings, rule = self.scenario.optimizer, self.scheme.step_rule
         share = settings.consensus_share or rule.consensus_share
-        consensus_step = self.fixed_consensus_step or share / summed_gain
+        consensus_step = self.fixed_consensus_step or share / (1 if rule.equalised else summed_gain)
         guard = self._wants(settings.noise_guard)
         guard = guard and self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
         return Steps.choose(settings, rule, self.problem, consensus_step, guard)
@@ -186,6 +193,14 @@ class Setup:
         for node, radio in enumerate(scenario.node_radios):
             channel.set_gains(node, *scenario.gains_db(radio))
         return channel
+
+
+def _yardstick(terms: Terms, radio: RadioSettings, waveform: WaveformSettings) -> Baseband:
+    """IR-NCOTA's chains, or for a model too large for them, the phase codebook's."""
+    try:
+        return Baseband(IrNcota(IrNcota.Settings(), terms), radio, waveform)
+    except InputError:
+        return Baseband(PhaseNcota(PhaseSettings(), terms), radio, waveform)
 
 
 def _require_one_part(layout: Layout, names: list[str]) -> None:

@@ -18,9 +18,9 @@ class OptimizerSettings(OpenSection):
     consensus_step: Annotated[Annotated[Number, Field(gt=0, le=1e30)] | None, AUTO] = None
     """γ₀. `auto` is 1.7e7 on the paper's deployment, and elsewhere set by the next key."""
     consensus_share: Annotated[Annotated[Number, Field(gt=0, le=100)] | None, AUTO] = None
-    """γ₀ times the median summed gain. `auto` is 0.2 for the paper's schemes."""
+    """γ₀ times the median summed gain. `auto` is the scheme's: 0.2 for the paper's."""
     consensus_power: Annotated[Annotated[Number, Field(ge=0, le=2)] | None, AUTO] = None
-    """γ_k = γ₀/(1 + kδ)^power. `auto` is ¾ for the paper's schemes."""
+    """γ_k = γ₀/(1 + kδ)^power. `auto` is ¾ for the paper's schemes, and 0 for ours."""
     learning_step: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
     """η₀."""
     decay: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
@@ -28,10 +28,10 @@ class OptimizerSettings(OpenSection):
     radius: Annotated[Annotated[Number, Field(ge=1e-12, le=1e12)] | None, AUTO] = None
     """r: the models stay in this ball."""
     noise_guard: Annotated[bool | None, AUTO] = None
-    """Shorten a receiver's steps for the noise on its pilot. `auto` spares `paper` on `direct`."""
+    """[Shorten steps](interference.md) for the pilot's noise. `auto` spares the paper's steps."""
     follow_gains: Annotated[bool | None, AUTO] = None
-    """Let γ₀ [follow the gains](moving-radios.md). `auto` spares `paper` on `direct`."""
+    """Let γ₀ [follow the gains](moving-radios.md). `auto` spares the paper's steps."""
     skip_bad_captures: Annotated[bool | None, AUTO] = None
-    """Skip [stale, silent and gapped ones](bad-captures.md). `auto` spares `paper` on `direct`."""
+    """Skip [stale, silent and gapped ones](bad-captures.md). `auto` spares the paper's steps."""
     overshoot_guard: Annotated[bool | None, AUTO] = None
     """Cap a receiver's consensus step at 1/|Λ̂|."""

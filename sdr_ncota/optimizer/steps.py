@@ -11,6 +11,7 @@ from sdr_ncota.optimizer.settings import OptimizerSettings
 
 _LEAST_DECAY = 1e-4
 _SLOWING_IN_BALL = 0.5
+_USUAL_FILL = 0.4
 _GUARD_ROUNDS = 50
 
 
@@ -29,6 +30,10 @@ class StepRule:
     """The noise guard acts once γ₀ times a reading's noise passes this, by √δ if in a ball."""
     noise_in_ball: bool = True
     """The noise in d̂ scales with the radius, and not with the learning step."""
+    decays: bool = True
+    """η falls with δ = (4/5)·μ·η₀. Otherwise it is constant."""
+    equalised: bool = False
+    """Its estimate is divided by the gain already, so γ₀ is `consensus_share` itself."""
     follows_paper: bool = True
     """It takes the paper's γ₀ on the paper's deployment, and profile `paper` at its word."""
 
@@ -63,7 +68,7 @@ class Steps:
             eta = reach / (mu + problem.smoothness)
             eta = min(eta, rule.pull / mu) if tuned else eta
         # The paper prints δ = 5/(4μη₀), with which the steps vanish at once.
-        decay = _first(settings.decay, problem.decay, 0.8 * mu * eta) or 0.0
+        decay = _first(settings.decay, problem.decay, 0.8 * mu * eta * rule.decays) or 0.0
         guard = tuned if settings.overshoot_guard is None else settings.overshoot_guard
         power = _first(settings.consensus_power, rule.consensus_power) or 0.0
         limit, slowing = rule.noise_limit * noise_guard, 1.0
@@ -78,23 +83,34 @@ class Steps:
         return self.consensus_step / elapsed**self.consensus_power, self.learning_step / elapsed
 
     def guarded(
-        self, round_index: int, rows: Index, gain: Real, noise: Real, state: State
+        self,
+        round_index: int,
+        rows: Index,
+        gain: Real,
+        noise: Real,
+        fill: Real | float,
+        state: State,
     ) -> tuple[Real, Real]:
         """Each node's γ and η, as ``[nodes, 1]``. Those of ``rows`` measured this Λ̂ and noise.
 
         The noise guard shortens γ until the noise that builds up is what `noise_limit` allows. The
         overshoot guard divides it by max(1, γ·|Λ̂|), which is biased while it bites. A node that
         thus heeds the others less also shortens η, or its own data would count for too much.
+
+        ``fill`` is ‖w‖/r. Noise in a ball scales with r, so a model that fills little of it would
+        drown, and its γ is shorter again.
         """
         gamma, eta = self.at(round_index)
-        guard = np.ones(len(rows))
+        guard = loose = np.ones(len(rows))
         if self.noise_limit:
             excess = np.maximum(1, self.consensus_step * noise / self.noise_limit)
             guard = excess ** (-2 / (2 - self.noise_slowing))
+            limit = self.noise_limit * np.clip(fill / _USUAL_FILL, 1e-3, 1)
+            loose = excess / np.maximum(1, self.consensus_step * noise / limit)
         if self.overshoot_guard:
             guard = guard / np.maximum(1, gamma * guard * np.abs(gain))
         gammas, etas = np.full((2, len(state["guard"]), 1), [[[gamma]], [[eta]]], np.float32)
-        gammas[rows, 0] *= guard
+        gammas[rows, 0] *= guard * loose
         if self.noise_limit:
             state["heard"][rows] = np.minimum(state["heard"][rows] + 1, _GUARD_ROUNDS)
             state["guard"][rows] += (guard - state["guard"][rows]) / state["heard"][rows]

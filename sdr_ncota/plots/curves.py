@@ -34,7 +34,10 @@ class Curve:
 
 
 def plot_curves(
-    curves: Sequence[Curve], optimum_test_error: float | None, title: str = ""
+    curves: Sequence[Curve],
+    optimum_test_error: float | None,
+    title: str = "",
+    log_airtime: bool = False,
 ) -> Figure:
     """A panel for each of the first three metrics that have values."""
     known = [
@@ -68,7 +71,12 @@ def plot_curves(
                 low, high = (edge[name] for edge in curve.band)
                 panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.1, lw=0)
         panel.set(xlabel="Airtime (s)", ylabel=_TITLES[name])
-        panel.locator_params(axis="x", nbins=5)
+        firsts_s = [curve.columns["airtime_s"][:2][-1] for curve in curves]
+        ends_s = [curve.columns["airtime_s"][-1] for curve in curves]
+        if log_airtime and min(firsts_s) > 0:
+            panel.set(xscale="log", xlim=(min(firsts_s), max(ends_s) * 1.1))
+        else:
+            panel.locator_params(axis="x", nbins=5)
         if name != "test_error" and any((curve.columns[name] > 0).any() for curve in curves):
             panel.set_yscale("log", nonpositive="mask")
             bottom, top = panel.get_ylim()

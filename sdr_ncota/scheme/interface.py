@@ -164,6 +164,10 @@ class Scheme(Consensus):
     def estimate(self, reading: Reading, models: Real, round: Round) -> Estimate:
         """``models[nodes, d]`` are the receivers' own."""
 
+    def equalise(self, reading: Reading) -> Reading:
+        """The reading that `estimate` gets, and whose noise the steps allow for."""
+        return reading
+
     def senders(self, present: Index, round_index: int, shared: SharedRound) -> Index | None:
         """Which of the nodes ``present`` send, or None to leave that to ``network.roles``.
 
@@ -174,32 +178,6 @@ class Scheme(Consensus):
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
         """The mean of d̂ over links ``gains[receiver, sender]``, which `measure_bias` checks."""
         return disagreement(gains, models)
-
-
-@dataclass(frozen=True)
-class Links:
-    """The channel model's truth, for a scheme that is modelled link by link."""
-
-    gains: Real
-    """Λ, ``[receiver, sender]``."""
-    frame_s: float
-    """The airtime of one round of IR-NCOTA."""
-
-
-class LinkScheme(Consensus):
-    """A yardstick that sends no IQ. It has all the models at once, so it runs only in `run`."""
-
-    def airtime_s(self, links: Links) -> float:
-        """Of one round."""
-        return links.frame_s
-
-    def weights(self, links: Links) -> Real:
-        """``[receiver, sender]``: what its estimate weighs the differences by. They set γ₀."""
-        return links.gains
-
-    @abstractmethod
-    def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
-        """Every node's estimate."""
 
 
 def disagreement(gains: Real, models: Real) -> Real:

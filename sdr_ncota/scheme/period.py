@@ -18,7 +18,9 @@ _MARGINS = 5.0, 1.5
 """θ over the differences that the steps keep up: on clear air, and where noise is what limits."""
 _KNEE = 0.15
 """The noise, against the gain, at which the margin is half way between those."""
-_WIDEN, _NARROW = 1.1, 0.98
+_MOST_EXPLAINED = 0.3
+"""In rad²: about the spread of angles that the noise guard lets noise cause."""
+_WIDEN, _NARROW = 1.1, 0.95
 _KEPT, _KEPT_LONGER = 0.9, 0.975
 """Of a running sum, each round."""
 _FINEST = 1e-5
@@ -29,15 +31,15 @@ _LEAD = 3.0
 
 def initial_state(nodes: int) -> State:
     """Running sums and means."""
-    names = "coupling", "pilot", "noise", "latest", "descent", "pull", "weight"
+    names = "coupling", "pilot", "noise", "latest", "blur", "descent", "pull", "jitter", "weight"
     return {name: np.zeros(nodes) for name in names}
 
 
-def listen(state: State, coupling: Real, pilot: Real, noise: Real) -> None:
+def listen(state: State, coupling: Real, pilot: Real, noise: Real, trust: Real | float) -> None:
     """The coupling and the pilot come from one frame, so that fading is no loss of lock."""
     for name, value in (("coupling", coupling), ("pilot", pilot), ("noise", noise)):
-        state[name] = _KEPT * state[name] + value
-    state["latest"] = np.maximum(coupling, LOST * pilot)
+        state[name] = _KEPT * state[name] + trust * value
+    state["latest"], state["blur"] = np.maximum(coupling, LOST * pilot), noise
 
 
 def report(state: State, step: Step, size: int, sent: int) -> Mapping[str, Real]:
@@ -49,25 +51,28 @@ def report(state: State, step: Step, size: int, sent: int) -> Mapping[str, Real]
     def rms(vectors: Real) -> Real:
         return np.asarray(np.sqrt(np.vecdot(vectors, vectors) / size), float)
 
-    heard = np.where(state["pilot"] > 0, state["pilot"], np.nan)
-    # Noise draws the ratio toward 1: a node that hears nothing clearly has not lost lock.
-    doubt = 0.1 * state["noise"]
-    lock = np.clip((state["coupling"] + doubt) / (heard + doubt), 0, 1)
-    # A node listens in only some rounds, so its gain is averaged for longer than its gradient.
-    pulled = np.clip(step.consensus_step[:, 0] * state["latest"], 0, 1) * sent / size
-    state["latest"] = np.zeros(len(pulled))
+    gamma, share = step.consensus_step[:, 0], sent / size
+    # A node listens in only some rounds, so what it hears is averaged for longer than its gradient.
     state["weight"] = _KEPT_LONGER * state["weight"] + 1
-    state["pull"] += (pulled - state["pull"]) / state["weight"]
-    descent = step.learning_step[:, 0] * rms(step.gradients)
-    state["descent"] += (descent - state["descent"]) * np.maximum(1 - _KEPT, 1 / state["weight"])
+    for name, value, rate in (
+        ("pull", share * np.clip(gamma * state["latest"], 0, 1), 0),
+        ("jitter", share * 2 / 3 * (gamma * state["blur"]) ** 2, 0),
+        ("descent", step.learning_step[:, 0] * rms(step.gradients), 1 - _KEPT),
+    ):
+        state[name] += (value - state[name]) * np.maximum(rate, 1 / state["weight"])
+    state["latest"], state["blur"] = np.zeros((2, len(gamma)))
+    heard, pull = (np.where(state[name] > 0, state[name], np.nan) for name in ("pilot", "pull"))
     wide, narrow = _MARGINS
     margin = narrow + (wide - narrow) / (1 + (state["noise"] / heard / _KNEE) ** 2)
-    need = margin * state["descent"] / np.where(state["pull"] > 0, state["pull"], np.nan)
-    return {"need": need, "lock": lock, "size": rms(step.models)}
+    # Noise scales with θ, so the lock that it costs is no reason to widen. And a node that hears
+    # nothing clearly has not lost lock.
+    explained, doubt = np.minimum(state["jitter"] / pull, _MOST_EXPLAINED), 0.1 * state["noise"]
+    lock = np.clip(np.exp(explained) * (state["coupling"] + doubt) / (heard + doubt), 0, 1)
+    return {"need": margin * state["descent"] / pull, "lock": lock, "size": rms(step.models)}
 
 
 def agree(reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
-    """θ ← max(the top decile of need, θ × (1.1 if lock is lost, or else 0.98)), within bounds.
+    """θ ← max(the top decile of need, θ × (1.1 if lock is lost, or else 0.95)), within bounds.
 
     No one node can widen θ at will. Its need counts only up to a few times the next largest. And
     lock is mutual, so its own loss counts only as far as the others miss it too.
@@ -76,7 +81,7 @@ def agree(reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
     ...     reports = {"need": np.array(need), "lock": np.array(lock), "size": np.full(3, 9.0)}
     ...     return agree(reports, {"period": 1.0, "unlocked_rounds": 0})["period"]
     >>> after([0.1, 0.1, 0.1], [0, 0.5, 0.5]), after([0.1, 0.1, 1e9], [0, 1, 1])
-    (1.1, 0.98)
+    (1.1, 0.95)
     """
     sane = (reports["need"] >= 0) & (reports["size"] >= 0) & (abs(reports["lock"] - 0.5) <= 0.5)
     if not sane.any():
@@ -87,7 +92,8 @@ def agree(reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
     missed_by_others = np.sum(1 - locks[1:]) if len(locks) > 1 else 1
     lock = max(float(locks[decile]), float(1 - 2 * missed_by_others))
     # No two models differ by more than twice the largest, so a longer period cannot help.
-    widened = min(scalars["period"] * (_WIDEN if lock < LOST else _NARROW), 2 * sizes[-1])
+    longest = 2 * min(sizes[-1], _LEAD * sizes[second])
+    widened = min(scalars["period"] * (_WIDEN if lock < LOST else _NARROW), longest)
     return {
         "period": min(max(need, widened, _FINEST * sizes[second]), 1e30),
         "lock": lock,

@@ -88,7 +88,7 @@ class PhaseNcota(Scheme):
     name, label, Settings = "phase-ncota", "Phase-NCOTA", PhaseSettings
     bounded, shares_roles, reported = False, True, period.REPORTED
     step_rule = StepRule(
-        0.4, consensus_power=0, pull=0.3, noise_limit=0.55, noise_in_ball=False, follows_paper=False
+        0.4, consensus_power=0, pull=0.1, noise_limit=0.55, noise_in_ball=False, follows_paper=False
     )
 
     def __init__(self, settings: PhaseSettings, terms: Terms) -> None:
@@ -111,7 +111,8 @@ class PhaseNcota(Scheme):
         dial = self.dial(round)
         s, h = compare(reading.energies, dial.angles(models))
         coupling = h.mean(axis=-1)
-        period.listen(round.state, coupling, reading.gains.mean(axis=-1), reading.noise)
+        pilot, trust = reading.gains.mean(axis=-1), self._trust(reading)
+        period.listen(round.state, coupling, pilot, reading.noise, trust)
         return Estimate(dial.undo(s), coupling)
 
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
@@ -144,6 +145,10 @@ class PhaseNcota(Scheme):
             "other. Run more rounds, and leave schemes.phase-ncota.period at auto"
         )
         return [lost] if scalars["lock"] < period.LOST / 2 else []
+
+    def _trust(self, reading: Reading) -> Real | float:
+        """A frame's weight in the lock. A weak one has little as it is."""
+        return 1.0
 
     def _draw(self, shared: SharedRound, theta: float) -> Dial:
         size, sent = self._size, self._sent

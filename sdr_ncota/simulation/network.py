@@ -5,11 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.common.arrays import IQ, Index, Keys, Real
 from sdr_ncota.experiment.nodes import Tap
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scheme import scalars
-from sdr_ncota.scheme.interface import Estimate, Links, LinkScheme, Round, Scalars
+from sdr_ncota.scheme.interface import Estimate, Round, Scalars
+from sdr_ncota.scheme.links import Links, LinkScheme
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.calibration import Calibrator, balance
@@ -28,6 +30,7 @@ class Simulation:
         self.reports: Mapping[str, Real] = {}
         self._secret = seeded_secret(scenario.seed)
         self._everyone = np.arange(setup.problem.nodes)
+        self._fades = scenario.channel.fading == "rayleigh"
         self._links_at = lru_cache(1)(self._model_links)
         for jammer in self.channel.jammers:
             if jammer.interferer.spies:
@@ -37,8 +40,8 @@ class Simulation:
         )
         self.watch, self._choose_steps = setup.watch(self.calibrator), setup.steps
         if isinstance(self._scheme, LinkScheme):
-            self.round_s = self._scheme.airtime_s(self._links)
-            summed_gain = float(np.median(self._scheme.weights(self._links).sum(axis=1)))
+            self.round_s = self._scheme.airtime_s(self.links)
+            summed_gain = float(np.median(self._scheme.weights(self.links).sum(axis=1)))
         else:
             need_gain = setup.fixed_consensus_step is None
             self.calibrator.sound(self._everyone.tolist(), need_gain=need_gain)
@@ -50,22 +53,28 @@ class Simulation:
     @property
     def true_gains(self) -> Real:
         """The channel model's latest Λ, made symmetric: for yardsticks and for measuring bias."""
-        return self._links.gains
+        return self.links.gains
 
     @property
-    def _links(self) -> Links:
+    def links(self) -> Links:
         return self._links_at(max(self._tick - 1, 0) if self.channel.moves else 0)
 
     def _model_links(self, tick: int) -> Links:
-        gains = self.channel.link_gains(self._baseband.waveform.frequencies(), tick)
-        gains = gains[:, : len(gains)]
+        channel, rate_hz = self.channel, self._baseband.radio.sample_rate_hz
+        heard = channel.link_gains(self._baseband.waveform.frequencies(), tick)
+        gains, over_noise = heard[:, : len(heard)], heard / channel.noise_gains()[:, None]
         if not np.allclose(gains, gains.T, rtol=1e-5, atol=0):
             gains = balance(gains)[:, None] * gains
-        return Links(gains.astype(np.float32), self._baseband.frame_s)
+        snr, inr = np.hsplit(over_noise, [len(heard)])
+        inr = inr[:, [not isinstance(jammer.interferer, Silence) for jammer in channel.jammers]]
+        frame_s = self._baseband.frame_s
+        return Links(gains.astype(np.float32), snr, inr, self._fades, rate_hz, frame_s)
 
     def step(self) -> None:
         # As on a bench, steps that this round changes apply from the next.
         gradients, steps = self.nodes.gradients(self.round_index), self.steps
+        if isinstance(self._scheme, LinkScheme):
+            gradients = self._scheme.directions(gradients)
         round, rows, estimate = self.exchange()
         self.reports = self.nodes.update(round, steps, gradients, rows, estimate)
         self.scalars = scalars.agree(self._scheme, self.reports, self.scalars)
@@ -77,7 +86,7 @@ class Simulation:
         if isinstance(self._scheme, LinkScheme):
             self.round_index += 1
             self._tick += self._baseband.waveform.buffers
-            return round, self._everyone, self._scheme.exchange(nodes.models, self._links, round)
+            return round, self._everyone, self._scheme.exchange(nodes.models, self.links, round)
         if self.calibrator.tracking_is_due(round.index):
             self.calibrator.track(self._everyone.tolist())
             nodes.corrections = self.calibrator.corrections

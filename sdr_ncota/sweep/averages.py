@@ -39,10 +39,22 @@ def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:
     for index, point in enumerate(grid.points):
         jobs = grid.jobs[index :: len(grid.points)]
         if found := [records[job.name] for job in jobs if job.name in records]:
-            values = np.array([[run.column(name) for name in COLUMNS] for run in found], float)
+            values = _aligned([np.array([r.column(n) for n in COLUMNS], float) for r in found])
             mean, low, high = (
                 dict(zip(COLUMNS, columns, strict=True))
                 for columns in (values.mean(axis=0), *np.percentile(values, SPREAD, axis=0))
             )
             averages.append(Average(point, found, mean, (low, high)))
     return averages
+
+
+def _aligned(runs: list[Real]) -> Real:
+    """``[runs, columns, rows]``. Runs whose rounds differ in length get the shortest's airtimes."""
+    airtimes = [run[COLUMNS.index("airtime_s")] for run in runs]
+    grid = min(airtimes, key=lambda airtime_s: airtime_s[-1])
+    return np.array(
+        [
+            run if np.array_equal(own, grid) else [np.interp(grid, own, column) for column in run]
+            for own, run in zip(airtimes, runs, strict=True)
+        ]
+    )

@@ -6,7 +6,7 @@ import json
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
@@ -65,6 +65,8 @@ class Point:
     values: tuple[object, ...]
     """As the scenario holds them: 2.4e9 for "2.4 GHz"."""
     scenario: Scenario
+    by_seed: Mapping[int, Mapping[str, object]] = field(default_factory=dict)
+    """Top-level keys that differ from seed to seed."""
 
 
 @dataclass(frozen=True)
@@ -77,16 +79,17 @@ class Job:
     @property
     def text(self) -> str:
         """Its whole scenario, which is all that a worker is sent."""
-        return to_toml(self._scenario)
+        return to_toml(self.scenario)
 
     @cached_property
     def name(self) -> str:
         """The same for the same scenario, in whatever grid."""
-        return name_of(self._scenario)
+        return name_of(self.scenario)
 
-    @property
-    def _scenario(self) -> Scenario:
-        return self.point.scenario.model_copy(update={"seed": self.seed})
+    @cached_property
+    def scenario(self) -> Scenario:
+        own = {**self.point.by_seed.get(self.seed, {}), "seed": self.seed}
+        return self.point.scenario.model_copy(update=own)
 
 
 @dataclass(frozen=True)

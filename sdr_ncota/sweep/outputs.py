@@ -3,10 +3,12 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Mapping, Sequence
 
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.sweep.averages import SPREAD, Average
+from sdr_ncota.sweep.comparison import Standing
 from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.record import Record
 
@@ -22,6 +24,19 @@ def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
             run = [*map(_cell, job.point.values), job.seed]
             rows = zip(*map(record.column, names), strict=True)
             writer.writerows([*run, int(rounds or 0), *rest] for rounds, *rest in rows)
+    return text.getvalue().encode()
+
+
+def standings_csv(metric: str, error: float, rows: Sequence[Standing]) -> bytes:
+    """`compare`'s table. A cell is empty where a run did not reach the error."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    kinds = "median", "best", "worst"
+    spread = [f"{name}_{kind}" for name in (metric, f"airtime_to_{error:g}_s") for kind in kinds]
+    writer.writerow(["scheme", "runs", "airtime_s", *spread])
+    for row in rows:
+        values = [v if math.isfinite(v) else "" for v in (*row.error, *row.airtime_to_s)]
+        writer.writerow([_cell(row.label), row.runs, row.airtime_s, *values])
     return text.getvalue().encode()
 
 
@@ -44,7 +59,11 @@ def figure(averages: Sequence[Average], title: str) -> bytes:
     optima = [each.records[0].optimum.test_error for each in shown]
     optimum = optima[0] if len(set(optima)) == 1 else None
     curves = [Curve(each.point.label, each.mean, each.spread) for each in shown]
-    return png(plot_curves(curves, optimum, f"{title}\n{note}"))
+    return png(
+        plot_curves(
+            curves, optimum, f"{title}\n{note}", log_airtime=any(e.point.by_seed for e in shown)
+        )
+    )
 
 
 def _cell(value: object) -> str:

@@ -29,7 +29,7 @@ def run_sweep(
 ) -> Outcome:
     """A run that fails does not stop the others. ``progress`` is told the rounds done in all."""
     jobs = [job for job in grid.jobs if job.name not in folder.records]
-    settled = sum(job.point.scenario.rounds for job in grid.jobs if job.name in folder.records)
+    settled = sum(job.scenario.rounds for job in grid.jobs if job.name in folder.records)
     running: dict[str, int] = {}
     failures = []
     with stop_requests() as stop:
@@ -44,7 +44,7 @@ def run_sweep(
                         failures.append((job, reply))
                     if reply.record or reply.error:
                         del running[job.name]
-                        settled += job.point.scenario.rounds
+                        settled += job.scenario.rounds
                     progress(settled + sum(running.values()))
         finally:
             if averages := average(grid, folder.records):

@@ -37,6 +37,8 @@ class Received:
 
     estimate: Estimate
     reading: Reading
+    noise: Real
+    """``[nodes]``: the reading's, on the scale of the estimate."""
     clipped: Index
     """``[nodes]``: samples at full scale."""
     spectra: list[IQ]
@@ -84,10 +86,11 @@ class Baseband:
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
         spectra: list[IQ] = []
         reading = self.waveform.demodulate(iq, round, corrections, scale, spectra)
-        estimate = self.scheme.estimate(reading, np.asarray(models, np.float32), round)
+        equalised = self.scheme.equalise(reading)
+        estimate = self.scheme.estimate(equalised, np.asarray(models, np.float32), round)
         self._require("disagreement", estimate.disagreement, *models.shape)
         self._require("gain", estimate.gain, len(models))
-        return Received(estimate, reading, count_clipped(iq), spectra)
+        return Received(estimate, reading, equalised.noise, count_clipped(iq), spectra)
 
     def _require(self, what: str, values: Real, *shape: int) -> None:
         if np.shape(values) != shape:

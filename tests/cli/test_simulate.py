@@ -18,6 +18,7 @@ def test_the_demo_shows_ir_ncota_converging_where_ncota_stalls(tmp_path):
     robust, plain = (load_result(tmp_path / name).summary.final for name in ("ir-ncota", "ncota"))
     assert robust.normalized_error <= 0.10 and robust.test_error <= 0.31
     assert plain.normalized_error >= 0.4
+    assert load_result(tmp_path / "phase-ncota").summary.final.normalized_error <= 0.04
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
 
 

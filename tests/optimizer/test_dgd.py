@@ -30,7 +30,9 @@ def test_all_take_the_gradient_step_and_receivers_the_consensus_step(guard, pull
         gradients,
         estimate,
         gain,
-        *Steps(2, 0.5, 0, guard).guarded(0, np.array([1]), gain[1], np.zeros(1), initial_guards(2)),
+        *Steps(2, 0.5, 0, guard).guarded(
+            0, np.array([1]), gain[1], np.zeros(1), 1, initial_guards(2)
+        ),
     )
     moved = Dgd(Dgd.Settings()).update(step, {})
     np.testing.assert_allclose(moved, [[-0.5, 0], [-0.5, pull]])

@@ -1,0 +1,44 @@
+"""The analog baseline: one sender at a time, on the same IQ chain."""
+
+import math
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.scheme.interface import Reading, Round
+from sdr_ncota.scheme.phase import PhaseNcota
+from sdr_ncota.scheme.shared import SharedRound
+
+
+class Orthogonal(PhaseNcota):
+    """It has our best codebook, so that a comparison shows what sending at once buys.
+
+    With one sender, a receiver can divide by the link's gain. So a far node counts as much as a
+    near one, until the noise guard finds its frame too noisy.
+    """
+
+    name, label = "orthogonal", "Orthogonal analog"
+    step_rule = replace(PhaseNcota.step_rule, consensus_share=0.7, equalised=True)
+
+    def senders(self, present: Index, round_index: int, shared: SharedRound) -> Index:
+        """In turn, with a stride that keeps nodes of like data apart."""
+        n = len(present)
+        stride = next(s for s in count(round(0.38 * n)) if math.gcd(s, n) == 1)
+        return present[[round_index * stride % n]]
+
+    def equalise(self, reading: Reading) -> Reading:
+        gain = np.maximum(reading.gains.mean(axis=1), 0.01 * reading.noise + 1e-30)[:, None]
+        energies, gains, noise = reading.energies / gain, reading.gains / gain, reading.noise
+        return replace(reading, energies=energies, gains=gains, noise=noise / gain[:, 0])
+
+    def expected(self, gains: Real, models: Real, round: Round) -> Real:
+        """Whatever its gain, the round's one link has a weight of 1."""
+        weights = np.zeros_like(gains)
+        weights[:, round.senders] = 1
+        return super().expected(weights, models, round)
+
+    def _trust(self, reading: Reading) -> Real:
+        """Once equalised, a weak frame shows as a noisy one."""
+        return 1 / (1 + reading.noise**2)

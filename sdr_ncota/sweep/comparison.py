@@ -1,0 +1,96 @@
+"""The grid and the table of `compare`: every scheme on one scenario, for the same airtime."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.scenario.files import ScenarioLike, load_scenario
+from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.catalogue import SCHEMES, scheme_label
+from sdr_ncota.scheme.interface import Scheme
+from sdr_ncota.simulation.network import Simulation
+from sdr_ncota.sweep.averages import Average, airtime_to
+from sdr_ncota.sweep.grid import Grid
+
+TABLE = "compare.csv"
+MOST_ROUNDS_OVER = 100
+"""A scheme whose rounds are far shorter stops at this many times the scenario's."""
+_ROWS = 1000
+
+
+def comparison_grid(
+    source: ScenarioLike,
+    settings: Mapping[str, object],
+    schemes: Sequence[str],
+    seeds: int,
+    warn: Callable[[str], None],
+) -> Grid:
+    """The airtime is that of the scenario's own scheme. With no ``schemes``, all that apply."""
+    base = load_scenario(source, settings)
+    grid = Grid.of(base, {}, {"scheme": list(schemes or SCHEMES.all())}, seeds)
+    airtime_s, points = base.rounds * _round_s(base, grid.seeds)[base.seed], []
+    most = min(MOST_ROUNDS_OVER * base.rounds, 10**9)
+    for point in grid.points:
+        try:
+            round_s = _round_s(point.scenario, grid.seeds)
+        except InputError as error:
+            if schemes:
+                raise
+            warn(f"{point.scenario.scheme} is left out: {error}")
+            continue
+        by_seed = {}
+        for seed, each_s in round_s.items():
+            rounds = min(max(round(airtime_s / each_s), 1), most)
+            # A scheme that has many more rounds may be done early, so it is measured more often.
+            every = base.metrics_every if rounds <= 2 * base.rounds else -(-rounds // _ROWS)
+            by_seed[seed] = {"rounds": rounds, "metrics_every": every}
+        points.append(replace(point, label=scheme_label(point.scenario.scheme), by_seed=by_seed))
+    return replace(grid, points=tuple(points))
+
+
+def _round_s(scenario: Scenario, seeds: range) -> dict[int, float]:
+    """A schedule's airtime depends on the links, and so on the seed."""
+    setup = Setup.of(scenario)
+    if isinstance(setup.scheme, Scheme):
+        return dict.fromkeys(seeds, setup.baseband.frame_s)
+    seeded = {seed: scenario.model_copy(update={"seed": seed}) for seed in seeds}
+    return {s: Simulation(replace(setup, scenario=each)).round_s for s, each in seeded.items()}
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One scheme's row. Each triple is the median, the best and the worst of its runs."""
+
+    label: str
+    runs: int
+    airtime_s: float
+    error: tuple[float, ...]
+    airtime_to_s: tuple[float, ...]
+    """Infinite for a run that did not end at the error asked for."""
+
+
+def standings(averages: Sequence[Average], error: float) -> tuple[str, list[Standing]]:
+    """The metric, which is the first that the problem supplies, and the rows."""
+    metrics = "normalized_error", "test_error", "training_loss", "consensus_error"
+    known = (m for m in metrics if any(np.isfinite(each.mean[m][-1]) for each in averages))
+    metric, rows = next(known, metrics[0]), []
+    for each in averages:
+        runs = [np.array([r.column("airtime_s"), r.column(metric)], float) for r in each.records]
+        times = [airtime_to(error, *run) for run in runs]
+        rows.append(
+            Standing(
+                each.point.label,
+                len(runs),
+                float(np.median([run[0, -1] for run in runs])),
+                _spread([run[1, -1] for run in runs]),
+                _spread([np.inf if time is None else time for time in times]),
+            )
+        )
+    return metric, rows
+
+
+def _spread(values: Sequence[float]) -> tuple[float, ...]:
+    return float(np.median(values)), float(np.min(values)), float(np.max(values))

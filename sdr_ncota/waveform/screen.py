@@ -57,10 +57,7 @@ class Screen:
     def faults(
         self, rows: Index, iq: IQ, spectra: Sequence[IQ], corrections: Corrections
     ) -> dict[int, CaptureFault]:
-        """By row, the first fault in each ``iq[rows, buffers, samples]`` of the latest frame.
-
-        Where sounding saw no noise, as on a coarse converter, a good capture can be silent too.
-        """
+        """By row, the first fault in each ``iq[rows, buffers, samples]`` of the latest frame."""
         found: dict[int, CaptureFault] = {}
         noise, aired = corrections.noise_floor / self._floor_of_unit_noise, list(self._aired)
         for buffer in range(buffers := self._waveform.buffers):
@@ -69,7 +66,7 @@ class Screen:
             for row in np.flatnonzero(holed):
                 holed[row] = self._has_hole(samples[row], noise[row])
             tests: list[tuple[CaptureFault, Mask]] = [
-                ("silent", (still | (level < _SILENT * noise)) & (noise > 0)),
+                ("silent", still | (level < _SILENT * noise)),
                 ("gapped", holed),
                 ("stale", (checksums == self._checksums[rows]) & (noise > 0)),
             ]

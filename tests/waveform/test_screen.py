@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.bad_captures import FAULTY, jammer, outcomes
-from sdr_ncota import load_scenario, measure_bias, simulate
+from sdr_ncota import load_result, load_scenario, measure_bias, simulate
+from sdr_ncota.cli import display
 from sdr_ncota.experiment import watch
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
@@ -93,3 +94,10 @@ def test_it_can_be_turned_off_and_the_paper_as_printed_has_it_off():
     assert total(simulate(small_paper(silent))) > 10
     assert total(simulate(small_paper(silent | OFF))) == 0
     assert total(simulate(small_paper(silent | {"optimizer.profile": "paper"}))) == 0
+
+
+def test_the_counts_are_stored_and_shown(tmp_path, capsys):
+    result = simulate(small_paper({"impairments.silent_probability": 0.2}))
+    result.save(tmp_path)
+    display.report([load_result(tmp_path)], tmp_path)
+    assert f"warning: Captures skipped: {total(result)} silent; node-" in capsys.readouterr().err

@@ -34,7 +34,7 @@ class Figures:
     """Against the signal, as is the next. NaN also where it is lost in the noise."""
     carrier_leak: Real
     rx_imbalance: Real
-    """``[nodes, 2]``: dB and degrees."""
+    """``[nodes, 2]``: dB and degrees, or 0 where it is lost in the noise."""
     linewidth_hz: float
     """The mean of one oscillator's."""
     start_spread_samples: float
@@ -73,9 +73,7 @@ class Figures:
             _each_node(trials.jammed, n, lambda quiet: quiet.level, np.mean) - level,
             np.array([_above_floor(own, lambda tone: tone.tx_image) for own in sent]),
             np.array([_above_floor(own, lambda tone: tone.carrier_leak) for own in sent]),
-            np.array(
-                [[_median([r.rx_imbalance[k] for r in own]) for k in (0, 1)] for own in heard]
-            ),
+            np.array([_imbalance(own) for own in heard]),
             _median([tone.linewidth_hz for own in heard for tone in own]) / 2,
             _median([_arc([comb.start_samples for comb in link], samples) for link in links]),
             _taps(links),
@@ -117,6 +115,20 @@ def _above_floor(tones: Sequence[ToneReading], value: Callable[[ToneReading], fl
     weights /= weights.sum()
     mean = float(weights @ [value(tone) for tone in tones])
     return mean if mean > _SIGMAS * np.linalg.norm(weights * floors) else np.nan
+
+
+def image_ratio(gain_db: float, phase_deg: float) -> float:
+    """The image's power against the signal's, for this imbalance of Q against I."""
+    z = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
+    return float(abs(1 - z) ** 2 / abs(1 + z) ** 2)
+
+
+def _imbalance(tones: Sequence[ToneReading]) -> tuple[float, float]:
+    gain_db, phase_deg = (_median([tone.rx_imbalance[k] for tone in tones]) for k in (0, 1))
+    # Noise alone gives an image of about the floor, over the number of tones.
+    of_noise = _median([tone.floor for tone in tones]) / max(len(tones), 1)
+    lost = bool(tones) and image_ratio(gain_db, phase_deg) < 2 * _SIGMAS * of_noise
+    return (0.0, 0.0) if lost else (gain_db, phase_deg)
 
 
 def _arc(starts: Sequence[int], samples: int) -> float:

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from sdr_ncota.bench.doctor.figures import Figures
+from sdr_ncota.bench.doctor.figures import Figures, image_ratio
 from sdr_ncota.channel.settings import ChannelSettings, ImpairmentSettings
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.settings import Section
 from sdr_ncota.experiment.setup import Setup
 
 _ALIGNED_SAMPLES = 2
-_NEPERS_PER_DB = math.log(10) / 20
 
 
 def measured_tables(
@@ -74,12 +73,6 @@ def _impairments(setup: Setup, figures: Figures, burst_period_s: float) -> dict[
     }
     known = {key: _short(np.array(level)) for key, level in levels.items() if math.isfinite(level)}
     return _within_limits(known | {"converter_bits": figures.bits}, ImpairmentSettings)
-
-
-def image_ratio(gain_db: float, phase_deg: float) -> float:
-    """The image's power against the signal's, for this imbalance of Q against I."""
-    z = np.exp(gain_db * _NEPERS_PER_DB + 1j * np.radians(phase_deg))
-    return float(abs(1 - z) ** 2 / abs(1 + z) ** 2)
 
 
 def _level(squares: Real) -> float:

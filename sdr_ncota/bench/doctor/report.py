@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from sdr_ncota.bench.doctor.examination import Examination
-from sdr_ncota.bench.doctor.figures import Figures
-from sdr_ncota.bench.doctor.prediction import image_ratio, measured_tables
+from sdr_ncota.bench.doctor.figures import Figures, image_ratio
+from sdr_ncota.bench.doctor.prediction import measured_tables
 from sdr_ncota.bench.versions import versions
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.scenario.files import load_scenario, to_tables, to_toml

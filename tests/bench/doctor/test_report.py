@@ -5,7 +5,7 @@ import pytest
 
 from sdr_ncota import load_scenario, measure_bias
 from sdr_ncota.bench.doctor.examination import Examination
-from sdr_ncota.bench.doctor.prediction import image_ratio
+from sdr_ncota.bench.doctor.figures import image_ratio
 from sdr_ncota.bench.doctor.report import build_report, predicted_scenario
 from sdr_ncota.bench.doctor.trials import Trials
 from sdr_ncota.bench.node.checkup import Checkup
@@ -157,10 +157,10 @@ def test_ideal_radios_on_one_clock_show_no_fault_but_their_fading():
     impairments = report["measured"]["impairments"]
     assert report["measured"]["channel"]["fading"] == "rayleigh"
     assert report["measured"]["channel"]["taps"] == [1]
-    assert impairments["iq_gain_db"] < 0.01 and impairments["dc_offset"] < 1e-6
+    assert impairments["iq_gain_db"] == 0 and impairments["dc_offset"] < 1e-6
     for key in ("oscillator_ppm", "linewidth_hz", "start_spread_s", "converter_bits"):
         assert impairments[key] == 0, key
-    assert np.isnan(column(report, "tx_image_dbc")).all()
+    assert np.isnan([column(report, f"{side}_image_dbc") for side in ("tx", "rx")]).all()
 
 
 def test_lost_buffers_and_the_jammers_links_are_measured_and_predict_the_estimates_noise():

@@ -1,7 +1,7 @@
 """A PyTorch model of your own: a network that names the modulation of 64 noisy symbols.
 
 sdr-ncota launch pluto-bench --emulate pluto --plugin own_problem.py \
-    --set task.kind=modulations --set network.nodes=3 --rounds 300
+    --set task.kind=modulations --set network.nodes=3 --set scheme=phase-ncota --rounds 300
 """
 
 import numpy as np

@@ -118,5 +118,6 @@ def _cause(
         )
     return (
         "each node's steps pull it toward its own data faster than the nodes agree; run more "
-        "rounds, lower optimizer.learning_step, or deal the data more evenly"
+        "rounds, lower optimizer.learning_step, deal the data more evenly, or send more of a large "
+        "model each round"
     )

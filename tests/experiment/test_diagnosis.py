@@ -23,6 +23,7 @@ def test_unscaled_features_are_blamed_and_a_sound_run_says_nothing(tmp_path, cap
 
 def test_noise_is_blamed_under_a_jammer():
     jammed = {"jammer.kind": "gaussian", "optimizer.radius": 300}
+    jammed["optimizer.noise_guard"] = False
     said = diagnosis(small_bench(jammed | {"rounds": 100, "network.nodes": 2}))
     assert "noise, which grows with the radius of 300 and the jammer" in said
 

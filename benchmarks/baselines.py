@@ -20,7 +20,7 @@ from sdr_ncota.scenario.files import to_toml
 from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.simulation.network import Simulation
 
-NODES = (2, 5, 20, 60, 200)
+NODES = (2, 5, 20, 200)
 SCHEMES = ("ir-ncota", "phase-ncota", "orthogonal", "digital")
 JAMMERS = {"none": "Quiet", "gaussian": "Under a 0 dB jammer"}
 ERROR, MOST_ROUNDS = 0.1, 5000
@@ -28,7 +28,10 @@ FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "comparison.png"
 
 
 def airtime_s(settings: dict, seed: int) -> float:
-    """When the error first falls to `ERROR`. Infinite if that takes over `MOST_ROUNDS`."""
+    """When the error first falls to `ERROR`. Infinite if that takes over `MOST_ROUNDS`.
+
+    A run that is still above 0.5 after a quarter of those is given up.
+    """
     scenario = load_scenario("paper", {"optimizer.profile": "tuned", "seed": seed, **settings})
     path = FOLDER / f"{hashlib.sha256(to_toml(scenario).encode()).hexdigest()[:16]}.airtime"
     if not path.exists():
@@ -45,18 +48,21 @@ def _race(setup: Setup) -> float:
     while simulation.round_index < MOST_ROUNDS:
         for _ in range(10):
             simulation.step()
-        if np.sum((simulation.models - best) ** 2, axis=1).mean() <= ERROR * best @ best:
+        error = np.sum((simulation.models - best) ** 2, axis=1).mean() / (best @ best)
+        if error > 0.5 and simulation.round_index >= MOST_ROUNDS / 4:
+            break
+        if error <= ERROR:
             return simulation.round_index * simulation.round_s
     return math.inf
 
 
 def tune() -> None:
     """One key at a time from the defaults, on other seeds than the figure's."""
-    digital = {"bits": (2,), "share": (0.1, 0.5), "reach": (0.03, 0.3), "outage": (0.3, 0.7)}
+    digital = {"bits": (2,), "share": (0.1, 0.5), "reach": (0.1, 0.4), "outage": (0.2, 0.6)}
     trials = {
         "digital": {f"schemes.digital.{key}": values for key, values in digital.items()}
-        | {"optimizer.consensus_share": (0.4, 1.2)},
-        "orthogonal": {"optimizer.consensus_share": (0.4, 1.0)},
+        | {"optimizer.consensus_share": (0.5, 0.8)},
+        "orthogonal": {"optimizer.consensus_share": (0.2, 0.7, 1.0)},
     }
     cases = [(nodes, jammer) for nodes in (5, 40) for jammer in JAMMERS]
     row("Scheme", "Changed", *cases)

@@ -5,6 +5,7 @@ python -m benchmarks.bias_table
 
 from sdr_ncota import load_scenario, measure_bias
 
+UNDEFENDED = {"waveform.discount": False, "optimizer.skip_bad_captures": False}
 ALREADY_ON = {"jammer.start": "always"}
 ROWS = [
     ({}, 1000),
@@ -24,7 +25,7 @@ ROWS = [
 if __name__ == "__main__":
     print("| Settings | Trials | Bias | Standard error | Excess | Largest z |\n" + "|---" * 6 + "|")
     for settings, trials in ROWS:
-        bias = measure_bias(load_scenario("pluto-bench", settings), trials=trials)
+        bias = measure_bias(load_scenario("pluto-bench", UNDEFENDED | settings), trials=trials)
         shown = " ".join(f"{key}={value}" for key, value in settings.items())
         shares = (bias.relative_bias, bias.relative_stderr, bias.excess_bias)
         cells = [shown, str(trials), *(f"{share:.1%}" for share in shares), f"{bias.max_z:.1f}"]

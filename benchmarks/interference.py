@@ -57,6 +57,9 @@ def bias() -> None:
     older = ("none", "gaussian", "tone", "pulsed", "first-sample", "replay", "adaptive", "evasive")
     for name, jammer in jammers(*older).items():
         cells = []
+        if name in ("replay", "adaptive", "evasive"):
+            # They look like senders, and at 0 dB would take over four times the trials.
+            name, jammer = f"{name}, −6 dB", jammer | {"jammer.relative_power_db": -6}
         for scheme in SCHEMES:
             scenario = load_scenario("pluto-bench", BENCH | {"scheme": scheme} | jammer)
             # A short run on another seed says how many trials bring the standard error to 2.7%.
@@ -71,8 +74,8 @@ def bias() -> None:
 def figure() -> None:
     drawn, axes = panels(1, 2)
     for (scheme, label), panel in zip(SCHEMES.items(), axes, strict=True):
-        for index, (name, jammer) in enumerate(jammers("gaussian").items()):
-            settings = BENCH | {"scheme": scheme} | jammer
+        for index, (name, jammer) in enumerate(list(jammers("gaussian").items())[:-2]):
+            settings = BENCH | {"scheme": scheme, "rounds": 500} | jammer
             found = [
                 errors("pluto-bench", settings | {"jammer.relative_power_db": power_db}, [0])[0]
                 for power_db in POWERS_DB
@@ -81,7 +84,7 @@ def figure() -> None:
             panel.plot(POWERS_DB, found, marker="o", markersize=3, label=name, **line(index))
         panel.axhline(1, color="0.35", linewidth=1)
         panel.set(title=label, xlabel="Interferer's mean power (dB)", ylabel="Normalized error")
-        panel.set(yscale="log", ylim=(0.02, 2), xticks=POWERS_DB)
+        panel.set(yscale="log", ylim=(0.08, 2), xticks=POWERS_DB)
     drawn.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     FIGURE.write_bytes(png(drawn))
 

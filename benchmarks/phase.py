@@ -15,7 +15,7 @@ from sdr_ncota import consensus, load_result, load_scenario, simulate
 PHASE, JAMMED = {"scheme": "phase-ncota"}, {"jammer.kind": "gaussian"}
 PHASES_STEPS = {"optimizer.consensus_share": 0.4, "optimizer.consensus_power": 0}
 PAPERS_STEPS = {"optimizer.consensus_share": 0.2, "optimizer.consensus_power": 0.75}
-IR_NCOTAS_BEST = {"optimizer.consensus_share": 0.2, "optimizer.consensus_power": 0.75}
+PAIR = JAMMED | {"network.nodes": 2, "rounds": 1000}
 
 
 def benches() -> None:
@@ -28,33 +28,44 @@ def benches() -> None:
 
 
 def paper() -> None:
-    row("Scheme", "After 4000 rounds", "Their airtime", "At IR-NCOTA's airtime")
-    airtime_s = None
-    for scheme in ("ir-ncota", "phase-ncota"):
-        settings = {"scheme": scheme, "optimizer.profile": "tuned", "rounds": 4000}
-        runs = [run("paper", settings, seed) for seed in SEEDS]
-        airtime_s = airtime_s or runs[0]["airtime_s"][-1]
-        equal = [np.interp(airtime_s, r["airtime_s"], r["normalized_error"]) for r in runs]
-        row(
-            scheme,
-            cell(errors("paper", settings)),
-            f"{runs[0]['airtime_s'][-1]:.2f} s",
-            cell(equal),
-        )
+    settings = PHASE | {"optimizer.profile": "tuned", "rounds": 4000}
+    runs = [run("paper", settings, seed) for seed in SEEDS]
+    airtime_s = 4000 * 182.2e-6
+    equal = [np.interp(airtime_s, r["airtime_s"], r["normalized_error"]) for r in runs]
+    row("After 4000 rounds", "Their airtime", "After the airtime of 4000 of IR-NCOTA's")
+    row(cell(errors("paper", settings)), f"{runs[0]['airtime_s'][-1]:.2f} s", cell(equal))
+
+
+def best_steps() -> dict:
+    """IR-NCOTA's, with shared roles and the noise guard, on a seed that is not reported."""
+    trials = [
+        {"optimizer.consensus_share": share, "optimizer.consensus_power": power}
+        | {"optimizer.learning_step": step}
+        for share, power, step in [
+            (0.2, 0.75, 1),
+            (0.2, 0.75, 2),
+            (0.05, 0.75, 1),
+            (0.02, 0, 1),
+            (0.02, 0.75, 1),
+        ]
+    ]
+    shared = PAIR | {"network.roles": "shared"}
+    return min(trials, key=lambda steps: errors("pluto-bench", shared | steps, [100])[0])
 
 
 def changes() -> None:
+    print("IR-NCOTA's best steps:", best := best_steps())
     row("Codebook", "Roles", "Steps", "Error")
     for scheme, roles, name, steps in [
         ("ir-ncota", "private", "the paper's", {"optimizer.noise_guard": False}),
         ("ir-ncota", "shared", "the paper's", {"optimizer.noise_guard": False}),
-        ("ir-ncota", "shared", "its best", IR_NCOTAS_BEST),
+        ("ir-ncota", "shared", "its best", best),
         ("phase-ncota", "shared", "the paper's", PAPERS_STEPS | {"optimizer.noise_guard": False}),
         ("phase-ncota", "private", "its own", {}),
         ("phase-ncota", "auto", "its own", {}),
     ]:
-        settings = {"scheme": scheme, "network.roles": roles, "network.nodes": 3, **steps}
-        row(scheme, roles, name, cell(errors("pluto-bench", JAMMED | settings)))
+        settings = {"scheme": scheme, "network.roles": roles, **PAIR, **steps}
+        row(scheme, roles, name, cell(errors("pluto-bench", settings)))
 
 
 def averaging() -> None:

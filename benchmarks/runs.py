@@ -1,8 +1,12 @@
-"""Runs for the learning figures. Each is kept in results/benchmarks, so a long table resumes."""
+"""Runs for the learning figures. Each is kept in results/benchmarks, so a long table resumes.
+
+Empty that folder after changing the code. The variable SEEDS sets how many seeds a median is over.
+"""
 
 import hashlib
 import json
 import logging
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -12,7 +16,7 @@ from sdr_ncota import BenchError, load_scenario, simulate
 from sdr_ncota.scenario.files import to_toml
 
 FOLDER = Path("results", "benchmarks")
-SEEDS = range(5)
+SEEDS = range(int(os.environ.get("SEEDS", "5")))
 """Those reported. All tuning used seeds from 100."""
 
 logging.disable(logging.WARNING)

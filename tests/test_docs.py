@@ -16,7 +16,7 @@ from sdr_ncota.experiment.setup import Setup
 from tests.support import run_script
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("[hln]*/README.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("[hln]*/README.md")]
 
 
 def blocks(page, language):
@@ -25,7 +25,7 @@ def blocks(page, language):
 
 def test_the_readmes_commands_run(tmp_path):
     (script,) = (block for block in blocks("README.md", "sh") if not block.startswith("make"))
-    assert "Results are in results/pair" in run_script(["bash", "-ec", script], tmp_path)
+    assert "Results are in results/desk" in run_script(["bash", "-ec", script], tmp_path)
 
 
 def test_the_readmes_problem_is_learned(tmp_path):

@@ -102,9 +102,8 @@ class LoopbackChannel:
 
     def noise_gains(self) -> Real:
         """``[nodes]``: the Λ at which a sender is as strong as the noise. Also for yardsticks."""
-        return np.square(
-            self._gains[1, : self.nodes] * (self._noise_rms / self._frame_rms), dtype=float
-        )
+        amplitudes = self._gains[1, : self.nodes] * (self._noise_rms / self._frame_rms)
+        return np.asarray(amplitudes, float) ** 2
 
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""

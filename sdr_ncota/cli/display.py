@@ -54,7 +54,13 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> Table:
     """The first column is left-aligned, and the rest right."""
-    made = Table(box=box.SIMPLE_HEAD, title=title, title_justify="left", pad_edge=False)
+    made = Table(
+        box=box.SIMPLE_HEAD,
+        title=title,
+        title_justify="left",
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for index, header in enumerate(headers):
         made.add_column(header, justify="right" if index else "left", overflow="fold")
     for row in rows:

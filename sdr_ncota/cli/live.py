@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from rich.console import Group
 from rich.live import Live
 from rich.table import Table
 
@@ -59,7 +60,8 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
             live.start()
         recent.append((time.monotonic(), rounds))
         rate = (rounds - recent[0][1]) / max(recent[-1][0] - recent[0][0], 1e-3)
-        live.update(_table(network, rounds, rate), refresh=display.status.is_terminal)
+        tables = Group(_table(network, rounds, rate), *_scheme_table(network))
+        live.update(tables, refresh=display.status.is_terminal)
 
     try:
         yield show
@@ -73,7 +75,6 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
 def _table(network: "Network", rounds: int, rate: float) -> Table:
     offsets_hz = network.calibrator.corrections.offset_hz
     skipped = network.watch.skips.counts.sum(axis=1)
-    reported = network.setup.scheme.reported
     rows = [
         [
             member.name,
@@ -84,13 +85,20 @@ def _table(network: "Network", rounds: int, rate: float) -> Table:
             f"{member.discounted:.0%}",
             str(member.missed),
             str(skipped[member.index]) if member.index < len(skipped) else "-",
-            *(
-                f"{member.reports[name]:.3g}" if name in member.reports else "-"
-                for name in reported
-            ),
         ]
         for member in network.roster.members
     ]
     title = f"Round {rounds} of {network.setup.scenario.rounds}, {rate:.1f} rounds/s"
-    title += "".join(f", {name} {value:.3g}" for name, value in network.scalars.items())
-    return display.table([*_HEADERS, *reported], rows, title)
+    return display.table(_HEADERS, rows, title)
+
+
+def _scheme_table(network: "Network") -> Iterator[Table | str]:
+    """What the scheme shares and each node reports, if anything."""
+    if shared := ", ".join(f"{name} {value:.3g}" for name, value in network.scalars.items()):
+        yield f"The scheme shares {shared}"
+    if names := network.setup.scheme.reported:
+        rows = [
+            [node.name, *(f"{node.reports[n]:.3g}" if n in node.reports else "-" for n in names)]
+            for node in network.nodes
+        ]
+        yield display.table(["node", *names], rows)

@@ -40,7 +40,9 @@ def diagnose(
     models = models[~np.isnan(models[:, 0])].astype(float)
     if not run.rounds or not len(models):
         return []
-    stalled, apart = _no_better(rows[0], rows[-1]), _apart(rows, models, problem)
+    stalled = _no_better(rows[0], rows[-1])
+    # Nodes always drift apart at first, so that says nothing of a short run.
+    apart = _apart(rows, models, problem) if run.rounds >= _FEW_ROUNDS else ""
     if not stalled and not apart:
         return []
     cause = _cause(rows[0], optimum, models, problem, run, bool(stalled))

@@ -33,7 +33,7 @@ class StepRule:
     decays: bool = True
     """η falls with δ = (4/5)·μ·η₀. Otherwise it is constant."""
     equalised: bool = False
-    """Its estimate is divided by the gain already, so γ₀ is `consensus_share` itself."""
+    """Its estimate's weights sum to about 1, so γ₀ is `consensus_share` itself."""
     follows_paper: bool = True
     """It takes the paper's γ₀ on the paper's deployment, and profile `paper` at its word."""
 

@@ -79,7 +79,7 @@ def with_pieces(scenario: Scenario) -> Scenario:
         if not isinstance(keys, dict):
             raise InputError(f"{where} is a section: set one of its keys, as in {where}.KEY")
         _require_known(keys, [piece], where)
-        schemes[name] = settings_of(piece, keys, where).model_dump(mode="json")
+        schemes[name] = _spelt(settings_of(piece, keys, where))
     further = [_filled(j, INTERFERERS, f"jammers.{n}") for n, j in enumerate(scenario.jammers)]
     return scenario.model_copy(
         update={
@@ -97,8 +97,14 @@ def _filled(section: _Section, registry: Registry[Any], where: str) -> _Section:
     keys, declared = dict(section), type(section).model_fields
     piece = registry[keys["kind"]]
     _require_known(section.model_extra or {}, registry.all().values(), where)
-    own = settings_of(piece, keys, where).model_dump(mode="json")
+    own = _spelt(settings_of(piece, keys, where))
     return section.model_copy(update={key: own[key] for key in own if key not in declared})
+
+
+def _spelt(settings: Settings) -> dict[str, object]:
+    """As a file holds them, so that a scenario equals itself when read without its pieces."""
+    values = settings.model_dump(mode="json")
+    return {key: "auto" if value is None else value for key, value in values.items()}
 
 
 def _require_known(keys: Mapping[str, object], pieces: Iterable[type[Piece]], where: str) -> None:

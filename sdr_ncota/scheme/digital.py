@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field
 
 from sdr_ncota.common import settings as keys
-from sdr_ncota.common.arrays import Real, State
+from sdr_ncota.common.arrays import Mask, Real, State
 from sdr_ncota.optimizer.steps import StepRule
 from sdr_ncota.scheme.interface import Estimate, Round, Terms, disagreement
 from sdr_ncota.scheme.links import Links, LinkScheme
@@ -30,9 +30,9 @@ class DigitalSettings(keys.Settings):
     """For each coordinate that is sent."""
     share: keys.Number = Field(default=0.25, gt=0, le=1)
     """Of the coordinates, in each round. They take turns."""
-    reach: keys.Number = Field(default=0.1, gt=0, le=1)
+    reach: keys.Number = Field(default=0.2, gt=0, le=1)
     """The share of the other nodes, best links first, that each broadcast's rate is chosen for."""
-    outage: keys.Number = Field(default=0.5, ge=1e-9, le=0.9)
+    outage: keys.Number = Field(default=0.4, ge=1e-9, le=0.9)
     """With fading, the chance that the weakest of those misses a broadcast."""
 
 
@@ -61,6 +61,12 @@ def delivery(threshold: Real, links: Links) -> Real:
     )
 
 
+def metropolis(working: Mask) -> Real:
+    """W_ij = 1/(1 + the larger degree) on the links that work. They are symmetric."""
+    degrees = working.sum(axis=1, dtype=np.float32)
+    return np.asarray(working / (1 + np.maximum.outer(degrees, degrees)))
+
+
 @dataclass(frozen=True)
 class Schedule:
     """Each node has a slot of its own, at a rate of its own."""
@@ -68,8 +74,6 @@ class Schedule:
     bits_a_sample: Real
     delivered: Real
     """The chance that a link works both ways in a round, which it must to be used."""
-    weights: Real
-    """Metropolis weights, which are symmetric and sum to under 1."""
 
     @classmethod
     def plan(cls, links: Links, reach: float, outage: float) -> Self:
@@ -90,17 +94,13 @@ class Schedule:
             works = np.all(~served | (delivery(np.exp(middle), links) >= 1 - outage), axis=0)
             low, high = np.where(works, middle, low), np.where(works, high, middle)
         one_way = delivery(np.exp(low), links)
-        delivered = one_way * one_way.T
-        # A link that seldom works takes up as little of a node's weight.
-        degrees = delivered.sum(axis=1)
-        weights = (delivered > 0) / (1 + np.maximum.outer(degrees, degrees))
-        return cls(np.log1p(np.exp(low)) / math.log(2), delivered, weights.astype(np.float32))
+        return cls(np.log1p(np.exp(low)) / math.log(2), one_way * one_way.T)
 
 
 class Digital(LinkScheme):
     name, label, Settings = "digital", "Digital", DigitalSettings
     bounded = False
-    step_rule = StepRule(0.8, consensus_power=0, pull=0.1, follows_paper=False)
+    step_rule = StepRule(1.0, consensus_power=0, pull=0.1, equalised=True, follows_paper=False)
 
     def __init__(self, settings: DigitalSettings, terms: Terms) -> None:
         super().__init__(settings, terms)
@@ -117,16 +117,14 @@ class Digital(LinkScheme):
         return float(np.sum(bits / self.schedule(links).bits_a_sample)) / links.sample_rate_hz
 
     def weights(self, links: Links) -> Real:
-        return np.asarray(self.schedule(links).weights * self.schedule(links).delivered)
+        return metropolis(self.schedule(links).delivered > 0)
 
     def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
         schedule, copies, n = self.schedule(links), round.state["copies"], len(models)
         sent = (round.index * self._sent + np.arange(self._sent)) % models.shape[1]
         copies[:, sent] += quantise(models[:, sent] - copies[:, sent], self.settings.bits)
-        weights = schedule.weights
-        if links.fades:
-            luck = np.triu(round.shared.uniform("outage", n * n).reshape(n, n))
-            weights = weights * (luck + luck.T < schedule.delivered)
+        luck = np.triu(round.shared.uniform("outage", n * n).reshape(n, n))
+        weights = metropolis(luck + luck.T < schedule.delivered)
         found = np.zeros_like(models)
         found[:, sent] = disagreement(weights, copies[:, sent])
         return Estimate(found, weights.sum(axis=1))

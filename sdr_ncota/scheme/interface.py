@@ -86,6 +86,8 @@ class Reading:
     """``[nodes, 1]``: one symbol's energy on quiet air, as measured before the run."""
     noise: Real
     """``[nodes]``: M times the rms error of a symbol's energy, as this frame's pilot shows it."""
+    interference: Real
+    """The same without the beats between senders, so about 0 on quiet air."""
     discounted: Real
     """``[nodes]``: the share of the frame that the waveform set aside. It is not divided."""
 

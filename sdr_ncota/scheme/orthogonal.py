@@ -20,7 +20,7 @@ class Orthogonal(PhaseNcota):
     """
 
     name, label = "orthogonal", "Orthogonal analog"
-    step_rule = replace(PhaseNcota.step_rule, consensus_share=0.7, equalised=True)
+    step_rule = replace(PhaseNcota.step_rule, equalised=True)
 
     def senders(self, present: Index, round_index: int, shared: SharedRound) -> Index:
         """In turn, with a stride that keeps nodes of like data apart."""
@@ -30,8 +30,9 @@ class Orthogonal(PhaseNcota):
 
     def equalise(self, reading: Reading) -> Reading:
         gain = np.maximum(reading.gains.mean(axis=1), 0.01 * reading.noise + 1e-30)[:, None]
-        energies, gains, noise = reading.energies / gain, reading.gains / gain, reading.noise
-        return replace(reading, energies=energies, gains=gains, noise=noise / gain[:, 0])
+        levels = (each / gain for each in (reading.energies, reading.gains, reading.noise_floor))
+        noises = (each / gain[:, 0] for each in (reading.noise, reading.interference))
+        return Reading(*[*levels, *noises, reading.discounted])
 
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
         """Whatever its gain, the round's one link has a weight of 1."""

@@ -65,7 +65,7 @@ class Point:
     values: tuple[object, ...]
     """As the scenario holds them: 2.4e9 for "2.4 GHz"."""
     scenario: Scenario
-    by_seed: Mapping[int, Mapping[str, object]] = field(default_factory=dict)
+    by_seed: Mapping[int, Mapping[str, object]] = field(default_factory=dict, hash=False)
     """Top-level keys that differ from seed to seed."""
 
 

@@ -90,7 +90,9 @@ class Baseband:
         estimate = self.scheme.estimate(equalised, np.asarray(models, np.float32), round)
         self._require("disagreement", estimate.disagreement, *models.shape)
         self._require("gain", estimate.gain, len(models))
-        return Received(estimate, reading, equalised.noise, count_clipped(iq), spectra)
+        # The paper's steps already allow for the noise that the senders make themselves.
+        noise = equalised.interference if self.scheme.step_rule.noise_in_ball else equalised.noise
+        return Received(estimate, reading, noise, count_clipped(iq), spectra)
 
     def _require(self, what: str, values: Real, *shape: int) -> None:
         if np.shape(values) != shape:

@@ -67,7 +67,7 @@ class Direct:
             heard = power(received, scale / self.rms**2).mean(axis=1)
             noise = np.sqrt(np.maximum(heard**2 - np.maximum(gains[:, 0], 0) ** 2, 0))
         floor = scale * corrections.noise_floor[:, None].astype(np.float32)
-        return Reading(energies, gains, floor, noise, np.zeros(len(iq)))
+        return Reading(energies, gains, floor, noise, noise, np.zeros(len(iq)))
 
     def noise_floor(self, iq: IQ) -> Real:
         floor: Real = power(iq, 1 / _PEAK**2).mean(axis=-1)

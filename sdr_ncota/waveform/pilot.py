@@ -20,8 +20,12 @@ def correlate_pilot(received: Complex, pilot: Complex) -> Real:
     return np.asarray((coherent - energy) / (n * (n - 1)))
 
 
-def correlate_pilot_energies(energies: Real, powers: Real, weights: Real) -> tuple[Real, Real]:
+def correlate_pilot_energies(
+    energies: Real, powers: Real, weights: Real
+) -> tuple[Real, Real, Real]:
     """Each subband's Λ̂ = Σ w·u·e / Σ w·u², and the rms of what those leave unexplained.
+
+    That rms is over all the slots, and then over those that are off, where senders add none.
 
     ``energies`` e and ``weights`` w are ``[nodes, subbands, slots]``, and u is the sent ``powers``
     less their mean. It sums to zero, so interference again has zero mean, and no timing is needed.
@@ -29,7 +33,7 @@ def correlate_pilot_energies(energies: Real, powers: Real, weights: Real) -> tup
 
     >>> on = np.array([[2.0, 0, 0, 2]])
     >>> correlate_pilot_energies(3 * on[None] + 5, on, np.ones((1, 1, 4)))
-    (array([[3.]]), array([0.]))
+    (array([[3.]]), array([0.]), array([0.]))
     """
     total = np.maximum(weights.sum(axis=-1), 1e-12)
     u, e = (x - (np.vecdot(weights, x) / total)[..., None] for x in (powers, energies))
@@ -37,6 +41,7 @@ def correlate_pilot_energies(energies: Real, powers: Real, weights: Real) -> tup
     whole = along.sum(axis=-1, keepdims=True) / np.maximum(worth.sum(axis=-1, keepdims=True), 1e-12)
     lacking = np.maximum(2 - total, 0)
     gains = (along + lacking * whole) / np.maximum(worth + lacking, 1e-12)
-    errors = weights * (e - gains[..., None] * u)
     mean_weight = total.mean(axis=-1) / powers.shape[-1]
-    return gains, np.sqrt(np.mean(errors**2, axis=(1, 2))) / mean_weight
+    squares, off = (weights * (e - gains[..., None] * u)) ** 2, powers < 0.5
+    of_off = (squares * off).sum(axis=(1, 2)) / max(off.sum(), 1)
+    return gains, np.sqrt(squares.mean(axis=(1, 2))) / mean_weight, np.sqrt(of_off) / mean_weight

@@ -48,6 +48,7 @@ class _Weighed(NamedTuple):
     energies: Real
     gains: Real
     noise: Real
+    interference: Real
     kept: Real
     lines: Mask
 
@@ -113,7 +114,7 @@ class Slotted:
         by_slot = scale * self.slot_energies(iq, offsets_hz, spectra).reshape(len(iq), -1)
         if not self.plan.pilot_cells:
             energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
-            return Reading(energies, energies[:, :0], floor, *np.zeros((2, len(iq)), np.float32))
+            return Reading(energies, energies[:, :0], floor, *np.zeros((3, len(iq)), np.float32))
         clear: Real = np.ones((len(iq), len(layout.fair)), np.float32)
         for node, tones in enumerate(corrections.tones_hz):
             if tones:
@@ -130,7 +131,9 @@ class Slotted:
                 for ours, theirs in zip(found, other, strict=True):
                     ours[node] = theirs[0]
         watched[:] = np.where(found.lines, discount.SUSPECT_FRAMES, np.maximum(watched - 1, 0))
-        return Reading(found.energies, found.gains, floor, found.noise, 1 - found.kept)
+        return Reading(
+            found.energies, found.gains, floor, found.noise, found.interference, 1 - found.kept
+        )
 
     def _read(self, by_slot: Real, clear: Real, suspect: Mask, layout: Layout) -> _Weighed:
         """``clear`` marks the cells under no tone that sounding found."""
@@ -144,7 +147,7 @@ class Slotted:
             weights *= clear
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
         pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
-        gains, noise = correlate_pilot_energies(pilot, layout.pilot, weights.take(lit, axis=1))
+        gains, *noises = correlate_pilot_energies(pilot, layout.pilot, weights.take(lit, axis=1))
         # Under the shuffle every group is as likely to be hit as any other, so scaling the weights
         # to a mean of 1 leaves no bias.
         unnotched, weighed = (each.take(data, axis=1).sum(axis=1) for each in (clear, weights))
@@ -154,8 +157,10 @@ class Slotted:
         energies *= scaled.take(layout.symbol_slots // size, axis=1)
         gains = gains.take(placement.subband, axis=1) * scaled.take(data, axis=1)
         # A small model's symbols are stronger than the pilot's.
-        noise *= math.sqrt(self._symbols.count * self._pilot_power / self._data_power)
-        return _Weighed(energies, gains, noise, weights.mean(axis=1), lines)
+        noise, interference = np.array(noises) * math.sqrt(
+            self._symbols.count * self._pilot_power / self._data_power
+        )
+        return _Weighed(energies, gains, noise, interference, weights.mean(axis=1), lines)
 
     def _blanked(self, iq: IQ, moments: Real, offset_hz: float) -> Real:
         """``[1, slots of the frame]`` from one node's clear moments, scaled as if all were."""

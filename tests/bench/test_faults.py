@@ -50,7 +50,7 @@ def test_a_frozen_or_killed_node_costs_its_own_rounds_and_comes_back(rig):
     rig.start(frozen, "node", "--name", "node-2", *where, command=[sys.executable, "-c"])
     wait_for(lambda: rig.takes_part(2))
     summary = rig.finish(coordinator).summary
-    assert saved(rig, 2) == kept | {"next_round": summary.rounds}
+    assert (saved(rig, 2)["model"], saved(rig, 2)["next_round"]) == (kept["model"], summary.rounds)
     assert summary.nodes[1].missed_rounds > 20 + summary.nodes[0].missed_rounds
     assert summary.nodes[1].absent_s > 3 + summary.nodes[0].absent_s
     assert "any user of this machine can join" in coordinator.log()

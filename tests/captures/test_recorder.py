@@ -27,7 +27,7 @@ def recorded(small, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("scheme", ["ir-ncota", "ncota"])
+@pytest.mark.parametrize("scheme", ["ir-ncota", "ncota", "phase-ncota"])
 @pytest.mark.parametrize(
     ("base", "settings"),
     [
@@ -37,7 +37,8 @@ def recorded(small, tmp_path_factory):
     ],
 )
 def test_decoding_gives_the_live_estimate(small, tmp_path, scheme, base, settings):
-    setup = Setup.of(small({"scheme": scheme, **EVERY_ROUND, **settings}, base))
+    period = {"schemes.phase-ncota.period": 2}
+    setup = Setup.of(small({"scheme": scheme, **period, **EVERY_ROUND, **settings}, base))
     simulation = Simulation(setup, setup.tap(tmp_path))
     roles = set()
     for round_index in range(3):

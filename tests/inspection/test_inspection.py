@@ -44,6 +44,8 @@ def heard(small, tmp_path_factory):
         ("pluto-bench", "ncota", ["12 of the slots"]),
         ("paper", "ir-ncota", ["Pilot estimate"]),
         ("paper", "ncota", []),
+        ("paper", "phase-ncota", ["Pilot estimate"]),
+        ("pluto-bench", "phase-ncota", ["14 of the slots", "Pilot estimate", "Carrier offset"]),
     ],
 )
 def test_a_healthy_frame_gets_its_panels_and_no_findings(heard, base, scheme, more):

@@ -52,7 +52,7 @@ def test_own_keys_are_checked_filled_in_and_written_back(tmp_path):
     register(Turns)
     plugins.load_files([EXAMPLES / "own_jammer.py"])
     scenario = small_paper({"scheme": "Turns", "jammer.kind": "sweeper"})
-    assert (scenario.jammer.sweep_hz, scenario.schemes.turns) == (2e6, {"first": None})
+    assert (scenario.jammer.sweep_hz, scenario.schemes.turns) == (2e6, {"first": "auto"})
     (tmp_path / "s.toml").write_text(to_toml(scenario))
     assert {load_scenario(tmp_path / "s.toml")} == {scenario}
     assert load_scenario(scenario, {"jammer.kind": "none"}).jammer.sweep_hz == 2e6

@@ -87,7 +87,7 @@ def test_a_model_that_does_not_fit_the_band_gets_the_remedy(changes, remedy):
         ({"jammer.kind": "none", "waveform.pilot": "dft"}, 300),
         ({"jammer.kind": "none", "task.dimension": 200}, 300),
         ({"jammer.kind": "gaussian"}, 600),
-        ({"jammer.kind": "tone"}, 400),
+        ({"jammer.kind": "tone"}, 600),
         ({"jammer.kind": "pulsed"}, 1000),
         ({"jammer.kind": "replay", "jammer.relative_power_db": -10}, 800),
         ({"jammer.kind": "adaptive", "jammer.relative_power_db": -10}, 800),

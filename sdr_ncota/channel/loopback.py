@@ -103,7 +103,7 @@ class LoopbackChannel:
     def noise_gains(self) -> Real:
         """``[nodes]``: the Λ at which a sender is as strong as the noise. Also for yardsticks."""
         amplitudes = self._gains[1, : self.nodes] * (self._noise_rms / self._frame_rms)
-        return np.asarray(amplitudes, float) ** 2
+        return np.asarray(amplitudes.astype(float) ** 2)
 
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""

@@ -150,10 +150,13 @@ def test_launch_keeps_strangers_out_and_restarts_a_node_that_its_guardian_ended(
     wait_for(lambda: rig.checkpoint()["restarts"] == [0, 1] and rig.takes_part(1))
     away_s, children = time.monotonic() - frozen_s, family.children(recursive=True)
     assert len(children) == 4
+    # Read now, since the node that is frozen next may miss a round before the run ends.
+    steady_s, restarted_s = rig.checkpoint()["absent_s"]
+    assert steady_s < restarted_s < away_s + 2 and restarted_s > 1.4
     family.children()[0].suspend()
     nodes = rig.finish(launcher).summary.nodes
     assert [each.restarts for each in nodes] == [0, 1]
-    assert nodes[0].absent_s < nodes[1].absent_s < away_s + 2 and nodes[1].absent_s > 1.4
+    assert nodes[1].absent_s >= round(restarted_s, 2)
     assert "node-1 was absent for" in launcher.log() and "any user" not in launcher.log()
     wait_for(lambda: all(has_ended(child) for child in children), 30)
     assert not list(rig.folder.rglob("*.key*"))

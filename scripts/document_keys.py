@@ -3,8 +3,11 @@
 python scripts/document_keys.py
 """
 
+import ast
+import inspect
 import json
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +55,7 @@ def tables() -> Iterator[str]:
         summary = f"{section.__doc__}\n\n" if name else ""
         yield f"\n## {title}\n\n{summary}| Key | Default | Values | Meaning |\n|---|---|---|---|\n"
         schemas = section.model_json_schema()["properties"]
+        meanings = docstrings(section)
         for key, field in section.model_fields.items():
             if section_of(field):
                 continue
@@ -61,7 +65,18 @@ def tables() -> Iterator[str]:
                 default = (
                     f"`{number(value)}`" if isinstance(value, float) else f"`{json.dumps(value)}`"
                 )
-            yield f"| `{key}` | {default} | {allowed(schemas[key])} | {field.description} |\n"
+            yield f"| `{key}` | {default} | {allowed(schemas[key])} | {meanings[key]} |\n"
+
+
+def docstrings(section: type) -> dict[str, str]:
+    """Each field's. Pydantic could read them, but would then do so at every start."""
+    ours = [base for base in section.__mro__[::-1] if base.__module__.startswith("sdr_ncota")]
+    body = [line for base in ours for line in ast.parse(inspect.getsource(base)).body[0].body]
+    return {
+        field.target.id: inspect.cleandoc(below.value.value)
+        for field, below in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
 
 
 def page() -> str:

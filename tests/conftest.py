@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from sdr_ncota import load_scenario
-from sdr_ncota.common import plugins
+from sdr_ncota.common import plugins, registry
 from sdr_ncota.emulation.native import SOAPY_MODULE, VIRTUAL_LIBUSB
 from sdr_ncota.radio.libraries import check_pluto, check_soapy
-from sdr_ncota.scenario.pieces import KINDS
 
 
 def pytest_addoption(parser):
@@ -129,8 +128,8 @@ def forget_pieces():
 
     def forget():
         plugins.files.clear()
-        for registry in KINDS.values():
-            registry._pieces = {name: registry._pieces[name] for name in registry.built_in}
+        for kind in registry.BUILT_IN:
+            registry.added(kind).clear()
 
     yield forget
     forget()

@@ -7,7 +7,8 @@ import numpy as np
 
 from sdr_ncota.channel import impairments
 from sdr_ncota.channel.settings import ImpairmentSettings
-from sdr_ncota.common.arrays import IQ, Index, Mask
+from sdr_ncota.common import threads
+from sdr_ncota.common.arrays import IQ, Index, Mask, Real
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.impairments import RESAMPLER_TAPS
 from sdr_ncota.waveform.settings import RadioSettings
@@ -51,6 +52,7 @@ class FrontEnds:
         """Whether all radios share one perfect clock."""
         self._unbalanced = bool(settings.dc_offset or settings.iq_gain_db or settings.iq_phase_deg)
         self.ideal = self.aligned and not self._unbalanced and not settings.converter_bits
+        self._phase_noise = threads.Ahead(self._draw_phase_noise)
 
     def offset_ppm(self, node: int, tick: int) -> float:
         """The crystal's error, which settles exponentially as the radio warms."""
@@ -102,44 +104,63 @@ class FrontEnds:
             iq[self.silent(nodes, tick)] = 0
         return np.ascontiguousarray(iq)
 
-    def transmit(self, node: int, tick: int, iq: IQ, lead: int, length: int) -> IQ:
-        """A cyclic buffer as ``length`` samples of air, beginning ``lead`` before the capture."""
-        if self._settings.converter_bits:
-            iq = impairments.quantise(iq, self._settings.converter_bits)
-        iq = self._unbalance(iq, node, _TX)
+    def expect(self, tick: int, nodes: Index, length: int) -> None:
+        """Have these radios' phase noise drawn ahead, for ``length`` samples of air."""
+        if not self.aligned:
+            self._phase_noise.expect(nodes, tick, length)
+
+    def transmit(self, node: int, tick: int, iq: IQ, lead: int, air: IQ) -> None:
+        """Fill ``air`` from a cyclic buffer, beginning ``lead`` samples before the capture."""
         if self.aligned:
-            return impairments.cyclic(iq, -lead, length)
-        late = float(draws.uniform(self._keys["start"][[node]], tick, 1)[0, 0])
+            air[:] = self._convert(impairments.cyclic(iq, -lead, len(air)), node)
+            return
+        late = float(draws.uniform(self._keys["start"][node : node + 1], tick, 1)[0, 0])
         delay = late * self._settings.start_spread_s * self._radio.sample_rate_hz
         error = 1e-6 * self.offset_ppm(node, tick)
-        iq = impairments.resample(iq, -(lead + delay) * (1 + error), 1 + error, length)
-        return self._mix(iq, node, tick, error)
+        start = -(lead + delay) * (1 + error)
+        first, span = math.floor(start) - RESAMPLER_TAPS, len(air) + 2 * self.margin(len(air))
+        played = self._convert(impairments.cyclic(iq, first, span), node)
+        impairments.resample(played, start - first, 1 + error, air)
+        self._mix(air, node, tick, error)
 
-    def sample(self, node: int, tick: int, air: IQ, lead: int, samples: int) -> IQ:
-        """The air as the node's oscillator and sample clock see it."""
+    def sample(self, node: int, tick: int, air: IQ, lead: int, out: IQ) -> None:
+        """Fill ``out`` as the node's oscillator and sample clock see the air, which is spoiled."""
         if self.aligned:
-            return air[lead : lead + samples]
+            out[:] = air[lead : lead + len(out)]
+            return
         error = 1e-6 * self.offset_ppm(node, tick)
-        air = self._mix(air, node, tick, -error)
-        return impairments.resample(air, float(lead), 1 / (1 + error), samples)
+        self._mix(air, node, tick, -error)
+        impairments.resample(air, float(lead), 1 / (1 + error), out)
 
-    def digitise(self, node: int, iq: IQ) -> IQ:
-        """The receiver's imbalance, DC and converter."""
-        iq = self._unbalance(iq, node, _RX)
-        bits = self._settings.converter_bits
-        return impairments.quantise(iq, bits) if bits else iq
+    def digitise(self, node: int, iq: IQ) -> None:
+        """The receiver's imbalance, DC and converter, in place."""
+        self._unbalance(iq, node, _RX)
+        self._quantise(iq)
 
-    def _mix(self, iq: IQ, node: int, tick: int, error: float) -> IQ:
-        rate_hz = self._radio.sample_rate_hz
-        linewidth = self._settings.linewidth_hz / rate_hz
-        phase = impairments.phase_noise(self._keys["phase"][[node]], tick, linewidth, len(iq))
-        return impairments.shift_carrier(iq, error * self._radio.carrier_hz / rate_hz, phase)
+    def _convert(self, iq: IQ, node: int) -> IQ:
+        """The transmitter's converter, imbalance and DC."""
+        self._quantise(iq := np.asarray(iq, np.complex64))
+        self._unbalance(iq, node, _TX)
+        return iq
 
-    def _unbalance(self, iq: IQ, node: int, side: int) -> IQ:
-        if not self._unbalanced:
-            return iq
-        at = node, side
-        return impairments.unbalance(iq, self._iq_gain_db[at], self._iq_phase_deg[at], self._dc[at])
+    def _mix(self, iq: IQ, node: int, tick: int, error: float) -> None:
+        frequency = error * self._radio.carrier_hz / self._radio.sample_rate_hz
+        impairments.shift_carrier(
+            iq, frequency, self._phase_noise(np.array([node]), tick, len(iq))[0]
+        )
+
+    def _draw_phase_noise(self, nodes: Index, tick: int, samples: int) -> Real:
+        linewidth = self._settings.linewidth_hz / self._radio.sample_rate_hz
+        return impairments.phase_noise(self._keys["phase"][nodes], tick, linewidth, samples)
+
+    def _unbalance(self, iq: IQ, node: int, side: int) -> None:
+        if self._unbalanced:
+            at = node, side
+            impairments.unbalance(iq, self._iq_gain_db[at], self._iq_phase_deg[at], self._dc[at])
+
+    def _quantise(self, iq: IQ) -> None:
+        if self._settings.converter_bits:
+            impairments.quantise(iq, self._settings.converter_bits)
 
     def _happens(self, purpose: str, probability: float, nodes: Index, tick: int) -> Mask:
         if not probability:

@@ -1,4 +1,7 @@
-"""What a radio does to IQ samples, one plain function each."""
+"""What a radio does to IQ samples, one plain function each.
+
+Those that keep the length work in place on contiguous complex64, and return their result.
+"""
 
 import math
 
@@ -22,18 +25,16 @@ def _interpolators() -> NDArray[np.float32]:
 _INTERPOLATORS = _interpolators()
 
 
-def resample(iq: IQ, start: float, step: float, samples: int) -> IQ:
-    """y[n] = x(start + step·n), with x the cyclic buffer ``iq``: delay and sample-clock offset.
+def resample(iq: IQ, start: float, step: float, out: IQ) -> IQ:
+    """out[n] = x(start + step·n), with x the cyclic buffer ``iq``: delay and sample-clock offset.
 
     The fraction of a sample is held over blocks of 128, so ``step`` must be close to 1. At
     25 ppm the error is below −50 dB.
     """
-    first = math.floor(start) - RESAMPLER_TAPS
-    span = math.ceil(step * samples) + BLOCK + 3 * RESAMPLER_TAPS
-    out = np.zeros(samples, np.complex64)
-    loops.resample(
-        floats(cyclic(iq, first, span)), start - first, step, _INTERPOLATORS, floats(out)
-    )
+    reach = RESAMPLER_TAPS // 2 + 2 + math.ceil(abs(step - 1) * BLOCK)
+    first, span = math.floor(start) - reach, math.ceil(step * len(out)) + 2 * reach
+    source = iq[first:] if 0 <= first <= len(iq) - span else cyclic(iq, first, span)
+    loops.resample(floats(source), start - first, step, _INTERPOLATORS, out.view(np.float32))
     return out
 
 
@@ -46,34 +47,32 @@ def cyclic(iq: IQ, first: int, samples: int) -> IQ:
 
 def shift_carrier(iq: IQ, cycles_per_sample: float, phase_turns: Real) -> IQ:
     """y[n] = x[n]·exp(j2π·(f·n + phase[n])): carrier offset and phase noise."""
-    out = np.empty(len(iq), np.complex64)
-    loops.rotate(floats(iq), cycles_per_sample, phase_turns, floats(out))
-    return out
+    loops.rotate(samples := floats(iq), cycles_per_sample, phase_turns)
+    return samples.view(np.complex64)
 
 
-def phase_noise(key: Keys, tick: int, linewidth_per_sample: float, samples: int) -> Real:
-    """A Wiener phase in turns, from a uniform start. In radians its variance grows as 2π·Δν·t."""
-    start = draws.uniform(~key, tick, 1)[0, 0]
+def phase_noise(keys: Keys, tick: int, linewidth_per_sample: float, samples: int) -> Real:
+    """``[keys, samples]``: a Wiener phase in turns, from a uniform start.
+
+    In radians its variance grows as 2π·Δν·t.
+    """
+    starts = draws.uniform(~keys, tick, 1)
     if not linewidth_per_sample:
-        return np.full(samples, start)
-    steps = floats(draws.normal(key, tick, -(-samples // 2)))[0, :samples]
-    loops.accumulate(steps, start, np.float32(math.sqrt(linewidth_per_sample / math.pi)))
-    return steps
+        return starts.repeat(samples, axis=1)
+    steps = floats(draws.normal(keys, tick, 2 * -(-samples // 4)))
+    loops.accumulate(steps, starts, np.float32(math.sqrt(linewidth_per_sample / math.pi)))
+    return steps[:, :samples]
 
 
 def unbalance(iq: IQ, gain_db: float, phase_deg: float, dc: complex) -> IQ:
     """IQ imbalance and DC: I' = I + Re dc, Q' = g·(Q·cos φ + I·sin φ) + Im dc."""
     gain, phase = 10 ** (gain_db / 20), math.radians(phase_deg)
     terms = np.array([gain * math.cos(phase), gain * math.sin(phase), dc.real, dc.imag], np.float32)
-    out = np.empty(len(iq), np.complex64)
-    loops.unbalance(floats(iq), terms, floats(out))
-    return out
+    loops.unbalance(samples := floats(iq), terms)
+    return samples.view(np.complex64)
 
 
 def quantise(iq: IQ, bits: int) -> IQ:
     """Round I and Q to a two's-complement converter's codes, and clip them to its range."""
-    codes = 2.0 ** (bits - 1)
-    out = floats(iq) * codes
-    np.clip(np.rint(out, out=out), -codes, codes - 1, out=out)
-    out *= 1 / codes
-    return out.view(np.complex64)
+    loops.quantise(samples := floats(iq), np.float32(2 ** (bits - 1)))
+    return samples.view(np.complex64)

@@ -63,7 +63,7 @@ class Tone(Interferer):
         self._frequency = tone_frequency(settings.tone_hz, band.sample_rate_hz)
 
     def emit(self, tick: int, samples: int) -> IQ:
-        phase = phase_noise(self.band.key, tick, 0, samples)
+        phase = phase_noise(self.band.key, tick, 0, samples)[0]
         return shift_carrier(np.ones(samples, np.complex64), self._frequency, phase)
 
 

@@ -22,10 +22,15 @@ from sdr_ncota.channel.settings import (
     ChannelSettings,
     ImpairmentSettings,
 )
+from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Real, floats
 from sdr_ncota.kernels import draws
+from sdr_ncota.kernels.impairments import amplify
 from sdr_ncota.kernels.mixing import FlatMixer, mix_multipath
 from sdr_ncota.waveform.settings import RadioSettings
+
+_MOST_PRODUCTS = 2
+"""A flat channel's matrix product slows down if cut into more."""
 
 
 @dataclass
@@ -81,6 +86,7 @@ class LoopbackChannel:
         noise_db = channel.noise_dbm_per_hz - channel.tx_power_dbm
         self._noise_rms = frame_rms * math.sqrt(radio.sample_rate_hz) * 10 ** (noise_db / 20)
         self._noise_keys = draws.keys_from(seed, "noise", self.nodes + 1)
+        self._noise = threads.Ahead(self._draw_noise)
         powers_db = np.array([jammer.relative_power_db for jammer in jammers])
         self._jam_gains = 10 ** ((radio.tx_gain_db + powers_db) / 20)
         self._frame_rms = frame_rms
@@ -105,21 +111,28 @@ class LoopbackChannel:
         amplitudes = self._gains[1, : self.nodes] * (self._noise_rms / self._frame_rms)
         return np.asarray(amplitudes.astype(float) ** 2)
 
+    def expect(self, tick: int, receivers: Index, samples: int) -> None:
+        """Say who will likely capture next, so that idle threads can draw their noise."""
+        taken, _, length = self._extent(samples)
+        self.front_ends.expect(tick, np.arange(self.nodes), length)
+        self._noise.expect(receivers, tick, taken)
+
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ] | IQ, samples: int) -> None:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""
         self._previous = self._air
-        taken = samples + self.front_ends.spare(samples)
-        margin = self.front_ends.margin(taken)
-        lead = margin + self._echoes
-        length = lead + taken + margin
+        taken, lead, length = self._extent(samples)
         kept = (~self.front_ends.dropped(senders, tick)).nonzero()[0]
         whole = isinstance(iq, np.ndarray) and iq.shape == (len(kept), length)
         if whole and self.front_ends.ideal and not lead:
             rows = np.asarray(iq, np.complex64)
         else:
             rows = np.empty((len(kept), length), np.complex64)
-            for row, index in zip(rows, kept.tolist(), strict=True):
-                row[:] = self.front_ends.transmit(senders[index], tick, iq[index], lead, length)
+
+            def send(run: slice) -> None:
+                for row, index in zip(rows[run], kept[run].tolist(), strict=True):
+                    self.front_ends.transmit(int(senders[index]), tick, iq[index], lead, row)
+
+            threads.each(send, threads.parts(*rows.shape))
         jams = {}
         for index, jammer in enumerate(self.jammers):
             jammer.awake |= len(senders) > 0
@@ -150,25 +163,38 @@ class LoopbackChannel:
                 heard[row] = cyclic(old, 0, air.samples)
         return self.front_ends.deliver(receivers, air.tick, heard, air.wanted)
 
+    def _extent(self, samples: int) -> tuple[int, int, int]:
+        """The samples that a receiver takes, the air before them, and all the air needed."""
+        taken = samples + self.front_ends.spare(samples)
+        margin = self.front_ends.margin(taken)
+        return taken, margin + self._echoes, taken + 2 * margin + self._echoes
+
+    def _draw_noise(self, receivers: Index, tick: int, samples: int) -> IQ:
+        return draws.normal(self._noise_keys[receivers], tick, samples, self._noise_rms)
+
     def _taps(self, air: _OnAir, receivers: Index) -> IQ:
         return self._propagation.taps(air.tick, receivers, air.sources, air.amplitudes)
 
     def _hear(self, air: _OnAir, receivers: Index) -> IQ:
         taps, gains = self._taps(air, receivers), self._gains[1].take(receivers)
-        keys = self._noise_keys[receivers]
-        if not air.lead and len(receivers):
-            mixer = FlatMixer(air.rows, air.jams)
-            heard = mixer.mix(taps[..., 0], gains, keys, air.tick, self._noise_rms)
-        else:
-            heard = np.empty((len(receivers), air.samples), np.complex64)
-            for row, node in enumerate(receivers):
-                mixed = mix_multipath(taps[row], air.all_rows)
-                heard[row] = self.front_ends.sample(node, air.tick, mixed, air.lead, air.samples)
-            draws.add_normal(keys, air.tick, self._noise_rms, floats(heard))
-            floats(heard)[:] *= gains[:, None]
-        if not self.front_ends.ideal:
-            for row, node in enumerate(receivers):
-                heard[row] = self.front_ends.digitise(node, heard[row])
+        heard = np.empty((len(receivers), air.samples), np.complex64)
+        sources = air.all_rows if air.lead else FlatMixer(taps[..., 0], air.rows, air.jams)
+
+        def hear(run: slice) -> None:
+            nodes, rows = receivers[run], heard[run]
+            noise = self._noise(nodes, air.tick, air.samples)
+            if isinstance(sources, FlatMixer):
+                sources.mix(run, noise, gains[run], rows)
+            else:
+                for n, node in enumerate(nodes.tolist()):
+                    mixed = mix_multipath(taps[run][n], sources)
+                    self.front_ends.sample(node, air.tick, mixed, air.lead, rows[n])
+                    amplify(floats(rows[n]), floats(noise[n]), gains[run][n])
+            if not self.front_ends.ideal:
+                for node, row in zip(nodes.tolist(), rows, strict=True):
+                    self.front_ends.digitise(node, row)
+
+        threads.each(hear, threads.parts(*heard.shape, len(heard) if air.lead else _MOST_PRODUCTS))
         return heard
 
     def _overhear(self, place: int) -> IQ | None:

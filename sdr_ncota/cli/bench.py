@@ -78,13 +78,14 @@ def _coordinate(
     keys: Path | None = None,
     launch: bool = False,
 ) -> None:
+    if resume and out is None:
+        raise InputError("--resume needs --out, the folder of the run")
+    scenario = read_scenario(source, settings, rounds, seed)
     from sdr_ncota.bench.coordinator.run import Run
     from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
     from sdr_ncota.experiment.setup import Setup
 
-    if resume and out is None:
-        raise InputError("--resume needs --out, the folder of the run")
-    setup = Setup.of(read_scenario(source, settings, rounds, seed))
+    setup = Setup.of(scenario)
     endpoint = "tcp://127.0.0.1:0" if launch else bind or DEFAULT_ENDPOINT
     show_notices(logging.WARNING)
     with result_folder(out, source) as folder, live_table() as show:
@@ -131,19 +132,20 @@ def node(
     plugin: Plugins = None,
 ) -> None:
     """Run one node: one radio and one local dataset."""
+    if settings and scenario is None:
+        raise InputError("--set needs a SCENARIO to change")
+    own = None if scenario is None else read_scenario(scenario, settings)
     from sdr_ncota.bench.node.parent import HOPELESS, attach_to_parent
     from sdr_ncota.bench.node.run import run_node
     from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
     from sdr_ncota.common.plugins import blame
 
-    if settings and scenario is None:
-        raise InputError("--set needs a SCENARIO to change")
     keyring = attach_to_parent() if launched else keys
     show_notices(logging.WARNING if launched else logging.INFO, f"{name}: " if launched else "")
     try:
         run_node(
             name,
-            scenario=None if scenario is None else read_scenario(scenario, settings),
+            scenario=own,
             coordinator=coordinator or DEFAULT_ENDPOINT,
             keys=keyring,
             out=out,

@@ -3,41 +3,47 @@
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-from rich.table import Table
 
 from sdr_ncota.cli.options import INTERRUPTED
 
 if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+
     from sdr_ncota.experiment.results import Result
 
 _MOST_NAMED = 10
 _FEW_SKIPPED = 0.01
 """Against the rounds."""
 
-output = Console(markup=False, emoji=False, highlight=False)
-status = Console(markup=False, emoji=False, highlight=False, stderr=True)
+
+@cache
+def console(stderr: bool = False) -> "Console":
+    from rich.console import Console
+
+    return Console(markup=False, emoji=False, highlight=False, stderr=stderr)
 
 
 def say(text: str) -> None:
-    output.print(text, soft_wrap=True)
+    console().print(text, soft_wrap=True)
 
 
 def warn(text: str) -> None:
-    status.print(f"warning: {text}", soft_wrap=True)
+    console(stderr=True).print(f"warning: {text}", soft_wrap=True)
 
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """A function to call with the number done. The bar appears with its first call."""
+    from rich.progress import MofNCompleteColumn, Progress
+
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(*columns, console=status, refresh_per_second=4)
+    bar = Progress(*columns, console=console(stderr=True), refresh_per_second=4)
     task = bar.add_task(label, total=total)
 
     def show(done: int) -> None:
@@ -52,8 +58,13 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
             bar.stop()
 
 
-def table(headers: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None) -> Table:
+def table(
+    headers: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None
+) -> "Table":
     """The first column is left-aligned, and the rest right."""
+    from rich import box
+    from rich.table import Table
+
     made = Table(
         box=box.SIMPLE_HEAD,
         title=title,
@@ -89,7 +100,7 @@ def report(results: Sequence["Result"], folder: Path) -> None:
     headers += ["nodes'\nmean", "worst\nnode"]
     if all(result.summary.final.test_error is None for result in results):
         headers, rows = headers[:-2], [row[:-2] for row in rows]
-    output.print(table(headers, rows))
+    console().print(table(headers, rows))
     for result in results:
         if scalars := result.summary.scalars:
             shown = ", ".join(f"{name} {value:.3g}" for name, value in scalars.items())

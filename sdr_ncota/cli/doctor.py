@@ -79,7 +79,7 @@ def doctor(
     with result_folder(out, "doctor") as folder:
         claim_folder(folder, overwrite=overwrite)
         doing = "Measuring the bench" if report else "Sounding the bench"
-        with display.status.status(f"Waiting for nodes on {bind}" if bind else doing):
+        with display.console(stderr=True).status(f"Waiting for nodes on {bind}" if bind else doing):
             found = examine(bench, emulate.value if emulate else None, bind, keys, thorough=report)
         display.say("\nRadios")
         for name, fault in found.radio_faults.items():
@@ -126,7 +126,7 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
             for index, (name, gains) in enumerate(zip(names, survey.gains, strict=True))
         ]
         display.say("\nLink gains in dB, from each column's sender to each row's receiver")
-        display.output.print(display.table(["", *map(str, range(len(names)))], rows))
+        display.console().print(display.table(["", *map(str, range(len(names)))], rows))
     columns = {
         "offset\n(Hz)": (seen.offset_hz, "+.0f"),
         "SNR\n(dB)": (seen.snr_db, ".0f"),
@@ -141,7 +141,7 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
         [name, *("-" if math.isnan(v[row]) else format(v[row], f) for v, f in columns.values())]
         for row, name in enumerate(names)
     ]
-    display.output.print(display.table(["node", *columns], rows))
+    display.console().print(display.table(["node", *columns], rows))
     display.say(f"The suggested gains leave {TARGET_HEADROOM_DB:g} dB of headroom.")
     if seen.extra_tx_gain_db:
         display.say(
@@ -166,7 +166,7 @@ def _show_report(found: "Examination", folder: Path) -> None:
         for radio in report["radios"]
     ]
     headers = ["radio", *_FIGURES, *(f"{call}\n(ms)" for call in _CALLS)]
-    display.output.print(display.table(headers, rows))
+    display.console().print(display.table(headers, rows))
     if bias := report["bias"]:
         display.say(
             f"Over {bias['rounds']} rounds the bias was {_shown(bias['relative_bias'], '.1%')}. "

@@ -8,13 +8,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from rich.console import Group
-from rich.live import Live
-from rich.table import Table
-
 from sdr_ncota.cli import display
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from sdr_ncota.bench.coordinator.network import Network
 
 _HEADERS = (
@@ -38,7 +36,7 @@ class _Notices(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         if (text := record.getMessage()) != self._last:
-            display.status.print(self._prefix + text, soft_wrap=True)
+            display.console(stderr=True).print(self._prefix + text, soft_wrap=True)
         self._last = text
 
 
@@ -51,28 +49,32 @@ def show_notices(level: int, prefix: str = "") -> None:
 @contextmanager
 def live_table() -> Iterator[Callable[["Network", int], None]]:
     """A function to call with the network and the rounds completed."""
-    live = Live(console=display.status, auto_refresh=False)
+    from rich.console import Group
+    from rich.live import Live
+
+    status = display.console(stderr=True)
+    live = Live(console=status, auto_refresh=False)
     recent: deque[tuple[float, int]] = deque(maxlen=20)
 
     def show(network: "Network", rounds: int) -> None:
         if not live.is_started:
-            display.status.print(f"Listening on {network.endpoint}")
+            status.print(f"Listening on {network.endpoint}")
             live.start()
         recent.append((time.monotonic(), rounds))
         rate = (rounds - recent[0][1]) / max(recent[-1][0] - recent[0][0], 1e-3)
         tables = Group(_table(network, rounds, rate), *_scheme_table(network))
-        live.update(tables, refresh=display.status.is_terminal)
+        live.update(tables, refresh=status.is_terminal)
 
     try:
         yield show
     finally:
         if live.is_started:
             live.stop()
-            if not display.status.is_terminal:
-                display.status.print()
+            if not status.is_terminal:
+                status.print()
 
 
-def _table(network: "Network", rounds: int, rate: float) -> Table:
+def _table(network: "Network", rounds: int, rate: float) -> "Table":
     offsets_hz = network.calibrator.corrections.offset_hz
     skipped = network.watch.skips.counts.sum(axis=1)
     rows = [
@@ -92,7 +94,7 @@ def _table(network: "Network", rounds: int, rate: float) -> Table:
     return display.table(_HEADERS, rows, title)
 
 
-def _scheme_table(network: "Network") -> Iterator[Table | str]:
+def _scheme_table(network: "Network") -> Iterator["Table | str"]:
     """What the scheme shares and each node reports, if anything."""
     if shared := ", ".join(f"{name} {value:.3g}" for name, value in network.scalars.items()):
         yield f"The scheme shares {shared}"

@@ -26,9 +26,16 @@ from sdr_ncota.common.storage import claim_folder, write_atomically
 
 app = typer.Typer()
 
+Threads = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Default: one for each core, up to 4. Results are the same."),
+]
+
 
 @app.command()
-def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -> None:
+def demo(
+    out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False, threads: Threads = None
+) -> None:
     """Learn Fashion-MNIST under a jammer, with the paper's two schemes and with ours."""
     from sdr_ncota.experiment.results import plot_results
     from sdr_ncota.plots.style import png
@@ -47,7 +54,11 @@ def demo(out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False) -
                 f"{scheme_label(scenario.scheme):11}", scenario.rounds
             ) as show:
                 path = folder / scenario.scheme
-                results.append(simulate(scenario, out=path, overwrite=overwrite, progress=show))
+                results.append(
+                    simulate(
+                        scenario, out=path, overwrite=overwrite, progress=show, threads=threads
+                    )
+                )
             if results[-1].summary.interrupted:
                 break
         title = "200 nodes learn Fashion-MNIST over the air, under a jammer"
@@ -63,18 +74,19 @@ def run(
     seed: Seed = None,
     out: Out = None,
     overwrite: Overwrite = False,
+    threads: Threads = None,
     plugin: Plugins = None,
 ) -> None:
     """Simulate a scenario, and save its result."""
-    from sdr_ncota.simulation.run import simulate
-
     show_notices(logging.WARNING, "warning: ")
     chosen = read_scenario(scenario, settings, rounds, seed)
+    from sdr_ncota.simulation.run import simulate
+
     with (
         result_folder(out, scenario) as folder,
         display.progress_bar("Rounds", chosen.rounds) as show,
     ):
-        result = simulate(chosen, out=folder, overwrite=overwrite, progress=show)
+        result = simulate(chosen, out=folder, overwrite=overwrite, progress=show, threads=threads)
     display.report([result], folder)
 
 
@@ -87,18 +99,19 @@ def bias(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a PNG.")] = None,
     overwrite: Overwrite = False,
+    threads: Threads = None,
     plugin: Plugins = None,
 ) -> None:
     """Measure the bias of the receive chain's estimate."""
+    chosen = read_scenario(scenario, settings, seed=seed)
     from sdr_ncota.simulation.bias import measure_bias
 
-    chosen = read_scenario(scenario, settings, seed=seed)
     if plot and plot.exists() and not overwrite:
         raise InputError(f"{plot} exists; name a new file, or pass --overwrite")
     if plot and (plot.suffix.lower() != ".png" or not plot.parent.is_dir()):
         raise InputError(f"--plot needs a .png file in a folder that exists, not {plot}")
     with display.progress_bar("Trials", trials) as show:
-        found = measure_bias(chosen, trials=trials, progress=show)
+        found = measure_bias(chosen, trials=trials, progress=show, threads=threads)
     verdict = (
         f"Bias {found.relative_bias:.2%} with a standard error of {found.relative_stderr:.2%}, "
         f"over {found.trials} trials"

@@ -18,6 +18,7 @@ from sdr_ncota.cli.options import (
     ScenarioArgument,
     Settings,
     overrides,
+    read_scenario,
 )
 from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.common.storage import new_folder_name, write_atomically
@@ -117,12 +118,13 @@ def compare(
     plugin: Plugins = None,
 ) -> None:
     """Run every scheme for the airtime of the scenario's own. The same --out resumes it."""
-    from sdr_ncota.sweep.comparison import comparison_grid
-
     if not 0 < error < math.inf:
         raise InputError(f"--error must be a positive number, not {error}")
     chosen = [name.strip() for name in schemes.split(",") if name.strip()]
-    grid = comparison_grid(scenario, overrides(settings, rounds, seed), chosen, seeds, display.warn)
+    base = read_scenario(scenario, settings, rounds, seed)
+    from sdr_ncota.sweep.comparison import comparison_grid
+
+    grid = comparison_grid(base, chosen, seeds, display.warn)
     name, report = Path(scenario).stem, partial(_report_standings, error)
     _run(
         grid, name, out or new_folder_name(f"{name}-compare"), workers, scheduler, overwrite, report
@@ -149,7 +151,7 @@ def _report_standings(error: float, averages: "list[Average]", out: Path) -> Non
         ]
         for row in rows
     ]
-    display.output.print(display.table([*headers, f"airtime (s)\nto {error:g}"], cells))
+    display.console().print(display.table([*headers, f"airtime (s)\nto {error:g}"], cells))
     if min(row.airtime_s for row in rows) < 0.5 * max(row.airtime_s for row in rows):
         display.say(f"A scheme stops early at {MOST_ROUNDS_OVER} times the scenario's rounds.")
 
@@ -163,7 +165,7 @@ def _report_means(averages: "list[Average]", out: Path) -> None:
         rows.append([each.point.label, str(len(each.records)), *cells])
     reach = f"airtime (s)\nto error {_TARGET_ERROR}"
     headers = ["Means", "runs", "normalized\nerror", "gap", "test\nerror", reach]
-    display.output.print(display.table(headers, rows))
+    display.console().print(display.table(headers, rows))
 
 
 def _run(
@@ -185,8 +187,8 @@ def _run(
             display.warn(f"{file} is damaged, so that run is done again")
         if folder.undefended:
             display.warn(
-                f"{folder.undefended} runs are from a release without waveform.discount and "
-                "optimizer.noise_guard, which new runs may use; --overwrite runs them all alike"
+                f"{folder.undefended} runs are from release 0.1, which lacks the defences that new "
+                "runs may use; --overwrite runs them all alike"
             )
         display.say(f"{len(grid.jobs)} runs in {out}, {len(folder.records)} already finished.")
         total = sum(job.scenario.rounds for job in grid.jobs)
@@ -208,8 +210,9 @@ def _run(
 
 
 def _pool(stack: ExitStack, workers: int | None, scheduler: str | None) -> "Pool":
+    from sdr_ncota.common.threads import usable_cores
     from sdr_ncota.sweep.cluster import connect, run_on_cluster
-    from sdr_ncota.sweep.local import run_locally, usable_cores
+    from sdr_ncota.sweep.local import run_locally
 
     if scheduler is not None:
         if workers is not None:

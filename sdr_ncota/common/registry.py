@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 from sdr_ncota.common import plugins, settings
 from sdr_ncota.common.errors import InputError
@@ -25,35 +25,55 @@ class Piece:
 _Piece = TypeVar("_Piece", bound=type[Piece])
 
 
+Kind = Literal["scheme", "interferer", "optimizer", "task"]
+BUILT_IN: dict[Kind, str] = {
+    "scheme": "ir-ncota ncota phase-ncota orthogonal digital ideal noise-free centralized alone",
+    "interferer": "none gaussian first-sample tone pulsed replay adaptive evasive "
+    "ook fsk hopper chirp wifi recording",
+    "optimizer": "dgd",
+    "task": "fashion-mnist fashion-mnist-cnn classification least-squares consensus custom",
+}
+"""Their names, so that a mistake is refused without the time that importing them takes."""
+_added: dict[Kind, dict[str, Any]] = {kind: {} for kind in BUILT_IN}
+
+
+def added(kind: Kind) -> dict[str, Any]:
+    """The user's own pieces."""
+    plugins.load_environment()
+    return _added[kind]
+
+
+def require_known(kind: Kind, name: str) -> None:
+    if name not in (known := [*BUILT_IN[kind].split(), *added(kind)]):
+        raise InputError(
+            f"the {kind} {name!r} is not one of {', '.join(known)}"
+            f"{nearest(name, known) or '.'} If it is a plug-in's, load it with --plugin FILE"
+            + "".join(f"; {fault}" for fault in plugins.broken)
+        )
+
+
 class Registry(Generic[_Piece]):
-    def __init__(self, what: str, built_in: Iterable[_Piece]) -> None:
-        self._what, self._pieces = what, {piece.name: piece for piece in built_in}
-        self.built_in = tuple(self._pieces)
+    def __init__(self, kind: Kind, built_in: Iterable[_Piece]) -> None:
+        self._kind, self.built_in = kind, {piece.name: piece for piece in built_in}
 
     def add(self, piece: _Piece) -> None:
         """A user's piece replaces an earlier one of its name, so a notebook's cell can rerun."""
         name = getattr(piece, "name", None)
         if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
             raise InputError(
-                f"the {self._what} {piece.__name__} needs a name of up to 64 lower-case letters, "
+                f"the {self._kind} {piece.__name__} needs a name of up to 64 lower-case letters, "
                 f"digits and '-', not {name!r}"
             )
         if name in self.built_in:
-            raise InputError(f"the {self._what} {name!r} is built in; give yours another name")
-        self._pieces[name] = piece
+            raise InputError(f"the {self._kind} {name!r} is built in; give yours another name")
+        _added[self._kind][name] = piece
 
     def all(self) -> dict[str, _Piece]:
-        plugins.load_environment()
-        return dict(self._pieces)
+        return self.built_in | added(self._kind)
 
     def __getitem__(self, name: str) -> _Piece:
-        if name not in (known := self.all()):
-            raise InputError(
-                f"the {self._what} {name!r} is not one of {', '.join(known)}"
-                f"{nearest(name, known) or '.'} If it is a plug-in's, load it with --plugin FILE"
-                + "".join(f"; {fault}" for fault in plugins.broken)
-            )
-        return known[name]
+        require_known(self._kind, name)
+        return self.all()[name]
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -15,9 +15,7 @@ _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 class Section(BaseModel):
     """Frozen, typed settings. Each field's docstring is its entry in the manual."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class Settings(Section):
@@ -110,4 +108,5 @@ AUTO = BeforeValidator(lambda value: None if _folded(value) == "auto" else value
 
 PieceName = Annotated[str, Field(min_length=1, max_length=64), ANY_CASE]
 NAME_PATTERN = r"^\w[\w.-]{0,63}$"
-NodeName = Annotated[str, Field(pattern=NAME_PATTERN)]
+# Pydantic takes 30 ms to compile a counted repeat of every Unicode letter.
+NodeName = Annotated[str, Field(pattern=NAME_PATTERN.replace("{0,63}", "*"), max_length=64)]

@@ -3,6 +3,7 @@
 import math
 from typing import Literal, Self, get_args
 
+from sdr_ncota.common.choices import Driver
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation import usb
 from sdr_ncota.emulation.air import Air
@@ -10,7 +11,6 @@ from sdr_ncota.emulation.air_server import AirServer
 from sdr_ncota.emulation.iiod import IiodServer
 from sdr_ncota.emulation.medium import Medium
 from sdr_ncota.emulation.native import SOAPY_MODULE, VIRTUAL_LIBUSB
-from sdr_ncota.radio.base import Driver
 
 Kind = Literal["loopback", "pluto", "pluto-usb", "soapy-uhd", "soapy-pluto"]
 DRIVERS: dict[Kind, Driver] = {

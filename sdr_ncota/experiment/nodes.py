@@ -9,7 +9,7 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels import draws
-from sdr_ncota.kernels.method import project, spread
+from sdr_ncota.kernels.method import project
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.interface import Optimizer, Step
 from sdr_ncota.optimizer.steps import Steps, initial_guards
@@ -141,7 +141,8 @@ class Nodes:
         if self._tap:
             self._tap(round.of(rows), "receive", iq, models, corrections)
         if reading.gains.size:
-            self.pilot_gains[rows] = reading.gains.mean(axis=1) * (round.duty / weight)
+            share = round.duty / reading.gains.shape[1]
+            self.pilot_gains[rows] = reading.gains.sum(axis=1) * (share / weight)
         if self._skips:
             self.faults = self.screen.faults(rows, iq, received.spectra, corrections)
         good = self._good(rows)
@@ -173,8 +174,8 @@ class Nodes:
         self, round: Round, steps: Steps, gradients: Real, rows: Index, estimate: Estimate
     ) -> Mapping[str, Real]:
         """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
-        disagreement = spread(estimate.disagreement, rows, len(self.models))
-        gain = spread(estimate.gain[:, None], rows, len(self.models))
+        disagreement, gain = np.zeros_like(self.models), np.zeros((len(self.models), 1), np.float32)
+        disagreement[rows], gain[rows, 0] = estimate.disagreement, estimate.gain
         good = self._good(rows)
         heard = rows[good], estimate.gain[good], self._noise[rows[good]]
         fill: Real | float = 1.0

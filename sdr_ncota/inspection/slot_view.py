@@ -7,9 +7,10 @@ import scipy.fft
 
 from sdr_ncota.captures.frame import Frame
 from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.levels import power
 from sdr_ncota.waveform.slotted import Slotted
-from sdr_ncota.waveform.spectrum import spectrum, tukey
+from sdr_ncota.waveform.window import tukey
 
 _DETECTION_SIGMAS = 6.0
 
@@ -59,7 +60,7 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
     bin_hz = frame.radio.sample_rate_hz / waveform.samples
     first_bins = plan.first_bins - round(frame.offset_hz / bin_hz)
     starts_hz = (first_bins - 0.5) * bin_hz
-    powers = power(spectrum(iq, tukey(waveform.samples, frame.waveform.taper)))
+    powers = power(fft(iq, tukey(waveform.samples, frame.waveform.taper)))
     unweighed = replace(frame.corrections, tones_hz=())
     gains = (
         waveform.demodulate(iq[None], frame.as_round(), unweighed, np.ones((1, 1))).gains

@@ -35,16 +35,11 @@ def uniform(keys: Keys, tick: int, count: int) -> NDArray[np.float32]:
     return out
 
 
-def normal(keys: Keys, tick: int, count: int) -> IQ:
-    """``[keys, count]``, circular complex Gaussian of unit variance."""
-    out = np.zeros((len(keys), count), np.complex64)
-    add_normal(keys, tick, 1.0, out.view(f32))
-    return out
-
-
-def add_normal(keys: Keys, tick: int, rms: float | Real, interleaved: NDArray[np.float32]) -> None:
-    """Add `normal` to ``[keys, 2·count]`` in place, times one ``rms`` or one for each row."""
-    _add_normal(keys, tick, np.array(rms, f32, ndmin=1), interleaved)
+def normal(keys: Keys, tick: int, count: int, rms: float = 1.0) -> IQ:
+    """``[keys, count]``, circular complex Gaussian."""
+    out, block = np.empty((len(keys), 2 * count), f32), min(_BLOCK, -(-count // 8) * 8)
+    _fill_normal(keys, tick, f32(rms), np.empty(block, u32), np.empty(block, f32), out)
+    return out.view(np.complex64)
 
 
 @inlined
@@ -126,17 +121,17 @@ def _fill_uniform(keys: Keys, tick: int, out: NDArray[np.float32]) -> None:
 
 
 @compiled
-def _add_normal(keys: Keys, tick: int, rms: Real, interleaved: NDArray[np.float32]) -> None:
+def _fill_normal(
+    keys: Keys, tick: int, rms: f32, words: NDArray[np.uint32], energies: Real, interleaved: Real
+) -> None:
     """Sample n is the Box-Muller transform of words 2n and 2n + 1.
 
     Short loops over a block run three times as fast as one long loop, whose steps wait on each
     other.
     """
-    count = interleaved.shape[1] // 2
-    block = min(_BLOCK, -(-count // 8) * 8)
-    words, energies = np.empty(block, u32), np.empty(block, f32)
+    count, block = interleaved.shape[1] // 2, len(words)
     for row in range(len(keys)):
-        scale, (low, high) = rms[row % len(rms)], _stream(keys[row], tick)
+        low, high = _stream(keys[row], tick)
         for first in range(0, count, _BLOCK):
             _every_other_word(u32(low + 2 * first), high, words)
             for n in range(block):
@@ -145,7 +140,6 @@ def _add_normal(keys: Keys, tick: int, rms: Real, interleaved: NDArray[np.float3
             _every_other_word(u32(low + 2 * first + 1), high, words)
             out = interleaved[row, 2 * first : 2 * (first + block)]
             for n in range(len(out) // 2):
-                size = scale * np.sqrt(energies[n])
+                size = rms * np.sqrt(energies[n])
                 cos, sin = unit_phasor(f32(np.int32(words[n])) * f32(2.0**-32))
-                out[2 * n] += size * cos
-                out[2 * n + 1] += size * sin
+                out[2 * n], out[2 * n + 1] = size * cos, size * sin

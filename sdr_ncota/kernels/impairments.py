@@ -21,40 +21,69 @@ def resample(
         whole = int(position)
         weights = table[int((position - whole) * PHASES + 0.5)]
         block = out[2 * first : 2 * (first + BLOCK)]
-        for tap in range(0, RESAMPLER_TAPS, 4):
-            x = source[2 * (whole + tap + 1 - RESAMPLER_TAPS // 2) :]
-            a, b, c, d = weights[tap], weights[tap + 1], weights[tap + 2], weights[tap + 3]
+        for n in range(len(block)):
+            block[n] = 0
+        # Taps four apart lie a whole vector apart, so one pass shares its loads among six.
+        for tap in range(4):
+            x, w = source[2 * (whole + tap + 1 - RESAMPLER_TAPS // 2) :], weights[tap:]
+            a, b, c, d, e, f = w[0], w[4], w[8], w[12], w[16], w[20]
             for n in range(len(block)):
-                block[n] += a * x[n] + b * x[n + 2] + c * x[n + 4] + d * x[n + 6]
+                early = a * x[n] + b * x[n + 8] + c * x[n + 16]
+                block[n] += early + d * x[n + 24] + e * x[n + 32] + f * x[n + 40]
 
 
 @compiled
-def rotate(
-    source: NDArray[np.float32], frequency: float, phase: Real, out: NDArray[np.float32]
-) -> None:
-    for n in range(len(source) // 2):
-        turns = frequency * np.int32(n) + phase[n]
-        cos, sin = draws.unit_phasor(np.float32(turns - np.rint(turns)))
-        i, q = source[2 * n], source[2 * n + 1]
-        out[2 * n] = i * cos - q * sin
-        out[2 * n + 1] = i * sin + q * cos
+def rotate(iq: NDArray[np.float32], frequency: float, phase: Real) -> None:
+    """The ramp needs float64, so it is a block's start plus a table."""
+    ramp = np.empty(2 * BLOCK, np.float32)
+    for n in range(len(ramp)):
+        ramp[n] = frequency * n - np.rint(frequency * n)
+    for first in range(0, len(iq) // 2, len(ramp)):
+        start = np.float32(frequency * first - np.rint(frequency * first))
+        block, wander = iq[2 * first : 2 * (first + len(ramp))], phase[first:]
+        for n in range(len(block) // 2):
+            turns = start + ramp[n] + wander[n]
+            cos, sin = draws.unit_phasor(turns - np.rint(turns))
+            i, q = block[2 * n], block[2 * n + 1]
+            block[2 * n], block[2 * n + 1] = i * cos - q * sin, i * sin + q * cos
 
 
 @compiled
-def accumulate(steps: NDArray[np.float32], start: np.float32, scale: np.float32) -> None:
-    total = np.float32(0)
-    for n in range(len(steps)):
-        total += steps[n]
-        steps[n] = start + scale * total
+def accumulate(rows: NDArray[np.float32], starts: Real, scale: np.float32) -> None:
+    """Along rows of a multiple of four. Each sum of four waits on the total only once."""
+    for row in range(len(rows)):
+        steps, total = rows[row], np.float32(0)
+        for n in range(len(steps) // 4):
+            a = steps[4 * n]
+            b = a + steps[4 * n + 1]
+            c = b + steps[4 * n + 2]
+            d = c + steps[4 * n + 3]
+            base = starts[row, 0] + scale * total
+            steps[4 * n], steps[4 * n + 1] = base + scale * a, base + scale * b
+            steps[4 * n + 2], steps[4 * n + 3] = base + scale * c, base + scale * d
+            total += d
 
 
 @compiled
-def unbalance(source: NDArray[np.float32], terms: Real, out: NDArray[np.float32]) -> None:
+def unbalance(iq: NDArray[np.float32], terms: Real) -> None:
     from_q, from_i, dc_i, dc_q = terms[0], terms[1], terms[2], terms[3]
-    for n in range(len(source) // 2):
-        i, q = source[2 * n], source[2 * n + 1]
-        out[2 * n] = i + dc_i
-        out[2 * n + 1] = q * from_q + i * from_i + dc_q
+    for n in range(len(iq) // 2):
+        i, q = iq[2 * n], iq[2 * n + 1]
+        iq[2 * n], iq[2 * n + 1] = i + dc_i, q * from_q + i * from_i + dc_q
+
+
+@compiled
+def quantise(iq: NDArray[np.float32], codes: np.float32) -> None:
+    top, step = codes - np.float32(1), np.float32(1) / codes
+    for n in range(len(iq)):
+        code = np.rint(iq[n] * codes)
+        iq[n] = step * (top if code > top else -codes if code < -codes else code)
+
+
+@compiled
+def amplify(iq: NDArray[np.float32], noise: Real, gain: np.float32) -> None:
+    for n in range(len(iq)):
+        iq[n] = gain * (iq[n] + noise[n])
 
 
 @compiled

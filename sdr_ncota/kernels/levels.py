@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from sdr_ncota.common.arrays import FULL_SCALE, IQ, Index, Keys, Mask, Real
+from sdr_ncota.common.arrays import FULL_SCALE, IQ, Index, Keys, Mask, Real, floats
 from sdr_ncota.kernels.compiler import compiled
 
 
@@ -15,24 +15,34 @@ def power(iq: IQ, scale: float | Real = 1.0, samples: int | None = None) -> NDAr
     ``scale`` may have an entry for each row.
     """
     samples = iq.shape[-1] if samples is None else min(samples, iq.shape[-1])
-    if iq.ndim == 2:
-        return _power(np.ascontiguousarray(iq, np.complex64), np.ravel(np.float32(scale)), samples)
-    rows = iq.reshape(math.prod(iq.shape[:-1]), iq.shape[-1])
-    return power(rows, scale, samples).reshape(*iq.shape[:-1], samples)
+    out = np.empty((math.prod(iq.shape[:-1]), samples), np.float32)
+    _power(floats(iq).reshape(len(out), 2 * iq.shape[-1]), np.float32(scale).ravel(), out)
+    return out.reshape(*iq.shape[:-1], samples)
 
 
-@compiled
 def amplitudes(powers: Real, scale: float, tail: IQ) -> IQ:
     """Each row's scale·√powers, followed by ``tail``."""
     rows, count = powers.shape
     iq = np.empty((rows, count + len(tail)), np.complex64)
-    for row in range(rows):
-        shares, out = powers[row], iq[row].view(np.float32)
-        for index in range(count):
-            out[2 * index], out[2 * index + 1] = np.float32(scale) * np.sqrt(shares[index]), 0
-        for index in range(len(tail)):
-            iq[row, count + index] = tail[index]
+    _amplitudes(powers, np.float32(scale), iq.view(np.float32))
+    iq[:, count:] = tail
     return iq
+
+
+def count_clipped(iq: IQ) -> Index:
+    """``[nodes, ...]`` → ``[nodes]``: the samples that reach full scale."""
+    out = np.zeros(len(iq), np.intp)
+    _count_clipped(floats(iq).reshape(len(iq), 2 * math.prod(iq.shape[1:])), out)
+    return out
+
+
+def glance(iq: IQ, stride: int) -> tuple[Real, Mask, Mask, Keys]:
+    """Of every ``stride``-th sample of each row of ``iq[rows, samples]``: their mean power, whether
+    all are equal, whether two in a row are zero, and a checksum."""
+    level, checksum = np.empty(len(iq)), np.empty(len(iq), np.uint64)
+    still, holed = np.empty((2, len(iq)), np.bool_)
+    _glance(iq, iq.view(np.uint64), stride, level, still, holed, checksum)
+    return level, still, holed, checksum
 
 
 @compiled
@@ -49,26 +59,25 @@ def extremes(powers: Real) -> tuple[float, float]:
     return float(least), float(most)
 
 
-def count_clipped(iq: IQ) -> Index:
-    """``[nodes, ...]`` → ``[nodes]``: the samples that reach full scale."""
-    return _count_clipped(np.ascontiguousarray(iq, np.complex64))
-
-
 @compiled
-def _power(iq: IQ, scale: Real, samples: int) -> NDArray[np.float32]:
-    interleaved, out = iq.view(np.float32), np.empty((len(iq), samples), np.float32)
+def _power(interleaved: Real, scale: Real, out: Real) -> None:
     for row in range(len(out)):
         factor = scale[row % len(scale)]
-        for index in range(samples):
+        for index in range(out.shape[1]):
             i, q = interleaved[row, 2 * index], interleaved[row, 2 * index + 1]
             out[row, index] = (i * i + q * q) * factor
-    return out
 
 
 @compiled
-def _count_clipped(iq: IQ) -> Index:
-    out, limit = np.zeros(len(iq), np.intp), np.float32(FULL_SCALE)
-    interleaved = iq.reshape(len(iq), iq.size // max(len(iq), 1)).view(np.float32)
+def _amplitudes(powers: Real, scale: np.float32, out: Real) -> None:
+    for row in range(len(powers)):
+        for index in range(powers.shape[1]):
+            out[row, 2 * index], out[row, 2 * index + 1] = scale * np.sqrt(powers[row, index]), 0
+
+
+@compiled
+def _count_clipped(interleaved: Real, out: Index) -> None:
+    limit = np.float32(FULL_SCALE)
     for node in range(len(out)):
         row = interleaved[node]
         reached = False
@@ -77,24 +86,19 @@ def _count_clipped(iq: IQ) -> Index:
         if reached:
             for index in range(len(row) // 2):
                 out[node] += max(abs(row[2 * index]), abs(row[2 * index + 1])) >= limit
-    return out
 
 
 @compiled
-def glance(iq: IQ, stride: int) -> tuple[Real, Mask, Mask, Keys]:
-    """Of every ``stride``-th sample of each row of ``iq[rows, samples]``: their mean power, whether
-    all are equal, whether two in a row are zero, and a checksum."""
-    rows, count = len(iq), -(-iq.shape[1] // stride)
-    level, checksum = np.zeros(rows), np.zeros(rows, np.uint64)
-    still, holed = np.ones(rows, np.bool_), np.zeros(rows, np.bool_)
-    for row in range(rows):
-        values, words = iq[row], iq[row].view(np.uint64)
+def _glance(
+    iq: IQ, words: Keys, stride: int, level: Real, still: Mask, holed: Mask, checksum: Keys
+) -> None:
+    count = -(-iq.shape[1] // stride)
+    for row in range(len(iq)):
         total, word, equal, twice, was_zero = 0.0, np.uint64(0), True, False, False
-        for index in range(0, len(values), stride):
-            value = values[index]
+        for index in range(0, iq.shape[1], stride):
+            value = iq[row, index]
             total += value.real * value.real + value.imag * value.imag
-            word = word * np.uint64(31) + words[index]
-            equal &= value == values[0]
+            word = word * np.uint64(31) + words[row, index]
+            equal &= value == iq[row, 0]
             twice, was_zero = twice | (was_zero & (value == 0)), value == 0
         level[row], still[row], holed[row], checksum[row] = total / count, equal, twice, word
-    return level, still, holed, checksum

@@ -34,6 +34,8 @@ class Problem(ABC):
     """L."""
     smoothness_has_slack = False
     """Whether L is well above the curvature that a run meets, so that a step of 2/L is safe."""
+    on_any_thread = False
+    """Whether its gradients run none of a user's code, so that another thread may compute them."""
     learning_step: float | None = None
     """η₀, for a problem whose μ and L do not give it."""
     decay: float | None = None

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.kernels.softmax import padded, softmax_gradients
+from sdr_ncota.kernels import softmax as loops
 from sdr_ncota.learning.linear import Inputs, LinearReadout, logits, take_columns
 from sdr_ncota.learning.problem import Problem, positive, warn
 from sdr_ncota.learning.settings import Deal, Profile
@@ -91,8 +91,23 @@ def _labels(name: str, labels: ArrayLike, samples: int) -> np.typing.NDArray[np.
     return array
 
 
+def softmax_gradients(
+    models: Real, features: Real, labels: Index, weights: Real, ridge: float
+) -> Real:
+    """Σ_s weight_s·(softmax(W·x_s) − onehot(label_s))·x_sᵀ + ridge·W, for each node.
+
+    ``features`` are ``[nodes, samples, F]``. Each model is W without its first row, which is zero.
+    """
+    matrices = models.reshape(len(models), -1, features.shape[-1])
+    scores = np.pad(features @ matrices.mT, [(0, 0), (0, 0), (1, 0)])
+    shares = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    onehot = labels[..., None] == np.arange(shares.shape[-1])
+    residuals = weights[..., None] * (shares / shares.sum(axis=-1, keepdims=True) - onehot)
+    return np.asarray((residuals.mT[:, 1:] @ features).reshape(models.shape) + ridge * models)
+
+
 class Softmax(Problem):
-    smoothness_has_slack = True
+    smoothness_has_slack = on_any_thread = True
 
     def __init__(
         self,
@@ -104,7 +119,7 @@ class Softmax(Problem):
     ) -> None:
         self._features, self._labels, self._test = features, labels, test
         self._weights = shards.pooled_weights(len(labels))
-        self._local_features = padded(features)[shards.rows]
+        self._local_features = features.astype(np.float32)[shards.rows]
         self._local_labels = labels[shards.rows]
         self._local_weights = shards.weights.astype(np.float32)
         self.nodes = len(shards.rows)
@@ -115,8 +130,7 @@ class Softmax(Problem):
 
     def tighten_smoothness(self) -> None:
         """L = μ + ½·‖X_iᵀX_i‖, in place of the paper's bound, which grows with the features."""
-        width = self._features.shape[1]
-        weighted = self._local_features[..., :width] * np.sqrt(self._local_weights)[..., None]
+        weighted = self._local_features * np.sqrt(self._local_weights)[..., None]
         largest = max(float(np.linalg.matrix_norm(rows, ord=2)) for rows in weighted)
         self.smoothness = self.strong_convexity + largest**2 / 2
 
@@ -130,8 +144,8 @@ class Softmax(Problem):
                 f"not {models.shape}"
             )
         labels, weights = self._local_labels[rows], self._local_weights[rows]
-        width = self._features.shape[1]
-        return softmax_gradients(models, features, width, labels, weights, self.strong_convexity)
+        compute = loops.softmax_gradients if models.dtype == np.float32 else softmax_gradients
+        return compute(models, features, labels, weights, self.strong_convexity)
 
     def objective(self, model: Real) -> float:
         return self._loss_and_gradient(model.astype(float))[0]

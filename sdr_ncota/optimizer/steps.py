@@ -101,6 +101,10 @@ class Steps:
         drown, and its γ is shorter again.
         """
         gamma, eta = self.at(round_index)
+        gammas, etas = np.empty((2, len(state["guard"]), 1), np.float32)
+        gammas[:], etas[:] = gamma, eta
+        if not (self.noise_limit or self.overshoot_guard):
+            return gammas, etas
         guard = loose = np.ones(len(rows))
         if self.noise_limit:
             excess = np.maximum(1, self.consensus_step * noise / self.noise_limit)
@@ -109,7 +113,6 @@ class Steps:
             loose = excess / np.maximum(1, self.consensus_step * noise / limit)
         if self.overshoot_guard:
             guard = guard / np.maximum(1, gamma * guard * np.abs(gain))
-        gammas, etas = np.full((2, len(state["guard"]), 1), [[[gamma]], [[eta]]], np.float32)
         gammas[rows, 0] *= guard * loose
         if self.noise_limit:
             state["heard"][rows] = np.minimum(state["heard"][rows] + 1, _GUARD_ROUNDS)

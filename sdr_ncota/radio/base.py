@@ -2,11 +2,10 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 from sdr_ncota.common.arrays import IQ
-
-Driver = Literal["loopback", "pluto", "soapy"]
+from sdr_ncota.common.choices import Driver
 
 
 @dataclass(frozen=True)

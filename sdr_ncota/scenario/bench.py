@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from sdr_ncota.common.choices import Driver
 from sdr_ncota.common.settings import ANY_CASE, AUTO, NodeName, Seconds, Section, Whole
-from sdr_ncota.radio.base import Driver
 from sdr_ncota.waveform.settings import RxGain, TxGain
 
 

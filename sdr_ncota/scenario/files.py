@@ -16,6 +16,7 @@ from pydantic import ValidationError
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import nearest
 from sdr_ncota.scenario.error_text import describe
+from sdr_ncota.scenario.names import require_known_names
 from sdr_ncota.scenario.schema import Scenario
 
 BUILT_IN = ("paper", "pluto-bench", "pluto-desk")
@@ -63,6 +64,7 @@ def from_tables(tables: Mapping[str, Any], origin: str = "", *, to_run: bool = T
         scenario = Scenario.model_validate(tables)
         if not to_run:
             return scenario
+        require_known_names(scenario)
         # Imported late, since the pieces take longer to load than a mistake does to refuse.
         from sdr_ncota.scenario.pieces import with_pieces
 

@@ -1,6 +1,6 @@
 """From the names in a scenario to the pieces that are loaded, and their own settings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
@@ -9,12 +9,13 @@ from sdr_ncota.captures.playback import RecordedJammer
 from sdr_ncota.channel import ism, jammers
 from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.common.registry import Piece, Registry, nearest
+from sdr_ncota.common.registry import Piece, Registry
 from sdr_ncota.common.settings import OpenSection, Settings
 from sdr_ncota.learning.tasks import TASKS, Task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
 from sdr_ncota.optimizer.interface import Optimizer
-from sdr_ncota.scenario.error_text import describe, unknown_key
+from sdr_ncota.scenario.error_text import describe
+from sdr_ncota.scenario.names import require_known_keys
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.interface import Consensus
@@ -72,13 +73,12 @@ def settings_of(piece: type[Piece], keys: Mapping[str, object], where: str = "")
 
 def with_pieces(scenario: Scenario) -> Scenario:
     """The scenario with its pieces' keys checked, and their defaults filled in."""
-    SCHEMES[scenario.scheme]
     schemes = {scenario.scheme: {}, **dict(scenario.schemes)}
     for name, keys in schemes.items():
         piece, where = SCHEMES[name], f"schemes.{name}"
         if not isinstance(keys, dict):
             raise InputError(f"{where} is a section: set one of its keys, as in {where}.KEY")
-        _require_known(keys, [piece], where)
+        require_known_keys(keys, [piece], where)
         schemes[name] = _spelt(settings_of(piece, keys, where))
     further = [_filled(j, INTERFERERS, f"jammers.{n}") for n, j in enumerate(scenario.jammers)]
     return scenario.model_copy(
@@ -93,11 +93,8 @@ def with_pieces(scenario: Scenario) -> Scenario:
 
 
 def _filled(section: _Section, registry: Registry[Any], where: str) -> _Section:
-    """It may also hold another kind's keys, so that a sweep can vary the kind."""
     keys, declared = dict(section), type(section).model_fields
-    piece = registry[keys["kind"]]
-    _require_known(section.model_extra or {}, registry.all().values(), where)
-    own = _spelt(settings_of(piece, keys, where))
+    own = _spelt(settings_of(registry[keys["kind"]], keys, where))
     return section.model_copy(update={key: own[key] for key in own if key not in declared})
 
 
@@ -105,11 +102,3 @@ def _spelt(settings: Settings) -> dict[str, object]:
     """As a file holds them, so that a scenario equals itself when read without its pieces."""
     values = settings.model_dump(mode="json")
     return {key: "auto" if value is None else value for key, value in values.items()}
-
-
-def _require_known(keys: Mapping[str, object], pieces: Iterable[type[Piece]], where: str) -> None:
-    known = [key for piece in pieces for key in piece.Settings.model_fields]
-    for key in keys:
-        if key not in known:
-            hint = nearest(key, known).replace("mean ", f"mean {where}.")
-            raise InputError(unknown_key((*where.split("."), key), hint))

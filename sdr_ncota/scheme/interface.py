@@ -8,11 +8,11 @@ from typing import ClassVar
 import numpy as np
 
 from sdr_ncota.common.arrays import Index, Real, State
+from sdr_ncota.common.choices import RotationKind
 from sdr_ncota.common.registry import Piece
 from sdr_ncota.common.settings import Settings
 from sdr_ncota.optimizer.interface import Step
 from sdr_ncota.optimizer.steps import StepRule
-from sdr_ncota.scheme.rotation import RotationKind
 from sdr_ncota.scheme.shared import SharedRound
 
 Scalars = Mapping[str, float]

@@ -2,6 +2,7 @@
 
 Neighbours need only their differences, which are small. So each coordinate goes on the air as an
 angle, modulo a short period, and all noise in the estimate scales with that period.
+`method` has the three expressions below, compiled.
 """
 
 from collections.abc import Mapping
@@ -15,6 +16,7 @@ from pydantic import Field
 
 from sdr_ncota.common import settings as keys
 from sdr_ncota.common.arrays import Index, Real, State
+from sdr_ncota.kernels import method
 from sdr_ncota.optimizer.interface import Step
 from sdr_ncota.optimizer.steps import StepRule
 from sdr_ncota.scheme import period
@@ -26,6 +28,12 @@ _THIRDS = (_TURN * np.arange(3) / 3).astype(np.float32)[:, None]
 _FEWEST_COORDINATES = 16
 """A shorter model is padded with zeros. Alone, one coordinate could lock a whole period away."""
 _STRETCH_OCTAVES = 0.3
+
+
+def angles(rotated: Real, rows: Index, periods: Real, offsets: Real) -> Real:
+    """ψ = v/θ + φ modulo a turn, for those ``rows`` of v = U·w. A period of 0 gives φ alone."""
+    turned = rotated[..., rows] / np.where(periods > 0, periods, np.inf)
+    return np.asarray(turned - _TURN * np.rint(turned / _TURN) + offsets)
 
 
 def encode(angles: Real) -> Real:
@@ -63,16 +71,17 @@ class Dial:
     periods: Real
 
     def angles(self, models: Real) -> Real:
-        """ψ = U·w/θ + φ, where U is shared signs and then a DCT. A period of 0 sends φ alone."""
-        v = scipy.fft.dct(models * self.signs, n=self.size, norm="ortho").take(self.rows, axis=-1)
-        turned = v / np.where(self.periods > 0, self.periods, np.inf)
-        return np.asarray(turned - _TURN * np.rint(turned / _TURN) + self.offsets)
+        """ψ, where U is shared signs and then a DCT."""
+        rotated = scipy.fft.dct(models * self.signs, n=self.size, norm="ortho", overwrite_x=True)
+        return method.angles(rotated, self.rows, self.periods, self.offsets)
 
     def undo(self, s: Real) -> Real:
         """d̂ = Uᵀ·(θ ⊙ s)."""
-        v = np.zeros((len(s), self.size), s.dtype)
-        v[:, self.rows] = self.periods * s
-        return np.asarray(scipy.fft.idct(v, norm="ortho")[:, : len(self.signs)] * self.signs)
+        padded = np.concatenate([self.periods * s, np.zeros((len(s), 1), s.dtype)], axis=1)
+        places = np.full(self.size, -1)
+        places[self.rows] = np.arange(len(self.rows))
+        v = scipy.fft.idct(padded.take(places, axis=1), norm="ortho", overwrite_x=True)
+        return np.asarray(v[:, : len(self.signs)] * self.signs)
 
 
 class PhaseSettings(keys.Settings):
@@ -105,11 +114,11 @@ class PhaseNcota(Scheme):
         return self._dial(round.shared, round.scalars["period"])
 
     def encode(self, models: Real, round: Round) -> Real:
-        return encode(self.dial(round).angles(models))
+        return method.encode_angles(self.dial(round).angles(models))
 
     def estimate(self, reading: Reading, models: Real, round: Round) -> Estimate:
         dial = self.dial(round)
-        s, h = compare(reading.energies, dial.angles(models))
+        s, h = method.compare(reading.energies, dial.angles(models))
         coupling = h.mean(axis=-1)
         pilot, trust = reading.gains.mean(axis=-1), self._trust(reading)
         period.listen(round.state, coupling, pilot, reading.noise, trust)

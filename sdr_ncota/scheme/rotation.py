@@ -1,14 +1,14 @@
 """The round's orthogonal matrix U. Each kind has E[U] = 0, which is what cancels interference."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.common.choices import RotationKind
 from sdr_ncota.scheme.shared import SharedRound
 
-RotationKind = Literal["sign-flip", "signed-permutation", "dense"]
 MAX_DENSE_DIMENSION = 4096
 
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.common.threads import using
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem, count
@@ -88,6 +88,7 @@ def measure_bias(
     *,
     trials: int = DEFAULT_TRIALS,
     progress: Callable[[int], None] | None = None,
+    threads: int | None = None,
 ) -> Bias:
     """Freeze the models at random points of norm r/2, and average d̂ over ``trials`` rounds.
 
@@ -95,7 +96,7 @@ def measure_bias(
     Subtracting it leaves the same mean with a smaller standard error.
     """
     count("trials", trials, FEWEST_TRIALS, 10**9)
-    with threadpool_limits(1):
+    with using(threads):
         setup = Setup.of(scenario, problem)
         setup.require_iq("no receive chain, and no bias to measure")
         simulation = Simulation(setup)

@@ -1,11 +1,14 @@
 """A whole network in one process, on the loopback channel."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import chain
 
 import numpy as np
 
 from sdr_ncota.channel.jammers import Silence
+from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Keys, Real
 from sdr_ncota.experiment.nodes import Tap
 from sdr_ncota.experiment.setup import Setup
@@ -28,9 +31,11 @@ class Simulation:
         self.round_index = self.probes = self._tick = 0
         self.scalars: Scalars = scalars.checked(self._scheme, self._scheme.initial_scalars())
         self.reports: Mapping[str, Real] = {}
-        self._secret = seeded_secret(scenario.seed)
+        self._secret, self._rounds = seeded_secret(scenario.seed), scenario.rounds
         self._everyone = np.arange(setup.problem.nodes)
         self._fades = scenario.channel.fading == "rayleigh"
+        self._start = threads.start if setup.problem.on_any_thread else threads.Job
+        self._cast = lru_cache(1)(self._draw_cast)
         self._links_at = lru_cache(1)(self._model_links)
         for jammer in self.channel.jammers:
             if jammer.interferer.spies:
@@ -72,17 +77,21 @@ class Simulation:
 
     def step(self) -> None:
         # As on a bench, steps that this round changes apply from the next.
-        gradients, steps = self.nodes.gradients(self.round_index), self.steps
-        if isinstance(self._scheme, LinkScheme):
-            gradients = self._scheme.directions(gradients)
+        steps, gradients = self.steps, self._start(self.nodes.gradients, self.round_index)
         round, rows, estimate = self.exchange()
-        self.reports = self.nodes.update(round, steps, gradients, rows, estimate)
+        found = gradients.result()
+        if isinstance(self._scheme, LinkScheme):
+            found = self._scheme.directions(found)
+        self.reports = self.nodes.update(round, steps, found, rows, estimate)
         self.scalars = scalars.agree(self._scheme, self.reports, self.scalars)
 
     def exchange(self) -> tuple[Round, Index, Estimate]:
         """One round on the air, without the update: who received, and their estimates."""
-        nodes, shared = self.nodes, SharedRound.derive(self._secret, self.round_index)
-        round = nodes.begin(self.round_index, shared, self._everyone, self.scalars)
+        nodes, (round, senders, receivers) = self.nodes, self._cast(self.round_index)
+        round, shared = (
+            replace(round, scalars=self.scalars, state=nodes.state["scheme"]),
+            round.shared,
+        )
         if isinstance(self._scheme, LinkScheme):
             self.round_index += 1
             self._tick += self._baseband.waveform.buffers
@@ -90,17 +99,24 @@ class Simulation:
         if self.calibrator.tracking_is_due(round.index):
             self.calibrator.track(self._everyone.tolist())
             nodes.corrections = self.calibrator.corrections
-        transmits = nodes.transmits(round)
-        senders, receivers = self._everyone[transmits], self._everyone[~transmits]
         sent = nodes.transmit(round, senders)
         nodes.screen.note_frame(shared)
-        heard = [self._burst(senders, sent[:, index], receivers) for index in range(sent.shape[1])]
+        heard = [self._burst(senders, iq, receivers) for iq in sent.swapaxes(0, 1)]
         iq = heard[0][:, None] if len(heard) == 1 else np.stack(heard, axis=1)
         self.round_index += 1
+        if self.round_index != self._rounds:
+            self.channel.expect(self._tick, self._cast(self.round_index)[2], iq.shape[-1])
         estimate = nodes.receive(round, receivers, iq, self.watch.skips.weights())
         if self.watch.observe(senders, receivers, nodes.pilot_gains[receivers], nodes.faults):
             self.steps = self._choose_steps(self.calibrator.summed_gain)
         return round, receivers, estimate
+
+    def _draw_cast(self, round_index: int) -> tuple[Round, Index, Index]:
+        """A round without its scalars, its senders and its receivers. None depends on a model."""
+        shared = SharedRound.derive(self._secret, round_index)
+        round = self.nodes.begin(round_index, shared, self._everyone, {})
+        transmits = self.nodes.transmits(round)
+        return round, self._everyone[transmits], self._everyone[~transmits]
 
     def _burst(self, senders: Index, iq: IQ, receivers: Index) -> IQ:
         self._tick += 1
@@ -116,10 +132,9 @@ class Simulation:
         heard = self._burst(senders, self.nodes.probe(self._tick, shared, senders), receivers)
         self.nodes.screen.note_probe(shared)
         self.probes += 1
-        return {
-            node: self.nodes.sounder.measure(iq, shared if nodes else None)
-            for node, iq in zip(receivers.tolist(), heard, strict=True)
-        }
+        measure = partial(self.nodes.sounder.measure, shared=shared if nodes else None)
+        found = threads.each(lambda run: [*map(measure, heard[run])], threads.parts(*heard.shape))
+        return dict(zip(receivers.tolist(), chain(*found), strict=True))
 
     @property
     def models(self) -> Real:

@@ -4,10 +4,9 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.storage import claim_folder, write_atomically
+from sdr_ncota.common.threads import using
 from sdr_ncota.experiment.history import History
 from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
@@ -24,15 +23,16 @@ def simulate(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     progress: Callable[[int], None] | None = None,
+    threads: int | None = None,
 ) -> Result:
     """Run a scenario on the loopback channel, on its own task or on ``problem``.
 
     Ctrl-C ends the run early, with ``result.summary.interrupted`` set. The folder ``out`` gets
     the rounds completed even if an error ends the run. ``progress`` is told their number.
-    The frames that the scenario's [recording] chooses go in ``out/recordings``.
+    The frames that the scenario's [recording] chooses go in ``out/recordings``. It uses
+    ``threads``, by default one for each core up to four, and gives the same result with any number.
     """
-    # One BLAS thread: the products are small, and a sweep's results must not depend on cores.
-    with threadpool_limits(1):
+    with using(threads):
         setup = Setup.of(scenario, problem)
         folder = None if out is None else Path(out)
         tap = setup.tap(folder)

@@ -1,13 +1,12 @@
 """The grid and the table of `compare`: every scheme on one scenario, for the same airtime."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES, scheme_label
 from sdr_ncota.scheme.interface import Scheme
@@ -22,14 +21,9 @@ _ROWS = 1000
 
 
 def comparison_grid(
-    source: ScenarioLike,
-    settings: Mapping[str, object],
-    schemes: Sequence[str],
-    seeds: int,
-    warn: Callable[[str], None],
+    base: Scenario, schemes: Sequence[str], seeds: int, warn: Callable[[str], None]
 ) -> Grid:
     """The airtime is that of the scenario's own scheme. With no ``schemes``, all that apply."""
-    base = load_scenario(source, settings)
     grid = Grid.of(base, {}, {"scheme": list(schemes or SCHEMES.all())}, seeds)
     airtime_s, points = base.rounds * _round_s(base, grid.seeds)[base.seed], []
     most = min(MOST_ROUNDS_OVER * base.rounds, 10**9)

@@ -17,12 +17,6 @@ from sdr_ncota.sweep.record import Reply
 _POLL_S = 0.1
 
 
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 def run_locally(
     jobs: Sequence[Job], workers: int, stop: threading.Event
 ) -> Generator[tuple[Job, Reply], None, None]:

@@ -56,7 +56,7 @@ def perform(scenario: str, progress: Callable[[int], None]) -> str:
     Call it off the main thread, where no signal can end the run early.
     """
     try:
-        result = simulate(from_tables(tomllib.loads(scenario)), progress=progress)
+        result = simulate(from_tables(tomllib.loads(scenario)), progress=progress, threads=1)
     except (NcotaError, OSError, MemoryError) as error:
         cause = "out of memory" if isinstance(error, MemoryError) else str(error)
         return Reply(error=cause, bad_input=isinstance(error, InputError)).model_dump_json()

@@ -64,7 +64,9 @@ class Direct:
                 correlate_pilot(received, self._pilot(round.shared))[:, None] * scale / self.rms**2
             )
             # With a signal S and noise N, a symbol's energy has the variance (S + N)² − S².
-            heard = power(received, scale / self.rms**2).mean(axis=1)
+            heard = (
+                np.vecdot(received, received).real * scale[:, 0] / (received.shape[1] * self.rms**2)
+            )
             noise = np.sqrt(np.maximum(heard**2 - np.maximum(gains[:, 0], 0) ** 2, 0))
         floor = scale * corrections.noise_floor[:, None].astype(np.float32)
         return Reading(energies, gains, floor, noise, noise, np.zeros(len(iq)))

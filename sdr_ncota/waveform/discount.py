@@ -4,8 +4,11 @@ Nothing here looks at how a cell's energy is split among its slots. The secret d
 so whatever the weights, interference keeps its zero mean.
 """
 
+from typing import TypeVar
+
 import numpy as np
 import scipy.fft
+from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import IQ, Mask, Real, floats
 
@@ -19,14 +22,29 @@ _HIT_OVER_FAIR = 2.0
 """Multipath's ripple stays under this."""
 _ALONE = 3.0
 """How much louder again one neighbour must be, to count by itself."""
+_Value = TypeVar("_Value", bound=np.generic)
 
 
 def clear_moments(iq: IQ) -> Real:
     """``[..., samples]`` → ``[..., BLOCKS]``: 0 in and beside a burst, and 1 elsewhere."""
     blocks = floats(iq).reshape(*iq.shape[:-1], BLOCKS, -1)
     powers = np.vecdot(blocks, blocks)
-    hit = powers > _BURST_OVER_MEDIAN * np.median(powers, axis=-1, keepdims=True)
-    return np.asarray(~(hit | np.roll(hit, 1, axis=-1) | np.roll(hit, -1, axis=-1)), np.float32)
+    hit = powers > _BURST_OVER_MEDIAN * median(powers)
+    before, after = _neighbours(hit, 1)
+    return np.asarray(~(before | hit | after), np.float32)
+
+
+def median(values: Real) -> Real:
+    """``[..., n]`` → ``[..., 1]``, in a fifth of the time that NumPy's takes on short rows."""
+    ordered, n = np.sort(values), values.shape[-1]
+    return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / 2
+
+
+def _neighbours(values: NDArray[_Value], reach: int) -> list[NDArray[_Value]]:
+    """The values from ``reach`` below each one to ``reach`` above it, cyclically, less itself."""
+    n = values.shape[-1]
+    ring = values.take(np.arange(-reach, n + reach), axis=-1, mode="wrap")
+    return [ring[..., at : at + n] for at in range(2 * reach + 1) if at != reach]
 
 
 def contrast(envelope: Real, slot_bins: int, guard_bins: int, cell_slots: int) -> Real:
@@ -63,11 +81,11 @@ def cell_weights(
     """
     level = np.maximum(_HIT_OVER_FAIR * usual, 1e-30)
     excess, own = totals - level * fair, totals - level * peak
-    far_below, below, above, far_above = (np.roll(excess, by, axis=-1) for by in (2, 1, -1, -2))
+    far_below, below, above, far_above = _neighbours(excess, 2)
     # One loud neighbour may be a large coordinate, but hardly two in a row.
     pairs = np.minimum([far_below, below, above], [below, above, far_above]).max(axis=0)
     loud = totals - level * np.minimum(_ALONE * fair, peak)
-    alone = np.maximum(np.roll(loud, 1, axis=-1), np.roll(loud, -1, axis=-1))
+    alone = np.maximum(*_neighbours(loud, 1))
     # Where no model can raise a cell, its own total says all.
     beside = np.where(peak > fair, np.maximum(pairs, alone), 0).clip(0)
     hit = np.maximum(np.where(suspect, excess, own), beside)

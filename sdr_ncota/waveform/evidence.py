@@ -17,7 +17,7 @@ from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.slotted import Slotted
 from sdr_ncota.waveform.sounder import Sounder
-from sdr_ncota.waveform.spectrum import tukey
+from sdr_ncota.waveform.window import tukey
 
 _PRESENT, _WAS_PRESENT = 3.0, 4.5
 """In standard errors: a sign of this burst's pilot, and proof of an earlier one's."""
@@ -103,28 +103,26 @@ class SlottedEvidence:
     def __init__(self, waveform: Slotted, baseband: Baseband, sounder: Sounder) -> None:
         self._waveform, self._plan, self._sounder = waveform, waveform.plan, sounder
         self._bin_hz = baseband.radio.sample_rate_hz / waveform.samples
-        self._to_moments = _to_moments(tukey(waveform.samples, baseband.settings.taper)[::2])
+        self._to_moments = _to_moments(tukey(waveform.samples, baseband.settings.taper))
         self._pilots = lru_cache(8)(self._draw_pilots)
 
     def judge(self, captures: Captures, now: Aired, earlier: Sequence[Aired]) -> tuple[Mask, Mask]:
-        stale, spliced = np.zeros((2, len(captures.samples)), bool)
         pilot = self._pilots(now.shared)[now.buffer or 0]
-        for row, bins in enumerate(captures.spectra):
-            shift = round(captures.offsets_hz[row] / self._bin_hz)
-            view = _View(captures.samples[row], bins, shift)
-            if self._match(view, pilot) > _PRESENT:
-                spliced[row] = self._is_spliced(view, pilot)
-            else:
-                stale[row] = any(self._holds_only(view, burst, pilot) for burst in earlier)
+        shifts = np.rint(captures.offsets_hz / self._bin_hz).astype(int).tolist()
+        views = [*map(_View, captures.samples, captures.spectra, shifts)]
+        present = self._match(views, pilot) > _PRESENT
+        stale, spliced = np.zeros_like(present), present & self._spliced(views, pilot)
+        for row in np.flatnonzero(~present):
+            stale[row] = any(self._holds_only(views[row], burst, pilot) for burst in earlier)
         return stale, spliced
 
-    def _match(self, view: _View, pilot: _Pilot) -> float:
-        """How well the slots' energies follow this pilot, in standard errors.
+    def _match(self, views: Sequence[_View], pilot: _Pilot) -> Real:
+        """How well each one's slots follow this pilot, in standard errors.
 
         Logarithms keep a few strong slots from hiding the rest.
         """
-        logs = np.log(view.energies(pilot.first_bins, self._plan.slot_bins) + 1e-30)
-        return _score(np.vecdot(logs, pilot.centred))
+        energies = np.array([v.energies(pilot.first_bins, self._plan.slot_bins) for v in views])
+        return _score((np.log(energies + 1e-30) * pilot.centred) @ np.ones(energies.shape[-1]))
 
     def _holds_only(self, view: _View, burst: Aired, now: _Pilot) -> bool:
         """A jammer may replay a burst. But then this one's tones show where that one had none."""
@@ -134,9 +132,9 @@ class SlottedEvidence:
             teeth = self._sounder.teeth(burst.shared) + round(seen.offset_hz / self._bin_hz)
             between = view.bins.copy()
             between.put(teeth[:, None] + _SKIRT, 0, mode="wrap")
-            return self._match(replace(view, bins=between), now) <= _PRESENT
+            return bool(self._match([replace(view, bins=between)], now)[0] <= _PRESENT)
         plan, pilot = self._plan, self._pilots(burst.shared)[burst.buffer]
-        if self._match(view, pilot) < _WAS_PRESENT:
+        if self._match([view], pilot)[0] < _WAS_PRESENT:
             return False
         # A slot's median bin gives its smooth interference, since tones take up only a few.
         inner = np.arange(plan.guard_bins, plan.slot_bins - plan.guard_bins) - view.shift
@@ -144,25 +142,28 @@ class SlottedEvidence:
         tones = bins.mean(axis=-1) - np.median(bins, axis=-1) / np.log(2)
         gain = tones.mean() / pilot.powers.mean()
         beyond = (tones - gain * (pilot.powers + _LEAKAGE))[pilot.powers < _OFF]
-        return _score(beyond) < _PRESENT
+        return bool(_score(beyond) < _PRESENT)
 
-    def _is_spliced(self, view: _View, pilot: _Pilot) -> bool:
+    def _spliced(self, views: Sequence[_View], pilot: _Pilot) -> Mask:
         """Lost samples make every tone jump in phase, which spills it into the guards beside it.
 
         Unlike a jammer's click, the spill is stronger beside the pilot slots that are on. And
         unlike what phase noise or the window spills, it comes at one moment.
         """
-        seams = view.bins.take(pilot.seams - view.shift, mode="wrap")
-        spill = power(seams @ self._to_moments) + np.float32(1e-30)
-        profile = np.log(spill).mean(axis=0)
-        moment = int(profile.argmax())
-        far = np.abs(_MOMENTS - _MOMENTS[moment]) > _CLICK_WIDTH
-        if profile[moment] - profile[far].max() < np.log(_CLICK):
-            return False
-        then = spill[:, moment].reshape(-1, 2)
-        otherwise = _CLICK * spill[:, far].mean(axis=1).reshape(-1, 2)
-        found = (then - otherwise) @ [1, -1] / (then + otherwise).sum(axis=1)
-        return _score(pilot.lean * found) > _SPLICED
+        seams = np.array([view.bins.take(pilot.seams - view.shift, mode="wrap") for view in views])
+        spill = power(self._to_moments.T @ seams.mT) + np.float32(1e-30)
+        profiles = np.log(spill).mean(axis=-1)
+        moments = profiles.argmax(axis=1)
+        far = np.abs(_MOMENTS - _MOMENTS[moments, None]) > _CLICK_WIDTH
+        clicks = profiles.max(axis=1) - np.where(far, profiles, -np.inf).max(axis=1) >= np.log(
+            _CLICK
+        )
+        for row in np.flatnonzero(clicks):
+            then = spill[row, moments[row]].reshape(-1, 2)
+            otherwise = _CLICK * spill[row, far[row]].mean(axis=0).reshape(-1, 2)
+            found = (then - otherwise) @ [1, -1] / (then + otherwise).sum(axis=1)
+            clicks[row] = _score(pilot.lean * found) > _SPLICED
+        return np.asarray(clicks)
 
     def _draw_pilots(self, shared: SharedRound) -> list[_Pilot]:
         layout, plan = self._waveform.layout(shared), self._plan
@@ -207,6 +208,6 @@ class DirectEvidence:
         return only_noise & (rest < self._most_share * energy), nothing
 
 
-def _score(terms: Real) -> float:
-    """Their sum in standard errors, if each is as likely to have either sign."""
-    return float(terms.sum() / np.sqrt(np.vecdot(terms, terms, dtype=float) + 1e-300))
+def _score(terms: Real) -> Real:
+    """The sum over the last axis in standard errors, if each is as likely to have either sign."""
+    return np.asarray(terms.sum(axis=-1) / np.sqrt(np.vecdot(terms, terms, dtype=float) + 1e-300))

@@ -16,7 +16,7 @@ from sdr_ncota.waveform.base import PASSBAND
 from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.slots import DRIFT_MARGIN
 from sdr_ncota.waveform.sounder import Sounder
-from sdr_ncota.waveform.spectrum import tukey
+from sdr_ncota.waveform.window import tukey
 
 ECHOES = 7
 """The latest echo that is looked for, in samples."""
@@ -73,7 +73,7 @@ class Gauge:
     def __init__(self, baseband: Baseband, sounder: Sounder) -> None:
         self._sounder, self._radio = sounder, baseband.radio
         self._rms, self.samples = baseband.waveform.rms, sounder.samples
-        self._window = tukey(self.samples, 1.0)[::2]
+        self._window = tukey(self.samples, 1.0)
         apart_hz = 2e-6 * DRIFT_MARGIN * baseband.settings.max_offset_ppm * self._radio.carrier_hz
         reach = (apart_hz + 2 * baseband.settings.tolerance_hz) / self._radio.sample_rate_hz
         self._search = math.ceil(min(reach, _WIDEST_SEARCH) * self.samples)

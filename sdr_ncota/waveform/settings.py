@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from sdr_ncota.common.choices import RotationKind
 from sdr_ncota.common.settings import (
     ANY_CASE,
     AUTO,
@@ -14,7 +15,6 @@ from sdr_ncota.common.settings import (
     Section,
     Whole,
 )
-from sdr_ncota.scheme.rotation import RotationKind
 
 TxGain = Annotated[Decibels, Field(ge=-120, le=0)]
 RxGain = Annotated[Decibels, Field(ge=-20, le=120)]

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Keys, Mask, Real, State, floats
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.fourier import fft
@@ -23,7 +24,7 @@ from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.pilot import correlate_pilot_energies
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import Placement, SlotPlan
-from sdr_ncota.waveform.spectrum import spectrum, tukey
+from sdr_ncota.waveform.window import tukey
 
 NOISE_LIKE_RMS = 0.25
 """12 dB below full scale, where a sum of many tones clips about 3 samples in 10⁸."""
@@ -90,16 +91,19 @@ class Slotted:
         by_slot[:, layout.symbol_slots] = self._data_power * powers[:, : self._sent]
         by_slot[:, layout.placement.pilot] = self._pilot_power * layout.pilot
         private = draws.uniform(keys, tick, 2 * by_slot.shape[1])
-        tones = np.zeros((nodes, self.buffers, self.samples), np.complex64)
-        write_tones(
-            by_slot,
-            private,
-            plan.first_bins + plan.guard_bins,
-            plan.slot_bins - 2 * plan.guard_bins,
+        bins = plan.first_bins + plan.guard_bins, plan.slot_bins - 2 * plan.guard_bins
+        shifts, iq = (
             self._bins(offsets_hz),
-            tones,
+            np.empty((nodes, self.buffers, self.samples), np.complex64),
         )
-        return fft(tones)
+
+        def synthesise(run: slice) -> None:
+            iq[run] = 0
+            write_tones(by_slot[run], private[run], *bins, shifts[run], iq[run])
+            fft(iq[run], out=iq[run])
+
+        threads.each(synthesise, threads.parts(nodes, self.buffers * self.samples))
+        return iq
 
     def demodulate(
         self,
@@ -111,6 +115,7 @@ class Slotted:
     ) -> Reading:
         layout, offsets_hz = self.layout(round.shared), corrections.offset_hz
         floor = scale * corrections.noise_floor[:, None].astype(np.float32)
+        clearing = threads.start(discount.clear_moments, iq) if self._discounts else None
         by_slot = scale * self.slot_energies(iq, offsets_hz, spectra).reshape(len(iq), -1)
         if not self.plan.pilot_cells:
             energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
@@ -121,7 +126,7 @@ class Slotted:
                 clear[node] = self.plan.clear_of(self._bins(np.add(tones, offsets_hz[node])))
         watched = round.state.get(discount.LINES, 0 * clear)
         found = self._read(by_slot, clear, watched > 0, layout)
-        moments = discount.clear_moments(iq) if self._discounts else clear[:0, None]
+        moments = clearing.result() if clearing else clear[:0, None]
         # Blanking a burst spreads the tones, so it is kept only where the pilot comes out cleaner.
         for node in np.flatnonzero(moments.min(axis=(1, 2)) == 0).tolist():
             blanked = scale[node] * self._blanked(iq[node], moments[node], offsets_hz[node])
@@ -142,7 +147,7 @@ class Slotted:
         lines = np.zeros_like(suspect)
         if self._discounts:
             totals = by_slot.reshape(len(by_slot), -1, size).sum(axis=-1)
-            usual = np.median(totals[:, lit.ravel()[::size]], axis=1, keepdims=True)
+            usual = discount.median(totals[:, lit.ravel()[::size]])
             weights, lines = discount.cell_weights(totals, usual, layout.fair, layout.peak, suspect)
             weights *= clear
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
@@ -170,7 +175,7 @@ class Slotted:
         edges = np.minimum(moments, np.roll(moments, 1, axis=-1))[..., None]
         gate = edges * (1 - ramp) + np.roll(edges, -1, axis=-2) * ramp
         energies = self.slot_energies((iq * gate.reshape(iq.shape))[None], np.array([offset_hz]))
-        window, sizes = self._window[block :: 2 * block], (plan.slot_bins, plan.guard_bins)
+        window, sizes = self._window[block // 2 :: block], (plan.slot_bins, plan.guard_bins)
         whole, left = (
             discount.contrast(envelope, *sizes, plan.cell_slots)
             for envelope in (window, window * gate.mean(axis=-1))
@@ -181,12 +186,17 @@ class Slotted:
     def slot_energies(self, iq: IQ, offsets_hz: Real, spectra: list[IQ] | None = None) -> Real:
         """``[nodes, buffers, samples]`` → ``[nodes, buffers, slots]``, as power at the ADC."""
         out = np.empty((*iq.shape[:2], self.plan.slots), np.float32)
-        for node, shift in enumerate(self._bins(offsets_hz)):
-            first_bins = (self.plan.first_bins - shift) % self.samples
-            bins = spectrum(iq[node], self._window)
-            sum_slots(floats(bins), first_bins, self.plan.slot_bins, out[node])
+        first_bins = (self.plan.first_bins - self._bins(offsets_hz)[:, None]) % self.samples
+
+        def measure(run: slice) -> IQ:
+            taken = fft(iq[run], self._window)
+            for bins, firsts, energies in zip(taken, first_bins[run], out[run], strict=True):
+                sum_slots(floats(bins), firsts, self.plan.slot_bins, energies)
+            return taken
+
+        for taken in threads.each(measure, threads.parts(len(iq), iq.shape[1] * self.samples)):
             if spectra is not None:
-                spectra.append(bins)
+                spectra.extend(taken)
         return out
 
     def noise_floor(self, iq: IQ) -> Real:

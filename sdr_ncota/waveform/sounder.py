@@ -5,16 +5,18 @@ spectrum, so it needs no timing, and an interferer cannot aim at its teeth.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.levels import count_clipped, power
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.slots import usable_bins
-from sdr_ncota.waveform.spectrum import spectrum, tukey
+from sdr_ncota.waveform.window import tukey
 
 _SHORT_SAMPLES = 4096
 _DETECTION_SIGMAS = 6.5
@@ -62,6 +64,7 @@ class Sounder:
         # Without the shuffle, a notch would take out the same coordinates in every round.
         robust = baseband.symbols.pilot and settings.kind == "slotted"
         self._notch = robust and settings.notch and settings.shuffle
+        self._comb = lru_cache(1)(self._match_comb)
 
     def probe(self, shared: SharedRound) -> IQ:
         """``[samples]``, cyclic."""
@@ -76,11 +79,12 @@ class Sounder:
         level, clipped = float(power(iq).mean()), int(count_clipped(iq[None])[0]) / len(iq)
         if shared is None:
             return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
-        bins, energies = self.teeth(shared), power(spectrum(iq, self._window))
+        bins, energies = self.teeth(shared), power(fft(iq, self._window))
         # No bin may count for more than a tooth does, so that no tone can sway the search.
-        ceiling = float(np.quantile(energies, 1 - self._teeth / self.samples))
-        lag = self._find_comb(np.minimum(energies, ceiling), bins)
-        tones_hz = self._find_tones(energies) if self._notch else ()
+        ceiling, typical_tooth = np.sort(energies)[[-1 - self._teeth, -1 - self._teeth // 2]]
+        product = scipy.fft.rfft(np.minimum(energies, ceiling)) * self._comb(shared)
+        lag = self._signed(int(scipy.fft.irfft(product).argmax()))
+        tones_hz = self._find_tones(energies, typical_tooth) if self._notch else ()
         steps = np.arange(-self._reach, self._reach + 1)
         on = energies.take(bins[:, None] + lag + steps, mode="wrap").astype(float)
         # The bins beside a tooth hold as much interference as the tooth's own, on average.
@@ -109,16 +113,14 @@ class Sounder:
         steps = self._low + part * np.arange(side) + jitter * (part - 4 * self._reach - 2)
         return np.concatenate([-steps[0], steps[1]]).astype(np.intp)
 
-    def _find_comb(self, energies: Real, bins: Index) -> int:
-        """The shift, in bins, at which the teeth stand out most."""
-        comb = np.zeros(self.samples, np.float32)
+    def _match_comb(self, shared: SharedRound) -> IQ:
+        """The filter that finds the shift, in bins, at which the teeth stand out most."""
+        comb, bins = np.zeros(self.samples, np.float32), self.teeth(shared)
         comb[bins] = 1
         comb[bins - 1] = comb[bins + 1] = 0.5
-        product = scipy.fft.rfft(energies) * scipy.fft.rfft(comb).conj()
-        return self._signed(int(scipy.fft.irfft(product).argmax()))
+        return np.asarray(scipy.fft.rfft(comb).conj(), np.complex64)
 
-    def _find_tones(self, energies: Real) -> tuple[float, ...]:
-        typical_tooth = np.quantile(energies, 1 - self._teeth / 2 / self.samples)
+    def _find_tones(self, energies: Real, typical_tooth: float) -> tuple[float, ...]:
         strong = np.flatnonzero(energies > _TONE_OVER_TOOTH * typical_tooth)
         tones: list[int] = []
         for index in strong[np.argsort(-energies[strong])].tolist():

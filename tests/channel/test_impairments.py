@@ -48,7 +48,7 @@ def frequency(iq):
 @pytest.mark.parametrize(("start", "step"), [(-0.37, 1), (-25000.5, 1 + 25e-6), (9.9, 1 - 25e-6)])
 def test_resampling_delays_and_stretches_a_tone(cycles, start, step):
     expected = np.exp(2j * np.pi * cycles * (start + step * TIME) / N)
-    assert error_db(impairments.resample(tone(cycles), start, step, N), expected) < -50
+    assert error_db(impairments.resample(tone(cycles), start, step, tone(0)), expected) < -50
 
 
 def test_a_carrier_shift_multiplies_by_a_phasor():
@@ -59,7 +59,9 @@ def test_a_carrier_shift_multiplies_by_a_phasor():
 
 def test_phase_noise_spreads_as_a_wiener_process():
     key, linewidth, trials = draws.keys_from(0, "test"), 1e-5, 4000
-    paths = np.array([impairments.phase_noise(key, tick, linewidth, 501) for tick in range(trials)])
+    paths = np.array(
+        [impairments.phase_noise(key, tick, linewidth, 501)[0] for tick in range(trials)]
+    )
     for lag in (50, 500):
         variance = np.var(2 * np.pi * (paths[:, lag] - paths[:, 0]))
         assert variance == pytest.approx(2 * np.pi * linewidth * lag, rel=4 * (2 / trials) ** 0.5)
@@ -76,7 +78,7 @@ def test_iq_imbalance_makes_the_textbook_image_and_dc_a_line():
 
 def test_quantisation_adds_a_twelfth_of_a_step_squared_and_clips():
     iq = 0.2 * draws.normal(draws.keys_from(0, "test"), 0, N)[0]
-    noise = np.mean(abs(impairments.quantise(iq, 12) - iq) ** 2)
+    noise = np.mean(abs(impairments.quantise(iq.copy(), 12) - iq) ** 2)
     assert noise == pytest.approx(2 / 2048**2 / 12, rel=0.02)
     assert impairments.quantise(np.array([3 - 3j], np.complex64), 12)[0] == 2047 / 2048 - 1j
 

@@ -2,14 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.special import softmax
 
 from sdr_ncota.common.arrays import FULL_SCALE, floats
-from sdr_ncota.kernels import draws, impairments, lanes, levels, method, tones
-from sdr_ncota.kernels.compiler import compiled
-from sdr_ncota.kernels.softmax import padded, softmax_gradients
+from sdr_ncota.kernels import draws, impairments, levels, method, softmax, tones
+from sdr_ncota.learning.softmax import softmax_gradients
 from sdr_ncota.optimizer import dgd
-from sdr_ncota.scheme import codebook
+from sdr_ncota.scheme import codebook, phase
 from sdr_ncota.waveform.pilot import correlate_pilot
 
 
@@ -33,12 +31,27 @@ def test_the_methods_expressions(rng, gains):
     energies, gain = rng.random((5, 75), np.float32), rng.random((5, gains), np.float32)
     close(method.encode(w, 9.0), codebook.encode(w, 9.0))
     close(method.pull(energies, gain, w, 9.0), codebook.pull(energies, gain, w, 9.0))
-    close(method.spread(w[:2], np.array([2, 0]), 3), [w[1], 0 * w[0], w[0]])
     close(method.correlate_pilot(noise(5, 9), noise(9)), correlate_pilot(noise(5, 9), noise(9)))
     projected = w.copy()
     assert method.project(projected, 6.0) and not method.project(w * np.inf, 6.0)
     close(projected, dgd.project(w, 6.0))
     close(method.descend(w, d, g, gamma, eta), dgd.descend(w, d, g, gamma, eta))
+
+
+def test_the_phase_codebooks_expressions(rng):
+    rotated, rows = 30 * rng.standard_normal((5, 50), np.float32), rng.permutation(50)[:37]
+    periods, offsets = rng.uniform(1, 6, (2, 37)).astype(np.float32)
+    periods[3] = 0
+    angles, energies = (
+        phase.angles(rotated, rows, periods, offsets),
+        rng.random((5, 111), np.float32),
+    )
+    close(method.angles(rotated, rows, periods, offsets), angles)
+    close(method.encode_angles(angles), phase.encode(angles))
+    close(method.compare(energies, angles), phase.compare(energies, angles))
+    # Where a power touches zero, rounding must not take it below.
+    nulls = np.float32(np.pi / 3 * np.array([[1], [3], [5]]) + np.linspace(-1e-3, 1e-3, 999))
+    assert method.encode_angles(nulls).min() >= 0
 
 
 def test_power_and_clipping():
@@ -83,15 +96,21 @@ def test_tones_are_written_and_slots_summed(rng):
 
 
 def test_the_impairments(rng):
-    x, out, n = noise(300), np.zeros(300, np.complex64), np.arange(300)
-    phase = rng.random(300, np.float32)
-    impairments.rotate(floats(x), 0.123, phase, floats(out))
-    close(out, x * np.exp(2j * np.pi * (0.123 * n + phase)))
-    impairments.unbalance(floats(x), np.float32([0.9, 0.1, 0.2, 0.3]), floats(out))
-    close(out, x.real + 0.2 + 1j * (0.9 * x.imag + 0.1 * x.real + 0.3))
-    walk = phase.copy()
-    impairments.accumulate(walk, np.float32(1), np.float32(2))
-    close(walk, 1 + 2 * np.cumsum(phase))
+    x, n, turns = noise(300), np.arange(300), rng.random(300, np.float32)
+
+    def after(loop, *arguments):
+        loop(floats(changed := x.copy()), *arguments)
+        return changed
+
+    close(after(impairments.rotate, 0.123, turns), x * np.exp(2j * np.pi * (0.123 * n + turns)))
+    unbalanced = after(impairments.unbalance, np.float32([0.9, 0.1, 0.2, 0.3]))
+    close(unbalanced, x.real + 0.2 + 1j * (0.9 * x.imag + 0.1 * x.real + 0.3))
+    close(after(impairments.amplify, floats(x[::-1]), np.float32(3)), 3 * (x + x[::-1]))
+    codes = floats(after(impairments.quantise, np.float32(8)))
+    np.testing.assert_array_equal(codes, np.rint(8 * floats(x)).clip(-8, 7) / 8)
+    walks = turns.reshape(3, 100).copy()
+    impairments.accumulate(walks, np.float32([[1], [2], [3]]), np.float32(2))
+    close(walks, [[1], [2], [3]] + 2 * np.cumsum(turns.reshape(3, 100), axis=1))
 
     table = rng.random((impairments.PHASES + 1, impairments.RESAMPLER_TAPS), np.float32)
     out = np.zeros(200, np.complex64)
@@ -106,15 +125,18 @@ def test_the_impairments(rng):
     close(taps, expected)
 
 
-@pytest.mark.parametrize("width", [3, 70])
-def test_softmax_gradients(rng, width):
-    features, labels = rng.normal(size=(2, 5, width)), rng.integers(4, size=(2, 5))
-    models, weights = rng.random((2, 3 * width), np.float32), rng.random((2, 5), np.float32)
-    full = np.concatenate([np.zeros((2, 1, width)), models.reshape(2, 3, width)], axis=1)
-    residuals = softmax(features @ full.mT, axis=-1) - np.eye(4)[labels]
-    expected = ((weights[..., None] * residuals).mT @ features)[:, 1:].reshape(2, -1)
-    local = padded(features.reshape(10, width)).reshape(2, 5, -1)
-    close(softmax_gradients(models, local, width, labels, weights, 0.1), expected + 0.1 * models)
+@pytest.mark.parametrize(("width", "classes"), [(3, 2), (70, 3), (9, 4), (50, 5)])
+def test_softmax_gradients(rng, width, classes):
+    features, labels = (
+        rng.standard_normal((2, 5, width), np.float32),
+        rng.integers(classes, size=(2, 5)),
+    )
+    models, weights = (
+        rng.random((2, (classes - 1) * width), np.float32),
+        rng.random((2, 5), np.float32),
+    )
+    arguments = models, features, labels, weights, 0.1
+    close(softmax.softmax_gradients(*arguments), softmax_gradients(*arguments))
 
 
 def test_the_normal_draws_are_box_muller_of_the_uniform_ones():
@@ -123,24 +145,3 @@ def test_the_normal_draws_are_box_muller_of_the_uniform_ones():
     expected = np.sqrt(-np.log(u[:, ::2] + 2.0**-25)) * np.exp(2j * np.pi * u[:, 1::2])
     # The uniform draws keep 24 of a word's bits, and the normal ones 31.
     np.testing.assert_allclose(draws.normal(keys, 5, 1500), expected, atol=1e-3)
-
-
-@compiled
-def _use_every_intrinsic(x, out):
-    a, b, c, d = (
-        lanes.load(x, 0, 8),
-        lanes.load(x, 8, 8),
-        lanes.load(x, 16, 8),
-        lanes.load(x, 24, 8),
-    )
-    lanes.store(out, 0, lanes.add_product(lanes.subtract(a, b), c, lanes.times_j(d)))
-    lanes.store(out, 8, lanes.multiply(lanes.add(lanes.zeros(x, 8), a), np.float32(3)))
-    lanes.store(out, 16, lanes.transpose(a, b, c, d)[1])
-    return lanes.total(a)
-
-
-def test_the_intrinsics():
-    z, out = noise(4, 4), np.empty((3, 8), np.float32)
-    a, b, c, _ = x = floats(z)
-    close(_use_every_intrinsic(x, out), a.sum())
-    close(out, [a - b + c * floats(1j * z[3]), 3 * a, floats(z[:, 1])])

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from sdr_ncota import InputError
+from sdr_ncota import InputError, load_scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.sweep.comparison import comparison_grid
 from tests.support import EXAMPLES
@@ -31,8 +31,8 @@ def test_all_schemes_and_plugins_get_the_same_airtime_and_it_resumes(command, ti
 def test_a_scheme_that_cannot_carry_the_model_is_left_out_unless_it_was_asked_for():
     large = {"scheme": "phase-ncota", "task.kind": "consensus", "task.dimension": 30_000}
     warnings = []
-    grid = comparison_grid("pluto-desk", large, [], 1, warnings.append)
+    grid = comparison_grid(load_scenario("pluto-desk", large), [], 1, warnings.append)
     assert [text.split()[0] for text in warnings] == ["ir-ncota", "ncota"]
     assert {"digital", "alone"} < {point.scenario.scheme for point in grid.points}
     with pytest.raises(InputError, match="does not fit the band"):
-        comparison_grid("pluto-desk", large, ["ncota"], 1, warnings.append)
+        comparison_grid(load_scenario("pluto-desk", large), ["ncota"], 1, warnings.append)

@@ -26,7 +26,7 @@ def test_a_model_survives_any_delay_and_the_tolerated_offset(scheme, dimension, 
     assert len(frame) == (buffers if scheme == "ir-ncota" else min(buffers, 6))
     still = np.zeros(frame.shape[1], np.float32)
     heard = [
-        shift_carrier(resample(iq, 12345.6, 1 + 2e-5, len(iq)), 300 / 5e6, still) for iq in frame
+        shift_carrier(resample(iq, 12345.6, 1 + 2e-5, iq.copy()), 300 / 5e6, still) for iq in frame
     ]
     decoded = modem.receive(heard, round_index=3).mean_model
     assert np.linalg.norm(decoded - model) < 0.02

@@ -1,0 +1,163 @@
+"""Shares a simulated round's arithmetic among threads.
+
+How work is cut into jobs never depends on the number of threads, so results do not either. Jobs
+are our own array code: a user's scheme, gradient or jammer runs only on the thread that called us.
+"""
+
+import math
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from queue import SimpleQueue
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from sdr_ncota.common.arrays import Index
+from sdr_ncota.common.errors import InputError
+
+_MOST_BY_DEFAULT, _MOST = 4, 256
+_SAMPLES_A_JOB = 2**15
+"""Less is not worth handing over."""
+
+_Result = TypeVar("_Result")
+
+
+class Job(Generic[_Result]):
+    """A call that a helper makes or, if none gets to it first, whoever wants its result.
+
+    A round of under a millisecond has ten of these, so it is lighter than an executor's future.
+    """
+
+    def __init__(self, function: Callable[..., _Result], *arguments: object) -> None:
+        self._call: tuple[Callable[..., _Result], tuple[object, ...]] | None = function, arguments
+        self._lock = threading.Lock()
+        self._error: Exception | None = None
+
+    def attempt(self, wait: bool = False) -> None:
+        """Make the call, unless another thread has it."""
+        if self._lock.acquire(wait):
+            try:
+                if call := self._call:
+                    self._call = None
+                    self._value = call[0](*call[1])
+            except Exception as error:
+                self._error = error
+            finally:
+                self._lock.release()
+
+    def result(self) -> _Result:
+        self.attempt(wait=True)
+        if self._error:
+            raise self._error
+        return self._value
+
+
+class _Helpers:
+    """Threads that take the jobs for now before those for later."""
+
+    def __init__(self) -> None:
+        self.jobs: SimpleQueue[Job[Any] | None] = SimpleQueue()
+        self.urgent: deque[Job[Any]] = deque(maxlen=_MOST)
+
+    def serve(self, libraries: ThreadpoolController) -> None:
+        libraries.limit(limits=1)  # OpenMP keeps a limit for each thread.
+        while job := self.jobs.get():
+            with suppress(IndexError):
+                while self.urgent:
+                    self.urgent.popleft().attempt()
+            job.attempt()
+
+
+_helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
+
+
+def start(
+    function: Callable[..., _Result], *arguments: object, urgent: bool = True
+) -> Job[_Result]:
+    job = Job(function, *arguments)
+    if helpers := _helpers.get():
+        if urgent:
+            helpers.urgent.append(job)
+        helpers.jobs.put(job)
+    return job
+
+
+class Ahead:
+    """Draws with a row for each node, which a helper can be asked to have ready."""
+
+    def __init__(self, draw: Callable[[Index, int, int], NDArray[Any]]) -> None:
+        """``draw(nodes, tick, samples)`` must give a node the same row in any company."""
+        self._draw = draw
+        self._expected: tuple[Index, int, int, Job[NDArray[Any]]] | None = None
+
+    def expect(self, nodes: Index, tick: int, samples: int) -> None:
+        """For ascending nodes. A wrong guess costs only the helper's time."""
+        if _helpers.get() and len(nodes) * samples > _SAMPLES_A_JOB:
+            job = start(self._draw, nodes, tick, samples, urgent=False)
+            self._expected = nodes, tick, samples, job
+
+    def __call__(self, nodes: Index, tick: int, samples: int) -> NDArray[Any]:
+        if self._expected and self._expected[1:3] == (tick, samples):
+            expected, _, _, job = self._expected
+            first = expected.searchsorted(nodes[0])
+            if expected[run := slice(first, first + len(nodes))].tobytes() == nodes.tobytes():
+                return job.result()[run]
+        return self._draw(nodes, tick, samples)
+
+
+def parts(rows: int, samples: int, most: int = 2**31) -> list[slice]:
+    """Even runs of ``[rows, samples]``, each worth a job."""
+    count = min(rows, math.ceil(rows * samples / _SAMPLES_A_JOB), most)
+    return [slice(rows * part // count, rows * (part + 1) // count) for part in range(count)]
+
+
+def each(function: Callable[[slice], _Result], runs: list[slice]) -> list[_Result]:
+    """``function`` of every run.
+
+    This thread works from the first and its helpers from the last, so that from one stage to the
+    next most rows stay in the same core's cache.
+    """
+    jobs = [start(function, run) for run in runs[:0:-1]] + [Job(function, run) for run in runs[:1]]
+    jobs.reverse()
+    for job in jobs:
+        job.attempt()
+    return [job.result() for job in jobs]
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def using(threads: int | None) -> Iterator[None]:
+    """Give this thread helpers, up to ``threads`` in all. Outside, it runs every job itself.
+
+    BLAS gets none: its products are small, and would round differently on more.
+    """
+    count = min(usable_cores(), _MOST_BY_DEFAULT) if threads is None else threads
+    if not isinstance(count, int | np.integer) or not 1 <= count <= _MOST:
+        raise InputError(f"threads must be a whole number from 1 to {_MOST}, not {threads!r}")
+    helpers, libraries = _Helpers(), ThreadpoolController()
+    started: list[threading.Thread] = []
+    with libraries.limit(limits=1):
+        token = _helpers.set(helpers if count > 1 else None)
+        try:
+            for _ in range(count - 1):
+                thread = threading.Thread(target=helpers.serve, args=[libraries], daemon=True)
+                thread.start()
+                started.append(thread)
+            yield
+        finally:
+            _helpers.reset(token)
+            for _ in started:
+                helpers.jobs.put(None)
+            for thread in started:
+                thread.join()

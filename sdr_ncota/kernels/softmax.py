@@ -1,0 +1,69 @@
+"""The gradient of softmax regression, for many nodes with a few samples each."""
+
+import numpy as np
+
+from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.kernels.compiler import compiled
+
+
+def softmax_gradients(
+    models: Real, features: Real, labels: Index, weights: Real, ridge: float
+) -> Real:
+    """`sdr_ncota.learning.softmax.softmax_gradients`, of float32."""
+    matrices = models.reshape(len(models), -1, features.shape[-1])
+    shares = np.zeros((*labels.shape, matrices.shape[1] + 1), np.float32)
+    _logits(matrices, features, shares)
+    np.exp(shares, out=shares)
+    out = np.empty_like(matrices)
+    _gradients(matrices, features, shares, labels, weights, np.float32(ridge), out)
+    return out.reshape(models.shape)
+
+
+@compiled
+def _logits(matrices: Real, features: Real, out: Real) -> None:
+    """Less each sample's largest. Three classes go in each pass over a sample."""
+    last = matrices.shape[1] - 1
+    for node in range(len(matrices)):
+        for sample in range(features.shape[1]):
+            top = np.float32(0)
+            for first in range(0, last + 1, 3):
+                second, third = np.uintp(min(first + 1, last)), np.uintp(min(first + 2, last))
+                a = b = c = np.float32(0)
+                for column in range(features.shape[2]):
+                    x = features[node, sample, column]
+                    a += x * matrices[node, np.uintp(first), column]
+                    b += x * matrices[node, second, column]
+                    c += x * matrices[node, third, column]
+                out[node, sample, first + 1], out[node, sample, np.intp(second) + 1] = a, b
+                out[node, sample, np.intp(third) + 1], top = c, max(top, a, b, c)
+            for label in range(last + 2):
+                # The floor keeps denormal numbers, which are slow, out of the sums.
+                out[node, sample, label] = max(out[node, sample, label] - top, np.float32(-50))
+
+
+@compiled
+def _gradients(
+    matrices: Real,
+    features: Real,
+    shares: Real,
+    labels: Index,
+    weights: Real,
+    ridge: np.float32,
+    out: Real,
+) -> None:
+    """From the exponentials of `_logits`, which it overwrites."""
+    nodes, samples, width = features.shape
+    for node in range(nodes):
+        for row in range(out.shape[1]):
+            for column in range(width):
+                out[node, row, column] = ridge * matrices[node, row, column]
+        for sample in range(samples):
+            total = np.float32(0)
+            for label in range(shares.shape[2]):
+                total += shares[node, sample, label]
+            shares[node, sample, labels[node, sample]] -= total
+            scale = weights[node, sample] / total
+            for row in range(out.shape[1]):
+                residual = scale * shares[node, sample, row + 1]
+                for column in range(width):
+                    out[node, row, column] += residual * features[node, sample, column]

@@ -9,7 +9,7 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels import draws
-from sdr_ncota.kernels.method import project
+from sdr_ncota.kernels.method import project, spread
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.interface import Optimizer, Step
 from sdr_ncota.optimizer.steps import Steps, initial_guards
@@ -174,8 +174,8 @@ class Nodes:
         self, round: Round, steps: Steps, gradients: Real, rows: Index, estimate: Estimate
     ) -> Mapping[str, Real]:
         """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
-        disagreement, gain = np.zeros_like(self.models), np.zeros((len(self.models), 1), np.float32)
-        disagreement[rows], gain[rows, 0] = estimate.disagreement, estimate.gain
+        disagreement = spread(estimate.disagreement, rows, len(self.models))
+        gain = spread(estimate.gain[:, None], rows, len(self.models))
         good = self._good(rows)
         heard = rows[good], estimate.gain[good], self._noise[rows[good]]
         fill: Real | float = 1.0

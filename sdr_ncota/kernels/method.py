@@ -1,7 +1,8 @@
 """The schemes' expressions, each in one pass over ``[nodes, d]``.
 
 With hundreds of nodes, NumPy's temporaries would make a round half as long again. Results are made
-outside the loops, which then compile and return sooner.
+outside the loops, which then compile and return sooner. A loop writes to one part of an array at a
+time, or it would not be vectorised.
 """
 
 import math
@@ -13,7 +14,8 @@ from sdr_ncota.common.arrays import IQ, Index, Real
 from sdr_ncota.kernels.compiler import compiled, inlined
 from sdr_ncota.kernels.draws import unit_phasor
 
-_TURN, _SINE_OF_THIRD = f32(2 * math.pi), f32(math.sqrt(3) / 2)
+_TURN = f32(2 * math.pi)
+_THIRDS = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
 
 
 def encode(models: Real, radius: float) -> Real:
@@ -36,6 +38,12 @@ def descend(models: Real, disagreement: Real, gradients: Real, gamma: Real, eta:
     return out
 
 
+def spread(values: Real, rows: Index, nodes: int) -> Real:
+    """``out[rows] = values``, among rows of zeros."""
+    _spread(values, rows, out := np.zeros((nodes, values.shape[1]), f32))
+    return out
+
+
 def correlate_pilot(received: IQ, pilot: IQ) -> Real:
     """`sdr_ncota.waveform.pilot.correlate_pilot`."""
     _correlate_pilot(received, pilot, out := np.empty(len(received), f32))
@@ -51,7 +59,11 @@ def angles(rotated: Real, rows: Index, periods: Real, offsets: Real) -> Real:
 
 def encode_angles(angles: Real) -> Real:
     """`sdr_ncota.scheme.phase.encode`."""
-    _encode_angles(angles, out := np.empty((len(angles), 3 * angles.shape[1]), f32))
+    out, (cos, sin) = (
+        np.empty((len(angles), 3 * angles.shape[1]), f32),
+        np.empty((2, angles.shape[1]), f32),
+    )
+    _encode_angles(angles, cos, sin, out)
     return out
 
 
@@ -70,8 +82,11 @@ def _encode(models: Real, scale: f32, out: Real) -> None:
         total = zero = f32(0)
         for m in range(d):
             share = model[m] * scale
-            plus[m], minus[m] = share if share > zero else zero, -share if share < zero else zero
+            plus[m] = share if share > zero else zero
             total += abs(share)
+        for m in range(d):
+            share = model[m] * scale
+            minus[m] = -share if share < zero else zero
         out[node, -1] = max(1 - total, zero)
 
 
@@ -114,6 +129,14 @@ def project(models: Real, radius: float) -> bool:
 
 
 @compiled
+def _spread(values: Real, rows: Index, out: Real) -> None:
+    for index in range(len(rows)):
+        target = out[rows[index]]
+        for m in range(len(target)):
+            target[m] = values[index, m]
+
+
+@compiled
 def _correlate_pilot(received: IQ, pilot: IQ, out: Real) -> None:
     n = len(pilot)
     for node in range(len(out)):
@@ -143,18 +166,16 @@ def _phasor(angle: f32) -> tuple[f32, f32]:
 
 
 @compiled
-def _encode_angles(angles: Real, out: Real) -> None:
-    n, zero = angles.shape[1], f32(0)
+def _encode_angles(angles: Real, cos: Real, sin: Real, out: Real) -> None:
+    n = angles.shape[1]
     share = f32(1 / (3 * n))
     for node in range(len(out)):
-        first, second, third = out[node], out[node, n:], out[node, 2 * n :]
         for c in range(n):
-            first[c], second[c] = _phasor(angles[node, c])
-        for c in range(n):
-            even, odd = share - f32(0.5) * share * first[c], share * _SINE_OF_THIRD * second[c]
-            second[c], third[c] = max(even + odd, zero), max(even - odd, zero)
-        for c in range(n):
-            first[c] = max(share + share * first[c], zero)
+            cos[c], sin[c] = _phasor(angles[node, c])
+        for b in range(3):
+            along, across, powers = _THIRDS[b].real, _THIRDS[b].imag, out[node, b * n :]
+            for c in range(n):
+                powers[c] = share * abs(f32(1) + along * cos[c] + across * sin[c])
 
 
 @compiled
@@ -165,5 +186,5 @@ def _compare(energies: Real, angles: Real, sines: Real, cosines: Real) -> None:
         for c in range(n):
             cos, sin = _phasor(angles[node, c])
             i = f32(2 * n) * (first[c] - f32(0.5) * (second[c] + third[c]))
-            q = f32(2 * n) * _SINE_OF_THIRD * (second[c] - third[c])
+            q = f32(2 * n) * _THIRDS[1].imag * (second[c] - third[c])
             sines[node, c], cosines[node, c] = q * cos - i * sin, i * cos + q * sin

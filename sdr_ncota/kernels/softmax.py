@@ -51,19 +51,29 @@ def _gradients(
     ridge: np.float32,
     out: Real,
 ) -> None:
-    """From the exponentials of `_logits`, which it overwrites."""
+    """From the exponentials of `_logits`, which it overwrites. Five samples go in each pass."""
     nodes, samples, width = features.shape
     for node in range(nodes):
-        for row in range(out.shape[1]):
-            for column in range(width):
-                out[node, row, column] = ridge * matrices[node, row, column]
+        x, residuals = features[node], shares[node]
         for sample in range(samples):
             total = np.float32(0)
-            for label in range(shares.shape[2]):
-                total += shares[node, sample, label]
-            shares[node, sample, labels[node, sample]] -= total
+            for label in range(residuals.shape[1]):
+                total += residuals[sample, label]
+            residuals[sample, labels[node, sample]] -= total
             scale = weights[node, sample] / total
+            for label in range(residuals.shape[1]):
+                residuals[sample, label] *= scale
+        for row in range(out.shape[1]):
+            for f in range(width):
+                out[node, row, f] = ridge * matrices[node, row, f]
+        for first in range(0, samples - 4, 5):
             for row in range(out.shape[1]):
-                residual = scale * shares[node, sample, row + 1]
-                for column in range(width):
-                    out[node, row, column] += residual * features[node, sample, column]
+                r, five = residuals[first:, row + 1], x[first:]
+                a, b, c, d, e = r[0], r[1], r[2], r[3], r[4]
+                for f in range(width):
+                    early = a * five[0, f] + b * five[1, f] + c * five[2, f]
+                    out[node, row, f] += early + d * five[3, f] + e * five[4, f]
+        for sample in range(samples // 5 * 5, samples):
+            for row in range(out.shape[1]):
+                for f in range(width):
+                    out[node, row, f] += residuals[sample, row + 1] * x[sample, f]

@@ -1,7 +1,6 @@
 """A whole network in one process, on the loopback channel."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain
 
@@ -87,11 +86,9 @@ class Simulation:
 
     def exchange(self) -> tuple[Round, Index, Estimate]:
         """One round on the air, without the update: who received, and their estimates."""
-        nodes, (round, senders, receivers) = self.nodes, self._cast(self.round_index)
-        round, shared = (
-            replace(round, scalars=self.scalars, state=nodes.state["scheme"]),
-            round.shared,
-        )
+        nodes, (cast, senders, receivers) = self.nodes, self._cast(self.round_index)
+        shared, state = cast.shared, nodes.state["scheme"]
+        round = Round(cast.index, shared, cast.duty, cast.nodes, cast.senders, self.scalars, state)
         if isinstance(self._scheme, LinkScheme):
             self.round_index += 1
             self._tick += self._baseband.waveform.buffers

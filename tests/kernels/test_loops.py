@@ -31,6 +31,7 @@ def test_the_methods_expressions(rng, gains):
     energies, gain = rng.random((5, 75), np.float32), rng.random((5, gains), np.float32)
     close(method.encode(w, 9.0), codebook.encode(w, 9.0))
     close(method.pull(energies, gain, w, 9.0), codebook.pull(energies, gain, w, 9.0))
+    close(method.spread(w[:2], np.array([2, 0]), 3), [w[1], 0 * w[0], w[0]])
     close(method.correlate_pilot(noise(5, 9), noise(9)), correlate_pilot(noise(5, 9), noise(9)))
     projected = w.copy()
     assert method.project(projected, 6.0) and not method.project(w * np.inf, 6.0)
@@ -128,12 +129,12 @@ def test_the_impairments(rng):
 @pytest.mark.parametrize(("width", "classes"), [(3, 2), (70, 3), (9, 4), (50, 5)])
 def test_softmax_gradients(rng, width, classes):
     features, labels = (
-        rng.standard_normal((2, 5, width), np.float32),
-        rng.integers(classes, size=(2, 5)),
+        rng.standard_normal((2, 12, width), np.float32),
+        rng.integers(classes, size=(2, 12)),
     )
     models, weights = (
         rng.random((2, (classes - 1) * width), np.float32),
-        rng.random((2, 5), np.float32),
+        rng.random((2, 12), np.float32),
     )
     arguments = models, features, labels, weights, 0.1
     close(softmax.softmax_gradients(*arguments), softmax_gradients(*arguments))

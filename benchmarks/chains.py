@@ -9,45 +9,40 @@ from benchmarks.timing import seconds_each
 from sdr_ncota import load_scenario
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
-from sdr_ncota.scheme.interface import Round
+from sdr_ncota.scheme.catalogue import SCHEMES
+from sdr_ncota.scheme.interface import Scheme
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.baseband import Baseband
 
 
-def both_chains(baseband: Baseband, offset_hz: float) -> Callable[[], object]:
-    """Each call is a new round, so it also derives that round's shared randomness."""
-    model = np.random.default_rng(0).standard_normal(
-        (1, baseband.scheme.terms.dimension), np.float32
-    )
-    secret, keys, rounds = seeded_secret(0), draws.keys_from(0, "frames"), itertools.count()
-    corrections = Corrections(np.array([offset_hz]), np.ones(1), np.zeros(1))
-    state = baseband.scheme.initial_state(model)
+def both_chains(setup: Setup) -> Callable[[], object]:
+    """Each call is a new round, with its shared randomness and the checks for a bad capture."""
+    node, row, everyone = setup.nodes(range(1), 0), np.zeros(1, np.intp), np.arange(10)
+    node.models = draws.normal(draws.keys_from(0, "model"), 0, node.models.size).real.copy()
+    secret, rounds, scalars = seeded_secret(0), itertools.count(), setup.scheme.frozen_scalars()
 
     def run() -> object:
         index = next(rounds)
-        shared, scalars = SharedRound.derive(secret, index), baseband.scheme.frozen_scalars()
-        round = Round(index, shared, 0.25, np.zeros(1, np.intp), None, scalars, state)
-        iq = baseband.transmit(model, round, keys, corrections)
-        return baseband.receive(iq, model, round, corrections)
+        round = node.begin(index, SharedRound.derive(secret, index), everyone, scalars)
+        iq = node.transmit(round, row)
+        node.screen.note_frame(round.shared)
+        return node.receive(round, row, iq, {})
 
     return run
 
 
 def main() -> None:
-    cases: dict[str, tuple[str, dict[str, object], float]] = {
-        "slotted": ("pluto-bench", {}, 10e3),
-        "direct": ("paper", {}, 0),
-        "direct, with a private phase": ("paper", {"waveform.random_phase": True}, 0),
+    on_the_air = [name for name, kind in SCHEMES.all().items() if issubclass(kind, Scheme)]
+    cases = {
+        f"slotted, {name}": load_scenario("pluto-bench", {"scheme": name}) for name in on_the_air
     }
-    actions, airtimes_s = {}, {}
-    for name, (scenario, settings, offset_hz) in cases.items():
-        baseband = Setup.of(load_scenario(scenario, settings)).baseband
-        actions[name], airtimes_s[name] = both_chains(baseband, offset_hz), baseband.frame_s
-    for name, seconds in seconds_each(actions).items():
+    setups = {
+        name: Setup.of(each) for name, each in (cases | {"direct, ir-ncota": "paper"}).items()
+    }
+    for name, seconds in seconds_each({n: both_chains(s) for n, s in setups.items()}).items():
+        airtime_s = setups[name].baseband.frame_s
         print(
-            f"{name:30}{1e6 * seconds:8.1f} µs for {1e6 * airtimes_s[name]:8.1f} µs of air: "
-            f"{airtimes_s[name] / seconds:.1f}× faster"
+            f"{name:22}{1e6 * seconds:8.0f} µs for {1e6 * airtime_s:6.0f} µs of air: "
+            f"{airtime_s / seconds:.1f}× faster"
         )
 
 

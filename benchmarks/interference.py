@@ -17,7 +17,7 @@ from sdr_ncota.plots.style import line, panels, png
 SCHEMES = {"ir-ncota": "IR-NCOTA", "phase-ncota": "Phase-NCOTA"}
 BENCH = {"network.nodes": 5, "rounds": 1500}
 OFF = {"waveform.discount": False, "optimizer.noise_guard": False}
-POWERS_DB = (-20, 0, 10, 20)
+POWERS_DB = (-20, -10, 0, 10, 20)
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "interference.png"
 
 
@@ -47,9 +47,6 @@ def defences() -> None:
     for scheme in SCHEMES:
         settings = BENCH | {"scheme": scheme}
         row(f"{scheme}, quiet", *(cell(errors("pluto-bench", settings | s)) for s in (OFF, {})))
-    for nodes in (2, 3):
-        settings = {"network.nodes": nodes, "jammer.kind": "gaussian"}
-        row(f"ir-ncota, {nodes} jammed nodes", "", cell(errors("pluto-bench", settings)))
 
 
 def bias() -> None:
@@ -57,9 +54,6 @@ def bias() -> None:
     older = ("none", "gaussian", "tone", "pulsed", "first-sample", "replay", "adaptive", "evasive")
     for name, jammer in jammers(*older).items():
         cells = []
-        if name in ("replay", "adaptive", "evasive"):
-            # They look like senders, and at 0 dB would take over four times the trials.
-            name, jammer = f"{name}, −6 dB", jammer | {"jammer.relative_power_db": -6}
         for scheme in SCHEMES:
             scenario = load_scenario("pluto-bench", BENCH | {"scheme": scheme} | jammer)
             # A short run on another seed says how many trials bring the standard error to 2.7%.
@@ -77,7 +71,7 @@ def figure() -> None:
         for index, (name, jammer) in enumerate(list(jammers("gaussian").items())[:-2]):
             settings = BENCH | {"scheme": scheme, "rounds": 500} | jammer
             found = [
-                errors("pluto-bench", settings | {"jammer.relative_power_db": power_db}, [0])[0]
+                np.median(errors("pluto-bench", settings | {"jammer.relative_power_db": power_db}))
                 for power_db in POWERS_DB
             ]
             row(label, name, *(f"{error:.3f}" for error in found))

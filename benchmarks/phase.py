@@ -19,12 +19,11 @@ PAIR = JAMMED | {"network.nodes": 2, "rounds": 1000}
 
 
 def benches() -> None:
-    row("Nodes", "Jammed", "Quiet", "Noise-free DGD with the same steps")
+    row("Nodes", "IR-NCOTA: quiet", "Jammed", "Phase codebook: quiet", "Jammed", "Noise-free DGD")
     for nodes in (2, 3, 5, 10):
-        size = {"network.nodes": nodes}
-        quiet = cell(errors("pluto-bench", PHASE | size)) if nodes <= 3 else ""
-        ideal = errors("pluto-bench", {"scheme": "ideal"} | PHASES_STEPS | size)
-        row(nodes, cell(errors("pluto-bench", PHASE | JAMMED | size)), quiet, cell(ideal))
+        runs = [scheme | jammer for scheme in ({}, PHASE) for jammer in ({}, JAMMED)]
+        runs.append({"scheme": "ideal"} | PHASES_STEPS)
+        row(nodes, *(cell(errors("pluto-bench", each | {"network.nodes": nodes})) for each in runs))
 
 
 def paper() -> None:

@@ -1,10 +1,10 @@
-"""One round of `paper` against the NumPy baseline and against the air, one core each."""
+"""A round against the NumPy baseline, phase-ncota against IR-NCOTA, and our FFT against SciPy's."""
 
-import cProfile
-import pstats
+from collections.abc import Callable
+from unittest import mock
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+import scipy.fft
 
 from benchmarks.baseline import Network
 from benchmarks.timing import seconds_each
@@ -12,47 +12,60 @@ from sdr_ncota import load_scenario
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
 
-STAGES = {
-    "the channel's sums": ["_terms", "_sum_terms"],
-    "Gaussian draws": ["add_normal"],
-    "gradients": ["round_gradients"],
-    "receive chains": ["receive"],
-    "transmit chains": ["transmit"],
-    "the update": ["update"],
-}
-"""The functions that each stage's time is spent under."""
+TURNS = np.exp(-2j * np.pi * np.outer(*2 * [np.arange(256)]) / 256**2).astype(np.complex64)
 
 
-def shares(simulation: Simulation, rounds: int = 1000) -> dict[str, float]:
-    """Each stage's share of a round under the profiler, which inflates Python's part."""
-    with threadpool_limits(1), cProfile.Profile() as profile:
-        for _ in range(rounds):
-            simulation.step()
-    seconds: dict[str, float] = {}
-    for (_, _, name), row in pstats.Stats(profile).stats.items():  # type: ignore[attr-defined]
-        # Of a method and the namesake that it calls, the outer one takes longer.
-        seconds[name] = max(seconds.get(name, 0), row[3])
-    found = {
-        stage: sum(seconds[name] for name in names) / seconds["step"]
-        for stage, names in STAGES.items()
-    }
-    return found | {"the rest": 1 - sum(found.values())}
+def simulation(name: str, settings: dict[str, object]) -> Simulation:
+    return Simulation(Setup.of(load_scenario(name, settings)))
 
 
-def main() -> None:
-    for scheme, jammer in [("ir-ncota", "gaussian"), ("ncota", "none")]:
-        setup = Setup.of(load_scenario("paper", {"scheme": scheme, "jammer.kind": jammer}))
-        baseline = Network(scheme == "ir-ncota", jammer != "none", np.random.default_rng(0))
-        took = seconds_each({"baseline": baseline.step, "package": Simulation(setup).step})
+def baseline() -> None:
+    ours, theirs = simulation("paper", {}), Network(True, True, np.random.default_rng(0))
+    package, plain = seconds_each({"package": ours.step, "baseline": theirs.step}).values()
+    print(
+        f"paper: {plain / package:.1f}× the baseline's speed, {package / ours.round_s:.1f}× its air"
+    )
+
+
+def schemes() -> None:
+    for name in ("pluto-bench", "paper"):
+        tuned = {"optimizer.profile": "tuned"}
+        runs = {s: simulation(name, tuned | {"scheme": s}) for s in ("ir-ncota", "phase-ncota")}
+        took = seconds_each({scheme: run.step for scheme, run in runs.items()}, turn_s=0.5)
+        ir, phase = (took[scheme] / run.round_s for scheme, run in runs.items())
+        print(f"{name}: phase-ncota costs {phase / ir:.2f}× IR-NCOTA's time for a sample of air")
+
+
+def folded(iq: np.ndarray) -> np.ndarray:
+    """SciPy vectorises across transforms only, so the four-step method speeds it up too."""
+    columns = scipy.fft.fft(iq.reshape(*iq.shape[:-1], 256, 256), axis=-2)
+    columns *= TURNS
+    return scipy.fft.fft(columns.mT, axis=-2).reshape(iq.shape)
+
+
+def transforms() -> None:
+    bench = simulation("pluto-bench", {})
+
+    def step_with(transform: Callable[[np.ndarray], np.ndarray]) -> Callable[[], None]:
+        def fft(iq, window=None, out=None):
+            found = transform(iq if window is None else iq * window)
+            return found if out is None else np.copyto(out, found)
+
+        def step() -> None:
+            with mock.patch("sdr_ncota.waveform.slotted.fft", fft):
+                bench.step()
+
+        return step
+
+    others = {"SciPy's": step_with(scipy.fft.fft), "SciPy's in four steps": step_with(folded)}
+    took = seconds_each({"ours": bench.step} | others, turn_s=0.5)
+    for name in others:
         print(
-            f"{scheme}, jammer {jammer}: baseline {1e3 * took['baseline']:.2f} ms, "
-            f"package {1e3 * took['package']:.2f} ms, "
-            f"{took['baseline'] / took['package']:.1f}× faster, "
-            f"{took['package'] / setup.baseband.frame_s:.1f}× the airtime"
+            f"pluto-bench: our FFT saves {1 - took['ours'] / took[name]:.0%} of a round over {name}"
         )
-    for stage, share in shares(Simulation(Setup.of("paper"))).items():
-        print(f"{share:4.0%} {stage}")
 
 
 if __name__ == "__main__":
-    main()
+    baseline()
+    schemes()
+    transforms()

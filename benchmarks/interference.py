@@ -1,4 +1,4 @@
-"""The figures of docs/interference.md, on five Plutos.
+"""The figures under real interference, on five Plutos.
 
 python -m benchmarks.interference FOLDER [learning] [defences] [bias] [figure]
 

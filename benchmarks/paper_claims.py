@@ -1,4 +1,4 @@
-"""The numbers in docs/paper-figure.md, from the folders of `paper` and of a `tuned` sweep.
+"""The numbers of the paper's figure, from the folders of `paper` and of a `tuned` sweep.
 
 python -m benchmarks.paper_claims PAPER_DIR TUNED_DIR [--plot FILE.png]
 """

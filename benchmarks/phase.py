@@ -1,4 +1,4 @@
-"""The figures of docs/phase.md.
+"""The figures on small benches, and the phase codebook's.
 
 python -m benchmarks.phase [benches] [paper] [changes] [averaging] [emulated]
 """

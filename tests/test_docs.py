@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import sdr_ncota
-from scripts import document_keys
+from scripts import document_keys, run_manual
 from sdr_ncota import InputError, load_scenario, measure_bias, simulate
 from sdr_ncota.bench.radios import check_bench
 from sdr_ncota.experiment.setup import Setup
@@ -20,7 +20,7 @@ PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("[hln]*/README.
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+    return run_manual.blocks(ROOT / page, language)
 
 
 def test_the_readmes_commands_run(tmp_path):

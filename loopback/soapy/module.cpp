@@ -1,7 +1,7 @@
 // Registers the virtual devices with SoapySDR. They exist only for who names an air server:
 //   driver=ncota_uhd,air=127.0.0.1:PORT/NODE
 //   driver=ncota_pluto,air=127.0.0.1:PORT/NODE
-// docs/radios.md lists the arguments that inflict faults.
+// loopback/README.md lists the arguments that inflict faults.
 
 #include <SoapySDR/Registry.hpp>
 

@@ -45,7 +45,7 @@ class NetworkSettings(Section):
     link_gains: tuple[tuple[Gain, ...], ...] = Field(default=(), max_length=MAX_NODES)
     """Λ in place of path loss, a row for each receiver: `1e-6` or `"-60 dB"`, and 0 for no link."""
     speed_m_per_s: Number = Field(default=0.0, ge=0, le=100)
-    """Each node [walks](moving-radios.md) from its place at this speed. People walk at 1.4."""
+    """Each node [walks](#your-own-geometry) from its place at this speed. People walk at 1.4."""
     room_m: Annotated[Annotated[Metres, Field(ge=0.01, le=1e8)] | None, AUTO] = None
     """The side of the square that they walk in. `auto` just holds their first places."""
 
@@ -174,7 +174,7 @@ class PlaybackSettings(Settings):
 
 class _AnyJammer(OpenSection):
     kind: PieceName = "none"
-    """`none`, [a built-in kind](method.md#the-jammers) or [your own](extending.md)."""
+    """`none`, [a built-in kind](#jammers) or [your own](extending.md)."""
     relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
     """Its mean power, against one node's transmit power."""
     start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"

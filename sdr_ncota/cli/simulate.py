@@ -131,13 +131,3 @@ def bias(
         write_atomically(plot, png(plot_bias(found.truth, found.mean, found.stderr, verdict)))
     if found.trials < trials:
         raise typer.Exit(INTERRUPTED)
-
-
-@app.command("scenario")
-def print_scenario(
-    name: Annotated[str, typer.Argument(help="paper, pluto-bench or pluto-desk.")],
-) -> None:
-    """Print a built-in scenario, commented, to save and edit."""
-    from sdr_ncota.scenario.files import built_in_text
-
-    print(built_in_text(name), end="")

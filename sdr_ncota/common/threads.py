@@ -31,7 +31,7 @@ _Result = TypeVar("_Result")
 class Job(Generic[_Result]):
     """A call that a helper makes or, if none gets to it first, whoever wants its result.
 
-    A round of under a millisecond has ten of these, so it is lighter than an executor's future.
+    It is lighter than an executor's future, since a round may last only a millisecond.
     """
 
     def __init__(self, function: Callable[..., _Result], *arguments: object) -> None:

@@ -28,10 +28,10 @@ class OptimizerSettings(OpenSection):
     radius: Annotated[Annotated[Number, Field(ge=1e-12, le=1e12)] | None, AUTO] = None
     """r: the models stay in this ball."""
     noise_guard: Annotated[bool | None, AUTO] = None
-    """[Shorten steps](interference.md) for the pilot's noise. `auto` spares the paper's steps."""
+    """[Shorten steps](additions.md#defences) for noise. `auto` spares the paper's steps."""
     follow_gains: Annotated[bool | None, AUTO] = None
-    """Let γ₀ [follow the gains](moving-radios.md). `auto` spares the paper's steps."""
+    """Let γ₀ [follow the gains](additions.md#defences). `auto` spares the paper's steps."""
     skip_bad_captures: Annotated[bool | None, AUTO] = None
-    """Skip [stale, silent and gapped ones](bad-captures.md). `auto` spares the paper's steps."""
+    """Skip [bad captures](additions.md#defences). `auto` spares the paper's steps."""
     overshoot_guard: Annotated[bool | None, AUTO] = None
     """Cap a receiver's consensus step at 1/|Λ̂|."""

@@ -31,7 +31,7 @@ class Scenario(Section):
     format: Whole = Field(default=FORMAT, ge=1)
     """The version of the file format."""
     scheme: PieceName = "ir-ncota"
-    """[A built-in scheme](method.md#one-round) or [your own](extending.md)."""
+    """[The paper's](method.md), [ours](additions.md), a [baseline](comparison.md), or your own."""
     rounds: Whole = Field(default=1000, ge=1, le=10**9)
     """DGD iterations."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)

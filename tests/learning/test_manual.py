@@ -8,20 +8,19 @@ from typer.testing import CliRunner
 
 from sdr_ncota import load_result
 from sdr_ncota.cli import app
-from tests.learning.sensors import rows, text
 from tests.test_docs import blocks
 
 
-def test_the_commands_learn_a_table_and_predict_new_rows(tmp_path, monkeypatch):
+def test_the_commands_learn_a_table_and_predict_its_rows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sdr_ncota.cli.simulate.show_notices", lambda *arguments: None)
-    (tmp_path / "sensors.csv").write_text(text(), "utf-8")
-    (tmp_path / "new-rows.csv").write_text(text(new := rows(6, seed=1)), "utf-8")
     (script,) = blocks("docs/data.md", "sh")
     for line in script.replace("\\\n", "").splitlines():
         said = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
     assert load_result("mine").summary.final.worst_test_error < 0.05
-    assert [line.split(",")[1] for line in said.stdout.splitlines()[1:]] == [r[4] for r in new]
+    table = (tmp_path / "examples" / "sensors.csv").read_text().splitlines()[2:]
+    predicted = [line.split(",")[1] for line in said.stdout.splitlines()[1:]]
+    assert predicted == [line.split(",")[-1] for line in table]
 
 
 def test_the_python_examples_learn(torch):

@@ -1,4 +1,9 @@
-"""The scenario keys with which the simulator behaves as a measured bench."""
+"""The scenario keys with which the simulator behaves as a measured bench.
+
+The simulator draws each radio's faults within ± a level, so the levels are those that give the same
+mean squares. The link gains hold the radios' gain errors, and all receivers get the mean noise. On
+a shared clock, offset, drift and phase noise are set to 0.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,19 @@
-"""The bursts behind a report, and what the nodes said of each."""
+"""The bursts behind a report, and what the nodes said of each.
+
+Each node analyses its own captures, and sends back a few numbers. The jammer is off but for the
+last two.
+
+- Quiet air gives noise and DC.
+- Sounding's comb, from each node at the start and at the end, gives link gains, carrier offsets and
+  their drift, the spread of start times and the converter's bits. Its ripple gives up to 7 echoes,
+  and a gain that varies by over 40% counts as Rayleigh fading.
+- Four single tones from each node give images, carrier leak and phase noise. The carrier offset
+  puts the sender's image and the receiver's on different bins, if it is over 7 of them.
+- The jammer alone gives its gain to each node.
+- 200 rounds of frozen models give the bias, against the measured gains, and a burst's time.
+
+A signal that none hears counts as a dropped buffer, and one that some miss as stale captures.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -22,8 +22,8 @@ from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
 
 _MOST_BY_DEFAULT, _MOST = 4, 256
-_SAMPLES_A_JOB = 2**15
-"""Less is not worth handing over."""
+JOB_SIZE = 2**15
+"""Fewer samples or coordinates are not worth handing over."""
 
 _Result = TypeVar("_Result")
 
@@ -98,7 +98,7 @@ class Ahead:
 
     def expect(self, nodes: Index, tick: int, samples: int) -> None:
         """For ascending nodes. A wrong guess costs only the helper's time."""
-        if _helpers.get() and len(nodes) * samples > _SAMPLES_A_JOB:
+        if _helpers.get() and len(nodes) * samples > JOB_SIZE:
             job = start(self._draw, nodes, tick, samples, urgent=False)
             self._expected = nodes, tick, samples, job
 
@@ -113,7 +113,7 @@ class Ahead:
 
 def parts(rows: int, samples: int, most: int = 2**31) -> list[slice]:
     """Even runs of ``[rows, samples]``, each worth a job."""
-    count = min(rows, math.ceil(rows * samples / _SAMPLES_A_JOB), most)
+    count = min(rows, math.ceil(rows * samples / JOB_SIZE), most)
     return [slice(rows * part // count, rows * (part + 1) // count) for part in range(count)]
 
 

@@ -33,7 +33,8 @@ class Simulation:
         self._secret, self._rounds = seeded_secret(scenario.seed), scenario.rounds
         self._everyone = np.arange(setup.problem.nodes)
         self._fades = scenario.channel.fading == "rayleigh"
-        self._start = threads.start if setup.problem.on_any_thread else threads.Job
+        aside = setup.problem.on_any_thread and self.nodes.models.size > threads.JOB_SIZE
+        self._start = threads.start if aside else threads.Job
         self._cast = lru_cache(1)(self._draw_cast)
         self._links_at = lru_cache(1)(self._model_links)
         for jammer in self.channel.jammers:

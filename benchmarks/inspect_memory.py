@@ -2,7 +2,7 @@
 
 Raw files are sparse, and every file is mostly zeros, so the times leave out the disk. Linux only.
 
-    python benchmarks/inspect_memory.py
+    python -m benchmarks.inspect_memory
 """
 
 import os

@@ -14,7 +14,7 @@ from tests.test_docs import blocks
 def test_the_commands_learn_a_table_and_predict_its_rows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sdr_ncota.cli.simulate.show_notices", lambda *arguments: None)
-    (script,) = blocks("docs/data.md", "sh")
+    script = blocks("docs/data.md", "sh")[0]
     for line in script.replace("\\\n", "").splitlines():
         said = CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False)
     assert load_result("mine").summary.final.worst_test_error < 0.05

@@ -141,8 +141,7 @@ class Nodes:
         if self._tap:
             self._tap(round.of(rows), "receive", iq, models, corrections)
         if reading.gains.size:
-            share = round.duty / reading.gains.shape[1]
-            self.pilot_gains[rows] = reading.gains.sum(axis=1) * (share / weight)
+            self.pilot_gains[rows] = reading.gains.mean(axis=1) * (round.duty / weight)
         if self._skips:
             self.faults = self.screen.faults(rows, iq, received.spectra, corrections)
         good = self._good(rows)

@@ -59,10 +59,8 @@ def angles(rotated: Real, rows: Index, periods: Real, offsets: Real) -> Real:
 
 def encode_angles(angles: Real) -> Real:
     """`sdr_ncota.scheme.phase.encode`."""
-    out, (cos, sin) = (
-        np.empty((len(angles), 3 * angles.shape[1]), f32),
-        np.empty((2, angles.shape[1]), f32),
-    )
+    out = np.empty((len(angles), 3 * angles.shape[1]), f32)
+    cos, sin = np.empty((2, angles.shape[1]), f32)
     _encode_angles(angles, cos, sin, out)
     return out
 

@@ -30,10 +30,8 @@ class FlatMixer:
         planes = np.empty((senders + 2 * len(jams), rows.shape[1]), np.float32)
         real = _real_parts(floats(rows).view(np.uint32), planes.view(np.uint32))
         planes[senders:] = np.concatenate([jams.real, jams.imag])
-        self._planes, self._rest = (
-            planes[:, :real],
-            np.concatenate([rows[:, real:], jams[:, real:]]),
-        )
+        self._planes = planes[:, :real]
+        self._rest = np.concatenate([rows[:, real:], jams[:, real:]])
         # A column for each receiver's I, and one for its Q.
         weights = np.empty((len(planes), len(taps)), np.complex64)
         weights[: taps.shape[1]], weights[taps.shape[1] :] = taps.T, 1j * taps.T[senders:]

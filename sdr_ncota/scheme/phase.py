@@ -77,11 +77,9 @@ class Dial:
 
     def undo(self, s: Real) -> Real:
         """d̂ = Uᵀ·(θ ⊙ s)."""
-        padded = np.concatenate([self.periods * s, np.zeros((len(s), 1), s.dtype)], axis=1)
-        places = np.full(self.size, -1)
-        places[self.rows] = np.arange(len(self.rows))
-        v = scipy.fft.idct(padded.take(places, axis=1), norm="ortho", overwrite_x=True)
-        return np.asarray(v[:, : len(self.signs)] * self.signs)
+        v = np.zeros((len(s), self.size), s.dtype)
+        v[:, self.rows] = self.periods * s
+        return np.asarray(scipy.fft.idct(v, norm="ortho")[:, : len(self.signs)] * self.signs)
 
 
 class PhaseSettings(keys.Settings):

@@ -1,6 +1,7 @@
 """A whole network in one process, on the loopback channel."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain
 
@@ -88,8 +89,7 @@ class Simulation:
     def exchange(self) -> tuple[Round, Index, Estimate]:
         """One round on the air, without the update: who received, and their estimates."""
         nodes, (cast, senders, receivers) = self.nodes, self._cast(self.round_index)
-        shared, state = cast.shared, nodes.state["scheme"]
-        round = Round(cast.index, shared, cast.duty, cast.nodes, cast.senders, self.scalars, state)
+        round = replace(cast, scalars=self.scalars, state=nodes.state["scheme"])
         if isinstance(self._scheme, LinkScheme):
             self.round_index += 1
             self._tick += self._baseband.waveform.buffers
@@ -98,7 +98,7 @@ class Simulation:
             self.calibrator.track(self._everyone.tolist())
             nodes.corrections = self.calibrator.corrections
         sent = nodes.transmit(round, senders)
-        nodes.screen.note_frame(shared)
+        nodes.screen.note_frame(round.shared)
         heard = [self._burst(senders, iq, receivers) for iq in sent.swapaxes(0, 1)]
         iq = heard[0][:, None] if len(heard) == 1 else np.stack(heard, axis=1)
         self.round_index += 1

@@ -35,7 +35,7 @@ def clear_moments(iq: IQ) -> Real:
 
 
 def median(values: Real) -> Real:
-    """``[..., n]`` → ``[..., 1]``, in a fifth of the time that NumPy's takes on short rows."""
+    """``[..., n]`` → ``[..., 1]``. On short rows, NumPy's median is mostly overhead."""
     ordered, n = np.sort(values), values.shape[-1]
     return (ordered[..., (n - 1) // 2, None] + ordered[..., n // 2, None]) / 2
 

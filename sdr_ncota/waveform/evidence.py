@@ -122,7 +122,7 @@ class SlottedEvidence:
         Logarithms keep a few strong slots from hiding the rest.
         """
         energies = np.array([v.energies(pilot.first_bins, self._plan.slot_bins) for v in views])
-        return _score((np.log(energies + 1e-30) * pilot.centred) @ np.ones(energies.shape[-1]))
+        return _score(np.vecdot(np.log(energies + 1e-30), pilot.centred))
 
     def _holds_only(self, view: _View, burst: Aired, now: _Pilot) -> bool:
         """A jammer may replay a burst. But then this one's tones show where that one had none."""
@@ -155,9 +155,8 @@ class SlottedEvidence:
         profiles = np.log(spill).mean(axis=-1)
         moments = profiles.argmax(axis=1)
         far = np.abs(_MOMENTS - _MOMENTS[moments, None]) > _CLICK_WIDTH
-        clicks = profiles.max(axis=1) - np.where(far, profiles, -np.inf).max(axis=1) >= np.log(
-            _CLICK
-        )
+        elsewhere = np.where(far, profiles, -np.inf).max(axis=1)
+        clicks = profiles.max(axis=1) - elsewhere >= np.log(_CLICK)
         for row in np.flatnonzero(clicks):
             then = spill[row, moments[row]].reshape(-1, 2)
             otherwise = _CLICK * spill[row, far[row]].mean(axis=0).reshape(-1, 2)

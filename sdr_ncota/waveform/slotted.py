@@ -92,10 +92,8 @@ class Slotted:
         by_slot[:, layout.placement.pilot] = self._pilot_power * layout.pilot
         private = draws.uniform(keys, tick, 2 * by_slot.shape[1])
         bins = plan.first_bins + plan.guard_bins, plan.slot_bins - 2 * plan.guard_bins
-        shifts, iq = (
-            self._bins(offsets_hz),
-            np.empty((nodes, self.buffers, self.samples), np.complex64),
-        )
+        shifts = self._bins(offsets_hz)
+        iq = np.empty((nodes, self.buffers, self.samples), np.complex64)
 
         def synthesise(run: slice) -> None:
             iq[run] = 0

@@ -156,7 +156,7 @@ def test_launch_keeps_strangers_out_and_restarts_a_node_that_its_guardian_ended(
     family.children()[0].suspend()
     nodes = rig.finish(launcher).summary.nodes
     assert [each.restarts for each in nodes] == [0, 1]
-    assert nodes[1].absent_s >= round(restarted_s, 2)
+    assert round(restarted_s, 2) <= nodes[1].absent_s < away_s + 2
     assert "node-1 was absent for" in launcher.log() and "any user" not in launcher.log()
     wait_for(lambda: all(has_ended(child) for child in children), 30)
     assert not list(rig.folder.rglob("*.key*"))

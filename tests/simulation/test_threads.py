@@ -12,6 +12,7 @@ from sdr_ncota.kernels import draws
 from sdr_ncota.scenario.files import to_toml
 from sdr_ncota.simulation.network import Simulation
 from sdr_ncota.sweep import record
+from tests.support import small_paper
 
 FAULTY = {f"impairments.{fault}_probability": 0.1 for fault in ("stale", "gap", "drop", "silent")}
 BENCH = {"network.nodes": 5, "rounds": 30, "sounding.repeats": 2, "jammer.kind": "wifi"}
@@ -67,14 +68,13 @@ def test_a_users_gradient_runs_on_the_thread_that_called():
 
     def gradient(node, w):
         seen.add(threading.get_ident())
-        return w - node
+        return w - node / 1000
 
+    # Large enough that a problem of ours would have its gradients handed over.
     problem = custom_problem(
-        gradient, nodes=4, dimension=3, radius=9, smoothness=1, strong_convexity=1
+        gradient, nodes=4, dimension=threads.JOB_SIZE, radius=9, smoothness=1, strong_convexity=1
     )
-    simulate(
-        load_scenario("pluto-bench", {"rounds": 10, "sounding.repeats": 1}), problem, threads=3
-    )
+    simulate(small_paper({"rounds": 10}), problem, threads=3)
     assert seen == {threading.get_ident()}
 
 

@@ -1,4 +1,4 @@
-"""Files as release 0.1 stored them. They must keep opening: add to them, and never edit one."""
+"""Files as each release stored them. They must keep opening: add to them, and never edit one."""
 
 import json
 import shutil
@@ -13,7 +13,16 @@ from sdr_ncota import inspect_capture, load_result, load_scenario, open_capture,
 from sdr_ncota.bench.protocol.keys import load_keys
 from tests.support import command, run_script
 
-STORED = Path(__file__).parent / "0.1"
+HERE = Path(__file__).parent
+STORED = HERE / "0.1"
+
+
+def each_stored(pattern):
+    """Run a test once for each file of any release that matches ``pattern``."""
+    paths = sorted(HERE.glob(f"*/{pattern}"))
+    assert paths
+    names = [f"{path.relative_to(HERE).parts[0]}-{path.stem}" for path in paths]
+    return pytest.mark.parametrize("path", paths, ids=names)
 
 
 def test_a_stored_result_opens_whole():
@@ -45,14 +54,17 @@ def test_stored_keys_open(tmp_path):
     assert node.peers == {"coordinator": zmq.curve_public(coordinator.secret)}
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("runs/*.toml")))
-def test_a_stored_scenario_gives_the_same_models(name):
-    then = np.load(STORED / "runs" / f"{name}.npy")
-    off = {} if name == "paper" else {"waveform.discount": False, "optimizer.noise_guard": False}
-    now = simulate(load_scenario(STORED / "runs" / f"{name}.toml", off)).models[: len(then)]
+@each_stored("runs/*.toml")
+def test_a_stored_scenario_gives_the_same_models(path):
+    then = np.load(path.with_suffix(".npy"))
+    # Release 0.1 had neither of these defences, and only the paper's own run leaves them off.
+    undefended = path.is_relative_to(HERE / "0.1") and path.stem != "paper"
+    off = {"waveform.discount": False, "optimizer.noise_guard": False} if undefended else {}
+    now = simulate(load_scenario(path, off)).models[: len(then)]
     # A converter turns rounding into other noise: in release 0.1 itself, a change of the radius
     # in its last bit moves that run by 0.6%. So the other runs have ideal converters.
-    assert np.linalg.norm(now - then) < (0.02 if "12-bits" in name else 1e-4) * np.linalg.norm(then)
+    tolerance = 0.02 if "12-bits" in path.stem else 1e-4
+    assert np.linalg.norm(now - then) < tolerance * np.linalg.norm(then)
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("recordings/*-meta")))

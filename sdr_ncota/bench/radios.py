@@ -1,8 +1,8 @@
 """Which radio each process opens, real or emulated, and the benches that are refused."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.libraries import import_pluto, import_soapy
 from sdr_ncota.scenario.bench import RadioEntry
+from sdr_ncota.scenario.files import load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.interface import Scheme
@@ -106,6 +107,21 @@ def radio_config(setup: Setup, radio: RadioEntry, *, emulated: bool) -> RadioCon
     )
 
 
+def rehearsal(scenario: Scenario, resumed: Mapping[str, Any] | None = None) -> Scenario:
+    """A bench file as it runs on emulated radios, which are typical unless it says otherwise.
+
+    Args:
+        scenario: One that lists no hardware is a simulation's, and is returned as it is.
+        resumed: The stored scenario of a run that goes on, whose radios must stay as they were.
+    """
+    own = scenario.impairments
+    if own.typical is not None or all(radio.driver == "loopback" for radio in scenario.radios):
+        return scenario
+    levels = resumed.get("impairments", {}) if resumed else {"typical": True}
+    left_out = {f"impairments.{k}": v for k, v in levels.items() if k not in own.model_fields_set}
+    return load_scenario(scenario, left_out)
+
+
 def warm_channel(setup: Setup) -> LoopbackChannel:
     """A new channel whose kernels are loaded already, so that no deadline has to cover that."""
     trial, samples = setup.channel(), setup.baseband.waveform.samples
@@ -136,7 +152,9 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
     with EmulatedBench(channel, len(names), scenario.radio.sample_rate_hz) as bench:
         radios = {}
         for index, name in enumerate(names):
-            kind: Kind = "soapy-uhd" if timed or index % 2 else "soapy-pluto"
+            # Radios that the file does not list alternate, so that both modules are tried.
+            usrp = timed or (listed[name].is_usrp if listed else index % 2)
+            kind: Kind = "soapy-uhd" if usrp else "soapy-pluto"
             kind = kind if emulate == "soapy" else emulate
             own = (
                 listed[name].model_dump(include={"role", "tx_gain_db", "rx_gain_db"})

@@ -104,6 +104,8 @@ class ChannelSettings(Section):
 class ImpairmentSettings(Section):
     """Simulated faults of the radios. Each radio draws its own, uniformly within ± the level."""
 
+    typical: Annotated[bool | None, AUTO] = Field(default=None, exclude=True)
+    """Levels left out are typical radios'. `auto` is on when `[[radios]]` are emulated."""
     oscillator_ppm: PartsPerMillion = Field(default=0.0, ge=0, le=1000)
     """Offset of the one crystal that sets both the carrier and the sample clock."""
     drift_ppm_per_s: Number = Field(default=0.0, ge=0, le=1)

@@ -44,6 +44,11 @@ class RadioEntry(Section):
             raise ValueError("is blank")
         return address.strip()
 
+    @property
+    def is_usrp(self) -> bool:
+        """Whether the address names SoapySDR's module for USRPs."""
+        return self.driver == "soapy" and "driver=uhd" in self.address.replace(" ", "").split(",")
+
 
 class BenchSettings(Section):
     """The physical set-up."""

@@ -18,6 +18,7 @@ from sdr_ncota.common.registry import nearest
 from sdr_ncota.scenario.error_text import describe
 from sdr_ncota.scenario.names import require_known_names
 from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scenario.typical import with_typical_levels
 
 BUILT_IN = ("paper", "pluto-bench", "pluto-desk")
 MAX_FILE_BYTES = 4 * 2**20
@@ -49,7 +50,9 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, object] | None = 
 def read_tables(source: ScenarioLike) -> tuple[dict[str, Any], str]:
     """A scenario's keys, and how an error about them begins."""
     if isinstance(source, Scenario):
-        return to_tables(source), ""
+        # An impairment that its file left out stays left out, for `impairments.typical` to fill.
+        stated = {k: v for k, v in source.impairments if k in source.impairments.model_fields_set}
+        return to_tables(source) | {"impairments": stated}, ""
     if isinstance(source, str) and source.lower() in BUILT_IN and not Path(source).is_file():
         return tomllib.loads(built_in_text(source)), ""
     path = Path(source).expanduser()
@@ -61,7 +64,7 @@ def read_tables(source: ScenarioLike) -> tuple[dict[str, Any], str]:
 def from_tables(tables: Mapping[str, Any], origin: str = "", *, to_run: bool = True) -> Scenario:
     """Unless it is ``to_run``, it may name pieces that are not loaded."""
     try:
-        scenario = Scenario.model_validate(tables)
+        scenario = with_typical_levels(Scenario.model_validate(tables))
         if not to_run:
             return scenario
         require_known_names(scenario)

@@ -65,7 +65,9 @@ class Progress:
             )
         before = from_tables(stored.scenario, f"the run in {folder}: ")
         now, then = (
-            shared_settings(each) | {"seed": str(each.seed), "emulation": str(emulated)}
+            shared_settings(each)
+            | {f"impairments.{key}": str(v) for key, v in each.impairments.model_dump().items()}
+            | {"seed": str(each.seed), "emulation": str(emulated)}
             for each, emulated in ((scenario, self._emulated), (before, stored.emulated))
         )
         if differs := first_difference(now, then):

@@ -5,17 +5,18 @@ import os
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from sdr_ncota.bench.checkpoints import RunCheckpoint, run_path
 from sdr_ncota.bench.coordinator.launcher import Launcher
 from sdr_ncota.bench.coordinator.network import Network, open_network
 from sdr_ncota.bench.coordinator.progress import Progress
 from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, checked_endpoint
-from sdr_ncota.bench.radios import Emulation, check_bench, participants
+from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehearsal
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.results import Result
@@ -63,6 +64,10 @@ class Run:
 
     def execute(self) -> Result:
         setup, emulated = self.setup, self.emulate is not None
+        if emulated:
+            stored = None if self.overwrite else RunCheckpoint.load(run_path(self.folder))
+            scenario = rehearsal(setup.scenario, stored.scenario if stored else None)
+            setup = replace(setup, scenario=scenario)
         check_bench(setup, self.emulate, one_host=self.launch)
         setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)

@@ -16,7 +16,7 @@ from sdr_ncota.bench.doctor.trials import Trials
 from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.messages import Check, Description, Report
 from sdr_ncota.bench.protocol.transport import checked_endpoint
-from sdr_ncota.bench.radios import Emulation, check_bench, participants
+from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehearsal
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
@@ -62,6 +62,8 @@ def examine(
 
     If ``thorough``, it goes on to the tests of a report, with whichever radios work.
     """
+    if emulate:
+        scenario = rehearsal(scenario)
     settings = {"sounding.correct_gains": True, "recording.rounds": []}
     if thorough and emulate:
         # A jammer with no radio cannot be told to keep quiet while the radios are measured.

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from sdr_ncota.scenario.files import from_tables, path_places, to_tables
 from sdr_ncota.scenario.schema import Scenario
 
-_COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording")
+_COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording", "impairments")
 
 
 def shared_settings(scenario: Scenario) -> dict[str, str]:
-    """By dotted key: all but the pacing, file paths, and the radios' own settings."""
+    """By dotted key: all but the pacing, the impairments, file paths and each radio's own."""
     tables = to_tables(scenario)
     for table, key in path_places(tables):
         del table[key]

@@ -1,0 +1,75 @@
+"""A bench file is rehearsed on typical radios, unless it says otherwise."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from sdr_ncota import load_result, load_scenario, simulate
+from sdr_ncota.bench.protocol.agreement import shared_settings
+from sdr_ncota.bench.radios import rehearsal
+from sdr_ncota.channel.settings import ImpairmentSettings
+from sdr_ncota.scenario.files import to_tables, to_toml
+from tests.support import command
+
+HARDWARE = Path(__file__).parents[2] / "hardware"
+IDEAL = ImpairmentSettings().model_dump()
+
+
+def bench(settings=None, name="plutos-desk"):
+    return load_scenario(
+        HARDWARE / f"{name}.toml", {"radio.carrier_hz": 2.44e9, **(settings or {})}
+    )
+
+
+def levels(scenario):
+    return scenario.impairments.model_dump()
+
+
+def test_plutos_are_rehearsed_with_the_levels_of_the_built_in_scenario():
+    assert levels(bench()) == IDEAL
+    assert levels(rehearsal(bench())) == pytest.approx(levels(load_scenario("pluto-desk")))
+    assert levels(rehearsal(load_scenario(bench(), {"rounds": 5}))) == levels(rehearsal(bench()))
+
+
+def test_the_file_has_the_last_word(tmp_path):
+    own = rehearsal(bench({"impairments.oscillator_ppm": 0})).impairments
+    assert (own.oscillator_ppm, own.converter_bits) == (0, 12)
+    assert rehearsal(bench({"waveform.max_offset_ppm": 1})).impairments.oscillator_ppm == 1
+    assert levels(rehearsal(bench({"impairments.typical": False}))) == IDEAL
+    (tmp_path / "stored.toml").write_text(to_toml(bench()))
+    assert levels(rehearsal(load_scenario(tmp_path / "stored.toml"))) == IDEAL
+    assert levels(rehearsal(load_scenario("paper"))) == IDEAL
+
+
+def test_usrps_on_one_clock_have_no_offsets_and_start_together():
+    own = rehearsal(bench(name="usrps-shared-clock")).impairments
+    assert own.gain_mismatch_db and own.converter_bits
+    assert not (own.oscillator_ppm or own.linewidth_hz or own.start_spread_s)
+
+
+def test_a_node_with_its_own_copy_of_the_file_is_admitted():
+    assert shared_settings(rehearsal(bench())) == shared_settings(bench())
+
+
+def test_a_resumed_run_keeps_the_radios_that_it_had():
+    for earlier in (bench(), rehearsal(bench())):
+        assert levels(rehearsal(bench(), to_tables(earlier))) == levels(earlier)
+
+
+def test_a_simulation_with_typical_radios_matches_the_rehearsal(tmp_path):
+    small = {"task.kind": "consensus", "task.dimension": 12, "rounds": 5, "control.deadline_s": 30}
+    flags = [
+        f"--set={key}={value}" for key, value in (small | {"radio.carrier_hz": 2.44e9}).items()
+    ]
+    launch = ["launch", HARDWARE / "plutos-desk.toml", "--emulate=loopback", "--out", tmp_path]
+    assert command(*launch, *flags).returncode == 0
+    launched, simulated = (
+        load_result(tmp_path),
+        simulate(bench(small | {"impairments.typical": True})),
+    )
+    assert np.ptp([node.offset_hz for node in launched.summary.nodes]) > 1e3
+    assert levels(launched.scenario) == levels(simulated.scenario)
+    np.testing.assert_allclose(launched.models, simulated.models, atol=1e-3)
+    changed = command(*launch, *flags, "--resume", "--rounds=6", "--set=impairments.dc_offset=0")
+    assert "impairments.dc_offset was 0.002" in changed.stderr

@@ -1,8 +1,8 @@
 """Files as each release stored them. They must keep opening: add to them, and never edit one."""
 
+import csv
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,41 +11,68 @@ import zmq
 
 from sdr_ncota import inspect_capture, load_result, load_scenario, open_capture, simulate
 from sdr_ncota.bench.protocol.keys import load_keys
-from tests.support import command, run_script
+from tests.support import command
 
 HERE = Path(__file__).parent
-STORED = HERE / "0.1"
 
 
 def each_stored(pattern):
     """Run a test once for each file of any release that matches ``pattern``."""
     paths = sorted(HERE.glob(f"*/{pattern}"))
     assert paths
-    names = [f"{path.relative_to(HERE).parts[0]}-{path.stem}" for path in paths]
+    names = [path.relative_to(HERE).with_suffix("").as_posix() for path in paths]
     return pytest.mark.parametrize("path", paths, ids=names)
 
 
-def test_a_stored_result_opens_whole():
-    result = load_result(STORED / "launch")
-    assert (result.summary.rounds, result.models.shape) == (20, (2, 3))
-    assert result.scenario.jammer.kind == "gaussian"
-    assert result.scenario.optimizer.noise_guard is False
-    assert result.metrics["round"].tolist() == [0, 10, 20]
-    assert result.metrics["normalized_error"][-1] == result.summary.final.normalized_error
+def read_json(path):
+    return json.loads(path.read_text("utf-8"))
 
 
-def test_stored_checkpoints_resume(tmp_path):
-    folder = shutil.copytree(STORED / "launch", tmp_path / "run")
+def assert_holds(now, then):
+    """Check that every stored value is still there. A later release may add keys."""
+    if isinstance(then, dict):
+        for key in then.keys() - {"format"}:
+            assert_holds(now[key], then[key])
+    elif isinstance(then, list):
+        for item_now, item_then in zip(now, then, strict=True):
+            assert_holds(item_now, item_then)
+    else:
+        assert now == then
+
+
+@each_stored("*/summary.json")
+def test_a_stored_result_opens_whole(path):
+    result = load_result(path.parent)
+    assert_holds(result.summary.model_dump(mode="json"), read_json(path))
+    assert np.array_equal(result.models, np.load(path.with_name("models.npy")))
+    rows = list(csv.DictReader(path.with_name("metrics.csv").read_text().splitlines()))
+    for name in rows[0]:
+        column = [float(row[name] or "nan") for row in rows]
+        assert np.array_equal(result.metrics[name], column, equal_nan=True)
+
+
+@pytest.mark.parametrize(("release", "noise_guard"), [("0.1", False), ("0.2", None)])
+def test_a_stored_results_scenario_is_the_one_that_ran(release, noise_guard):
+    scenario = load_result(HERE / release / "launch").scenario
+    assert (scenario.rounds, scenario.jammer.kind) == (20, "gaussian")
+    assert scenario.optimizer.noise_guard is noise_guard
+
+
+@each_stored("launch")
+def test_stored_checkpoints_resume(path, tmp_path):
+    folder = shutil.copytree(path, tmp_path / "run")
     arguments = ["--emulate", "loopback", "--resume", "--rounds", 21, "--out", folder]
     assert command("launch", folder / "scenario.toml", *arguments).returncode == 0
-    before, after = load_result(STORED / "launch"), load_result(folder)
+    before, after = load_result(path), load_result(folder)
     assert after.metrics["round"].tolist() == [0, 10, 20, 21]
     # The nodes start at zero, so they are near these models only if they loaded them.
     assert np.linalg.norm(after.models - before.models) < 0.5 * np.linalg.norm(before.models)
+    for name, value in before.summary.scalars.items():
+        assert after.summary.scalars[name] == pytest.approx(value, rel=0.5)
 
 
 def test_stored_keys_open(tmp_path):
-    folder = shutil.copytree(STORED / "test-only-keys", tmp_path / "keys")
+    folder = shutil.copytree(HERE / "0.1" / "test-only-keys", tmp_path / "keys")
     for secret in folder.glob("*/*.key_secret"):
         secret.chmod(0o600)  # Git does not keep this mode.
     coordinator, node = load_keys(folder, "coordinator"), load_keys(folder, "node-1")
@@ -67,66 +94,49 @@ def test_a_stored_scenario_gives_the_same_models(path):
     assert np.linalg.norm(now - then) < tolerance * np.linalg.norm(then)
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("recordings/*-meta")))
-def test_a_stored_recording_decodes_as_its_node_did(name):
-    live = json.loads((STORED / "recordings" / "live.json").read_text())[name]
-    now = inspect_capture(open_capture(STORED / "recordings" / name)).reception
+@each_stored("recordings/*.sigmf-meta")
+def test_a_stored_recording_decodes_as_its_node_did(path):
+    live = read_json(path.with_name("live.json"))[path.stem]
+    now = inspect_capture(open_capture(path.with_suffix(""))).reception
     assert now.gain == pytest.approx(live["gain"], rel=1e-4)
     scale = np.abs(live["disagreement"]).max()
     assert now.disagreement == pytest.approx(live["disagreement"], abs=1e-4 * scale)
 
 
-def test_a_stored_sweep_resumes_with_all_its_runs(tmp_path):
-    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+@each_stored("sweep")
+def test_a_stored_sweep_resumes_with_all_its_runs(path, tmp_path):
+    folder = shutil.copytree(path, tmp_path / "sweep")
+    schemes = dict.fromkeys(run["values"][0] for run in read_json(path / "sweep.json")["runs"])
     small = "task.kind=least-squares task.dimension=4 network.nodes=3 waveform.buffer_samples=16384"
     settings = [f"--set={setting}" for setting in small.split()]
-    grid = ["--rounds=6", "--vary=scheme=ir-ncota,ncota", "--seeds=2", f"--out={folder}"]
+    grid = ["--rounds=6", f"--vary=scheme={','.join(schemes)}", "--seeds=2", f"--out={folder}"]
     assert "4 already finished" in command("sweep", "pluto-bench", *settings, *grid).stdout
-    assert (folder / "sweep.csv").read_bytes() == (STORED / "sweep" / "sweep.csv").read_bytes()
+    assert (folder / "sweep.csv").read_bytes() == (path / "sweep.csv").read_bytes()
 
 
-def test_the_released_readmes_commands_run(tmp_path):
-    said = run_script(["bash", "-e", STORED / "manual" / "readme.sh.txt"], tmp_path)
-    assert "Results are in results/pair" in said
+@each_stored("*/predicted.json")
+def test_a_stored_predictor_predicts_the_same(path):
+    result, then = load_result(path.parent), read_json(path)
+    with pytest.warns(UserWarning, match="missing"):
+        assert result.predict(then["rows"]).tolist() == pytest.approx(then["predictions"])
+        if "probabilities" in then:
+            now = result.predict(then["rows"], probabilities=True)
+            assert now == pytest.approx(np.array(then["probabilities"]))
 
 
-def test_the_released_python_examples_run(tmp_path):
-    code = [(STORED / "manual" / f"{page}.py.txt").read_text() for page in ("readme", "api")]
-    run_script([sys.executable, "-c", "\n".join(code)], tmp_path)
-    assert (tmp_path / "sheet.png").exists()
+@each_stored("network/outputs.json")
+def test_a_stored_network_gives_the_same_outputs(path, torch):
+    result, then = load_result(path.parent), read_json(path)
+    module = torch.nn.Sequential(torch.nn.Linear(2, 8), torch.nn.ReLU(), torch.nn.Linear(8, 2))
+    for node, key in ((None, "outputs"), (1, "outputs_of_node_1")):
+        module.load_state_dict(result.state_dict(node))
+        now = module(torch.tensor(then["rows"])).detach().numpy()
+        assert now == pytest.approx(np.array(then[key]), abs=1e-5)
 
 
-def test_the_imports_that_the_radios_page_showed_work():
-    from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
-    from sdr_ncota.radio.base import Burst, Radio, RadioConfig
-    from sdr_ncota.radio.drivers import open_radio
-    from sdr_ncota.radio.libraries import check_libraries
-
-    class Wire:
-        def begin(self, tick, senders, iq, samples):
-            self.air = sum(iq)
-
-        def capture(self, receivers):
-            return self.air[None]
-
-        def set_gains(self, node, tx_gain_db, rx_gain_db):
-            pass
-
-    iq = np.full(4096, 0.25j, np.complex64)
-    with EmulatedBench(Wire(), 2, 5e6) as bench:
-        a, b = (
-            RadioConfig(
-                DRIVERS["loopback"],
-                bench.address(node, "loopback"),
-                915e6,
-                5e6,
-                tx_gain_db=-40,
-                rx_gain_db=30,
-            )
-            for node in range(2)
-        )
-        with open_radio(a) as sender, open_radio(b) as listener:
-            assert isinstance(sender, Radio)
-            sender.transmit(iq, Burst(0))
-            assert np.array_equal(listener.capture(4096, Burst(0)), iq)
-    assert check_libraries()
+@each_stored("report/report.json")
+def test_a_stored_reports_scenario_holds_its_measurements_and_runs(path):
+    scenario = load_scenario(path.with_name("measured.toml"), {"rounds": 20})
+    assert_holds(scenario.model_dump(mode="json"), read_json(path)["measured"])
+    errors = simulate(scenario).metrics["normalized_error"]
+    assert errors[-1] < 0.5 * errors[0]

@@ -1,0 +1,147 @@
+"""What each release's manual showed. It must keep working: add to it, and never edit it."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import sdr_ncota
+from sdr_ncota import load_result, load_scenario
+from sdr_ncota.cli import app
+from tests.support import run_script
+
+HERE = Path(__file__).parent
+MANUAL = HERE / "0.2" / "manual"
+
+
+def commands(script):
+    """Return the arguments of each ``sdr-ncota`` command in a shell script."""
+    lines = re.findall(r"^ *sdr-ncota ([^#>&\n]*)", script.read_text().replace("\\\n", ""), re.M)
+    assert lines
+    return [shlex.split(line) for line in lines]
+
+
+def run_here(*arguments):
+    """Run a command in this process, which saves starting one."""
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.output
+
+
+def run_example(name, defined=None):
+    """Run a stored Python example, and return the names that it defines."""
+    return runpy.run_path(str(MANUAL / f"{name}.py.txt"), defined)
+
+
+@pytest.mark.parametrize("script", ["readme", "pages"])
+def test_every_command_and_flag_is_still_accepted(script):
+    known = get_command(app).commands
+    for name, *arguments in commands(MANUAL / f"{script}.sh.txt"):
+        # The parser alone refuses an unknown flag, and loads no plug-in.
+        parser = known[name].make_parser(typer.Context(known[name]))
+        _, left_over, _ = parser.parse_args(arguments)
+        assert not left_over
+
+
+def test_the_readmes_simulations_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # The README of 0.1, below, already covers launching node processes and inspecting a frame.
+    for name, *arguments in commands(MANUAL / "readme.sh.txt"):
+        if name not in ("launch", "inspect"):
+            run_here(name, *arguments, *["--rounds", 10] * (name == "run"))
+    assert load_result("results/table").summary.rounds == 10
+
+
+@pytest.mark.parametrize(
+    ("piece", "choice"),
+    [
+        ("scheme", "scheme=example"),
+        ("jammer", "jammer.kind=sweeper"),
+        ("optimizer", "optimizer.kind=momentum"),
+        ("problem", "task.kind=modulations"),
+    ],
+)
+def test_an_example_plug_in_runs(piece, choice, tmp_path, request):
+    if piece == "problem":
+        request.getfixturevalue("torch")
+    plugin = shutil.copy(MANUAL / f"own_{piece}.py.txt", tmp_path / f"released_{piece}.py")
+    small = ["task.kind=least-squares", "network.nodes=3", "waveform.buffer_samples=16384", choice]
+    settings = [f"--set={setting}" for setting in small]
+    out = tmp_path / "out"
+    run_here("run", "pluto-bench", "--plugin", plugin, *settings, "--rounds", 10, "--out", out)
+    assert load_result(out).summary.final.consensus_error > 0
+
+
+def test_the_data_pages_examples_learn(capsys):
+    run_example("data")
+    weather, weights = capsys.readouterr().out.splitlines()
+    assert weather == "['rain' 'fair']"
+    assert [float(w) for w in weights.strip("[]").split()] == pytest.approx([1, -1], abs=0.1)
+
+
+def test_the_data_pages_network_learns(torch):
+    scenario = load_scenario("pluto-bench", {"scheme": "phase-ncota", "rounds": 100})
+    earlier = {"ncota": sdr_ncota, "rng": np.random.default_rng(0), "scenario": scenario}
+    losses = run_example("data-torch", earlier)["result"].metrics["training_loss"]
+    assert losses[-1] < 0.8 * losses[0]
+
+
+@pytest.mark.parametrize("path", sorted(MANUAL.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_bench_file_opens(path):
+    assert len(load_scenario(path, {"radio.carrier_hz": "2.44 GHz"}).radios) >= 2
+
+
+def test_the_first_readmes_commands_run(tmp_path):
+    said = run_script(["bash", "-e", HERE / "0.1" / "manual" / "readme.sh.txt"], tmp_path)
+    assert "Results are in results/pair" in said
+
+
+def test_the_python_examples_of_the_readme_and_the_api_page_run(tmp_path):
+    code = [(HERE / "0.1" / "manual" / f"{page}.py.txt").read_text() for page in ("readme", "api")]
+    run_script([sys.executable, "-c", "\n".join(code)], tmp_path)
+    assert (tmp_path / "sheet.png").exists()
+
+
+def test_the_imports_that_the_radios_page_showed_work():
+    from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
+    from sdr_ncota.radio.base import Burst, Radio, RadioConfig
+    from sdr_ncota.radio.drivers import open_radio
+    from sdr_ncota.radio.libraries import check_libraries
+
+    class Wire:
+        def begin(self, tick, senders, iq, samples):
+            self.air = sum(iq)
+
+        def capture(self, receivers):
+            return self.air[None]
+
+        def set_gains(self, node, tx_gain_db, rx_gain_db):
+            pass
+
+    iq = np.full(4096, 0.25j, np.complex64)
+    with EmulatedBench(Wire(), 2, 5e6) as bench:
+        a, b = (
+            RadioConfig(
+                DRIVERS["loopback"],
+                bench.address(node, "loopback"),
+                915e6,
+                5e6,
+                tx_gain_db=-40,
+                rx_gain_db=30,
+            )
+            for node in range(2)
+        )
+        with open_radio(a) as sender, open_radio(b) as listener:
+            assert isinstance(sender, Radio)
+            sender.transmit(iq, Burst(0))
+            assert np.array_equal(listener.capture(4096, Burst(0)), iq)
+        run_example("radios")["send_guarded"](a, iq)
+    assert check_libraries()

@@ -45,6 +45,7 @@ def predict(
 
     from sdr_ncota.experiment.results import load_result
     from sdr_ncota.learning.linear import LinearReadout
+    from sdr_ncota.learning.networks.readout import NetworkReadout
     from sdr_ncota.learning.new_rows import read_new_rows
     from sdr_ncota.learning.readout import required
     from sdr_ncota.learning.tasks import load_task
@@ -59,20 +60,21 @@ def predict(
     name, classes, wanted = "prediction", [], []
     if isinstance(readout, LinearReadout):
         name, classes, wanted = readout.target or name, readout.classes, readout.features.columns
-    elif task.kind != "custom":
-        rebuilt = load_task(task, len(stored.models))
-        if rebuilt.readout is None or rebuilt.readout.files(model) != readout.files(model):
+    elif isinstance(readout, NetworkReadout) and task.kind != "custom":
+        network = readout.with_code_of(load_task(task, len(stored.models)).readout, model)
+        if network is None:
             raise InputError(f"the task {task.kind!r} no longer makes the network in {result}")
-        readout = rebuilt.readout
+        readout, wanted = network, list(network.columns)
     notes: list[str] = []
     rows, numbers = read_new_rows(file, wanted, task, notes)
     values = readout.predict(model, rows, False, notes).reshape(len(numbers), -1)
     header = [name] if values.shape[1] == 1 else [f"{name} {n}" for n in range(values.shape[1])]
     columns = [numbers, *values.T]
     if probabilities:
-        shares = readout.predict(model, rows, True, []).reshape(len(numbers), -1)
-        header += [f"p({each})" for each in classes or range(shares.shape[1])]
-        columns += list(np.round(shares.astype(float), 6).T)
+        shares = readout.predict(model, rows, True, [])
+        places = [", ".join(map(str, place)) for place in np.ndindex(shares.shape[1:])]
+        header += [f"p({each})" for each in classes or places]
+        columns += list(np.round(shares.reshape(len(numbers), -1).astype(float), 6).T)
     for note in notes:
         display.warn(note)
     text = _csv([["row", *header], *zip(*(column.tolist() for column in columns), strict=True)])

@@ -92,7 +92,8 @@ def _cause(
     if problem.handicap:
         return problem.handicap
     if stalled and best is not None and start is not None and best >= 0.95 * start > 0:
-        return f"the features say little about the target; even the optimum tests at {best:.3g}"
+        cause = problem.imbalance or "the features say little about the target"
+        return f"{cause}; even the optimum tests at {best:.3g}"
     if run.rounds < _FEW_ROUNDS:
         return f"it stopped after round {run.rounds}; run more"
     if run.missed_share > 0.2:

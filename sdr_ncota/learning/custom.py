@@ -8,9 +8,18 @@ from numpy.typing import ArrayLike
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.learning.problem import DECAY, Problem, count, finite_array, positive, roomy_radius
+from sdr_ncota.learning.problem import (
+    DECAY,
+    Problem,
+    count,
+    finite_array,
+    positive,
+    roomy_radius,
+    warn,
+)
 from sdr_ncota.learning.seeded import Minibatches
-from sdr_ncota.learning.settings import MAX_DIMENSION, MAX_VALUES, Profile
+from sdr_ncota.learning.settings import MAX_DIMENSION, MAX_VALUES, Profile, WeightBy
+from sdr_ncota.learning.weighting import describe_imbalance, node_weights, sample_counts
 
 _SOLVER_STEPS = 20_000
 
@@ -26,6 +35,7 @@ def custom_problem(
     learning_rate: float | None = None,
     samples: int | Sequence[int] | None = None,
     batch_size: int | None = None,
+    weight_by: WeightBy = "nodes",
     loss: Callable[[int, Real], float] | None = None,
     test_error: Callable[[Real], float] | None = None,
     initial_model: ArrayLike | None = None,
@@ -61,9 +71,10 @@ def custom_problem(
         raise InputError("give smoothness, or for a problem that is not convex a learning_rate")
     if convexity > smoothness:
         raise InputError(f"strong_convexity {strong_convexity} exceeds smoothness {smoothness}")
-    sizes = _sizes(samples, nodes)
-    if batch_size is not None and not sizes:
-        raise InputError("batch_size needs samples, the number that each node holds")
+    sizes = sample_counts(samples, nodes)
+    if (batch_size is not None or weight_by == "rows") and not sizes:
+        asker = "weight_by" if batch_size is None else "batch_size"
+        raise InputError(f"{asker} needs samples, the number that each node holds")
     problem = _Custom(
         nodes,
         dimension,
@@ -77,19 +88,14 @@ def custom_problem(
         find_optimum,
         sizes,
         None if batch_size is None else Minibatches(sizes, batch_size),
+        node_weights(sizes or [1] * nodes, weight_by),
     )
     problem.learning_step = step if convexity else step or 1 / smoothness
     problem.decay = None if convexity else DECAY
+    problem.imbalance = describe_imbalance(sizes, weight_by)
+    problem.notes = tuple(filter(None, [problem.imbalance]))
+    warn(problem.notes)
     return problem
-
-
-def _sizes(samples: int | Sequence[int] | None, nodes: int) -> list[int]:
-    if samples is None:
-        return []
-    sizes = np.ravel(samples).tolist() * (1 if np.ndim(samples) else nodes)
-    if len(sizes) != nodes:
-        raise InputError(f"samples has {len(sizes)} entries for {nodes} nodes")
-    return [count("samples", size, 1, MAX_VALUES) for size in sizes]
 
 
 @dataclass(eq=False)
@@ -106,6 +112,7 @@ class _Custom(Problem):
     _find_optimum: bool
     _sizes: list[int]
     _batches: Minibatches | None
+    _weights: Real
 
     def gradients(self, models: Real, first_node: int = 0) -> Real:
         return self._on_rows(models, first_node, lambda node: np.arange(self._sizes[node]))
@@ -126,12 +133,14 @@ class _Custom(Problem):
                     f"and the model ({self.dimension},)"
                 )
             out[node - first_node] = finite_array(f"the gradient of node {node}", gradient, 1)
+            out[node - first_node] *= self._weights[node]
         return out
 
     def objective(self, model: Real) -> float | None:
         if self._loss is None or not self._find_optimum:
             return None
-        return float(np.mean([self._loss(node, model.astype(float)) for node in range(self.nodes)]))
+        losses = [self._loss(node, model.astype(float)) for node in range(self.nodes)]
+        return float(np.mean(self._weights * np.ravel(losses)))
 
     def test_error(self, model: Real) -> float | None:
         return None if self._test_error is None else float(self._test_error(model.astype(float)))

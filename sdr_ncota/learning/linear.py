@@ -14,7 +14,7 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, NO_CLASSES, Readout
-from sdr_ncota.learning.shards import numbered
+from sdr_ncota.learning.shards import Shards, numbered
 from sdr_ncota.learning.tables.features import FeatureMap, moments
 from sdr_ncota.learning.tables.reading import read_table
 from sdr_ncota.learning.tables.table import from_frame, is_frame
@@ -117,9 +117,12 @@ class Inputs:
             "intercept=True, or set task.standardize and task.intercept"
         )
 
-    def describe(self, problem: Problem, readout: LinearReadout, handicap: str) -> None:
+    def describe(
+        self, problem: Problem, readout: LinearReadout, shards: Shards, handicap: str
+    ) -> None:
         """Tell a problem made of these inputs what they were."""
-        problem.readout, problem.notes, problem.handicap = readout, self.notes, handicap
+        problem.readout, problem.handicap, problem.imbalance = readout, handicap, shards.imbalance
+        problem.notes = tuple(filter(None, [*self.notes, shards.imbalance]))
         if self.standardized:
             # Hosts that standardise different rows would average models in different units.
             means, scales = np.array(self.features.means), np.array(self.features.scales)

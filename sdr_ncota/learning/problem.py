@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.readout import Readout, required
-from sdr_ncota.learning.settings import Profile
+from sdr_ncota.learning.settings import MAX_VALUES, Profile
 
 DECAY = 0.001
 """δ for a problem that is not convex: its learning step has halved after 1000 rounds."""
@@ -46,6 +46,8 @@ class Problem(ABC):
     """What was dropped, filled in or assumed in reading the data."""
     handicap = ""
     """What about the data is likely to stop learning, and its cure."""
+    imbalance = ""
+    """A note, if the nodes count equally although they hold unequal numbers of rows."""
     readout: Readout | None = None
     landmarks: tuple[float, ...] = ()
     """A few numbers that are equal on two hosts if a model means the same on both."""
@@ -123,8 +125,21 @@ def warn(notes: Iterable[str]) -> None:
         warnings.warn(note, stacklevel=3)
 
 
+def densified(name: str, values: Any) -> Any:
+    """Return a SciPy sparse matrix as an array, and anything else as it is."""
+    if not hasattr(values, "toarray"):
+        return values
+    if math.prod(values.shape) > MAX_VALUES:
+        raise InputError(
+            f"{name} has the shape {values.shape}, which with its zeros is past the limit of "
+            f"{MAX_VALUES:,} values"
+        )
+    return values.toarray()
+
+
 def finite_array(name: str, values: ArrayLike, dimensions: int) -> Real:
     """A user's array as float64, or an error that names it."""
+    values = densified(name, values)
     try:
         array = np.asarray(values)
     except ValueError:

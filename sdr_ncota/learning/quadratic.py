@@ -9,7 +9,7 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.linear import Inputs, LinearReadout, take_columns
 from sdr_ncota.learning.problem import Problem, finite_array, positive, warn
-from sdr_ncota.learning.settings import Deal, Profile
+from sdr_ncota.learning.settings import Deal, Profile, WeightBy
 from sdr_ncota.learning.shards import Dealing, Shards, quantile_bins
 from sdr_ncota.learning.tables.features import moments
 
@@ -20,6 +20,7 @@ def least_squares(
     *,
     nodes: int | None = None,
     owners: ArrayLike | str | None = None,
+    weight_by: WeightBy = "nodes",
     regularization: float = 0.001,
     test_features: Any = None,
     test_targets: ArrayLike | None = None,
@@ -40,7 +41,7 @@ def least_squares(
         features, targets, owners, test_features, test_targets, "test_targets"
     )
     inputs = Inputs.of(features, test_features, standardize, intercept)
-    dealing = Dealing(nodes, owners, deal, concentration, seed)
+    dealing = Dealing(nodes, owners, deal, concentration, seed, weight_by)
     problem = ridge_problem(inputs, targets, test_targets, dealing, regularization, target)
     warn(filter(None, [*problem.notes, problem.handicap]))
     return problem
@@ -68,7 +69,7 @@ def ridge_problem(
         # L is exact, so a step of 2/L is at the edge of stability, and consensus tips it over.
         problem.smoothness, problem.smoothness_has_slack = 2 * problem.smoothness, True
     readout = LinearReadout(features=inputs.features, target=target, offset=offset, unit=unit)
-    inputs.describe(problem, readout, inputs.poor_scales(ridge, largest=np.inf))
+    inputs.describe(problem, readout, shards, inputs.poor_scales(ridge, largest=np.inf))
     return problem
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 DESCRIPTION = "predictor.json"
 WEIGHTS = "model.safetensors"
 NO_CLASSES = "this model predicts values and not classes, so it has no probabilities"

@@ -12,6 +12,7 @@ MAX_VALUES = 2**28
 
 Profile = Literal["paper", "tuned"]
 Deal = Literal["label", "order", "random", "dirichlet"]
+WeightBy = Literal["nodes", "rows"]
 
 
 def _as_text(value: object) -> object:
@@ -55,6 +56,8 @@ class TaskSettings(OpenSection):
     """Columns whose values are categories, though they are numbers or many."""
     owner: Name = ""
     """A column that names each row's node. Its values, sorted, are the nodes."""
+    weight_by: Annotated[WeightBy, ANY_CASE] = "nodes"
+    """What counts equally in the objective, if the nodes hold unequal numbers of rows."""
     test_file: str = ""
     """A table of test rows, with the same columns."""
     test_share: Annotated[Annotated[Number, Field(ge=0, le=0.9)] | None, AUTO] = None

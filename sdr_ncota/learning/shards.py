@@ -11,15 +11,20 @@ from sdr_ncota.common.arrays import Index, Mask, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import count, positive
 from sdr_ncota.learning.seeded import generator
-from sdr_ncota.learning.settings import MAX_VALUES, Deal
+from sdr_ncota.learning.settings import MAX_VALUES, Deal, WeightBy
+from sdr_ncota.learning.weighting import describe_imbalance, node_weights
 
 
 @dataclass(frozen=True)
 class Shards:
-    """``[nodes, most samples on a node]``, padded with weight 0. A node's weights sum to 1."""
+    """Each node's samples and their weights, as ``[nodes, most samples on a node]``.
+
+    Padding has weight 0. A node's weights sum to its weight in the objective, which averages 1.
+    """
 
     rows: Index
     weights: Real
+    imbalance: str = ""
 
     def pooled_weights(self, samples: int) -> Real:
         """``[samples]``: each one's weight in the global objective."""
@@ -35,13 +40,15 @@ class Dealing:
     deal: Deal
     concentration: float
     seed: int
+    weight_by: WeightBy = "nodes"
 
     def shards(self, labels: Index, ranks: Real | Index | None = None) -> Shards:
         """``ranks`` sort the samples for `label`, where they are finer than ``labels``."""
         if (self.nodes is None) == (self.owners is None):
             raise InputError("give either nodes, to deal the samples out, or each sample's owners")
         if self.nodes is None:
-            return _by_owner(np.asarray(self.owners), len(labels))
+            return _by_owner(np.asarray(self.owners), len(labels), self.weight_by)
+        node_weights([1], self.weight_by)  # Equal shares need no weights, but a typo is refused.
         return _in_equal_runs(self.order(labels, ranks), self.nodes)
 
     def order(self, labels: Index, ranks: Real | Index | None = None) -> Index:
@@ -145,7 +152,7 @@ def _in_equal_runs(order: Index, nodes: int) -> Shards:
     return Shards(order[np.minimum(positions, samples - 1)], np.maximum(overlap, 0) / samples)
 
 
-def _by_owner(owners: NDArray[Any], samples: int) -> Shards:
+def _by_owner(owners: NDArray[Any], samples: int, weight_by: WeightBy) -> Shards:
     """Owners are numbers from 0, or names, which are numbered in sorted order."""
     if owners.shape != (samples,):
         raise InputError(f"owners has shape {owners.shape} for {samples} samples")
@@ -162,4 +169,5 @@ def _by_owner(owners: NDArray[Any], samples: int) -> Shards:
     held = np.arange(sizes.max()) < sizes[:, None]
     rows = np.zeros(held.shape, np.intp)
     rows[held] = np.argsort(places, kind="stable")
-    return Shards(rows, held / sizes[:, None])
+    weights = held / sizes[:, None] * node_weights(sizes.tolist(), weight_by)[:, None]
+    return Shards(rows, weights, describe_imbalance(sizes.tolist(), weight_by))

@@ -11,7 +11,7 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels import softmax as loops
 from sdr_ncota.learning.linear import Inputs, LinearReadout, logits, take_columns
 from sdr_ncota.learning.problem import Problem, positive, warn
-from sdr_ncota.learning.settings import Deal, Profile
+from sdr_ncota.learning.settings import Deal, Profile, WeightBy
 from sdr_ncota.learning.shards import Dealing, Shards, numbered
 
 _SCORES_AT_ONCE = 2**18
@@ -23,6 +23,7 @@ def classification(
     *,
     nodes: int | None = None,
     owners: ArrayLike | str | None = None,
+    weight_by: WeightBy = "nodes",
     regularization: float = 0.001,
     test_features: Any = None,
     test_labels: ArrayLike | None = None,
@@ -46,7 +47,7 @@ def classification(
         features, labels, owners, test_features, test_labels, "test_labels"
     )
     inputs = Inputs.of(features, test_features, standardize, intercept)
-    dealing = Dealing(nodes, owners, deal, concentration, seed)
+    dealing = Dealing(nodes, owners, deal, concentration, seed, weight_by)
     problem = softmax_problem(inputs, labels, test_labels, dealing, regularization, target)
     warn(filter(None, [*problem.notes, problem.handicap]))
     return problem
@@ -80,7 +81,7 @@ def softmax_problem(
     if inputs.features.intercept or inputs.standardized:
         problem.tighten_smoothness()
     readout = LinearReadout(features=inputs.features, target=target, classes=names)
-    inputs.describe(problem, readout, inputs.poor_scales(ridge))
+    inputs.describe(problem, readout, shards, inputs.poor_scales(ridge))
     return problem
 
 

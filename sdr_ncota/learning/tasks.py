@@ -100,6 +100,12 @@ def load_task(task: TaskSettings, nodes: int) -> Problem:
     if problem.nodes != nodes:
         source = task.file or f"the task {task.kind!r}"
         raise InputError(f"{source} is for {problem.nodes} nodes, and network.nodes is {nodes}")
+    if task.weight_by == "rows":
+        if problem.imbalance:
+            raise InputError(
+                f"task.weight_by: {kind.__name__}.problem must pass weight_by=self.task.weight_by"
+            )
+        problem.notes += ("each row counts equally in the objective, whichever node holds it",)
     return problem
 
 
@@ -150,6 +156,7 @@ def _linear(task: TaskSettings, nodes: int, samples: Samples) -> Problem:
         task.deal or ("label" if classifies else "order"),
         task.concentration,
         task.seed,
+        task.weight_by,
     )
     return (softmax_problem if classifies else ridge_problem)(
         samples.inputs,

@@ -79,7 +79,7 @@ def test_values_come_in_the_targets_units_and_no_file_is_replaced_unasked(tmp_pa
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"format": 2}, "upgrade"), ({"classes": [1, 2]}, "does not fit"), ({"unit": "x"}, "unit")],
+    [({"format": 3}, "upgrade"), ({"classes": [1, 2]}, "does not fit"), ({"unit": "x"}, "unit")],
 )
 def test_a_damaged_or_later_predictor_is_named(learned, new, tmp_path, change, cause):
     path = shutil.copytree(learned, tmp_path / "copy") / "predictor.json"

@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,30 @@ from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError, NcotaError
-from sdr_ncota.learning.networks.batches import Batches, as_tensor
+from sdr_ncota.learning.networks.batches import (
+    Batches,
+    Fields,
+    as_tensor,
+    common_length,
+    in_column_order,
+    map_tensors,
+)
+from sdr_ncota.learning.networks.calling import Caller
 from sdr_ncota.learning.networks.layout import Span, flat, lay_out
 from sdr_ncota.learning.networks.library import load, repeatable
 from sdr_ncota.learning.networks.normalisation import SharedStatistics
-from sdr_ncota.learning.networks.readout import Description, NetworkReadout, serialised
-from sdr_ncota.learning.problem import DECAY, Problem, count, positive, roomy_radius
+from sdr_ncota.learning.networks.readout import Answer, Description, NetworkReadout, serialised
+from sdr_ncota.learning.networks.scoring import ClassAxis, Scoring, find_scoring
+from sdr_ncota.learning.problem import DECAY, Problem, count, positive, roomy_radius, warn
 from sdr_ncota.learning.readout import NO_CLASSES
 from sdr_ncota.learning.seeded import Minibatches, derived_seed, generator
-from sdr_ncota.learning.settings import MAX_DIMENSION, Profile
+from sdr_ncota.learning.settings import MAX_DIMENSION, Profile, WeightBy
+from sdr_ncota.learning.weighting import describe_imbalance, node_weights, sample_counts
 
 _BLOCK = 250
 """Samples evaluated at once, and those of each node that the training loss is measured on."""
+_TRIAL_SAMPLES = 16
+"""The module and its loss are tried on this many samples, to find what they take and give."""
 
 
 def torch_problem(
@@ -34,6 +47,8 @@ def torch_problem(
     batch_size: int = 32,
     learning_rate: float = 0.1,
     seed: int = 0,
+    weight_by: WeightBy = "nodes",
+    samples: int | Sequence[int] | None = None,
 ) -> Problem:
     """Train the module that ``make_module()`` returns, with node i learning from ``datasets[i]``.
 
@@ -50,13 +65,39 @@ def torch_problem(
         raise InputError("loss must be a function of outputs and targets, such as nn.MSELoss()")
     if not isinstance(datasets, Sequence) or len(datasets) < 2:
         raise InputError("datasets must be a list with a data set for each of at least two nodes")
-    shares = [
-        None if data is None else Batches(f"datasets[{node}]", data)
-        for node, data in enumerate(datasets)
-    ]
-    test = None if test_set is None else Batches("test_set", test_set)
-    step = positive("learning_rate", learning_rate)
-    return _Network(make_module, shares, loss, test, batch_size, step, derived_seed(seed, "start"))
+    notes: list[str] = []
+    columns: list[str] = []
+    shares: list[Batches | None] = []
+    for node, data in enumerate(datasets):
+        share = None if data is None else Batches(f"datasets[{node}]", data, columns, notes)
+        shares.append(share)
+        columns = share.columns if share else columns
+    test = None if test_set is None else Batches("test_set", test_set, columns, notes)
+    sizes = _sizes(shares, samples, weight_by)
+    step, weights = positive("learning_rate", learning_rate), node_weights(sizes, weight_by)
+    start = derived_seed(seed, "start")
+    problem = _Network(make_module, shares, weights, loss, test, batch_size, step, start)
+    problem.imbalance = describe_imbalance(sizes, weight_by)
+    problem.notes = tuple(filter(None, [*notes, *problem.notes, problem.imbalance]))
+    warn(problem.notes)
+    return problem
+
+
+def _sizes(
+    shares: list[Batches | None], samples: int | Sequence[int] | None, weight_by: WeightBy
+) -> list[int]:
+    """Return each node's number of samples, or 0 where this host neither knows nor needs it."""
+    held = [share.size if share else 0 for share in shares]
+    sizes = sample_counts(samples, len(shares)) or held
+    for node, (size, own) in enumerate(zip(sizes, held, strict=True)):
+        if own and own != size:
+            raise InputError(f"samples gives node {node} {size}, and datasets[{node}] has {own}")
+        if not size and weight_by == "rows":
+            raise InputError(
+                f"datasets[{node}] is None, so weighting by rows needs samples, the number that "
+                "each node holds"
+            )
+    return sizes
 
 
 class _Network(Problem):
@@ -68,6 +109,7 @@ class _Network(Problem):
         self,
         make_module: Callable[[], Any],
         shares: list[Batches | None],
+        weights: Real,
         loss: Callable[[Any, Any], Any],
         test: Batches | None,
         batch_size: int,
@@ -79,12 +121,13 @@ class _Network(Problem):
             learning_step,
             1 / learning_step,
         )
-        self._shares, self._loss, self._test = shares, loss, test
+        self._shares, self._weights, self._test = shares, weights, test
         self._batches = Minibatches([share.size if share else 0 for share in shares], batch_size)
         sample = next(filter(None, [*shares, test]), None)
         with _users_code("a first batch"), repeatable(seed):
-            self._trial = sample.take(np.arange(min(2, sample.size))) if sample else None
-        self._module, twin = (self._make(make_module, seed) for _ in range(2))
+            self._trial = sample.take(np.arange(_TRIAL_SAMPLES)[: sample.size]) if sample else None
+        self._module, twin = (self._make(make_module, loss, seed) for _ in range(2))
+        self._caller = Caller(self._module, loss)
         self._modes = [(part, part.training) for part in self._module.modules()]
         self._statistics = SharedStatistics(self._module)
         self._trained = [p for p in self._module.parameters() if p.requires_grad]
@@ -101,34 +144,38 @@ class _Network(Problem):
                 "make_module gave different weights on two calls, so the nodes would start apart; "
                 "draw them with PyTorch's own generator, or seed yours inside it"
             )
-        description = Description(spans=self._spans)
-        self.readout = NetworkReadout(description, serialised(state), self._predict)
-        self._classifies = self._try_training()
+        if (weights != 1).any():
+            self.landmarks += (float(weights @ np.linspace(1, 2, self.nodes)),)
+        self._columns = max((data.columns for data in filter(None, [*shares, test])), default=[])
+        description, template = Description(spans=self._spans), serialised(state)
+        self._scoring = self._try_training(*self._trial) if self._trial else None
+        self.readout = NetworkReadout(description, template, self._predict, self._columns)
 
-    def _make(self, make_module: Callable[[], Any], seed: int) -> Any:
+    def _make(self, make_module: Callable[[], Any], loss: Callable[..., Any], seed: int) -> Any:
+        """Return a private copy of the user's module, in training mode."""
         torch = load()
         with _users_code("make_module"), repeatable(seed):
             module = make_module()
             if not isinstance(module, torch.nn.Module):
                 raise InputError(f"make_module returned a {type(module).__name__}, not a Module")
             if self._trial and any(map(torch.nn.parameter.is_lazy, module.parameters())):
-                self._dtype, training = torch.get_default_dtype(), module.training
-                module.eval()(self._cast(self._trial[0]))
+                training = module.training
+                Caller(module.eval(), loss).outputs(self._trial[0])
                 module.train(training)
-            module = copy.deepcopy(module).cpu()
-        first = next(module.parameters(), torch.zeros(0))
-        self._dtype = first.real.dtype
+            # Weight normalisation and pruning keep a computed weight, which deepcopy refuses.
+            held = [value for part in module.modules() for value in vars(part).values()]
+            computed = [value for value in held if torch.is_tensor(value) and not value.is_leaf]
+            module = copy.deepcopy(module, {id(t): t.detach().clone() for t in computed}).cpu()
         # A whole module in eval mode was only loaded so. A part in eval mode was frozen on purpose.
         return module if module.training else module.train()
 
-    def _try_training(self) -> bool:
-        """Refuses buffers that would drift apart. Returns whether the targets are classes."""
-        if self._trial is None:
-            return False
+    def _try_training(self, inputs: Any, targets: Any) -> Scoring | None:
+        """Fit the caller, refuse buffers that would drift apart, and find how to score classes."""
         own = {id(buffer) for layer in self._statistics.layers for buffer in layer.buffers()}
         before = {n: b.clone() for n, b in self._module.named_buffers() if id(b) not in own}
         with self._using(self._start, 0, training=True):
-            self._gradient(*self._trial)
+            self._caller = self._caller.fitted_to(inputs, targets)
+            self._statistics.take_pulls()
         for name, buffer in self._module.named_buffers():
             if name in before and not load().equal(buffer, before[name]):
                 raise InputError(
@@ -136,11 +183,13 @@ class _Network(Problem):
                     "BatchNorm's are shared: use that, GroupNorm or LayerNorm, or put the layer "
                     "in eval mode"
                 )
+        if self._caller.target_conversion == "to integers":
+            targets = map_tensors(lambda part: part.long(), targets)
+        notes: list[str] = []
         with self._using(self._start, 0):
-            outputs, targets = self._module(self._cast(self._trial[0])), self._trial[1]
-        tensors = load().is_tensor(outputs) and load().is_tensor(targets)
-        whole = tensors and not (targets.is_floating_point() or targets.is_complex())
-        return bool(whole and outputs.ndim == targets.ndim + 1 and outputs.shape[1] > 1)
+            scoring = find_scoring(self._caller.outputs(inputs), targets, self._caller.loss, notes)
+        self.notes = tuple(notes) if self._test else ()
+        return scoring
 
     def gradients(self, models: Real, first_node: int = 0) -> Real:
         out = np.zeros_like(models)
@@ -149,7 +198,7 @@ class _Network(Problem):
             with self._using(model, derived_seed(0, node), training=True):
                 for rows in _blocks(share.size):
                     out[node - first_node] += self._gradient(*share.take(rows)) * len(rows)
-            out[node - first_node] /= share.size
+            out[node - first_node] *= self._weights[node] / share.size
         return out
 
     def round_gradients(self, models: Real, first_node: int, round_index: int, seed: int) -> Real:
@@ -157,7 +206,7 @@ class _Network(Problem):
         for node, model in enumerate(models, first_node):
             share, rows = self._share(node), self._batches.rows(node, round_index, seed)
             with self._using(model, derived_seed(seed, node, round_index), training=True):
-                out[node - first_node] = self._gradient(*share.take(rows))
+                out[node - first_node] = self._gradient(*share.take(rows)) * self._weights[node]
             if not np.isfinite(out[node - first_node]).all():
                 raise InputError(
                     f"node {node}'s gradient is NaN or infinite in round {round_index}; lower the "
@@ -174,22 +223,24 @@ class _Network(Problem):
                     return None
                 rows = generator(0, "loss").permutation(share.size)[:_BLOCK]
                 losses.append(float(self._batch_loss(*share.take(rows))))
-        return float(np.mean(losses))
+        return float(np.mean(self._weights * losses))
 
     def test_error(self, model: Real) -> float | None:
         """The share of wrong classes, or for other targets the mean loss."""
         if self._test is None:
             return None
-        total = 0.0
+        error, counted = 0.0, 0
         with self._using(model, 0):
             for rows in _blocks(self._test.size):
                 inputs, targets = self._test.take(rows)
-                if self._classifies:
-                    error = (self._module(self._cast(inputs)).argmax(1) != targets).double().mean()
+                outputs, loss = self._caller.outputs(inputs), self._caller.loss
+                if self._scoring:
+                    wrong, among = self._scoring.count_errors(outputs, targets, loss)
+                    error, counted = error + wrong, counted + among
                 else:
-                    error = self._batch_loss(inputs, targets)
-                total += float(error) * len(rows)
-        return total / self._test.size
+                    error += float(loss(outputs, targets)) * len(rows)
+                    counted += len(rows)
+        return error / counted if counted else None
 
     def initial_models(self) -> Real:
         return np.tile(self._start, (self.nodes, 1))
@@ -217,18 +268,8 @@ class _Network(Problem):
             with load().set_grad_enabled(training):
                 yield
 
-    def _cast(self, values: Any) -> Any:
-        """NumPy's 64-bit numbers become the module's."""
-        if not load().is_tensor(values):
-            return values
-        if values.is_complex():
-            return values.to(self._dtype.to_complex())
-        return values.to(self._dtype) if values.is_floating_point() else values
-
     def _batch_loss(self, inputs: Any, targets: Any) -> Any:
-        if getattr(targets, "dtype", None) in (load().int32, load().int16, load().uint8):
-            targets = targets.long()
-        return self._loss(self._module(self._cast(inputs)), self._cast(targets)).mean()
+        return self._caller.loss(self._caller.outputs(inputs), targets)
 
     def _gradient(self, inputs: Any, targets: Any) -> Real:
         loss = self._batch_loss(inputs, targets)
@@ -239,20 +280,51 @@ class _Network(Problem):
                 out[span.start : span.stop] = flat(part.to_dense())
         return out
 
-    def _predict(self, model: Real, rows: Any, probabilities: bool) -> NDArray[Any]:
-        """Rows may be flat, and of any kind of number."""
-        if probabilities and not self._classifies:
+    def _predict(self, model: Real, rows: Any, answer: Answer, notes: list[str]) -> NDArray[Any]:
+        """Run the module on new rows, which may be flat, and of any kind of number."""
+        torch, scoring = load(), self._scoring
+        if answer == "probabilities" and not scoring:
             raise InputError(NO_CLASSES)
-        inputs = as_tensor(rows, "rows")
-        if self._trial and load().is_tensor(like := self._trial[0]):
-            if inputs.ndim and inputs.shape[1:].numel() == like.shape[1:].numel():
-                inputs = inputs.reshape(-1, *like.shape[1:])
-            inputs = inputs.to(like.dtype)
+        inputs = self._like_training_inputs(rows, notes)
         with self._using(model, 0):
-            outputs = load().cat([self._module(self._cast(b)) for b in inputs.split(_BLOCK)])
-        if self._classifies:
-            outputs = outputs.softmax(1) if probabilities else outputs.argmax(1)
-        return np.asarray(outputs.detach().resolve_conj().numpy())
+            blocks = (
+                map_tensors(itemgetter(slice(start, start + _BLOCK)), inputs)
+                for start in range(0, common_length(inputs, "rows") or 1, _BLOCK)
+            )
+            outputs = torch.cat([self._caller.outputs(block) for block in blocks]).detach()
+        if outputs.dtype == torch.bfloat16:  # NumPy has no such type.
+            outputs = outputs.float()
+        if scoring and answer == "probabilities":
+            outputs = scoring.probabilities(outputs)
+        elif scoring and (answer == "classes" or isinstance(scoring, ClassAxis)):
+            outputs = scoring.classes(outputs)
+        return np.asarray(outputs.resolve_conj().numpy())
+
+    def _like_training_inputs(self, rows: Any, notes: list[str]) -> Any:
+        """Return new rows as tensors with the keys, shapes and types of those trained on."""
+        like = self._trial[0] if self._trial else None
+        if isinstance(like, dict) and isinstance(rows, Mapping):
+            if lacking := [key for key in like if key not in rows]:
+                raise InputError(f"rows has no {lacking[0]!r}, which the training samples have")
+            return type(like)({key: _shaped_like(like[key], rows[key]) for key in like})
+        if isinstance(like, Fields) and len(like) == 1:
+            (like,) = like.values()
+        elif isinstance(like, dict):
+            raise InputError(f"rows must be a dictionary of arrays, with the keys {list(like)}")
+        return _shaped_like(like, in_column_order(rows, self._columns, "rows", notes))
+
+
+def _shaped_like(like: Any, rows: Any) -> Any:
+    """Return ``rows`` in the shape of the batch ``like``, and in its type if that loses nothing."""
+    inputs = as_tensor(rows, "rows")
+    if not load().is_tensor(like):
+        return inputs
+    if inputs.ndim and inputs.shape[1:].numel() == like.shape[1:].numel():
+        inputs = inputs.reshape(-1, *like.shape[1:])
+    cast = inputs.to(like.dtype)
+    return (
+        cast if like.is_floating_point() or like.is_complex() or (cast == inputs).all() else inputs
+    )
 
 
 def _blocks(size: int) -> list[Index]:

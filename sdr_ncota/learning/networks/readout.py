@@ -1,7 +1,7 @@
 """A network's ``state_dict`` and predictions, and how a result folder stores them."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.networks.layout import Span
 from sdr_ncota.learning.networks.library import load
 from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, WEIGHTS, Readout
+
+Answer = Literal["classes", "classes or logit", "probabilities"]
+"""What to predict. A predictor of format 1 gives a binary network's output, and not its class."""
 
 
 class Description(BaseModel):
@@ -27,8 +30,10 @@ class NetworkReadout(Readout):
     description: Description
     template: bytes = field(repr=False)
     """A ``state_dict`` as safetensors, which is right in what is not learned."""
-    forward: Callable[[Real, Any, bool], NDArray[Any]] | None = None
+    forward: Callable[[Real, Any, Answer, list[str]], NDArray[Any]] | None = None
     """None once it has been stored, since no file holds code."""
+    columns: Sequence[str] = ()
+    """The names of the inputs, if the network was trained on a frame."""
 
     def predict(
         self, model: Real, rows: Any, probabilities: bool, notes: list[str]
@@ -38,7 +43,16 @@ class NetworkReadout(Readout):
                 "a stored result has a network's weights and not its code; load its state_dict() "
                 "into your module"
             )
-        return self.forward(model, rows, probabilities)
+        plain: Answer = "classes" if self.description.format > 1 else "classes or logit"
+        return self.forward(model, rows, "probabilities" if probabilities else plain, notes)
+
+    def with_code_of(self, rebuilt: Readout | None, model: Real) -> "NetworkReadout | None":
+        """Return this stored network with the code of ``rebuilt``, or None if the two differ."""
+        if not isinstance(rebuilt, NetworkReadout):
+            return None
+        runnable = replace(rebuilt, description=self.description)
+        same = rebuilt.description.spans == self.description.spans
+        return runnable if same and runnable.files(model) == self.files(model) else None
 
     def state_dict(self, model: Real) -> dict[str, Any]:
         safetensors = load("safetensors")

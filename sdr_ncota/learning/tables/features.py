@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, PositiveFloat, model_validator
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.learning.problem import finite_array
+from sdr_ncota.learning.problem import densified, finite_array
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tables.table import (
     Column,
@@ -122,6 +122,7 @@ class FeatureMap(BaseModel):
     def _named(self, rows: Any, name: str) -> Table:
         """Columns without names count in the order of `offered`."""
         if not is_frame(rows):
+            rows = densified(name, rows)
             cells = np.asarray(rows, None if isinstance(rows, np.ndarray) else object)
             if cells.ndim != 2 or cells.shape[1] != len(self.offered):
                 raise InputError(

@@ -173,6 +173,9 @@ class Table:
             found.setdefault(folded(column.name), []).append(column)
         return found
 
+    def has(self, name: str) -> bool:
+        return folded(name) in self._by_name
+
     def column(self, name: str, asker: str) -> Column:
         """The one of this name, or an error that says what ``asker`` could have named."""
         alike = self._by_name.get(folded(name), [])
@@ -199,7 +202,8 @@ class Table:
 
 def is_frame(rows: object) -> bool:
     """Whether it has named columns: a pandas frame, or a dictionary of columns."""
-    return isinstance(rows, Mapping) or hasattr(rows, "columns")
+    is_sparse = hasattr(rows, "toarray")  # SciPy's dok_matrix is a dictionary.
+    return (isinstance(rows, Mapping) and not is_sparse) or hasattr(rows, "columns")
 
 
 def from_frame(frame: Any, source: str) -> Table:

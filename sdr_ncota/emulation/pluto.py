@@ -12,6 +12,8 @@ from sdr_ncota.emulation.pluto_context import FIR, RX, RX_LO, TX, TX_LO, Board, 
 
 _LOWEST_TX_GAIN_DB = -89.75
 _LOWEST_UNFILTERED_RATE_HZ = 25e6 / 12
+_RX_GAIN_TABLES_DB = {1300e6: (-1, 73), 4000e6: (-3, 71), math.inf: (-10, 62)}
+"""The lowest and highest receive gains, by the upper edge of their band."""
 _AGC_RMS = 0.25
 _AGC_READING_DB = 71
 _UNTRACKED_DC = 0.2
@@ -41,6 +43,7 @@ class Pluto:
         self._update()
 
     def read(self, owner: Owner, name: str) -> str:
+        name = name.removeprefix(self.board.label(owner))
         value = self._stored(owner, name)
         rate_hz = round(self._number(RX, "sampling_frequency"))
         if owner in self._decimation:
@@ -61,6 +64,7 @@ class Pluto:
         return value
 
     def write(self, owner: Owner, name: str, value: str) -> None:
+        name = name.removeprefix(self.board.label(owner))
         self._stored(owner, name)
         try:
             self._values[owner][name] = self._accept(owner, name, value)
@@ -118,6 +122,8 @@ class Pluto:
             case "sampling_frequency":
                 filtered = self._number(FIR, "voltage_filter_fir_en")
                 _within(int(value), _LOWEST_UNFILTERED_RATE_HZ / (4 if filtered else 1), 61.44e6)
+            case "rf_bandwidth":
+                return str(min(int(value), self.board.widest_hz))
             case "gain_control_mode":
                 if value not in ("manual", "slow_attack", "fast_attack", "hybrid"):
                     raise RefusedError
@@ -166,7 +172,8 @@ class Pluto:
         return highest_db > _LOWEST_TX_GAIN_DB and not self._number(TX_LO, "powerdown")
 
     def _rx_gain_range(self) -> tuple[int, int]:
-        return (-1, 73) if self._number(RX_LO, "frequency") <= 1300e6 else (-3, 71)
+        carrier_hz = self._number(RX_LO, "frequency")
+        return next(span for edge_hz, span in _RX_GAIN_TABLES_DB.items() if carrier_hz <= edge_hz)
 
     def _number(self, owner: Owner, name: str) -> float:
         return float(self._values[owner][name])

@@ -40,6 +40,21 @@ class Board(NamedTuple):
     lowest_rx_hz: int = 70_000_000
     lowest_tx_hz: int = 46_875_001
     highest_hz: int = 6_000_000_000
+    widest_hz: int = 56_000_000
+    """The chip cuts a wider RF bandwidth down to this, whatever range it lists."""
+    lists_ranges: bool = True
+    """Some firmware has none of the ``_available`` attributes."""
+    labels_attributes: bool = False
+    """Some firmware puts an oscillator's or a tone's label before its attributes' names."""
+
+    def label(self, owner: Owner) -> str:
+        """The text before the names of this channel's attributes, such as ``RX_LO_``."""
+        if not (self.labels_attributes and owner.channel.startswith("altvoltage")):
+            return ""
+        index = int(owner.channel.removeprefix("altvoltage"))
+        if owner.device == PHY:
+            return ("RX_LO_", "TX_LO_")[index]
+        return f"TX{index // 4 + 1}_{'IQ'[index // 2 % 2]}_F{index % 2 + 1}_"
 
     @property
     def transmitters(self) -> list[Owner]:
@@ -51,7 +66,7 @@ class Board(NamedTuple):
         return [Owner(DAC, "output", f"altvoltage{index}") for index in range(4 * self.channels)]
 
 
-PLUTO = Board("emulated PlutoSDR", 1, True, 0, 325_000_000, 325_000_000, 3_800_000_000)
+PLUTO = Board("emulated PlutoSDR", 1, True, 0, 325_000_000, 325_000_000, 3_800_000_000, 20_000_000)
 AD9364 = Board()
 AD9361 = Board(channels=2)
 
@@ -104,7 +119,8 @@ def describe(board: Board, serial: str) -> str:
     """The answer to iiod's ``PRINT``."""
     bodies = dict.fromkeys(_NAMES, "")
     for owner, attributes in power_up(board).items():
-        bodies[owner.device] += _element(owner, list(attributes))
+        names = [name for name in attributes if board.lists_ranges or "_available" not in name]
+        bodies[owner.device] += _element(owner, [board.label(owner) + name for name in names])
     devices = "".join(
         f'<device id="{device}" name="{_NAMES[device]}">{body}</device>'
         for device, body in bodies.items()

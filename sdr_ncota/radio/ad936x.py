@@ -1,14 +1,31 @@
-"""Silences any AD936x board through libiio, however many transmitters it has.
+"""Knows the AD936x chip's attributes, and silences any board that has one through libiio.
 
 The guardian's process runs this too, so it imports nothing heavy.
 """
 
+import re
 from typing import Any
 
 IDLE_GAIN_DB = -89.75
 _KERNEL_BLOCKS = 4
 """What libiio starts with. The board keeps another count until it reboots."""
 _CHIP, _DAC, _ADC = "ad9361-phy", "cf-ad9361-dds-core", "cf-ad9361-lpc"
+
+
+def rx_gain_range_db(carrier_hz: float) -> tuple[float, float]:
+    """The span of the chip's stock receive gain table for the band that holds this carrier."""
+    if carrier_hz <= 1300e6:
+        return -1, 73
+    return (-3, 71) if carrier_hz <= 4000e6 else (-10, 62)
+
+
+def find_attribute(channel: Any, name: str) -> Any:
+    """A libiio channel's attribute, or None if it has none of that name.
+
+    Some firmware puts the channel's label first, so that ``frequency`` is ``RX_LO_frequency``.
+    """
+    spelling = re.compile(rf"([A-Z][A-Z\d_]*_)?{name}")
+    return next((each for key, each in channel.attrs.items() if spelling.fullmatch(key)), None)
 
 
 def attenuate(context: Any) -> None:
@@ -45,9 +62,10 @@ def hand_back(context: Any) -> None:
 
 def _attributes(context: Any, device_prefix: str, channel_prefix: str, name: str) -> list[Any]:
     return [
-        channel.attrs[name]
+        attribute
         for device in context.devices
         if (device.name or "").startswith(device_prefix)
         for channel in device.channels
-        if channel.output and channel.id.startswith(channel_prefix) and name in channel.attrs
+        if channel.output and channel.id.startswith(channel_prefix)
+        if (attribute := find_attribute(channel, name)) is not None
     ]

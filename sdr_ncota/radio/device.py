@@ -50,7 +50,9 @@ class DeviceRadio(Radio):
             self.close()
             if isinstance(error, InputError | RadioError) or not isinstance(error, Exception):
                 raise
-            raise RadioError(f"{self._config.address}: could not {action}: {error}") from error
+            # A KeyError's own text is nothing but the key.
+            cause = f"it has no attribute {error}" if isinstance(error, KeyError) else error
+            raise RadioError(f"{self._config.address}: could not {action}: {cause}") from error
 
     def _identify(self, facts: Mapping[str, str], model: str) -> None:
         """From a libiio context's attributes, or SoapySDR's hardware information."""

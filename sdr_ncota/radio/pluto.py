@@ -1,5 +1,6 @@
 """The ADALM-Pluto and other AD936x boards, through pyadi-iio."""
 
+import errno
 import logging
 import math
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ
-from sdr_ncota.common.errors import BurstLostError
+from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
 from sdr_ncota.radio import ad936x, checks
 from sdr_ncota.radio.ad936x import IDLE_GAIN_DB
 from sdr_ncota.radio.addresses import iio_uri, names_port
@@ -24,6 +25,9 @@ _CALIBRATION_TIMEOUT_S = 5.0
 _FULL_SCALE = 2048
 _DAC_ALIGNMENT = 16
 """The DAC takes the top 12 bits of an int16, whereas the ADC fills the bottom 12."""
+_WIDEST_RX_HZ, _WIDEST_TX_HZ = 56_000_000, 40_000_000
+_OCCUPIED_SHARE = 0.8
+"""The signal lies within ±0.4 of the sample rate."""
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
 
@@ -71,12 +75,12 @@ class PlutoRadio(DeviceRadio):
             sdr = self._sdr
             return ReadBack(
                 sdr.sample_rate,
-                sdr.tx_lo,
-                sdr.rx_lo,
+                int(self._oscillator(_TX_LO).value),
+                int(self._oscillator(_RX_LO).value),
                 sdr.tx_hardwaregain_chan0,
                 sdr.rx_hardwaregain_chan0,
                 (IDLE_GAIN_DB, 0.0),
-                self._range("voltage0", "hardwaregain", False),
+                self._rx_gain_range_db(),
             )
 
     def transmit(self, iq: IQ, burst: Burst) -> None:
@@ -150,30 +154,74 @@ class PlutoRadio(DeviceRadio):
             if rates := attributes.get("sampling_frequency_available"):  # Only if it has them.
                 unfiltered_hz = max(map(int, rates.value.strip("[] ").split()))
                 attributes["sampling_frequency"].value = str(unfiltered_hz)
-        sdr.rx_rf_bandwidth = min(rate_hz, self._range("voltage0", "rf_bandwidth", False)[1])
-        sdr.tx_rf_bandwidth = min(rate_hz, self._range("voltage0", "rf_bandwidth", True)[1])
-        # A stock Pluto covers 325 to 3800 MHz and other boards more, so ask this one.
-        for oscillator in (_RX_LO, _TX_LO):
-            self._check_range("carrier_hz", carrier_hz, *self._range(oscillator, "frequency", True))
-        sdr.rx_lo = sdr.tx_lo = carrier_hz
+        self._set_bandwidth(rate_hz)
+        self._set_carrier(carrier_hz)
         for name in _TRACKING:
             sdr._set_iio_attr("voltage0", name, False, 1)
         self._confirm("sample_rate_hz", rate_hz, sdr.sample_rate, checks.RATE_TOLERANCE_HZ)
-        for actual_hz in (sdr.rx_lo, sdr.tx_lo):
+
+    def _set_bandwidth(self, rate_hz: int) -> None:
+        """Open the analogue filters as wide as the sample rate, or as wide as they go."""
+        sdr = self._sdr
+        sdr.rx_rf_bandwidth = min(rate_hz, _WIDEST_RX_HZ)
+        sdr.tx_rf_bandwidth = min(rate_hz, _WIDEST_TX_HZ)
+        # An AD9363 lists the same limits as the other chips, and then keeps at most 20 MHz.
+        actual_hz = min(sdr.rx_rf_bandwidth, sdr.tx_rf_bandwidth)
+        if actual_hz < _OCCUPIED_SHARE * rate_hz:
+            logger.warning(
+                "%s: its RF bandwidth is %g MHz, and the signal takes %g MHz, so the band's edges "
+                "will be weak. Lower sample_rate_hz to %g MHz or less",
+                self._config.address,
+                *(hz / 1e6 for hz in (actual_hz, _OCCUPIED_SHARE * rate_hz, actual_hz)),
+            )
+
+    def _set_carrier(self, carrier_hz: int) -> None:
+        # A stock Pluto covers 325 to 3800 MHz and other boards more, so ask this one.
+        for channel in (_RX_LO, _TX_LO):
+            if span := self._range(channel, "frequency", True):
+                self._check_range("carrier_hz", carrier_hz, *span)
+        for oscillator in map(self._oscillator, (_RX_LO, _TX_LO)):
+            try:
+                oscillator.value = str(carrier_hz)
+            except OSError as error:
+                if error.errno != errno.EINVAL:
+                    raise
+                raise InputError(
+                    f"{self._config.address}: this radio does not tune to carrier_hz = {carrier_hz}"
+                ) from None
+            actual_hz = int(oscillator.value)
             self._confirm("carrier_hz", carrier_hz, actual_hz, checks.CARRIER_TOLERANCE_HZ)
 
     def _set_gains(self) -> None:
         sdr, gain_db = self._sdr, float(self._config.rx_gain_db)
         # Under AGC, pyadi drops a new gain without a word. The range depends on the carrier.
         sdr.gain_control_mode_chan0 = "manual"
-        self._check_range("rx_gain_db", gain_db, *self._range("voltage0", "hardwaregain", False))
+        self._check_range("rx_gain_db", gain_db, *self._rx_gain_range_db())
         sdr.rx_hardwaregain_chan0 = round(gain_db)
         self._confirm("rx_gain_db", gain_db, sdr.rx_hardwaregain_chan0, checks.GAIN_TOLERANCE_DB)
         idle_db = ad936x.highest_tx_gain_db(sdr.ctx)
         self._confirm("the idle gain", IDLE_GAIN_DB, idle_db, _GAIN_STEP_DB)
 
-    def _range(self, channel: str, name: str, output: bool) -> tuple[float, float]:
-        lowest, _step, highest = self._sdr._get_iio_attr(channel, f"{name}_available", output)
+    def _rx_gain_range_db(self) -> tuple[float, float]:
+        listed = self._range("voltage0", "hardwaregain", False)
+        return listed or ad936x.rx_gain_range_db(self._config.carrier_hz)
+
+    def _oscillator(self, channel: str) -> Any:
+        """The libiio attribute that holds this local oscillator's frequency."""
+        frequency = ad936x.find_attribute(self._sdr._ctrl.find_channel(channel, True), "frequency")
+        if frequency is None:
+            raise RadioError(
+                f"{self._config.address}: libiio shows no frequency attribute on {channel}. Update "
+                "the board's firmware, and check the libraries with sdr-ncota doctor"
+            )
+        return frequency
+
+    def _range(self, channel: str, name: str, output: bool) -> tuple[float, float] | None:
+        """A setting's lowest and highest values, or None if this firmware does not list them."""
+        owner = self._sdr._ctrl.find_channel(channel, output)
+        if (listed := ad936x.find_attribute(owner, f"{name}_available")) is None:
+            return None
+        lowest, _step, highest = map(float, listed.value.strip("[] ").split())
         return lowest, highest
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
-from sdr_ncota.emulation.pluto_context import AD9361, AD9364
+from sdr_ncota.emulation.pluto_context import AD9361, AD9364, PLUTO
 from sdr_ncota.radio import pluto
 from sdr_ncota.radio.libraries import import_pluto
 from tests.radio.rig import assert_same, burst, eventually, exchange, noise
@@ -96,6 +96,34 @@ def test_a_carrier_that_only_the_transmitter_reaches_is_refused(rig):
     rig.become(AD9364)
     with pytest.raises(InputError, match="carrier_hz must lie between 70000000"):
         rig.open("pluto", carrier_hz=50e6)
+
+
+@pytest.mark.parametrize("firmware", [{"labels_attributes": True}, {"lists_ranges": False}])
+def test_firmware_with_other_attribute_names_works_and_is_silenced(rig, firmware):
+    rig.become(AD9361._replace(**firmware))  # Its tones are on from power-up.
+    with rig.open("pluto", carrier_hz=5.8e9) as radio:
+        assert_same(exchange(radio, radio, noise(2048)), noise(2048))
+        assert radio.read_back().rx_carrier_hz == pytest.approx(5.8e9)
+        assert radio.read_back().rx_gain_range_db == (-10, 62)
+    # Tones that were only attenuated would come back with the next program's gain.
+    rig.other_program().tx_hardwaregain_chan0 = -20
+    assert not rig.bench.transmitting()
+    with pytest.raises(InputError, match="carrier_hz"):
+        rig.open("pluto", carrier_hz=7e9)
+
+
+@pytest.mark.parametrize(
+    ("board", "rate_hz", "bandwidth_hz", "warned"),
+    [(PLUTO, 20e6, 20e6, False), (PLUTO, 30e6, 20e6, True), (AD9361, 30e6, 30e6, False)],
+)
+def test_the_rf_bandwidth_passes_the_signal_or_is_warned_of(
+    rig, caplog, board, rate_hz, bandwidth_hz, warned
+):
+    rig.become(board)
+    radio, sdr = rig.open("pluto", sample_rate_hz=rate_hz), rig.other_program()
+    assert radio.read_back().sample_rate_hz == pytest.approx(rate_hz, abs=5)
+    assert sdr.rx_rf_bandwidth == sdr.tx_rf_bandwidth == bandwidth_hz
+    assert ("RF bandwidth is 20 MHz" in caplog.text) == warned
 
 
 def test_a_pinned_serial_number_is_checked_before_anything_is_written(rig):

@@ -1,10 +1,11 @@
 // Registers the virtual devices with SoapySDR. They exist only for who names an air server:
-//   driver=ncota_uhd,air=127.0.0.1:PORT/NODE
+//   driver=ncota_uhd,air=127.0.0.1:PORT/NODE,bus=NODES
 //   driver=ncota_pluto,air=127.0.0.1:PORT/NODE
 // loopback/README.md lists the arguments that inflict faults.
 
 #include <SoapySDR/Registry.hpp>
 
+#include "usb_bus.hpp"
 #include "virtual_pluto.hpp"
 #include "virtual_usrp.hpp"
 
@@ -18,6 +19,9 @@ SoapySDR::KwargsList find(const SoapySDR::Kwargs &args) {
 template <typename Virtual>
 SoapySDR::Device *make(const SoapySDR::Kwargs &args) {
     if (!args.count("air")) throw std::invalid_argument("give air=127.0.0.1:PORT/NODE");
+    if constexpr (std::is_same_v<Virtual, VirtualUsrp>)
+        if (args.count("bus") && UsrpModel::named(args).driverKey == std::string("b200"))
+            return VirtualB2xx::open(args);
     return new Virtual(args);
 }
 

@@ -22,7 +22,9 @@ public:
     }
 
     void setGain(const int direction, const size_t, const double gainDb) override {
-        if (gainDb >= 0 && gainDb <= highestGainDb_[direction])
+        // The module reports 73 dB at every carrier, but the chip's table ends sooner above 1.3 GHz.
+        const bool upperBand = direction == SOAPY_SDR_RX && carrierHz_[direction] > 1300e6;
+        if (gainDb >= 0 && gainDb <= (upperBand ? 71 : highestGainDb_[direction]))
             quietly([&] { applyGain(direction, std::trunc(gainDb)); });
     }
 

@@ -53,12 +53,16 @@ int request(libusb_device_handle *handle, Operation operation, uint32_t target, 
     return done ? result : LIBUSB_ERROR_NO_DEVICE;
 }
 
+// A Pluto's first five interfaces are its network, disk and serial port.
+constexpr int IIO_INTERFACE = 5;
+
 struct Descriptors {
     libusb_device devices[DEVICES];
     libusb_device *list[DEVICES + 1] = {};
     libusb_endpoint_descriptor endpoints[2 * PIPES] = {};
     libusb_interface_descriptor setting = {};
-    libusb_interface interface = {&setting, 1};
+    libusb_interface_descriptor otherSetting = {};
+    libusb_interface interfaces[IIO_INTERFACE + 1];
     libusb_config_descriptor configuration = {};
 
     Descriptors() {
@@ -70,8 +74,10 @@ struct Descriptors {
             endpoints[i].bEndpointAddress = (i / 2 + 1) | (i % 2 ? 0 : LIBUSB_ENDPOINT_IN);
         setting.bNumEndpoints = 2 * PIPES;
         setting.endpoint = endpoints;
-        configuration.bNumInterfaces = 1;
-        configuration.interface = &interface;
+        for (libusb_interface &interface : interfaces) interface = {&otherSetting, 1};
+        interfaces[IIO_INTERFACE] = {&setting, 1};
+        configuration.bNumInterfaces = IIO_INTERFACE + 1;
+        configuration.interface = interfaces;
     }
 } descriptors;
 
@@ -138,7 +144,7 @@ int libusb_open(libusb_device *device, libusb_device_handle **opened) {
 int libusb_set_auto_detach_kernel_driver(libusb_device_handle *, int) { return 0; }
 
 int libusb_claim_interface(libusb_device_handle *handle, int interface) {
-    return interface ? LIBUSB_ERROR_NOT_FOUND : request(handle, CLAIM, 0);
+    return interface == IIO_INTERFACE ? request(handle, CLAIM, 0) : LIBUSB_ERROR_BUSY;
 }
 
 int libusb_control_transfer(libusb_device_handle *handle, uint8_t, uint8_t command, uint16_t pipe,

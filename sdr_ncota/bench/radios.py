@@ -13,6 +13,7 @@ from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench, Kind
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.libraries import import_pluto, import_soapy
+from sdr_ncota.radio.soapy_modules import refuse_unfit_module
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scenario.files import load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS
@@ -37,6 +38,9 @@ def check_bench(setup: Setup, emulate: Emulation | None, *, one_host: bool = Fal
     scenario, kind = setup.scenario, setup.scenario.jammer.kind
     if emulate not in (None, *get_args(Emulation)):
         raise InputError(f"emulate is one of {', '.join(get_args(Emulation))}, not {emulate!r}")
+    for radio in scenario.radios:
+        if radio.driver == "soapy":
+            refuse_unfit_module(radio.address)
     spies = [f"jammer.kind = {j.kind}" for j in scenario.all_jammers if INTERFERERS[j.kind].spies]
     for what in spies if isinstance(setup.scheme, Scheme) else [f"scheme = {scenario.scheme}"]:
         raise InputError(f"{what} needs every node's model in one process; use sdr-ncota run")

@@ -47,12 +47,14 @@ class EmulatedBench:
         if kind == "pluto-usb":
             self.pluto(node)
             self._usb = self._usb or usb.UsbBus(self._plugged_pluto)
-            return f"usb:{usb.BUS}.{node + 1}.0"
+            return f"usb:{usb.BUS}.{node + 1}.5"
         on_air = f"127.0.0.1:{self._server.port}/{node}"
         if kind == "loopback":
             return on_air
         SOAPY_MODULE.build()
-        return f"driver=ncota_{kind.removeprefix('soapy-')},air={on_air}"
+        if kind == "soapy-uhd":
+            return f"driver=ncota_uhd,air={on_air},bus={self.air.nodes}"
+        return f"driver=ncota_pluto,air={on_air}"
 
     def pluto(self, node: int) -> IiodServer:
         """The node's emulated Pluto, with its faults and its count of requests."""

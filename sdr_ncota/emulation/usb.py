@@ -57,7 +57,7 @@ class _Pipe:
 
 
 class UsbBus:
-    """Node N's Pluto is ``usb:250.N+1.0``. ``find(node)`` gives it, or None if it is unplugged."""
+    """Node N's Pluto is ``usb:250.N+1.5``. ``find(node)`` gives it, or None if it is unplugged."""
 
     def __init__(self, find: Callable[[int], IiodServer | None]) -> None:
         self._find = find

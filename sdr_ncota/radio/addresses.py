@@ -3,13 +3,19 @@
 import re
 
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.radio.soapy_modules import refuse_unfit_module
 
-_IIO_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+(\.\d+)?|local:", re.ASCII)
+_IIO_URI = re.compile(r"ip:[\w\[][\w.:%\[\]-]*|usb:\d+\.\d+\.\d+|local:", re.ASCII)
 _IDENTIFIERS = ("serial", "addr", "uri", "hostname", "name", "resource", "remote", "air")
 
 
 def iio_uri(address: str) -> str:
     """A libiio URI, checked."""
+    if re.fullmatch(r"usb:\d+\.\d+", address):
+        raise InputError(
+            f"{address} leaves out the USB interface, so libiio would open interface 0. A Pluto's "
+            f"is 5: write {address}.5"
+        )
     if not _IIO_URI.fullmatch(address):
         raise InputError(
             f"a Pluto's address is ip:HOST, ip:HOST:PORT, usb:BUS.DEVICE.INTERFACE or local:, "
@@ -24,6 +30,7 @@ def names_port(uri: str) -> bool:
 
 def soapy_arguments(address: str) -> dict[str, str]:
     """SoapySDR's ``key=value,key=value``, checked."""
+    refuse_unfit_module(address)
     arguments = {}
     for item in address.split(","):
         key, _, value = (part.strip() for part in item.partition("="))

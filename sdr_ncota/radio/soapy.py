@@ -13,6 +13,7 @@ from sdr_ncota.radio.device import DeviceRadio
 from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.libraries import import_libiio, import_soapy
 from sdr_ncota.radio.soapy_device import Device
+from sdr_ncota.radio.soapy_modules import open_device
 from sdr_ncota.radio.soapy_receiver import Receiver
 from sdr_ncota.radio.soapy_transmitter import Transmitter
 
@@ -47,7 +48,7 @@ class SoapyRadio(DeviceRadio):
         with self._guard("open the radio"):
             # The Pluto module logs every activation, that is, every capture.
             soapy.setLogLevel(soapy.SOAPY_SDR_WARNING)
-            handle = soapy.Device(arguments)
+            handle = open_device(soapy, config.address, arguments)
             self._shutdown.append(handle.close)
             self._device = device = Device(soapy, handle, config)
             if device.is_pluto:
@@ -71,7 +72,7 @@ class SoapyRadio(DeviceRadio):
         with self._guard("read its settings"):
             handle, soapy = self._device.handle, self._device.soapy
             tx, rx = soapy.SOAPY_SDR_TX, soapy.SOAPY_SDR_RX
-            highest_db, span = handle.getGainRange(tx, 0).maximum(), handle.getGainRange(rx, 0)
+            highest_db = handle.getGainRange(tx, 0).maximum()
             return ReadBack(
                 handle.getSampleRate(rx, 0),
                 handle.getFrequency(tx, 0),
@@ -79,7 +80,7 @@ class SoapyRadio(DeviceRadio):
                 handle.getGain(tx, 0) - highest_db,
                 handle.getGain(rx, 0),
                 (self._idle_gain_db - highest_db, 0.0),
-                (span.minimum(), span.maximum()),
+                self._device.rx_gain_range_db(),
             )
 
     def time_ns(self) -> int | None:
@@ -212,8 +213,8 @@ class SoapyRadio(DeviceRadio):
         highest_db = float(handle.getGainRange(tx, 0).maximum())
         self._check_range("tx_gain_db", config.tx_gain_db, self._idle_gain_db - highest_db, 0)
         self._tx_gain_db = highest_db + float(config.tx_gain_db)
-        gain_db, span = float(config.rx_gain_db), handle.getGainRange(rx, 0)
-        self._check_range("rx_gain_db", gain_db, span.minimum(), span.maximum())
+        gain_db = float(config.rx_gain_db)
+        self._check_range("rx_gain_db", gain_db, *device.rx_gain_range_db())
         if handle.hasGainMode(rx, 0):
             handle.setGainMode(rx, 0, False)
         handle.setGain(rx, 0, gain_db)

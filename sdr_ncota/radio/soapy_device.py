@@ -3,7 +3,7 @@
 from typing import Any
 
 from sdr_ncota.common.errors import RadioError
-from sdr_ncota.radio import checks
+from sdr_ncota.radio import ad936x, checks
 from sdr_ncota.radio.base import RadioConfig
 
 _RECALIBRATING_STEP_HZ = 800e6
@@ -29,6 +29,14 @@ class Device:
     def set_tx_gain(self, gain_db: float) -> None:
         self.call("setGain", self.soapy.SOAPY_SDR_TX, 0, gain_db)
 
+    def rx_gain_range_db(self) -> tuple[float, float]:
+        """The receive gains that the radio takes at its carrier, which the Pluto module ignores."""
+        span = self.handle.getGainRange(self.soapy.SOAPY_SDR_RX, 0)
+        if not self.is_pluto:
+            return span.minimum(), span.maximum()
+        lowest_db, highest_db = ad936x.rx_gain_range_db(self.config.carrier_hz)
+        return max(span.minimum(), lowest_db), min(span.maximum(), highest_db)
+
     def describe(self, what: str, code: int) -> str:
         return f"{self.config.address}: {what} ({self.soapy.errToStr(code)})"
 
@@ -40,9 +48,10 @@ class Device:
             raise RadioError(self.describe("a stream would not start", code))
 
     def recalibrate_receiver(self) -> None:
-        """A B2xx's first calibration can leave an offset that its own correction hides.
+        """Retune a B2xx's receiver far away and back, which must follow setting up any stream.
 
-        It still takes up the ADC's range, until a distant retune with the stream set up.
+        That clears a DC offset that the radio's correction hides, but that takes up the ADC's
+        range. It also restarts IQ tracking, whose switch SoapyUHD does not report on a B2xx.
         """
         rx, carrier_hz = self.soapy.SOAPY_SDR_RX, float(self.config.carrier_hz)
         step_hz = _RECALIBRATING_STEP_HZ * (-1 if carrier_hz > 2 * _RECALIBRATING_STEP_HZ else 1)
@@ -50,10 +59,3 @@ class Device:
         self.call("setFrequency", rx, 0, carrier_hz)
         actual_hz, tolerance_hz = self.call("getFrequency", rx, 0), checks.CARRIER_TOLERANCE_HZ
         checks.confirm(self.config.address, "carrier_hz", carrier_hz, actual_hz, tolerance_hz)
-
-    def restore_iq_tracking(self) -> None:
-        """Setting up any stream recalibrates a B2xx's transmitter, which turns this off."""
-        if self.handle.hasIQBalanceMode(self.soapy.SOAPY_SDR_RX, 0):
-            self.call("setIQBalanceMode", self.soapy.SOAPY_SDR_RX, 0, True)
-        else:  # An older SoapyUHD lacks the switch, but a distant retune restores it too.
-            self.recalibrate_receiver()

@@ -71,7 +71,7 @@ class Receiver:
             self.close()
             self.prepare(samples)
             if device.is_b2xx:
-                device.restore_iq_tracking()
+                device.recalibrate_receiver()
             raise
         if not device.has_clock:
             device.call("deactivateStream", self._stream)

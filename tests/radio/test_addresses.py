@@ -34,5 +34,11 @@ def test_a_soapy_address_must_name_one_device(address, cause):
         soapy_arguments(address)
 
 
+@pytest.mark.parametrize("address", ["usb:1.5", "driver=plutosdr,uri=usb:1.5"])
+def test_a_usb_address_without_its_interface_is_told_the_plutos(address):
+    with pytest.raises(InputError, match=r"write usb:1\.5\.5"):
+        soapy_arguments(address) if "=" in address else iio_uri(address)
+
+
 def test_soapy_arguments_may_have_spaces():
     assert soapy_arguments("driver = uhd, serial=1") == {"driver": "uhd", "serial": "1"}

@@ -44,6 +44,16 @@ def test_a_radio_says_who_it_is_and_what_its_settings_are(rig, kind):
     assert astuple(radio.read_back())[:5] == pytest.approx((2.5e6, 915e6, 915e6, -33, 27), 1e-6)
 
 
+@pytest.mark.parametrize("carrier_hz", [915e6, 2.44e9])
+@on_devices
+def test_a_radio_takes_the_ends_of_the_gain_range_that_it_reports(rig, kind, carrier_hz):
+    with rig.open(kind, carrier_hz=carrier_hz) as radio:
+        span_db = radio.read_back().rx_gain_range_db
+    for gain_db in span_db:
+        with rig.open(kind, carrier_hz=carrier_hz, rx_gain_db=gain_db) as radio:
+            assert radio.read_back().rx_gain_db == gain_db
+
+
 @on_all
 def test_another_radio_than_the_one_pinned_is_refused(rig, kind):
     with pytest.raises(RadioError, match="emulated0001 is expected"):

@@ -1,8 +1,8 @@
 """What a reader is asked for, and what it finds in a file."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +90,17 @@ class Contents:
         """As stored: ``[count, 2]``, or ``[count, 1]`` if real."""
         parts = [track.read(first, count) for track in self.tracks]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def tuned_to(found: Contents, carriers_hz: Collection[float], source: str) -> Contents:
+    """Add the carrier that a file's segments give, or a remark if they give several."""
+    if len(carriers_hz) > 1:
+        remark = (
+            f"It is tuned to {len(carriers_hz)} carriers in turn, and the spectrum overlays them."
+        )
+        return replace(found, carrier=Stated(None, remark), remarks=(*found.remarks, remark))
+    carrier = Stated(min(carriers_hz), source, binding=True) if carriers_hz else None
+    return replace(found, carrier=carrier)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sdr_ncota.captures.contents import Contents, Request, UndescribedError, parsing
 from sdr_ncota.captures.extent import Extent
-from sdr_ncota.captures.formats import archives, matlab, numpy_files, sigmf, wav
+from sdr_ncota.captures.formats import archives, gnuradio, matlab, numpy_files, sigmf, wav
 from sdr_ncota.captures.formats.interleaved import read_interleaved
 from sdr_ncota.captures.formats.names import parse_name, suffix_type
 from sdr_ncota.captures.samples import SampleType
@@ -36,6 +36,7 @@ _KINDS = (
     _Kind("a NumPy .npz file", (".npz",), (archives.ZIP_MARK,), numpy_files.read_npz),
     _Kind("a MATLAB file", (".mat",), matlab.MARKS, matlab.read_matlab),
     _Kind("a .coco file", (".coco",), tuple(b"BZh%d1AY" % n for n in range(1, 10)), _read_coco),
+    _Kind(gnuradio.KIND, (), gnuradio.MARKS, gnuradio.read_inline),
 )
 _UNREAD = {
     b"\x1f\x8b\x08\x00": "a gzip file; unpack it",
@@ -51,7 +52,7 @@ _UNREAD = {
 
 
 def read_any(path: Path, request: Request) -> Contents:
-    if found := sigmf.read_sigmf(path, request):
+    if found := sigmf.read_sigmf(path, request) or gnuradio.read_detached(path, request):
         return found
     extent, suffix = Extent.whole(path), path.suffix.lower()
     if not extent.size:
@@ -61,7 +62,7 @@ def read_any(path: Path, request: Request) -> Contents:
     for kind in _KINDS:
         if head.startswith(kind.marks):
             found = kind.read(extent, request)
-            if claimed is not kind and (claimed or suffix_type(path.name)):
+            if kind.suffixes and claimed is not kind and (claimed or suffix_type(path.name)):
                 remark = f"It is named {suffix}, but it is {kind.name} and is read as one."
                 return replace(found, remarks=(remark, *found.remarks))
             return found

@@ -11,6 +11,8 @@ from sdr_ncota.common.errors import InputError
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<carrier>\d+)_(?P<rate>\d+)_fc", re.I)
 _URH = re.compile(r"-(?P<carrier>\d+(?:_\d+)?[KMG]?)Hz-(?P<rate>\d+(?:_\d+)?[KMG]?)Sps")
 """Universal Radio Hacker writes the decimal point as an underscore, and may add a bandwidth."""
+_OSMOCOM = re.compile(r"(?<![A-Za-z])([fs])(\d\.\d{6}e\+\d\d)(?!\d)")
+"""osmocom_fft writes NAME-f9.150000e+08-s2.000000e+06-tTIME.cfile: the carrier, then the rate."""
 _NUMBER = r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?"
 _END = r"(?![^\W_])"
 _NOT_A_CARRIER = re.compile(r"(?<![a-z])(?:fs|sr|rate|bw|tone|offset)[-_= ][\d.,]+[kmg]?hz", re.I)
@@ -29,12 +31,15 @@ class Named:
 
 def parse_name(name: str) -> Named:
     sample_type = suffix_type(name)
-    if found := _GQRX.search(name):
+    osmocom = _OSMOCOM.findall(name)
+    if (found := _GQRX.search(name)) or osmocom:
         sample_type = sample_type or SampleType.parse("cf32")
     if found := found or _URH.search(name):
         rates, carriers = [found["rate"]], [found["carrier"]]
     else:
         rates, carriers = _with_units(name)
+        rates = [number for letter, number in osmocom if letter == "s"] or rates
+        carriers = [number for letter, number in osmocom if letter == "f"] or carriers
     return Named(
         _only(rates, RATES_HZ),
         _only(carriers, CARRIERS_HZ),

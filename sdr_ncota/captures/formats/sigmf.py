@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path, PurePosixPath
 
-from sdr_ncota.captures.contents import Contents, Request, Stated, parsing
+from sdr_ncota.captures.contents import Contents, Request, Stated, parsing, tuned_to
 from sdr_ncota.captures.extent import Extent, Joined
 from sdr_ncota.captures.formats import archives
 from sdr_ncota.captures.formats.interleaved import read_interleaved
@@ -45,14 +45,9 @@ def _contents(metadata: Metadata, data: Extent, request: Request) -> Contents:
         )
     if reason := metadata.no_frame_reason:
         found = replace(found, remarks=(reason, *found.remarks), no_frame_reason=reason)
-    carriers = {part.frequency for part in metadata.captures} - {None}
-    if len(carriers) > 1:
-        remark = f"It is tuned to {len(carriers)} carriers in turn, and the spectrum overlays them."
-        found = replace(found, carrier=Stated(None, remark), remarks=(*found.remarks, remark))
-    elif carriers:
-        found = replace(found, carrier=Stated(carriers.pop(), _SOURCE, binding=True))
+    carriers_hz = {part.frequency for part in metadata.captures if part.frequency is not None}
     return replace(
-        found,
+        tuned_to(found, carriers_hz, _SOURCE),
         rate=Stated(core.sample_rate, _SOURCE, binding=True) if core.sample_rate else None,
         frame=metadata.frame,
         checksum=(data, core.sha512.lower()) if core.sha512 else None,

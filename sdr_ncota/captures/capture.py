@@ -6,8 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdr_ncota.captures.contents import (
     CARRIERS_HZ,
@@ -20,6 +22,7 @@ from sdr_ncota.captures.contents import (
 from sdr_ncota.captures.extension import decode_frame, require_frame
 from sdr_ncota.captures.formats.detection import read_any
 from sdr_ncota.captures.formats.names import parse_name
+from sdr_ncota.captures.formats.numpy_files import read_in_memory
 from sdr_ncota.captures.frame import Frame
 from sdr_ncota.captures.reception import Reception
 from sdr_ncota.captures.samples import LARGEST, SampleType
@@ -146,6 +149,28 @@ def open_capture(
         found.frame,
         tuple(map(printable, found.remarks)),
         printable(_provenance(found.selected, rate, carrier)),
+        found,
+    )
+
+
+def capture_of(iq: NDArray[Any], sample_rate_hz: float | str | None) -> Capture:
+    """Return a `Capture` of a copy of an array, which is read as it would be from a .npy file."""
+    path = Path("array")
+    with _naming(path):
+        rate_hz = _given("sample rate", sample_rate_hz, RATES_HZ)
+        if rate_hz is None:
+            raise InputError("an array does not hold its sample rate; give sample_rate_hz")
+        found = read_in_memory(iq, Request(None, 0, None))
+    provenance = "The rate is from what was given."
+    return Capture(
+        path,
+        found.samples,
+        rate_hz,
+        None,
+        found.sample_type,
+        None,
+        found.remarks,
+        provenance,
         found,
     )
 

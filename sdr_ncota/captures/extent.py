@@ -26,6 +26,20 @@ class Bytes(Protocol):
         """Fewer than ``size`` only at the end."""
 
 
+@dataclass(frozen=True)
+class InMemory:
+    """These bytes were never in a file."""
+
+    content: bytes
+
+    @property
+    def size(self) -> int:
+        return len(self.content)
+
+    def read(self, start: int, size: int) -> bytes:
+        return self.content[start : start + size]
+
+
 class _Scratch:
     """A temporary file that goes when this object does, or at exit."""
 

@@ -1,6 +1,5 @@
 """The command that draws one capture."""
 
-import warnings
 from itertools import count
 from pathlib import Path
 from typing import Annotated
@@ -8,19 +7,23 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import FigureFile, FigureWidth, Title, XLabels, YLabels
 from sdr_ncota.cli.options import Overwrite, Plugins
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.common.storage import write_atomically
 
 app = typer.Typer()
 
 _SLOW_SAMPLES = 2**24
+"""A longer capture gets a progress bar."""
 
 
 @app.command()
 def inspect(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A SigMF, WAV, NumPy, MATLAB or raw IQ file.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A SigMF, GNU Radio, WAV, NumPy, MATLAB or raw IQ file."
+        ),
     ],
     rate: Annotated[
         str | None,
@@ -41,21 +44,36 @@ def inspect(
     channel: Annotated[int, typer.Option(metavar="N", help="The channel, if it has several.")] = 0,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="PNG", help="The sheet. Default: a new file, named after FILE, here."),
+        typer.Option(
+            metavar="FIGURE",
+            help="A .png, .pdf or .svg file. Default: a new PNG here, named after FILE.",
+        ),
     ] = None,
+    panels: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--panel",
+            metavar="NAME",
+            help="Draw only this panel, such as time, spectrum or spectrogram. May be repeated.",
+        ),
+    ] = None,
+    width: FigureWidth = None,
+    title: Title = None,
+    xlabels: XLabels = None,
+    ylabels: YLabels = None,
     overwrite: Overwrite = False,
     plugin: Plugins = None,
 ) -> None:
-    """Draw a capture on one sheet, and name what is wrong with it."""
+    """Plot an IQ capture, estimate its SNR, and name what is wrong with it."""
     from sdr_ncota.captures.capture import open_capture, printable
     from sdr_ncota.captures.contents import UnchosenError, UndescribedError
     from sdr_ncota.inspection.findings import inspect_capture
-    from sdr_ncota.plots.style import png
 
-    if out and (out.suffix.lower() != ".png" or not out.parent.is_dir()):
-        raise InputError(f"--out needs a .png file in a folder that exists, not {out}")
-    if out and out.exists() and not overwrite:
-        raise InputError(f"{out} exists; name a new file, or pass --overwrite")
+    if out is None:
+        names = (Path(f"{file.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
+        out = next(name for name in names if overwrite or not name.exists())
+    sheet = FigureFile(out, width, xlabels, ylabels)
+    sheet.check("--out", overwrite)
     try:
         capture = open_capture(
             file,
@@ -71,14 +89,7 @@ def inspect(
         raise InputError(f"{error} (see --format and --rate)") from None
     with display.progress_bar("Samples", capture.samples) as show:
         found = inspect_capture(capture, progress=show if capture.samples > _SLOW_SAMPLES else None)
-    with warnings.catch_warnings():
-        # A file's name may have letters that the font lacks.
-        warnings.filterwarnings("ignore", "Glyph")
-        sheet = png(found.plot())
-    if out is None:
-        names = (Path(f"{file.stem}{f'-{n}' if n > 1 else ''}.png") for n in count(1))
-        out = next(name for name in names if overwrite or not name.exists())
-    write_atomically(out, sheet)
+    sheet.write(found.plot(panels or (), title=title, width=width))
     for line in (
         *found.title.splitlines(),
         capture.provenance,

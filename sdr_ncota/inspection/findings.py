@@ -2,16 +2,20 @@
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sdr_ncota.captures.capture import Capture, open_capture, printable
+from sdr_ncota.captures.capture import Capture, capture_of, open_capture, printable
 from sdr_ncota.captures.reception import Reception
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.widths import Width
 from sdr_ncota.inspection.scan import Scan, scan
 from sdr_ncota.inspection.slot_view import SlotView, view_slots
+from sdr_ncota.inspection.snr import blind_snr_db, frame_snr_db
 from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.waveform.slotted import Slotted
 
@@ -39,6 +43,21 @@ class Inspection:
         return 10 * math.log10(self._scan.power) if self._scan.power else -math.inf
 
     @property
+    def snr_db(self) -> float | None:
+        """The estimated signal-to-noise ratio. It is None if no signal stands above the noise.
+
+        For a frame that a node received, it is the senders' energy per symbol at full power, over
+        the noise floor that sounding measured. A sent frame has none. For any other capture it is
+        taken over the whole sampled band, with the noise at the level of the spectrogram's quietest
+        tenth, so it is only a lower bound for a signal with no gap in time or frequency.
+        """
+        frame = self.capture.frame
+        if not frame or not self.reception:
+            return blind_snr_db(self._scan, self.capture.samples)
+        no_pilot = self._slots and self._slots.match is not None and self.residual_offset_hz is None
+        return None if frame.role == "transmit" or no_pilot else frame_snr_db(frame, self.reception)
+
+    @property
     def clipped_share(self) -> float | None:
         """The share of samples at full scale. None if the full scale is not known."""
         known = self._scan.full_scale is not None
@@ -64,6 +83,9 @@ class Inspection:
             *([f"carrier {capture.carrier_hz / 1e6:.9g} MHz"] if capture.carrier_hz else []),
             f"mean power {self.power_dbfs:.1f} dBFS",
         ]
+        if not frame or frame.role == "receive":
+            snr_db, bound = self.snr_db, "" if frame else "at least "
+            facts.append("SNR unknown" if snr_db is None else f"SNR {bound}{snr_db:.1f} dB")
         if self.reception and frame and frame.role == "receive" and self._slots:
             facts.append(f"{self.reception.discounted:.1%} discounted")
         if frame:
@@ -77,13 +99,43 @@ class Inspection:
             return [*self.capture.remarks, "Every sample is 0."]
         return [*self.capture.remarks, *self._on_levels(), *self._on_lines(), *self._on_pilot()]
 
-    def plot(self) -> "Figure":
-        """The sheet, with the panels that apply."""
+    def plot(
+        self, panels: Sequence[str] = (), *, title: str | None = None, width: Width = None
+    ) -> "Figure":
+        """Draw the capture: the whole sheet with its findings, or only the panels named.
+
+        Args:
+            panels: The panels to draw, in order. Every capture has ``"time"``, ``"spectrum"``,
+                ``"spectrogram"``, ``"clipping"`` and ``"samples"``. A frame that a run saved also
+                has ``"energies"`` and ``"vector"``, and may have ``"slots"``, ``"pilot"`` and
+                ``"offset"``.
+            title: Your own title, or ``""`` for none. The default is `title`.
+            width: The printed width: ``"column"`` (3.5 in), ``"page"`` (7.16 in) or a number of
+                inches. The default is a size for the screen.
+
+        Returns:
+            A Matplotlib figure. Its ``savefig`` embeds TrueType fonts in a PDF or an SVG.
+
+        Raises:
+            InputError: The capture has no such panel, or the width is not valid.
+
+        Example:
+            >>> found = inspect_capture(np.exp(0.1j * np.arange(5000)) / 2, sample_rate_hz=1e6)
+            >>> found.plot(["spectrogram", "spectrum"], width="column").get_figwidth().item()
+            3.5
+        """
         from sdr_ncota.inspection.panels import choose_panels
         from sdr_ncota.plots.sheet import plot_sheet
 
-        panels = choose_panels(self.capture, self._scan, self._slots, self.reception, self.tone_hz)
-        return plot_sheet(self.title, self.findings, list(panels))
+        known = choose_panels(self.capture, self._scan, self._slots, self.reception, self.tone_hz)
+        names = [panels] if isinstance(panels, str) else list(panels)
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(f"this capture has no panel {unknown[0]!r}; it has {', '.join(known)}")
+        notes = [] if names else self.findings or ["No findings."]
+        # A frame's own panels say more than its first few samples do.
+        names = names or [name for name in known if name != "samples" or not self.reception]
+        drawers = [known[name] for name in names]
+        return plot_sheet(self.title if title is None else title, notes, drawers, width)
 
     def _tone(self) -> tuple[float | None, float]:
         """Its frequency and its share of the power."""
@@ -150,11 +202,40 @@ class Inspection:
 
 
 def inspect_capture(
-    capture: Capture | str | os.PathLike[str], *, progress: Callable[[int], None] | None = None
+    capture: Capture | NDArray[Any] | str | os.PathLike[str],
+    *,
+    sample_rate_hz: float | str | None = None,
+    progress: Callable[[int], None] | None = None,
 ) -> Inspection:
-    """Measure every sample, in constant memory. ``progress`` is told the number done."""
-    if not isinstance(capture, Capture):
-        capture = open_capture(capture)
+    """Measure a capture's power, SNR, spectrum and clipping, and name what is wrong with it.
+
+    Every sample is read. A file is read a block at a time, so it may be larger than memory.
+
+    Args:
+        capture: A `Capture`, the path of a file that `open_capture` opens, or a NumPy array of IQ
+            samples. Of an array with several rows of samples, the first is measured.
+        sample_rate_hz: The rate of an array, or of a file that does not give its own.
+        progress: A function that is called with the number of samples done.
+
+    Returns:
+        The measurements. `Inspection.plot` draws them.
+
+    Raises:
+        InputError: The samples cannot be read, or their rate is not known.
+
+    Example:
+        >>> noise = np.random.default_rng(0).normal(0, 0.01, (50_000, 2)) @ [1, 1j]
+        >>> tone = 0.1 * np.exp(2j * np.pi * 0.1 * np.arange(50_000))
+        >>> found = inspect_capture(tone + noise, sample_rate_hz="1 MHz")
+        >>> round(found.snr_db), found.findings
+        (17, ['Tone: +100.0 kHz from the carrier, with 98% of the power.'])
+    """
+    if isinstance(capture, str | os.PathLike):
+        capture = open_capture(capture, sample_rate_hz=sample_rate_hz)
+    elif not isinstance(capture, Capture):
+        capture = capture_of(np.asarray(capture), sample_rate_hz)
+    elif sample_rate_hz is not None:
+        raise InputError("a Capture has its rate already; give sample_rate_hz to open_capture")
     found, frame = scan(capture, progress), capture.frame
     if frame is None:
         return Inspection(capture, None, found, None)

@@ -13,6 +13,7 @@ from sdr_ncota.inspection.slot_view import SlotView
 from sdr_ncota.plots import sheet
 
 _SLOTS_SHOWN = 14
+_SAMPLES_SHOWN = 200
 
 
 def choose_panels(
@@ -21,7 +22,8 @@ def choose_panels(
     slots: SlotView | None,
     reception: Reception | None,
     tone_hz: float | None,
-) -> Iterator[sheet.Panel]:
+) -> dict[str, sheet.Panel]:
+    """Return every panel that applies to the capture, by name, in the sheet's order."""
     frame, bands_hz, pilot_s = capture.frame, [], None
     if slots:
         sides = np.split(slots.starts_hz, [np.diff(slots.starts_hz).argmax() + 1])
@@ -29,53 +31,75 @@ def choose_panels(
     elif frame and frame.baseband.symbols.pilot:
         ends = frame.baseband.symbols.count, capture.samples
         pilot_s = ends[0] / capture.sample_rate_hz, ends[1] / capture.sample_rate_hz
-    yield partial(sheet.draw_trace, found.times_s, found.mean_powers, found.peak_powers, pilot_s)
-    yield partial(
-        sheet.draw_levels, found.levels, found.shares, found.full_scale, found.clipped_samples
-    )
-    bin_hz = capture.sample_rate_hz / len(found.spectrum)
-    yield partial(
-        sheet.draw_spectrum, found.frequencies_hz, found.spectrum / bin_hz, bands_hz, tone_hz
-    )
+    rate_hz = capture.sample_rate_hz
+    densities = found.spectrum * len(found.spectrum) / rate_hz
+    over_time = found.spectrogram * found.spectrogram.shape[1] / rate_hz
+    first = capture.read(0, min(capture.samples, _SAMPLES_SHOWN))
+    chosen: dict[str, sheet.Panel] = {
+        "time": partial(
+            sheet.draw_trace, found.times_s, found.mean_powers, found.peak_powers, pilot_s
+        ),
+        "spectrum": partial(
+            sheet.draw_spectrum, found.frequencies_hz, densities, bands_hz, tone_hz
+        ),
+        "spectrogram": partial(sheet.draw_spectrogram, over_time, capture.samples, rate_hz),
+        "clipping": partial(
+            sheet.draw_levels, found.levels, found.shares, found.full_scale, found.clipped_samples
+        ),
+        "samples": partial(sheet.draw_samples, first, rate_hz),
+    }
     if not frame or not reception:
-        return
+        return chosen
     if slots:
-        yield from _slotted(frame, slots, reception)
+        chosen.update(_slotted(frame, slots, reception))
     elif frame.baseband.symbols.pilot:
-        yield _direct_pilot(capture, frame, reception)
-    yield partial(sheet.draw_energies, reception.energies, frame.baseband.symbols.group_size)
+        chosen["pilot"] = _direct_pilot(capture, frame, reception)
+    group_size = frame.baseband.symbols.group_size
+    chosen["energies"] = partial(sheet.draw_energies, reception.energies, group_size)
     if frame.role == "transmit":
-        yield partial(sheet.draw_sent, reception.mean_model, np.array(frame.model))
+        chosen["vector"] = partial(sheet.draw_sent, reception.mean_model, np.array(frame.model))
     else:
-        yield partial(sheet.draw_disagreement, reception.disagreement)
+        chosen["vector"] = partial(sheet.draw_disagreement, reception.disagreement)
+    return chosen
 
 
-def _slotted(frame: Frame, slots: SlotView, reception: Reception) -> Iterator[sheet.Panel]:
+def _slotted(
+    frame: Frame, slots: SlotView, reception: Reception
+) -> Iterator[tuple[str, sheet.Panel]]:
     # The middle of the upper sideband, where the slots are side by side.
     upper = len(slots.starts_hz) // 2 + 1
     first = max(upper, (upper + len(slots.starts_hz) - _SLOTS_SHOWN) // 2)
     shown = np.arange(len(slots.starts_hz))[min(first, len(slots.starts_hz) - 1) :][:_SLOTS_SHOWN]
-    yield partial(
-        sheet.draw_slots,
-        slots.frequencies_hz,
-        slots.powers,
-        slots.starts_hz[shown],
-        slots.width_hz,
-        np.isin(shown, slots.pilot_slots),
+    yield (
+        "slots",
+        partial(
+            sheet.draw_slots,
+            slots.frequencies_hz,
+            slots.powers,
+            slots.starts_hz[shown],
+            slots.width_hz,
+            np.isin(shown, slots.pilot_slots),
+        ),
     )
     if slots.match is None:
         return
     scale = frame.gain_factor / frame.as_round().duty if frame.role == "receive" else 1
-    yield partial(
-        sheet.draw_subband_gains, slots.subbands_hz, scale * slots.subband_gains, reception.gain
+    yield (
+        "pilot",
+        partial(
+            sheet.draw_subband_gains, slots.subbands_hz, scale * slots.subband_gains, reception.gain
+        ),
     )
-    yield partial(
-        sheet.draw_pilot_match,
-        slots.frequencies_hz,
-        slots.match,
-        slots.residual_offset_hz,
-        frame.waveform.tolerance_hz,
-        2 * slots.width_hz,
+    yield (
+        "offset",
+        partial(
+            sheet.draw_pilot_match,
+            slots.frequencies_hz,
+            slots.match,
+            slots.residual_offset_hz,
+            frame.waveform.tolerance_hz,
+            2 * slots.width_hz,
+        ),
     )
 
 

@@ -12,6 +12,8 @@ from sdr_ncota.common.arrays import FULL_SCALE, IQ, Real, floats
 
 _TRACE_POINTS = 1024
 _SEGMENT = 4096
+"""The spectrum has this many bins, unless the capture has fewer samples."""
+_SPECTROGRAM_TIMES = 256
 _LEVEL_SHIFT = 19
 """A float32's bits, shifted by this, number 16 levels in each octave."""
 
@@ -26,7 +28,9 @@ class Scan:
     """These two have a value for each of the stretches that begin at ``times_s``."""
     frequencies_hz: Real
     spectrum: Real
-    """The mean power in each bin."""
+    """This is the mean power in each bin."""
+    spectrogram: Real
+    """``[times, bins]``: likewise for each stretch of time, from the lowest frequency."""
     levels: Real
     shares: Real
     """The share of samples whose I or Q reaches each of ``levels``."""
@@ -44,7 +48,10 @@ class Scan:
 
 def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Scan:
     trace, levels = _Trace(capture.samples), _Levels(capture)
-    spectrum = _Spectrum(capture.samples)
+    # A spectrogram's segment is near the square root of the length, to resolve both axes alike.
+    fine = min(_SEGMENT, capture.samples)
+    coarse = min(fine, 2 ** (capture.samples.bit_length() // 2))
+    spectra = {size: _Welch(capture.samples, size) for size in (fine, coarse)}
     total, squares, done = 0j, np.zeros(2), 0
     for block in capture.blocks():
         sizes = np.abs(floats(block))
@@ -53,7 +60,8 @@ def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Sca
         trace.add(done, sizes[::2] + sizes[1::2])
         squares += sizes[::2].sum(), sizes[1::2].sum()
         total += complex(block.sum())
-        spectrum.add(block)
+        for each in spectra.values():
+            each.add(block)
         done += len(block)
         if progress:
             progress(done)
@@ -62,7 +70,8 @@ def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Sca
         starts / capture.sample_rate_hz,
         trace.sums / np.diff(starts, append=done),
         trace.peaks,
-        *spectrum.finish(capture.sample_rate_hz),
+        *spectra[fine].spectrum(capture.sample_rate_hz),
+        spectra[coarse].spectrogram(),
         *levels.distribution(),
         total / done,
         (squares[0] / done, squares[1] / done),
@@ -83,31 +92,43 @@ class _Trace:
         self.peaks[points] = np.maximum(self.peaks[points], np.maximum.reduceat(powers, starts))
 
 
-class _Spectrum:
-    """Welch's method, with Hann windows that overlap by half."""
+class _Welch:
+    """Welch's method, with Hann windows that overlap by half, averaged over stretches of time."""
 
-    def __init__(self, samples: int) -> None:
-        size = min(_SEGMENT, samples)
+    def __init__(self, samples: int, size: int) -> None:
         # A lone segment is not tapered: that would hide a direct frame's last symbol and pilot.
         window = np.sin(np.pi * np.arange(size) / size) ** 2 if samples > size else np.ones(size)
         self._window = (window / np.sqrt(size * np.sum(window**2))).astype(np.float32)
-        self._sums, self._segments = np.zeros(2 * size), 0
+        self._hop = max(size // 2, 1)
+        segments = (samples - size) // self._hop + 1
+        stretches = min(segments, _SPECTROGRAM_TIMES)
+        self._edges = np.arange(stretches + 1) * segments // stretches
+        self._sums, self._done = np.zeros((stretches, size)), 0
         self._rest = np.empty(0, np.complex64)
 
     def add(self, block: IQ) -> None:
-        size = len(self._window)
-        hop, self._rest = max(size // 2, 1), np.concatenate([self._rest, block])
-        if len(self._rest) < size:
+        self._rest = np.concatenate([self._rest, block])
+        if len(self._rest) < len(self._window):
             return
-        segments = np.lib.stride_tricks.sliding_window_view(self._rest, size)[::hop]
-        bins = floats(np.asarray(scipy.fft.fft(segments * self._window, overwrite_x=True)))
-        self._sums += np.einsum("ij,ij->j", bins, bins)
-        self._segments += len(segments)
-        self._rest = self._rest[len(segments) * hop :]
+        segments = np.lib.stride_tricks.sliding_window_view(self._rest, len(self._window))
+        windowed = segments[:: self._hop] * self._window
+        bins = floats(np.asarray(scipy.fft.fft(windowed, overwrite_x=True)))
+        edges = (self._edges - self._done).clip(0, len(bins))
+        for stretch in np.flatnonzero(np.diff(edges)):
+            part = bins[edges[stretch] : edges[stretch + 1]]
+            squares = np.einsum("ij,ij->j", part, part)
+            self._sums[stretch] += squares[::2] + squares[1::2]
+        self._done += len(bins)
+        self._rest = self._rest[len(bins) * self._hop :]
 
-    def finish(self, rate_hz: float) -> tuple[Real, Real]:
-        powers = (self._sums[::2] + self._sums[1::2]) / self._segments
+    def spectrum(self, rate_hz: float) -> tuple[Real, Real]:
+        """Return the bins' frequencies, and the mean power in each."""
+        powers = self._sums.sum(axis=0) / self._done
         return np.fft.fftshift(np.fft.fftfreq(len(powers), 1 / rate_hz)), np.fft.fftshift(powers)
+
+    def spectrogram(self) -> Real:
+        """Return the mean power in each bin during each stretch, as ``[stretches, bins]``."""
+        return np.fft.fftshift(self._sums / np.diff(self._edges)[:, None], axes=1)
 
 
 class _Levels:

@@ -1,6 +1,5 @@
 """The sheet that shows one capture. Each ``draw_`` function fills its last argument."""
 
-import textwrap
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,38 +8,33 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sdr_ncota.common.arrays import Complex, Mask, Real
-from sdr_ncota.plots.style import COLOURS, panels, plain
+from sdr_ncota.common.widths import Width
+from sdr_ncota.plots.style import COLOURS, add_legend, drawing, fit_text, font_points
 
 Panel = Callable[[Axes], None]
 
-_COLUMNS = 3
 _RANGE_DB = 100
+"""A level is drawn no further than this below the highest."""
+_SPECTROGRAM_BINS = 256
+"""Neighbouring bins are averaged down to this many, so that no line falls between pixels."""
 _BLUE, _RED, _, _, _AMBER, _SKY, _ = COLOURS
 
 
-def plot_sheet(title: str, findings: Sequence[str], drawers: Sequence[Panel]) -> Figure:
-    """The panels three to a row, with the findings beneath. The last panel fills its row."""
-    rows = -(-len(drawers) // _COLUMNS)
-    figure, axes = panels(rows, _COLUMNS)
-    for spare in axes[len(drawers) :]:
-        spare.remove()
-    last, grid = len(drawers) - 1, axes[0].get_gridspec()
-    if grid:
-        axes[last].set_subplotspec(grid[rows - 1, last % _COLUMNS :])
-    for draw, panel in zip(drawers, axes, strict=False):
-        draw(panel)
-    lines = [part for text in findings for part in textwrap.wrap(text, 150)] or ["No findings."]
-    figure.set_figheight(figure.get_figheight() + 0.6 + 0.2 * len(lines))
-    heading = [part for text in title.split("\n") for part in textwrap.wrap(text, 130)]
-    figure.suptitle(plain("\n".join(heading)))
-    figure.supxlabel(plain("\n".join(lines)), x=0.01, ha="left", fontsize=11)
+def plot_sheet(title: str, notes: Sequence[str], drawers: Sequence[Panel], width: Width) -> Figure:
+    """Draw the panels, with the notes beneath them."""
+    with drawing(len(drawers), title, width) as (figure, axes):
+        for draw, panel in zip(drawers, axes, strict=True):
+            draw(panel)
+        if notes:
+            text = fit_text(figure, "\n".join(notes), font_points())
+            figure.supxlabel(text, x=0.01, ha="left", fontsize=font_points())
     return figure
 
 
 def draw_trace(
     times_s: Real, means: Real, peaks: Real, pilot_s: tuple[float, float] | None, axes: Axes
 ) -> None:
-    size, unit = _unit(times_s[-1], {1: "s", 1e-3: "ms", 1e-6: "µs"})
+    size, unit = _seconds(times_s[-1])
     if (peaks > means * 1.001).any():
         axes.plot(times_s / size, _db(peaks, peaks), color=_SKY, linewidth=0.8, label="peak")
     marker = "." if len(means) < 100 else ""
@@ -48,7 +42,39 @@ def draw_trace(
     if pilot_s:
         axes.axvspan(pilot_s[0] / size, pilot_s[1] / size, color=_AMBER, alpha=0.3, label="pilot")
     axes.set(title="Time trace", xlabel=f"Time ({unit})", ylabel="Power (dBFS)")
-    _legend(axes)
+    add_legend(axes)
+
+
+def draw_samples(iq: Complex, rate_hz: float, axes: Axes) -> None:
+    """Draw I and Q themselves."""
+    size, unit = _seconds(len(iq) / rate_hz)
+    times = np.arange(len(iq)) / rate_hz / size
+    axes.plot(times, iq.real, color=_BLUE, linewidth=0.8, label="I")
+    axes.plot(times, iq.imag, color=_RED, linewidth=0.8, label="Q")
+    axes.set(
+        title=f"First {len(iq)} samples", xlabel=f"Time ({unit})", ylabel="Amplitude (full scale 1)"
+    )
+    add_legend(axes)
+
+
+def draw_spectrogram(densities: Real, samples: int, rate_hz: float, axes: Axes) -> None:
+    """Draw the power spectral density ``[times, bins]`` as an image."""
+    time_size, time_unit = _seconds(samples / rate_hz)
+    size, unit = _hertz(rate_hz / 2)
+    bins = densities.shape[1]
+    pooled = densities.reshape(len(densities), min(bins, _SPECTROGRAM_BINS), -1).mean(axis=2)
+    levels_db = _db(pooled, pooled)
+    lowest = -(bins // 2 + 0.5) / bins * rate_hz / size
+    image = axes.imshow(
+        levels_db.T,
+        origin="lower",
+        aspect="auto",
+        extent=(0, samples / rate_hz / time_size, lowest, lowest + rate_hz / size),
+        vmin=float(np.quantile(levels_db, 0.05)),
+    )
+    axes.grid(False)
+    axes.figure.colorbar(image, label="Density (dBFS/Hz)", pad=0.02)
+    axes.set(title="Spectrogram", xlabel=f"Time ({time_unit})", ylabel=f"From the carrier ({unit})")
 
 
 def draw_levels(
@@ -58,7 +84,7 @@ def draw_levels(
     axes.set(
         title=f"Clipping: {verdict}",
         xlabel="Level of I or Q (dBFS)",
-        ylabel="Share of samples that reach it",
+        ylabel="Share of samples above",
         yscale="log",
     )
     if not len(levels):
@@ -92,7 +118,7 @@ def draw_spectrum(
         top_db = levels_db[np.abs(frequencies_hz - tone_hz).argmin()]
         axes.plot(tone_hz / size, top_db, "o", color=_RED, fillstyle="none", ms=9, label="tone")
     axes.set(title="Spectrum", xlabel=f"From the carrier ({unit})", ylabel="Density (dBFS/Hz)")
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_slots(
@@ -108,13 +134,13 @@ def draw_slots(
     levels_db = _db(powers[shown], powers)
     axes.plot(frequencies_hz[shown] / size, levels_db, color=_BLUE, linewidth=0.8)
     axes.grid(False, axis="x")
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.set(
         title=f"{len(starts_hz)} of the slots",
         xlabel=f"From the carrier ({unit})",
         ylabel="Power in a bin (dBFS)",
     )
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_subband_gains(frequencies_hz: Real, gains: Real, gain: float, axes: Axes) -> None:
@@ -125,9 +151,9 @@ def draw_subband_gains(frequencies_hz: Real, gains: Real, gain: float, axes: Axe
     axes.set(
         title=f"Pilot estimate: {gain:.3g}",
         xlabel=f"From the carrier ({unit})",
-        ylabel=r"Summed gain $\hat\Lambda$ (linear)",
+        ylabel="Summed link gain (linear)",
     )
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_pilot_match(
@@ -148,10 +174,10 @@ def draw_pilot_match(
         axes.axvline(found_hz / size, color=_RED, linestyle="--", label="best match")
     axes.set(
         title="Carrier offset: " + ("no pilot" if found_hz is None else f"{found_hz:+,.0f} Hz"),
-        xlabel=f"Offset left after correction ({unit})",
-        ylabel="Pilot match (standard deviations)",
+        xlabel=f"Residual offset ({unit})",
+        ylabel="Pilot match (std. dev.)",
     )
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
@@ -162,44 +188,44 @@ def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
     reach = 1.3 * float(np.abs(ratios).max()) or 1
     axes.set(
         title=f"Pilot estimate: {gain:.3g}",
-        xlabel="Received / sent, real part",
-        ylabel="Imaginary part",
+        xlabel="Real part",
+        ylabel="Received / sent, imaginary",
         xlim=(-reach, reach),
         ylim=(-reach, reach),
     )
     axes.ticklabel_format(scilimits=(-2, 3))
-    _legend(axes)
+    add_legend(axes)
 
 
 def draw_energies(energies: Real, group_size: int, axes: Axes) -> None:
     levels_db, groups = _db(energies, energies), max(len(energies) // group_size, 1)
     for place, first in enumerate(range(0, len(energies), groups)):
         symbols = np.arange(first, min(first + groups, len(energies)))
-        label = f"{place + 1} of {group_size} in a group" if place < group_size else "the rest"
+        label = f"no. {place + 1} in group" if place < group_size else "the rest"
         colour, size = COLOURS[place % len(COLOURS)], 2 if len(symbols) > 100 else 4
         marker = "o^sv"[place % 4]
         axes.plot(symbols, levels_db[symbols], marker, color=colour, ms=size, label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.set(title="Symbol energies", xlabel="Symbol", ylabel="Energy (dB against E·M)")
-    _legend(axes)
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.set(title="Symbol energies", xlabel="Symbol", ylabel="Energy (dB re E·M)")
+    add_legend(axes)
 
 
 def draw_disagreement(disagreement: Real, axes: Axes) -> None:
     _draw_vector(disagreement, None, axes)
-    axes.set(title="Decoded vector", ylabel=r"Disagreement $\hat d$ (gain × model units)")
+    axes.set(title="Decoded vector", ylabel="Disagreement estimate")
 
 
 def draw_sent(decoded: Real, model: Real, axes: Axes) -> None:
     _draw_vector(decoded, "decoded", axes)
     axes.plot(model, "x", color=_RED, markersize=3 if len(model) > 100 else 6, label="the model")
     axes.set(title="Decoded vector", ylabel="Value (model units)")
-    _legend(axes)
+    add_legend(axes)
 
 
 def _draw_vector(values: Real, label: str | None, axes: Axes) -> None:
     marker = "o" if len(values) <= 100 else ""
     axes.plot(values, color=_BLUE, linewidth=0.8, marker=marker, markersize=4, label=label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     axes.set_xlabel("Coordinate")
 
 
@@ -214,14 +240,9 @@ def _unit(largest: float, units: dict[float, str]) -> tuple[float, str]:
     return size, units[size]
 
 
+def _seconds(largest: float) -> tuple[float, str]:
+    return _unit(largest, {1: "s", 1e-3: "ms", 1e-6: "µs"})
+
+
 def _hertz(largest: float) -> tuple[float, str]:
     return _unit(largest, {1e6: "MHz", 1e3: "kHz", 1: "Hz"})
-
-
-def _legend(axes: Axes) -> None:
-    """In one row, in room made for it above the data."""
-    labels = axes.get_legend_handles_labels()[1]
-    if labels:
-        bottom, top = axes.get_ylim()
-        axes.set_ylim(bottom, top + 0.14 * (top - bottom))
-        axes.legend(loc="upper right", ncols=len(labels), fontsize="small")

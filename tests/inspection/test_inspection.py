@@ -14,11 +14,15 @@ from sdr_ncota.inspection.scan import scan
 from sdr_ncota.plots.style import png
 
 STORED = Path(__file__).parents[1] / "released" / "0.1" / "recordings"
-GENERIC = ["Time trace", "Clipping", "Spectrum"]
+GENERIC = ["Time trace", "Spectrum", "Spectrogram", "Clipping"]
 
 
 def titles(found):
-    return [axes.get_title().split(":")[0] for axes in found.plot().axes]
+    return [axes.get_title().split(":")[0] for axes in panels_of(found.plot())]
+
+
+def panels_of(figure):
+    return [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
 
 
 @pytest.fixture(scope="module")
@@ -52,7 +56,7 @@ def test_a_healthy_frame_gets_its_panels_and_no_findings(heard, base, scheme, mo
     frames = heard({"scheme": scheme}, base)
     assert [found.findings for found in frames] == [[]] * len(frames)
     assert titles(frames[0]) == [*GENERIC, *more, "Symbol energies", "Decoded vector"]
-    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in frames[0].plot().axes)
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels_of(frames[0].plot()))
 
 
 @pytest.mark.parametrize("error_hz", [-20_000, 5000])
@@ -64,6 +68,61 @@ def test_a_wrong_carrier_correction_is_measured(heard, error_hz):
     found = inspect_capture(path)
     assert found.residual_offset_hz == pytest.approx(error_hz, abs=300)
     assert found.findings[0].startswith("Carrier offset")
+
+
+def test_a_frames_snr_is_its_power_over_the_noise_in_its_slots(heard):
+    """NCOTA always sends at full power, and the band's edges hold only noise."""
+    found = heard({"scheme": "ncota"})[0]
+    baseband, measured = found.capture.frame.baseband, scan(found.capture)
+    edges = np.abs(measured.frequencies_hz) > 0.45 * found.capture.sample_rate_hz
+    share = baseband.symbols.count * baseband.waveform.plan.slot_bins / found.capture.samples
+    noise = measured.spectrum[edges].mean() * len(edges) * share
+    assert found.snr_db == pytest.approx(10 * np.log10(measured.power / noise), abs=1.5)
+    assert f"SNR {found.snr_db:.1f} dB" in found.title
+
+
+def test_no_legend_leaves_its_panel_on_a_printed_sheet(heard):
+    figure = heard({"scheme": "phase-ncota"})[0].plot(width="page")
+    figure.draw_without_rendering()
+    legends = {axes: axes.get_legend() for axes in figure.axes if axes.get_legend()}
+    assert len(legends) == 7 and figure.get_figwidth() == 7.16
+    for axes, legend in legends.items():
+        assert all(axes.bbox.contains(*corner) for corner in legend.get_window_extent().corners())
+
+
+@pytest.mark.parametrize("kind", ["tone", "burst", "comb"])
+def test_any_captures_snr_is_estimated(noise, kind):
+    """The estimate's standard deviation is about 0.15 dB at this length."""
+    times = np.arange(len(noise))
+    signal = {
+        "tone": np.exp(1j * times),
+        "burst": noise[::-1] * (times < 5000),
+        "comb": np.exp(2j * np.pi * (times % 128) ** 2 / 256),
+    }[kind]
+    signal = signal / np.sqrt(np.mean(np.abs(signal) ** 2))
+    assert inspect_capture(noise + signal, sample_rate_hz=1e6).snr_db == pytest.approx(20, abs=0.6)
+
+
+def test_noise_and_dc_alone_have_no_snr(noise):
+    assert inspect_capture(noise + 0.2, sample_rate_hz=1e6).snr_db is None
+
+
+def test_the_spectrogram_puts_a_hop_at_its_time_and_frequency():
+    times = np.arange(3 * BLOCK_SAMPLES)
+    iq = np.exp(2j * np.pi * times * np.where(times < 300_000, -0.25, 0.1)) / 2
+    image = inspect_capture(iq, sample_rate_hz=1e6).plot("spectrogram").axes[0].images[0]
+    _, end_ms, low_khz, high_khz = image.get_extent()
+    levels = image.get_array()
+    peaks_khz = low_khz + (levels.argmax(axis=0) + 0.5) / len(levels) * (high_khz - low_khz)
+    assert peaks_khz[[0, -1]] == pytest.approx([-250, 100], abs=2)
+    assert np.mean(peaks_khz < 0) * end_ms == pytest.approx(300, abs=4)
+
+
+def test_an_array_needs_its_rate_and_a_panel_its_name(noise):
+    with pytest.raises(InputError, match="give sample_rate_hz"):
+        inspect_capture(noise)
+    with pytest.raises(InputError, match="no panel 'slots'; it has time, spectrum, spectrogram"):
+        inspect_capture(noise, sample_rate_hz=1e6).plot(["slots"])
 
 
 def test_another_rounds_key_finds_no_pilot(heard):
@@ -80,7 +139,7 @@ def test_a_tone_is_found_at_its_frequency(write_pair, noise):
     found = inspect_capture(write_pair((noise + tone).astype(np.complex64)))
     assert found.tone_hz == pytest.approx(-123_456, abs=1e6 / 4096 / 2)
     assert found.power_dbfs == pytest.approx(10 * np.log10(0.02), abs=0.1)
-    assert titles(found) == GENERIC
+    assert titles(found) == [*GENERIC, "First 200 samples"]
 
 
 @pytest.mark.parametrize(

@@ -8,11 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sdr_ncota.captures.contents import Contents, Request, parsing
-from sdr_ncota.captures.extent import Bytes, Extent, Joined
+from sdr_ncota.captures.extent import Bytes, Extent, InMemory, Joined
 from sdr_ncota.captures.formats import archives
 from sdr_ncota.captures.formats.arrays import MAX_ARRAYS, Array, read_array, read_arrays
 from sdr_ncota.captures.samples import SampleType
@@ -74,6 +76,14 @@ def read_npy(extent: Extent, request: Request) -> Contents:
         remarks.append(f"Its last {extent.size - saves * step:,} bytes lie past its array, unread.")
     found = read_array(header.array("", sample_type, lambda: data), request)
     return replace(found, remarks=(*found.remarks, *remarks))
+
+
+def read_in_memory(array: NDArray[Any], request: Request) -> Contents:
+    """Read a copy of an array that was never saved."""
+    header = _Header(0, array.shape, False, array.dtype)
+    if not (sample_type := header.sample_type):
+        raise InputError(f"it holds {str(array.dtype)[:80]}, not samples")
+    return read_array(header.array("", sample_type, lambda: InMemory(array.tobytes())), request)
 
 
 def read_npz(extent: Extent, request: Request) -> Contents:

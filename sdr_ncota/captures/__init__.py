@@ -1,1 +1,1 @@
-"""Reading and writing IQ files."""
+"""This package reads and writes IQ files."""

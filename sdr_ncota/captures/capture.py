@@ -1,4 +1,4 @@
-"""The one read path for every capture: ours or another tool's, of any kind and any size."""
+"""Every capture is read through this module, whatever tool wrote it and however large it is."""
 
 import hashlib
 import os
@@ -31,28 +31,58 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.settings import parse_hertz
 
 BLOCK_SAMPLES = 2**18
+"""Samples are read and converted this many at a time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """IQ samples on disk, from `open_capture`. They are read only when asked for."""
+    """A capture is a file of IQ samples, which are read only when they are asked for.
+
+    `open_capture` makes one.
+
+    Attributes:
+        path: The file that was opened.
+        samples: The number of samples.
+        sample_rate_hz: The sample rate.
+        carrier_hz: The centre frequency, or None if the file gives none or several.
+        sample_type: How the samples are stored. Its ``name`` is SigMF's, such as ``ci16_le``.
+        frame: The ``round``, ``role``, ``node``, ``node_name`` and ``model`` of a recording that
+            a run saved. It is None for any other capture.
+        remarks: Sentences on any choice that was made in reading the file.
+        provenance: A sentence that says where the rate and the carrier came from.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.arange(8, dtype=np.complex64).tofile(f"{folder}/ramp.cf32")
+        ...     capture = open_capture(f"{folder}/ramp.cf32", sample_rate_hz=1e6)
+        ...     capture.read(2, 3).real.tolist(), sum(map(len, capture.blocks()))
+        ([2.0, 3.0, 4.0], 8)
+    """
 
     path: Path
     samples: int
     sample_rate_hz: float
     carrier_hz: float | None
-    """None if the file gives none, or several."""
     sample_type: SampleType = field(repr=False)
     frame: Frame | None = field(repr=False)
-    """The round, role, node and model of a recording that a run saved."""
     remarks: tuple[str, ...] = field(repr=False)
-    """What a reader should know about how the file was read."""
     provenance: str = field(repr=False)
-    """In words, where the rate and the carrier came from."""
     _contents: Contents = field(repr=False)
 
     def read(self, start: int = 0, count: int | None = None) -> IQ:
-        """``count`` samples from ``start``, or all the rest. Integers get a full scale of 1."""
+        """Read samples into memory.
+
+        Args:
+            start: The first sample, counted from 0.
+            count: How many samples to read. The default is all the rest.
+
+        Returns:
+            A complex64 array. Stored integers are scaled to a full scale of 1.
+
+        Raises:
+            InputError: The range is not within the capture, or the file is damaged.
+        """
         count = self.samples - start if count is None else count
         with _naming(self.path):
             if start < 0 or count < 0 or start + count > self.samples:
@@ -66,7 +96,11 @@ class Capture:
         return iq
 
     def blocks(self) -> Iterator[IQ]:
-        """All the samples, a few megabytes at a time. After the last, the checksum is tested."""
+        """Yield all the samples as complex64 arrays, a few megabytes at a time.
+
+        Raises:
+            InputError: The file is damaged. A SigMF checksum is tested after the last block.
+        """
         checksum, digest, hashed = self._contents.checksum, hashlib.sha512(), 0
         with _naming(self.path):
             for first in range(0, self.samples, BLOCK_SAMPLES):
@@ -85,10 +119,14 @@ class Capture:
                 )
 
     def decode(self) -> Reception:
-        """The estimate that the node computed when it received this frame.
+        """Run the receiver on a frame that a run saved.
 
-        A frame that it sent is decoded as if through a wire, so `gain` is 1 and `mean_model` is
-        the model sent.
+        Returns:
+            The `Reception` that the node computed during the run. A frame that the node sent is
+            decoded as if through a wire, so its `gain` is 1 and its `mean_model` is the model sent.
+
+        Raises:
+            InputError: No run saved this capture, its scheme is not loaded, or it is damaged.
         """
         frame = self.frame
         if frame is None:
@@ -118,11 +156,33 @@ def open_capture(
     select: str | None = None,
     carrier_hz: float | str | None = None,
 ) -> Capture:
-    """Open a SigMF, WAV, NumPy, MATLAB or raw file, without loading its samples.
+    """Open a SigMF, GNU Radio, WAV, NumPy, MATLAB or raw IQ file, without loading its samples.
 
-    ``sample_rate_hz`` and ``sample_type`` (such as ``"cf32"`` or ``"ci16"``) are needed where
-    neither the file nor its name gives them. They and ``carrier_hz`` override a name, and must
-    agree with a header. ``select`` names one of several arrays or recordings.
+    The rate, the type and the carrier are needed only where neither the file nor its name gives
+    them. They override a name or a variable, and must agree with a header. The exception is the
+    rate in a GNU Radio header, which may be overridden.
+
+    Args:
+        path: The file. Either file of a SigMF pair, or of a GNU Radio pair, will do.
+        sample_rate_hz: The sample rate, such as ``5e6`` or ``"5 MHz"``.
+        sample_type: The type of a raw file's samples, such as ``"cf32"``, ``"ci16"`` or ``"cu8"``.
+        channel: Which of several channels to read, counted from 0.
+        select: The name of one of several arrays or recordings in the file.
+        carrier_hz: The centre frequency.
+
+    Returns:
+        The `Capture`, from which the samples can be read.
+
+    Raises:
+        InputError: The file is missing, truncated or mislabelled, or needs one of the arguments.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.ones(100, np.complex64).tofile(f"{folder}/roof_915MHz_2Msps.cf32")
+        ...     capture = open_capture(f"{folder}/roof_915MHz_2Msps.cf32")
+        >>> capture.samples, capture.sample_rate_hz, capture.carrier_hz
+        (100, 2000000.0, 915000000.0)
     """
     path = Path(path).expanduser()
     with _naming(path):
@@ -176,12 +236,13 @@ def capture_of(iq: NDArray[Any], sample_rate_hz: float | str | None) -> Capture:
 
 
 def printable(text: str) -> str:
-    """Text from a file or its name, with nothing in it that a terminal would obey."""
+    """Return text from a file or its name, with ? for each character that a terminal obeys."""
     return "".join(mark if mark.isprintable() else "?" for mark in text)
 
 
 @contextmanager
 def _naming(path: Path) -> Iterator[None]:
+    """Add the file's name to any error that reading it raises."""
     try:
         yield
     except InputError as error:
@@ -191,6 +252,7 @@ def _naming(path: Path) -> Iterator[None]:
 
 
 def _given(what: str, value: float | str | None, limits_hz: tuple[float, float]) -> float | None:
+    """Parse a rate or a carrier that the user gave, and check its range."""
     if value is None:
         return None
     try:
@@ -206,6 +268,7 @@ def _given(what: str, value: float | str | None, limits_hz: tuple[float, float])
 
 
 def _settle(given_hz: float | None, stated: Stated | None) -> Stated | None:
+    """Choose between the frequency that the user gave and the one that the file states."""
     if given_hz is None:
         return stated
     if stated is None or not stated.hertz:

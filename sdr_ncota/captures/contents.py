@@ -1,4 +1,4 @@
-"""What a reader is asked for, and what it finds in a file."""
+"""These records hold what a format's reader is asked for, and what it finds in a file."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,6 +15,7 @@ from sdr_ncota.captures.values import Track
 from sdr_ncota.common.errors import InputError
 
 RATES_HZ = 1e3, 1e12
+"""A sample rate must lie in this range, and a carrier in the next."""
 CARRIERS_HZ = 1.0, 1e12
 _MOST_LISTED = 20
 
@@ -29,6 +30,8 @@ class UnchosenError(InputError):
 
 @dataclass(frozen=True)
 class Request:
+    """This is what the user said about a file: its sample type, and which part of it to read."""
+
     sample_type: SampleType | None
     channel: int
     select: str | None
@@ -44,7 +47,10 @@ class Request:
             raise InputError(f"its channels are 0 to {channels - 1}, not {self.channel}")
 
     def choose(self, candidates: Mapping[str, str], noun: str) -> str:
-        """One of the names. Each maps to how it is listed."""
+        """Return the selected name, or the only one.
+
+        ``candidates`` maps each to its description.
+        """
         if self.select is None and len(candidates) == 1:
             return next(iter(candidates))
         if self.select and self.select in candidates:
@@ -58,10 +64,10 @@ class Request:
 
 
 class Stated(NamedTuple):
-    """A rate or a carrier, and where the file gives it."""
+    """This is a rate or a carrier, together with where the file gives it."""
 
     hertz: float | None
-    """None where the file gives several, or one that cannot be used. `source` then says so."""
+    """It is None if the file gives several values or an unusable one, and `source` says which."""
     source: str
     binding: bool = False
     """A header's field may not be contradicted. What is inferred from a name may be."""
@@ -69,25 +75,27 @@ class Stated(NamedTuple):
 
 @dataclass(frozen=True)
 class Contents:
+    """This is what a format's reader found: where the samples lie, and what describes them."""
+
     tracks: tuple[Track, ...]
-    """The chosen channel: one track, or one for I and one for Q."""
+    """The chosen channel is one track, or one for I and one for Q."""
     sample_type: SampleType
     rate: Stated | None = None
     carrier: Stated | None = None
     selected: str | None = None
-    """Its name, in a kind of file that can hold several."""
+    """This names the capture, in a kind of file that can hold several."""
     remarks: tuple[str, ...] = ()
     frame: Frame | None = None
     no_frame_reason: str = "Only a recording that a run saved holds its key."
     checksum: tuple[Extent, str] | None = None
-    """Bytes, and the SHA-512 that they must have."""
+    """These bytes must have this SHA-512."""
 
     @property
     def samples(self) -> int:
         return self.tracks[0].samples
 
     def read(self, first: int, count: int) -> NDArray[Any]:
-        """As stored: ``[count, 2]``, or ``[count, 1]`` if real."""
+        """Return samples as they are stored: ``[count, 2]``, or ``[count, 1]`` if they are real."""
         parts = [track.read(first, count) for track in self.tracks]
         return parts[0] if len(parts) == 1 else np.hstack(parts)
 
@@ -105,7 +113,7 @@ def tuned_to(found: Contents, carriers_hz: Collection[float], source: str) -> Co
 
 @contextmanager
 def parsing(kind: str, faults: tuple[type[Exception], ...]) -> Iterator[None]:
-    """Turns the many ways in which a library fails on a broken file into one error."""
+    """Turn the many ways in which a library fails on a broken file into one error."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""Our SigMF extension as a reader meets it: its keys, their fit to the samples, and decoding."""
+"""This module reads our SigMF extension, checks it against the samples, and decodes the frame."""
 
 from dataclasses import replace
 from typing import Any
@@ -17,7 +17,7 @@ _KNOWN_VERSIONS = ("1", "2")
 
 
 def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
-    """The frame that SigMF's global object describes, or else why it cannot be decoded."""
+    """Return the frame that SigMF's global object describes, or else why it cannot be decoded."""
     prefix = f"{NAMESPACE}:"
     ours = {key.removeprefix(prefix): fields[key] for key in fields if key.startswith(prefix)}
     if not ours:
@@ -44,6 +44,7 @@ def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:
 
 
 def require_frame(frame: Frame, sample_type: SampleType, rate_hz: float, samples: int) -> None:
+    """Refuse samples whose type, rate or number differ from what the frame's settings give."""
     if (sample_type.name, rate_hz) != (DATATYPE, frame.radio.sample_rate_hz):
         raise InputError(
             f"it is mislabelled: its frame is {DATATYPE} at {frame.radio.sample_rate_hz:.10g} Hz, "
@@ -60,6 +61,7 @@ def require_frame(frame: Frame, sample_type: SampleType, rate_hz: float, samples
 
 
 def decode_frame(frame: Frame, samples: IQ) -> Reception:
+    """Run the receiver on a recorded frame, with the node's own model and corrections."""
     iq = samples.reshape(frame.baseband.waveform.buffers, -1)
     model, round, corrections = (
         np.array(frame.model, np.float32),

@@ -1,4 +1,4 @@
-"""Runs of bytes on disk: a part of a file, several parts joined, or something unpacked."""
+"""A reader takes its bytes from a part of a file, from several parts joined, or from memory."""
 
 import shutil
 import tempfile
@@ -19,11 +19,13 @@ BLOCK_BYTES = 2**20
 
 
 class Bytes(Protocol):
+    """Any source of bytes has a size, and can be read from any offset."""
+
     @property
     def size(self) -> int: ...
 
     def read(self, start: int, size: int) -> bytes:
-        """Fewer than ``size`` only at the end."""
+        """Return ``size`` bytes from ``start``, or fewer at the end of the source."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class InMemory:
 
 
 class _Scratch:
-    """A temporary file that goes when this object does, or at exit."""
+    """This temporary file is deleted when the object is, or at exit."""
 
     def __init__(self) -> None:
         folder = tempfile.mkdtemp(prefix="sdr-ncota-")
@@ -51,13 +53,13 @@ class _Scratch:
 
 @dataclass(frozen=True)
 class Extent:
-    """A run of bytes in a file."""
+    """An extent is a run of consecutive bytes in a file."""
 
     path: Path
     offset: int
     size: int
     scratch: _Scratch | None = None
-    """Keeps an unpacked file for as long as this is in use."""
+    """This reference keeps an unpacked file for as long as the extent is in use."""
 
     @classmethod
     def whole(cls, path: Path) -> Self:
@@ -67,7 +69,7 @@ class Extent:
         return cls(path, 0, path.stat().st_size)
 
     def part(self, start: int, size: int | None = None) -> Self:
-        """``size`` bytes from ``start``, or all the rest."""
+        """Return the extent of ``size`` bytes from ``start``, or of all the rest."""
         size = max(self.size - start, 0) if size is None else size
         if start + size > self.size:
             raise InputError(
@@ -90,7 +92,7 @@ class Extent:
 
 
 class Joined:
-    """Parts of an extent, in rising order, read as one run without the headers between them."""
+    """This reads parts of an extent, in rising order, as one run without the headers between."""
 
     def __init__(self, extent: Extent, starts: ArrayLike, sizes: ArrayLike) -> None:
         self._extent, self._starts = extent, np.asarray(starts, np.int64)
@@ -115,7 +117,7 @@ def blocks_of(file: IO[bytes] | BufferedIOBase) -> Iterator[bytes]:
 
 
 def unpack(blocks: Iterable[bytes]) -> Extent:
-    """Puts them in a temporary file, where they can be read in any order."""
+    """Write the blocks to a temporary file, where they can be read in any order."""
     scratch = _Scratch()
     limit = min(MAX_UNPACKED_BYTES, shutil.disk_usage(scratch.path.parent).free // 2)
     with scratch.path.open("wb") as file:

@@ -1,4 +1,4 @@
-"""What a recording says about its frame: the ``ncota`` extension of SigMF."""
+"""The ``ncota`` extension of SigMF holds what is needed to decode a recorded frame again."""
 
 from functools import cached_property
 from typing import Annotated, Any, Literal
@@ -31,7 +31,7 @@ Role = Literal["transmit", "receive"]
 
 
 class Frame(BaseModel):
-    """One node's frame of one round. Each field is a key of the recording's ``global`` object."""
+    """This describes one node's frame in one round. Each field is a key of SigMF's ``global``."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -40,17 +40,17 @@ class Frame(BaseModel):
     node: int = Field(ge=0, lt=2**63)
     node_name: NodeName
     round_key: str = Field(pattern="^[0-9a-f]{64}$", repr=False)
-    """It reveals neither the secret nor another round's key."""
+    """This key gives the round's shared randomness, and reveals no other round's."""
     scheme: str = Field(pattern=NAME_PATTERN)
     scheme_settings: dict[str, Any] = {}
     nodes: int = Field(default=2, ge=2, le=MAX_NODES)
     senders: tuple[Annotated[int, Field(ge=0, lt=MAX_NODES)], ...] | None = None
-    """None where each node tossed a private coin."""
+    """These nodes sent in the round. It is None where each node tossed a private coin."""
     duty: float | None = Field(default=None, ge=1e-12, le=1)
-    """None stands for p_tx·(1 − p_tx)."""
+    """This is the chance that one node sends while another listens. None means p_tx·(1 − p_tx)."""
     scalars: dict[str, Annotated[float, Field(ge=-1e30, le=1e30)]] = {}
     state: dict[str, list[float]] = Field(default={}, repr=False)
-    """The scheme's and the waveform's, as the round began, each array flattened."""
+    """This is the scheme's and the waveform's state as the round began, with arrays flattened."""
     radius: float = Field(ge=1e-30, le=1e30)
     transmit_probability: float = Field(gt=0, lt=1)
     radio: RadioSettings
@@ -64,10 +64,11 @@ class Frame(BaseModel):
     model: tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...] = Field(
         min_length=1, max_length=MAX_DIMENSION, repr=False, fail_fast=True
     )
-    """The node's own, as the round began."""
+    """This is the node's own model as the round began."""
 
     @cached_property
     def baseband(self) -> Baseband:
+        """These are the transmit and receive chains, rebuilt from the recorded settings."""
         kind = SCHEMES[self.scheme]
         if not issubclass(kind, Scheme):
             raise InputError(f"its scheme, {self.scheme}, sends no IQ")
@@ -78,7 +79,7 @@ class Frame(BaseModel):
         return Baseband(kind(settings, terms), self.radio, self.waveform)
 
     def as_round(self) -> Round:
-        """The round as this node saw it."""
+        """Return the round as this node saw it."""
         scheme, p = self.baseband.scheme, self.transmit_probability
         state = {}
         start = scheme.initial_state(np.array([self.model], np.float32))

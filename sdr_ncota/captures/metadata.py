@@ -1,4 +1,4 @@
-"""Reads ``.sigmf-meta``. Only the fields that are used are checked, as tools bend the rest."""
+"""This module parses ``.sigmf-meta``. It checks only the fields in use, as tools bend the rest."""
 
 import json
 from dataclasses import dataclass
@@ -21,6 +21,8 @@ class _Core(BaseModel):
 
 
 class Global(_Core):
+    """These are the fields of SigMF's ``global`` object that the reader uses."""
+
     datatype: str
     sample_rate: float | None = Field(default=None, ge=1e-3, le=1e12)
     num_channels: int = Field(default=1, ge=1, le=256)
@@ -32,7 +34,7 @@ class Global(_Core):
 
 
 class Segment(_Core):
-    """A capture segment or an annotation."""
+    """These are the fields of a capture segment or of an annotation that the reader uses."""
 
     sample_start: _Count = 0
     sample_count: _Count = 0
@@ -48,17 +50,19 @@ class _Document(BaseModel):
 
 @dataclass(frozen=True)
 class Metadata:
+    """This is a recording's metadata, parsed and checked."""
+
     core: Global
     captures: list[Segment]
     least_samples: int
-    """The samples that the segments and annotations speak of."""
+    """The segments and annotations refer to this many samples."""
     frame: Frame | None
     no_frame_reason: str | None
-    """Why a recording that a run saved cannot be decoded here."""
+    """This says why a recording that a run saved cannot be decoded here."""
 
 
 def parse_metadata(raw: bytes) -> Metadata:
-    """``raw`` may be longer than `MAX_METADATA_BYTES` by one, to show that it is too long."""
+    """Parse the file's bytes. One byte past `MAX_METADATA_BYTES` shows that it is too long."""
     if len(raw) > MAX_METADATA_BYTES:
         raise InputError(f"its metadata is over {MAX_METADATA_BYTES // 2**20} MB")
     try:

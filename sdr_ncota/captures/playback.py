@@ -1,4 +1,4 @@
-"""A user's capture as the jammer's signal."""
+"""This module plays a user's capture as the jammer's signal."""
 
 from fractions import Fraction
 from typing import Any, Self, cast
@@ -18,11 +18,14 @@ from sdr_ncota.common.errors import InputError
 MAX_DECIMATION = 100
 MAX_INTERPOLATION = 10_000
 _HALF_LENGTH = 16
-"""Of the resampling filter, in samples of the slower rate."""
+"""The resampling filter reaches this many samples of the slower rate to each side."""
 _LEAST_IN_BAND = 1e-3
+"""A capture is refused if less than this share of its power lies in the simulated band."""
 
 
 class RecordedSettings(PlaybackSettings):
+    """These are the jammer's settings, in which ``file`` is required."""
+
     @model_validator(mode="after")
     def _has_a_file(self) -> Self:
         if not self.file:
@@ -31,7 +34,7 @@ class RecordedSettings(PlaybackSettings):
 
 
 class RecordedJammer(Interferer):
-    """The capture plays in a loop, centred on the carrier, and tick k is its k-th stretch.
+    """The capture plays in a loop, centred on the carrier, and burst k is its k-th stretch.
 
     The mean power is 1 over the whole loop, once resampled, so bursts stay bursts.
     """
@@ -84,7 +87,7 @@ class RecordedJammer(Interferer):
         return np.concatenate(parts)
 
     def _mean_power(self) -> float:
-        """Of the resampled loop: each block's spectrum, weighted by the filter's response."""
+        """Return the resampled loop's power, from each block's spectrum and the filter."""
         taps = self._filter.astype(float)
         lags = np.arange(-((len(taps) - 1) // self._up), (len(taps) - 1) // self._up + 1)
         # The filter's autocorrelation at the input's spacing counts the images that it lets by.
@@ -110,7 +113,7 @@ class RecordedJammer(Interferer):
 
 
 def _ratio(from_hz: float, to_hz: float) -> tuple[int, int]:
-    """Up and down: exact for the usual rates, and otherwise within 100 ppm."""
+    """Return the resampler's up and down factors, exact for usual rates and else within 100 ppm."""
     if not 1 / MAX_DECIMATION <= to_hz / from_hz <= MAX_INTERPOLATION:
         raise InputError(
             f"its rate of {from_hz:g} Hz is too far from radio.sample_rate_hz, {to_hz:g} Hz: it "
@@ -122,7 +125,7 @@ def _ratio(from_hz: float, to_hz: float) -> tuple[int, int]:
 
 
 def _low_pass(factor: int) -> np.typing.NDArray[np.float32]:
-    """Flat to 0.42 of the slower rate, and 75 dB down from 0.58 of it."""
+    """Design a filter that is flat to 0.42 of the slower rate, and 75 dB down from 0.58 of it."""
     if factor == 1:
         return np.ones(1, np.float32)
     from scipy.signal import firwin

@@ -1,4 +1,4 @@
-"""Saves the frames that a scenario's [recording] section chooses."""
+"""This module saves the frames that a scenario's [recording] section chooses."""
 
 import importlib
 import re
@@ -22,7 +22,7 @@ _OUR_FILE = re.compile(r"round-\d{6,}-node-\d{3,}(-take-\d+)?\.sigmf-(meta|data)
 
 
 class Recorder:
-    """Writes one recording for each chosen round and node. Many processes may share a folder."""
+    """A recorder saves a file pair for each chosen round and node. Processes may share a folder."""
 
     def __init__(
         self,
@@ -99,7 +99,10 @@ class Recorder:
             )
 
     def _claim(self, stem: str) -> Path:
-        """A new, empty data file. A round that a resumed run repeats becomes another take."""
+        """Create a new, empty data file.
+
+        A round that a resumed run repeats becomes another take.
+        """
         stems = (stem if take == 1 else f"{stem}-take-{take}" for take in count(1))
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -120,7 +123,10 @@ def _create(path: Path) -> bool:
 
 
 def discard_recordings(result_folder: Path, played: Iterable[Path]) -> None:
-    """Delete the recordings of an earlier run, and no other file. None may be ``played``."""
+    """Delete an earlier run's recordings and no other file.
+
+    Refuse if a jammer plays one of them.
+    """
     folder = result_folder / SUBFOLDER
     old = [path for path in folder.glob("round-*") if _OUR_FILE.fullmatch(path.name)]
     for jammer in (file.resolve().with_suffix("") for file in played):

@@ -1,4 +1,4 @@
-"""SigMF's sample types, and the signs that bytes are not of the type they claim."""
+"""This module converts SigMF's sample types, and notices bytes that are of another type."""
 
 import re
 from dataclasses import dataclass
@@ -19,15 +19,17 @@ _FEWEST_VALUES = 16
 
 @dataclass(frozen=True)
 class SampleType:
+    """A sample type says how one sample is stored. ``component`` is the type of I or of Q."""
+
     name: str
     component: np.dtype[Any]
     is_complex: bool
     codes: int | None
-    """The number that stands for full scale. None where values are taken as they are."""
+    """This stored number stands for full scale. It is None if values are taken as they are."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From a name such as ``ci16_le``. Without a byte order it is little-endian."""
+        """Parse a name such as ``ci16_le``. Without a byte order the type is little-endian."""
         component, is_complex = parse_sample_name(text)
         return cls.of(np.dtype(component), is_complex)
 
@@ -40,11 +42,11 @@ class SampleType:
 
     @property
     def size(self) -> int:
-        """Bytes a sample."""
+        """One sample takes this many bytes."""
         return self.component.itemsize * (1 + self.is_complex)
 
     def convert(self, stored: NDArray[Any]) -> IQ:
-        """From ``[samples, 1 or 2]``, scaled to a full scale of 1 as the sigmf package does."""
+        """Convert ``[samples, 1 or 2]`` to IQ at a full scale of 1, as the sigmf package does."""
         with np.errstate(over="ignore", invalid="ignore"):
             values = stored.astype(np.float32, order="C")
         if self.codes:
@@ -53,7 +55,7 @@ class SampleType:
         return (values.view(np.complex64) if self.is_complex else values + np.complex64(0))[:, 0]
 
     def looks_like(self, raw: bytes) -> str | None:
-        """What these bytes are instead, if they are plainly not of this type."""
+        """Say what these bytes are instead, if they are plainly not of this type."""
         raw = raw[: len(raw) // 8 * 8]
         size, kind = self.component.itemsize, self.component.kind
         if len(raw) >= 64 and re.fullmatch(rb"[\t\r\n -~]*", raw[3:]) and set(raw) & set(b",\n"):
@@ -81,7 +83,7 @@ class SampleType:
 
 
 def _are_floats(words: NDArray[Any], share: float = 0.995) -> bool:
-    """Whether nearly all of the non-zero 32-bit words are float32 of a signal's size."""
+    """Return whether nearly all of the non-zero 32-bit words are float32 of a signal's size."""
     words = words[words << 1 != 0]
     exponents = (words >> 23 & 0xFF).astype(int) - 127
     return len(np.unique(words)) >= _FEWEST_VALUES and bool(
@@ -90,7 +92,7 @@ def _are_floats(words: NDArray[Any], share: float = 0.995) -> bool:
 
 
 def _is_calmer(other: NDArray[Any], claimed: NDArray[Any]) -> bool:
-    """Whether the other reading is a far smaller signal, bunched round zero as noise is."""
+    """Return whether the other reading is a far weaker signal, bunched round zero as noise is."""
     if len(np.unique(claimed)) < _FEWEST_VALUES:
         return False
     clipped = np.mean((claimed == claimed.max()) | (claimed == claimed.min()))

@@ -1,4 +1,4 @@
-"""Checks a table of SigMF metadata against a model, and names the key that is at fault."""
+"""This module checks SigMF metadata against a model, and names the key that is at fault."""
 
 import reprlib
 from typing import Any, TypeVar
@@ -11,6 +11,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 
 def validated(model: type[_Model], tables: dict[str, Any], prefix: str) -> _Model:
+    """Return the model of ``tables``. An error names the key, with ``prefix`` before it."""
     try:
         return model.model_validate(tables)
     except ValidationError as error:

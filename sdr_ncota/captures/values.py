@@ -1,4 +1,4 @@
-"""Arrays of numbers that stay on disk, and the lines through them that are a capture's samples."""
+"""A capture's samples are read along one axis of an array that stays on disk."""
 
 import math
 from dataclasses import dataclass
@@ -10,20 +10,23 @@ from numpy.typing import NDArray
 from sdr_ncota.captures.extent import Bytes
 
 _SPAN_BYTES = 2**22
+"""A strided read takes at most this many bytes at once."""
 
 
 class Values(Protocol):
+    """This is an array of numbers that is read a line at a time."""
+
     @property
     def shape(self) -> tuple[int, ...]:
         """The last axis is the one that is contiguous on disk."""
 
     def read(self, start: tuple[int, ...], axis: int, count: int) -> NDArray[Any]:
-        """``count`` elements along ``axis``: ``[count, 1]``, or ``[count, 2]`` if complex."""
+        """Read ``count`` elements along ``axis``: ``[count, 1]``, or ``[count, 2]`` if IQ."""
 
 
 @dataclass(frozen=True)
 class PackedValues:
-    """Elements one after another, each of one component or two."""
+    """This array's elements follow one another, and each has one component or two."""
 
     source: Bytes
     shape: tuple[int, ...]
@@ -46,13 +49,13 @@ class PackedValues:
 
 @dataclass(frozen=True)
 class Track:
-    """One channel's samples, or only their I or their Q."""
+    """A track is the line of an array that holds one channel's samples, or their I or their Q."""
 
     values: Values
     start: tuple[int, ...]
     axis: int
     elements: int = 1
-    """To a sample. It is 2 where real elements are I and Q in turn."""
+    """One sample takes this many elements. It is 2 where real elements are I and Q in turn."""
 
     @property
     def samples(self) -> int:

@@ -1,4 +1,4 @@
-"""One frame as the two files of a SigMF recording."""
+"""This module turns one frame into the two files of a SigMF recording."""
 
 import hashlib
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from sdr_ncota.waveform.slotted import Slotted
 
 
 def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
-    """The content of ``.sigmf-data`` and of ``.sigmf-meta``, for ``iq[buffers, samples]``."""
+    """Return the ``.sigmf-data`` and the ``.sigmf-meta`` of ``iq[buffers, samples]``."""
     from sigmf import SigMFFile
 
     data = iq.astype("<c8").tobytes()
@@ -27,7 +27,7 @@ def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
             **{f"{NAMESPACE}:{key}": value for key, value in fields.items()},
         }
     )
-    # Each buffer is a use of the air of its own, so time is not continuous between them.
+    # Each buffer is a burst of its own, so time is not continuous between them.
     for start in range(0, iq.size, iq.shape[1]):
         recording.add_capture(start, {"core:frequency": frame.radio.carrier_hz})
     marks = {f"{NAMESPACE}:round": frame.round, f"{NAMESPACE}:role": frame.role}
@@ -38,7 +38,7 @@ def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
 
 
 def _parts(frame: Frame, baseband: Baseband) -> Iterator[tuple[str, int, int, dict[str, Any]]]:
-    """Each part's name, first sample, length and further fields."""
+    """Yield the name, first sample, length and further fields of each part to annotate."""
     waveform = baseband.waveform
     yield "frame", 0, waveform.buffers * waveform.samples, {"core:label": frame.label}
     if not isinstance(waveform, Slotted):

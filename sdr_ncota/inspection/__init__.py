@@ -1,1 +1,1 @@
-"""Measuring a capture, and choosing what to draw of it."""
+"""This package measures a capture, and chooses what to draw of it."""

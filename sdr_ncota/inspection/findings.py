@@ -1,4 +1,4 @@
-"""What a capture shows: its levels and lines and, for a recorded frame, its pilot and vector."""
+"""This module measures a capture's levels and tones, and a recorded frame's pilot and vector."""
 
 import math
 import os
@@ -23,28 +23,39 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOTABLE_SHARE = 0.1
+"""A tone or DC is named in the findings once it holds this share of the power."""
 _LINE_BINS = 2
 """A Hann window spreads a tone this far to each side."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """The measurements behind one sheet, from `inspect_capture`."""
+    """An inspection holds the measurements of one capture. `inspect_capture` makes one.
+
+    Attributes:
+        capture: The capture that was measured.
+        reception: The decoded frame, or None unless a run saved the capture.
+
+    Example:
+        >>> tone = np.exp(2j * np.pi * 0.25 * np.arange(8192)) / 10
+        >>> found = inspect_capture(tone, sample_rate_hz=1e6)
+        >>> round(found.power_dbfs), round(found.tone_hz), found.clipped_share
+        (-20, 250000, 0.0)
+    """
 
     capture: Capture
     reception: Reception | None
-    """None unless a run saved the capture."""
     _scan: Scan = field(repr=False)
     _slots: SlotView | None = field(repr=False)
 
     @property
     def power_dbfs(self) -> float:
-        """Mean power, against a full scale of 1 on each of I and Q."""
+        """This is the mean power, against a full scale of 1 on each of I and Q."""
         return 10 * math.log10(self._scan.power) if self._scan.power else -math.inf
 
     @property
     def snr_db(self) -> float | None:
-        """The estimated signal-to-noise ratio. It is None if no signal stands above the noise.
+        """This is the estimated SNR, or None if no signal stands above the noise.
 
         For a frame that a node received, it is the senders' energy per symbol at full power, over
         the noise floor that sounding measured. A sent frame has none. For any other capture it is
@@ -59,22 +70,23 @@ class Inspection:
 
     @property
     def clipped_share(self) -> float | None:
-        """The share of samples at full scale. None if the full scale is not known."""
+        """This is the share of samples at full scale, or None if the full scale is not known."""
         known = self._scan.full_scale is not None
         return self._scan.clipped_samples / self.capture.samples if known else None
 
     @property
     def residual_offset_hz(self) -> float | None:
-        """The carrier offset that correction left. None unless a slotted pilot shows."""
+        """This is the carrier frequency offset (CFO) left after correction, if a pilot shows it."""
         return self._slots.residual_offset_hz if self._slots else None
 
     @property
     def tone_hz(self) -> float | None:
-        """The strongest narrow line off DC, from the carrier, if it has a tenth of the power."""
+        """This is the strongest tone's offset from the carrier, if it has a tenth of the power."""
         return self._tone()[0]
 
     @property
     def title(self) -> str:
+        """These two lines name the capture, and give its size, rate, power and SNR."""
         capture, frame = self.capture, self.capture.frame
         name = printable(capture.path.name)
         facts = [
@@ -94,7 +106,7 @@ class Inspection:
 
     @property
     def findings(self) -> list[str]:
-        """What needs attention, as sentences. A healthy capture has none."""
+        """These sentences say what needs attention. A healthy capture has none."""
         if not self._scan.power:
             return [*self.capture.remarks, "Every sample is 0."]
         return [*self.capture.remarks, *self._on_levels(), *self._on_lines(), *self._on_pilot()]
@@ -138,7 +150,7 @@ class Inspection:
         return plot_sheet(self.title if title is None else title, notes, drawers, width)
 
     def _tone(self) -> tuple[float | None, float]:
-        """Its frequency and its share of the power."""
+        """Return the strongest tone's frequency and its share of the power. DC does not count."""
         hertz, powers = self._scan.frequencies_hz, self._scan.spectrum
         frame, slots = self.capture.frame, self._slots
         if len(powers) < 256 or not powers.any() or (frame and frame.role == "transmit"):

@@ -1,4 +1,4 @@
-"""Chooses the panels of a capture's sheet, and gives each its numbers."""
+"""This module chooses the panels of a capture's sheet, and gives each its numbers."""
 
 from collections.abc import Iterator
 from functools import partial

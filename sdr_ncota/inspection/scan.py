@@ -1,4 +1,4 @@
-"""One pass over every sample of a capture, in constant memory."""
+"""This module measures every sample of a capture in one pass, in constant memory."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -20,7 +20,7 @@ _LEVEL_SHIFT = 19
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """Powers are against a full scale of 1 on each of I and Q."""
+    """These are a capture's statistics. Powers are against a full scale of 1 on each of I and Q."""
 
     times_s: Real
     mean_powers: Real
@@ -33,12 +33,12 @@ class Scan:
     """``[times, bins]``: likewise for each stretch of time, from the lowest frequency."""
     levels: Real
     shares: Real
-    """The share of samples whose I or Q reaches each of ``levels``."""
+    """This is the share of samples whose I or Q reaches each of ``levels``."""
     mean: complex
     powers_iq: tuple[float, float]
     peak: float
     full_scale: float | None
-    """The converter's limit. None for floats that are scaled in some unknown way."""
+    """This is the converter's limit, or None for floats that are scaled in some unknown way."""
     clipped_samples: int
 
     @property
@@ -47,6 +47,7 @@ class Scan:
 
 
 def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Scan:
+    """Measure the capture. ``progress`` is called with the number of samples done."""
     trace, levels = _Trace(capture.samples), _Levels(capture)
     # A spectrogram's segment is near the square root of the length, to resolve both axes alike.
     fine = min(_SEGMENT, capture.samples)
@@ -81,6 +82,8 @@ def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Sca
 
 
 class _Trace:
+    """This accumulates the summed and the peak power of each stretch of time."""
+
     def __init__(self, samples: int) -> None:
         self.width = -(-samples // _TRACE_POINTS)
         self.sums, self.peaks = np.zeros((2, -(-samples // self.width)))
@@ -93,7 +96,7 @@ class _Trace:
 
 
 class _Welch:
-    """Welch's method, with Hann windows that overlap by half, averaged over stretches of time."""
+    """This averages spectra over stretches of time, with Hann windows that overlap by half."""
 
     def __init__(self, samples: int, size: int) -> None:
         # A lone segment is not tapered: that would hide a direct frame's last symbol and pilot.
@@ -132,7 +135,7 @@ class _Welch:
 
 
 class _Levels:
-    """The distribution of the larger of |I| and |Q|, and the samples at a converter's limit.
+    """This counts the levels of the larger of |I| and |Q|, and the samples that clip.
 
     A narrow converter in a wide type, such as a Pluto's 12 bits in ci16 or unscaled in cf32,
     shows as a peak at exactly its highest code.

@@ -1,4 +1,4 @@
-"""A slotted frame bin by bin: where its slots lie, and how far its pilot has strayed from them."""
+"""This module finds a slotted frame's slots, and how far its pilot has strayed from them."""
 
 from dataclasses import dataclass, replace
 
@@ -13,49 +13,50 @@ from sdr_ncota.waveform.slotted import Slotted
 from sdr_ncota.waveform.window import tukey
 
 _DETECTION_SIGMAS = 6.0
+"""The pilot counts as found when its best match is this many standard deviations high."""
 
 
 @dataclass(frozen=True, eq=False)
 class SlotView:
-    """Frequencies are against the node's own carrier, as its radio saw them."""
+    """This is a slotted frame's spectrum. Frequencies count from the node's own carrier."""
 
     bin_hz: float
     powers: Real
-    """``[bins]`` of the first buffer, from the lowest frequency."""
+    """``[bins]``: this is the first buffer's power spectrum, from the lowest frequency."""
     starts_hz: Real
-    """``[slots]``: each slot's lower edge."""
+    """``[slots]``: these are the slots' lower edges."""
     width_hz: float
     pilot_slots: Index
-    """Those of the first buffer."""
+    """These slots of the first buffer carry the pilot."""
     last_symbol_hz: float | None
-    """Without a pilot, the lower edge of the last symbol's slot: NCOTA's holds most energy."""
+    """In a frame with no pilot, the last symbol's slot starts here. NCOTA's is the strongest."""
     subbands_hz: Real
     subband_gains: Real
-    """The pilot's Λ̂ in each subband of each buffer, before any scaling."""
+    """This is the pilot's Λ̂ in each subband of each buffer, before any scaling."""
     match: Real | None
-    """``[bins]``: how well the pilot fits at each trial offset, in standard deviations."""
+    """``[bins]``: this is the pilot's fit at each trial offset, in standard deviations."""
 
     @property
     def frequencies_hz(self) -> Real:
-        """Of ``powers``, and the trial offsets of ``match``."""
+        """These are the frequencies of ``powers``, and the trial offsets of ``match``."""
         return (np.arange(len(self.powers)) - len(self.powers) // 2) * self.bin_hz
 
     @property
     def residual_offset_hz(self) -> float | None:
-        """The senders' carrier less this node's, after correction. None if no pilot shows."""
+        """This is the senders' carrier less this node's, after correction, if a pilot shows."""
         if self.match is None or self.match.max() < _DETECTION_SIGMAS:
             return None
         # The peak is flat while every tone stays in its slot, so take the middle of its top.
         return float(np.median(self.frequencies_hz[self.match >= 0.98 * self.match.max()]))
 
     def strays_past(self, tolerance_hz: float) -> bool:
-        """Whether the pilot fits clearly worse at every offset within the tolerance."""
+        """Return whether the pilot fits clearly worse at every offset within the tolerance."""
         within = np.abs(self.frequencies_hz) <= tolerance_hz + self.bin_hz
         return self.match is not None and bool(self.match[within].max() < 0.95 * self.match.max())
 
 
 def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
-    """``iq[buffers, samples]``."""
+    """Measure the slots and the pilot of the frame ``iq[buffers, samples]``."""
     plan, placement = waveform.plan, waveform.layout(frame.shared).placement
     bin_hz = frame.radio.sample_rate_hz / waveform.samples
     first_bins = plan.first_bins - round(frame.offset_hz / bin_hz)
@@ -83,7 +84,7 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
 
 
 def _match_pilot(frame: Frame, waveform: Slotted, powers: Real, first_bins: Index) -> Real:
-    """Slides the pattern of the pilot's slot powers along the spectrum."""
+    """Correlate the pattern of the pilot's slot powers with the spectrum, at every offset."""
     plan, layout = waveform.plan, waveform.layout(frame.shared)
     slots, sent = layout.placement.pilot.ravel(), layout.pilot.ravel()
     buffers, slots = np.divmod(slots, plan.slots)

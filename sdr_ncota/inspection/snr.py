@@ -1,4 +1,4 @@
-"""Estimates a capture's signal-to-noise ratio."""
+"""This module estimates a capture's signal-to-noise ratio."""
 
 import math
 

@@ -1,1 +1,1 @@
-"""One reader for each kind of capture file. Each finds the samples, and loads none."""
+"""Each module here reads one kind of IQ file, and `detection` chooses among them."""

@@ -1,4 +1,4 @@
-"""The members of tar and ZIP files, compressed or not.
+"""This module finds the members of tar and ZIP files, compressed or not.
 
 What is compressed goes to a temporary file, never to memory, and no name inside an archive is ever
 used as a path.
@@ -30,6 +30,7 @@ FAULTS = (
     ValueError,
     OverflowError,
 )
+"""A damaged archive raises one of these."""
 _MAX_MEMBERS = 1000
 _COMPRESSIONS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.GzipFile,
@@ -39,7 +40,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
 
 
 class _HeaderReader(io.FileIO):
-    """`tarfile` would read an extended header of any claimed size into memory."""
+    """This file refuses a huge read, as `tarfile` would read a header of any claimed size."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         if size is None or not 0 <= size <= 2**20:
@@ -48,7 +49,7 @@ class _HeaderReader(io.FileIO):
 
 
 def tar_members(packed: Extent) -> dict[str, Extent]:
-    """It goes by the content, since a browser may have unpacked a ``.gz`` and kept its name."""
+    """List a tar's files. The content tells the compression, since a name may be out of date."""
     head = packed.read(0, 6)
     for mark, opener in _COMPRESSIONS.items():
         if head.startswith(mark):

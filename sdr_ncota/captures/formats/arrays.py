@@ -1,4 +1,4 @@
-"""Finds a capture, its rate and its carrier among the named arrays of a NumPy or MATLAB file."""
+"""This module finds a capture, its rate and its carrier among a NumPy or MATLAB file's arrays."""
 
 import math
 import re
@@ -15,7 +15,7 @@ from sdr_ncota.common.errors import InputError
 
 MAX_ARRAYS = 10_000
 MAX_DEPTH = 8
-"""Of structures and cells within one another."""
+"""Structures and cells are searched to this depth."""
 MAX_CELLS = 256
 """A larger cell array, or array of structures, is passed over."""
 
@@ -35,12 +35,14 @@ _HALVES = {"i": "q", "re": "im", "real": "imag"}
 
 @dataclass(frozen=True)
 class Array:
+    """This is a named array in a file, whose elements have not been read yet."""
+
     name: str
     shape: tuple[int, ...]
     """The last axis is the one that is contiguous on disk."""
     sample_type: SampleType
     open: Callable[[], tuple[Values, ...]]
-    """Its elements, or their real and imaginary parts. This may unpack them."""
+    """This returns the elements, or their real and imaginary parts. It may unpack them."""
     column_major: bool = False
 
     @property
@@ -49,19 +51,19 @@ class Array:
 
     @property
     def dimensions(self) -> str:
-        """As its author knows them."""
+        """This is the shape as the file's author knows it, such as 2×1000."""
         lengths = self.shape[::-1] if self.column_major else self.shape
         return "×".join(map(str, lengths))
 
     @property
     def iq_axis(self) -> int | None:
-        """The axis of a real array that holds I and Q."""
+        """This is the axis of a real array that holds I and Q, if it has one."""
         twos = [axis for axis, length in enumerate(self.shape) if length == 2]
         return twos[-1] if twos and self.size > 2 and not self.sample_type.is_complex else None
 
 
 def read_arrays(arrays: Sequence[Array], request: Request, hint: str = "") -> Contents:
-    """``hint`` says what else the file holds, for when there is no capture in it."""
+    """Choose the capture among the arrays. If there is none, the error ends with ``hint``."""
     usable = {array.name: array for array in (*arrays, *_pairs(arrays)) if array.size > 1}
     if not usable:
         raise InputError(f"it has no samples: it holds no array of numbers{hint}")
@@ -134,13 +136,13 @@ def _with_full_scale(found: Contents) -> Contents:
 
 
 def _likely(arrays: list[Array]) -> list[Array]:
-    """Long arrays before short ones, and then those with I and Q before real ones."""
+    """Keep the likely captures: long arrays before short ones, and then IQ before real ones."""
     arrays = [array for array in arrays if array.size >= _FEWEST_SAMPLES] or arrays
     return [a for a in arrays if a.sample_type.is_complex or a.iq_axis is not None] or arrays
 
 
 def _pairs(arrays: Sequence[Array]) -> Iterator[Array]:
-    """Real arrays with names such as I and Q, or rx_re and rx_im, as one complex array."""
+    """Yield real arrays with names such as I and Q, or rx_re and rx_im, as one complex array."""
     real = {array.name.lower(): array for array in arrays if not array.sample_type.is_complex}
     for name, first in real.items():
         for half, other in _HALVES.items():
@@ -165,7 +167,7 @@ def _paired(first: Array, second: Array) -> Array:
 def _setting(
     scalars: list[Array], beside: str, pattern: re.Pattern[str], limits_hz: tuple[float, float]
 ) -> Stated | None:
-    """From the scalars of such a name that share the most structures with the array."""
+    """Read a frequency from the scalars of a matching name that lie nearest to the array."""
     parents = beside.partition("+")[0].split(".")[:-1]
     by_nearness: dict[tuple[int, int], dict[str, float]] = {}
     for scalar in scalars:

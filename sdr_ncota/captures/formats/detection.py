@@ -1,4 +1,4 @@
-"""Tells a file's kind, by its first bytes before its name, and hands it to that kind's reader."""
+"""This module tells a file's kind from its first bytes, or else its name, and calls its reader."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,6 +15,8 @@ from sdr_ncota.common.errors import InputError
 
 
 class _Kind(NamedTuple):
+    """A kind of file has a name for messages, usual suffixes, magic first bytes and a reader."""
+
     name: str
     suffixes: tuple[str, ...]
     marks: tuple[bytes, ...]
@@ -22,7 +24,7 @@ class _Kind(NamedTuple):
 
 
 def _read_coco(extent: Extent, request: Request) -> Contents:
-    """Universal Radio Hacker's compressed capture: one raw file in a tar, of no stated type."""
+    """Read Universal Radio Hacker's .coco: one raw file in a tar, of no stated type."""
     with parsing("a .coco file", archives.FAULTS):
         members = list(archives.tar_members(extent).values())
     if len(members) != 1:
@@ -49,9 +51,11 @@ _UNREAD = {
     b"# Created by Octave": "in Octave's text format; write it with save -v7",
     b"Octave-1-": "in Octave's binary format; write it with save -v7",
 }
+"""A file that begins with one of these marks is refused, with this advice."""
 
 
 def read_any(path: Path, request: Request) -> Contents:
+    """Find the samples in a file of any kind."""
     if found := sigmf.read_sigmf(path, request) or gnuradio.read_detached(path, request):
         return found
     extent, suffix = Extent.whole(path), path.suffix.lower()

@@ -1,4 +1,4 @@
-"""Samples that follow one another, channel by channel: the body of a raw, SigMF or WAV file."""
+"""This module reads samples whose channels alternate, as in a raw, SigMF or WAV file."""
 
 from sdr_ncota.captures.contents import Contents, Request
 from sdr_ncota.captures.extent import Bytes
@@ -12,6 +12,7 @@ _PROBE_BYTES = 2**15
 def read_interleaved(
     source: Bytes, sample_type: SampleType, channels: int, request: Request
 ) -> Contents:
+    """Find one channel in bytes that hold nothing but samples, and check their type."""
     request.require_channel(channels)
     if not source.size:
         raise InputError("it has no samples: the data is empty")
@@ -30,7 +31,7 @@ def read_interleaved(
 
 
 def _require_type(source: Bytes, sample_type: SampleType) -> None:
-    """Judges the start and the middle together, since a capture may begin with silence."""
+    """Judge the type from the start and the middle, since a capture may begin with silence."""
     middle = source.size // 32 * 16
     raw = source.read(0, min(_PROBE_BYTES, middle)) + source.read(middle, _PROBE_BYTES)
     if other := sample_type.looks_like(raw):

@@ -1,4 +1,4 @@
-"""MATLAB files of versions 4 to 7, and the way to 7.3's reader.
+"""This module reads MATLAB files of versions 4 to 7, and hands 7.3 to `matlab_hdf5`.
 
 The tags are walked here because `scipy.io.loadmat` holds a whole variable in memory, more than once
 if it is complex or compressed. The tests hold this reader to that one's results.
@@ -35,7 +35,7 @@ _FAULTS = struct.error, zlib.error, ValueError, LookupError, ArithmeticError
 
 
 def is_unmarked(head: bytes) -> bool:
-    """Whether it is version 4, which has no mark, or a later one with another tool's title."""
+    """Return whether the file is of version 4, which has no mark, or has another tool's title."""
     return head[124:] in _ORDERS or _order_in_4(head) is not None
 
 
@@ -55,7 +55,7 @@ def read_matlab(extent: Extent, request: Request) -> Contents:
 
 
 class _Walk:
-    """Versions 5 to 7: tagged elements, of which a matrix holds further ones."""
+    """This walks a file of versions 5 to 7, whose tagged elements may hold further ones."""
 
     def __init__(self, order: str) -> None:
         self._order, self._matrices = order, 0
@@ -81,7 +81,7 @@ class _Walk:
                 at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
 
     def _plain(self, elements: list[tuple[int, Extent]]) -> Iterator[bytes]:
-        """The same variables, as they would be without compression."""
+        """Yield the same variables as they would be stored without compression."""
         for kind, content in elements:
             if kind != _COMPRESSED:
                 yield struct.pack(f"{self._order}II", kind, content.size)

@@ -1,4 +1,4 @@
-"""MATLAB files of version 7.3, which are HDF5. Only this module imports h5py."""
+"""This module reads MATLAB files of version 7.3, which are HDF5. No other imports h5py."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ _KIND = "a MATLAB 7.3 file"
 _FAULTS = OSError, RuntimeError, ValueError, TypeError, LookupError, ArithmeticError
 _NUMBERS = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
-"""Those that MATLAB uses. For another, HDF5 would look for a plug-in to load."""
+"""MATLAB uses these filters. For another, HDF5 would look for a plug-in to load."""
 _MAX_COMPRESSION = 2000
 """Deflate stops near 1,000, so beyond this the samples were never written."""
 
@@ -52,7 +52,7 @@ def _open(path: Path) -> Any:
 
 
 def _walk(node: Any, name: str, depth: int) -> Iterator[tuple[str, Any]]:
-    """Every structure, cell and array, under the name that MATLAB would index it by."""
+    """Yield every structure, cell and array, under the name that MATLAB would index it by."""
     if isinstance(node, h5py.Dataset):
         _require_plain(node, name)
     yield name, node

@@ -1,4 +1,4 @@
-"""What the recording tools put in a file's name."""
+"""This module reads the rate, carrier and type that recording tools put in a file's name."""
 
 import re
 from dataclasses import dataclass
@@ -22,11 +22,13 @@ _PREFIXES = {"k": 10**3, "m": 10**6, "g": 10**9}
 
 @dataclass(frozen=True)
 class Named:
+    """This is what a file's name says about its samples."""
+
     rate: Stated | None
     carrier: Stated | None
     sample_type: SampleType | None
     is_audio: bool
-    """SDR++, SDR#, HDSDR or gqrx named it as a demodulator's output."""
+    """This is true if SDR++, SDR#, HDSDR or gqrx named the file as a demodulator's output."""
 
 
 def parse_name(name: str) -> Named:
@@ -57,7 +59,7 @@ def suffix_type(name: str) -> SampleType | None:
 
 
 def _with_units(name: str) -> tuple[list[str], list[str]]:
-    """The rates and the carriers, as rtl_433 reads them. SDR#, SDR++ and HDSDR fit its rule."""
+    """Find the rates and the carriers by rtl_433's rule, which SDR#, SDR++ and HDSDR also fit."""
     rates = re.findall(rf"{_NUMBER}[kmg]?)sps{_END}", name, re.I)
     carriers = re.findall(rf"{_NUMBER}[kmg]?)hz{_END}", _NOT_A_CARRIER.sub("", name), re.I)
     bare_rates = re.findall(rf"{_NUMBER}[kK]){_END}", name)
@@ -69,6 +71,7 @@ def _with_units(name: str) -> tuple[list[str], list[str]]:
 
 
 def _only(texts: list[str], limits_hz: tuple[float, float]) -> Stated | None:
+    """Return the frequency, if the texts all give the same one and it is within the limits."""
     values = {
         float(Decimal(re.sub("[_,]", ".", text).rstrip("kmg")) * _PREFIXES.get(text[-1], 1))
         for text in map(str.lower, texts)

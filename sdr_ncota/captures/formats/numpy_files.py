@@ -1,4 +1,4 @@
-"""NumPy's .npy and .npz files. NumPy parses the headers, and nothing is ever unpickled."""
+"""This module reads .npy and .npz files. NumPy parses the headers, and nothing is unpickled."""
 
 import io
 import math
@@ -29,6 +29,8 @@ _NO_PICKLE = "pickled Python objects are never loaded; save plain arrays, with n
 
 @dataclass(frozen=True)
 class _Header:
+    """This is the header of one saved array. ``size`` is its own length in bytes."""
+
     size: int
     shape: tuple[int, ...]
     column_major: bool
@@ -40,7 +42,7 @@ class _Header:
 
     @property
     def sample_type(self) -> SampleType | None:
-        """None unless it holds numbers, or records of two, as UHD's sc16 does."""
+        """This is None unless the array holds numbers, or records of two as UHD's sc16 does."""
         dtype = self.dtype
         if dtype.kind == "c":
             return SampleType.of(np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"), True)
@@ -124,7 +126,7 @@ def _parse_header(raw: bytes) -> _Header:
 
 
 def _repeated_saves(extent: Extent, header: _Header) -> int:
-    """A receive loop may call `np.save` on one open file, with a buffer each time."""
+    """Count the like arrays in the file. A receive loop may call `np.save` for each buffer."""
     step, first, saves = header.size + header.data_bytes, extent.read(0, header.size), 1
     with extent.path.open("rb") as file:
         while len(header.shape) == 1 and (saves + 1) * step <= extent.size:

@@ -1,4 +1,4 @@
-"""Parses GNU Radio's serialized polymorphic types (PMTs), in which its file headers are written."""
+"""This module parses GNU Radio's serialized polymorphic types (PMTs), which its headers use."""
 
 import io
 import struct

@@ -1,4 +1,4 @@
-"""SigMF pairs and archives. The sigmf package would unpack a compressed archive into memory."""
+"""This module reads SigMF pairs and archives, which the sigmf package would unpack into memory."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -19,7 +19,7 @@ _SOURCE = "its metadata"
 
 
 def read_sigmf(path: Path, request: Request) -> Contents | None:
-    """None unless ``path`` is an archive, either file of a pair, or the stem of a pair."""
+    """Return None unless ``path`` is an archive, either file of a pair, or the stem of a pair."""
     name = path.name.lower()
     if name.endswith(ARCHIVES):
         return _archive(Extent.whole(path), request)
@@ -55,7 +55,7 @@ def _contents(metadata: Metadata, data: Extent, request: Request) -> Contents:
 
 
 def _without_headers(metadata: Metadata, data: Extent, sample_bytes: int) -> Joined:
-    """A segment's header lies before its first sample, and no sample index counts it."""
+    """Skip each segment's header, which precedes its samples and is not counted in any index."""
     first, *later = metadata.captures or [Segment()]
     headed = [part for part in later if part.header_bytes]
     headers = [part.header_bytes for part in (first, *headed)]
@@ -108,7 +108,7 @@ def _archive(packed: Extent, request: Request) -> Contents:
 
 
 def _recording(names: Iterable[str], request: Request) -> tuple[str, str]:
-    """Its short name, which has its folder only where that is needed, and its metadata's name."""
+    """Choose a recording in an archive, and return its short name and its metadata's name."""
     # macOS adds a "._" twin of each file.
     found = [n for n in names if n.endswith(META) and not PurePosixPath(n).name.startswith("._")]
     if not found:

@@ -1,8 +1,4 @@
-"""WAV and RF64 files, whose left and right channels are I and Q.
-
-The chunks are walked here because `scipy.io.wavfile` and `wave` drop the one with the carrier, and
-trust the lengths, which recorders leave wrong past 4 GB and when they are stopped short.
-"""
+"""This module reads WAV and RF64 files, in which the left channel is I and the right is Q."""
 
 import re
 import struct
@@ -31,11 +27,13 @@ _COMPONENTS = {
     (_FLOAT, 4): "<f4",
     (_FLOAT, 8): "<f8",
 }
-"""By the encoding and the bytes of one value."""
+"""This gives NumPy's type for each encoding and number of bytes in a value."""
 
 
 @dataclass
 class _Chunks:
+    """This is what a walk through the file's chunks found."""
+
     headers: dict[bytes, bytes] = field(default_factory=dict)
     data_starts: list[int] = field(default_factory=list)
     data_sizes: list[int] = field(default_factory=list)
@@ -45,7 +43,7 @@ class _Chunks:
 
 @dataclass(frozen=True)
 class _Widened:
-    """24-bit values, as the top three bytes of 32-bit ones."""
+    """This presents 24-bit values as the top three bytes of 32-bit ones."""
 
     source: Bytes
 
@@ -91,7 +89,7 @@ def read_wav(extent: Extent, request: Request) -> Contents:
 
 
 def _walk(extent: Extent) -> _Chunks:
-    """There may be many data chunks: a KiwiSDR writes one after each time stamp."""
+    """List the chunks. Data chunks may be many: a KiwiSDR writes one after each time stamp."""
     head, chunks, at = extent.read(0, 12), _Chunks(), 12
     if head[8:] != b"WAVE":
         raise InputError("it is truncated, or is a RIFF file of another kind than WAV")
@@ -120,6 +118,7 @@ def _walk(extent: Extent) -> _Chunks:
 
 
 def _data_size(size: int, left: int, chunks: _Chunks) -> int:
+    """Return a data chunk's true size, which a long or unfinished file does not state."""
     if chunks.data_sizes:
         return size
     if size in (0, _UNKNOWN_SIZE):
@@ -131,7 +130,7 @@ def _data_size(size: int, left: int, chunks: _Chunks) -> int:
 
 
 def _format(chunk: bytes) -> tuple[SampleType, int, int, int]:
-    """The type, the channels of that type, the rate, and the bytes of one sample of them all."""
+    """Return the sample type, the number of channels, the rate, and the bytes of one time step."""
     encoding, wires, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", chunk)
     if encoding == _EXTENSIBLE:
         encoding = int.from_bytes(chunk[24:26], "little")
@@ -152,7 +151,7 @@ def _format(chunk: bytes) -> tuple[SampleType, int, int, int]:
 
 
 def _carrier(auxi: bytes) -> Stated | None:
-    """SpectraVue's chunk, which SDR# and HDSDR took up, has it after two 16-byte times.
+    """Read the carrier, which SpectraVue, SDR# and HDSDR put after two 16-byte times.
 
     SDR Console fills a chunk of the same name with XML, in UTF-16 or UTF-8.
     """

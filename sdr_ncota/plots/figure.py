@@ -25,13 +25,14 @@ class PrintableFigure(Figure):
         """Save as Matplotlib does. An SVG keeps its text as text, which an editor can change."""
         is_path = isinstance(fname, str | os.PathLike)
         kind = options.get("format") or (Path(fname).suffix[1:] if is_path else "")
-        fonts = {"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE, "svg.fonttype": "none"}
+        fonts: Any = {"pdf.fonttype": _TRUETYPE, "ps.fonttype": _TRUETYPE, "svg.fonttype": "none"}
         with matplotlib.rc_context(fonts):
             if kind.lower() != "svg":
                 super().savefig(fname, **options)
                 return
             text = io.StringIO()
-            super().savefig(text, **options | {"format": "svg"})
+            options["format"] = "svg"
+            super().savefig(text, **options)
         style = f"<style>{_font_faces(self)}</style>\n</svg>"
         svg = style.join(text.getvalue().rsplit("</svg>", 1))
         if is_path:

@@ -18,7 +18,7 @@ _DASHES = ("-", "--", "-.", ":")
 _MOST_COLUMNS = 3
 _PRINTED_PANEL_IN = 2.3, 1.85
 """A printed panel is at least this wide, and is this high, with its labels."""
-_PRINTED = {
+_PRINTED: Any = {
     "font.size": 8,
     "axes.titlesize": "medium",
     "figure.titlesize": "medium",
@@ -28,7 +28,7 @@ _PRINTED = {
 """These settings suit a figure that is printed at its own size, beside text of 10 points."""
 _LETTER_EM = 0.58
 """This is a generous mean width of a letter, as a share of the font's size."""
-_MARGINS_EM = 8, 5
+_MARGINS_EM = 10, 5
 """A panel's labels take up to this much of its width and of its height, in font sizes."""
 
 

@@ -1,4 +1,4 @@
-"""What lets a run outlive its processes. No checkpoint holds the secret."""
+"""Checkpoints let a run continue after its processes end. No checkpoint holds the secret."""
 
 import json
 from pathlib import Path
@@ -15,6 +15,8 @@ FORMAT = 2
 
 
 class _Checkpoint(Record):
+    """A checkpoint is a JSON file with a format version, and is written atomically."""
+
     format: Literal[1, 2] = 2
 
     def save(self, path: Path) -> None:
@@ -23,7 +25,7 @@ class _Checkpoint(Record):
 
     @classmethod
     def load(cls, path: Path) -> Self | None:
-        """None if there is no such file."""
+        """Read a checkpoint, or return None if there is no such file."""
         try:
             raw = path.read_bytes()
             if json.loads(raw)["format"] > FORMAT:
@@ -38,16 +40,20 @@ class _Checkpoint(Record):
 
 
 class NodeCheckpoint(_Checkpoint):
+    """Holds what one node needs to resume: its next round, its model and its state."""
+
     next_round: Count
     model: bytes
     state: dict[str, bytes] = Field(default_factory=dict)
-    """The scheme's and the optimizer's arrays, as little-endian float64."""
+    """These are the scheme's and the optimizer's arrays, as little-endian float64."""
 
 
 class RunCheckpoint(_Checkpoint):
+    """Holds what the coordinator needs to resume. docs/formats.md lists the keys."""
+
     run_id: RunId
     epoch: Count
-    """Counts the coordinator's starts. Each has a secret of its own."""
+    """This counts the coordinator's restarts. Each start has a secret of its own."""
     scenario: dict[str, Any]
     emulated: bool
     next_round: Count
@@ -60,7 +66,7 @@ class RunCheckpoint(_Checkpoint):
     clipped: list[Count]
     metrics: dict[int, Metrics]
     models: bytes
-    """The latest telemetry, with NaN for a node that sent none."""
+    """These are the latest models from telemetry, with NaN for a node that sent none."""
     scalars: Scalars = Field(default_factory=dict)
     absent_s: list[float] = Field(default_factory=list)
     restarts: list[Count] = Field(default_factory=list)
@@ -69,11 +75,14 @@ class RunCheckpoint(_Checkpoint):
     )
     past_scalars: dict[int, Scalars] = Field(default_factory=dict)
     landmarks: tuple[float, ...] = ()
+    """This is the problem's fingerprint, which shows whether its table or first weights changed."""
 
 
 def run_path(folder: Path) -> Path:
+    """Return the path of the coordinator's checkpoint in a result folder."""
     return folder / "checkpoints" / "coordinator.json"
 
 
 def node_path(folder: Path, run_id: str, name: str) -> Path:
+    """Return the path of one node's checkpoint in a result folder."""
     return folder / "checkpoints" / run_id / f"{name}.json"

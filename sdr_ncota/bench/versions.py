@@ -1,4 +1,4 @@
-"""What software a host runs."""
+"""Lists the versions of the software that a host runs, for the bench report."""
 
 import platform
 from collections.abc import Collection
@@ -10,7 +10,10 @@ _PACKAGES = ("sdr-ncota", "numpy", "scipy", "numba", "pyzmq")
 
 
 def versions(drivers: Collection[str]) -> dict[str, str]:
-    """With the libraries of these drivers. It names no host, user or path."""
+    """Return the versions of the system, the main packages and these drivers' libraries.
+
+    The result names no host, user or path.
+    """
     found = {"system": platform.platform(), "python": platform.python_version()}
     for package in _PACKAGES:
         try:

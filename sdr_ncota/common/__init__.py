@@ -1,1 +1,1 @@
-"""What every package uses: errors, array types, settings, files and signals."""
+"""Every package uses these basics: errors, array types, settings, files, signals and threads."""

@@ -1,4 +1,4 @@
-"""Array types."""
+"""Names the array types that the package uses."""
 
 from typing import Any
 
@@ -6,19 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 IQ = NDArray[np.complex64]
-"""Baseband samples. A converter's full scale is 1.0 on each of I and Q."""
+"""An IQ array holds baseband samples. A converter's full scale is 1.0 on each of I and Q."""
 Complex = NDArray[np.complexfloating[Any, Any]]
 Real = NDArray[np.floating[Any]]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
+"""Each key seeds one node's stream of simulated random draws."""
 State = dict[str, Real]
-"""What a scheme or an optimizer remembers: named arrays with a row for each node."""
+"""A scheme or an optimizer keeps its state as named arrays, with a row for each node."""
 
 FULL_SCALE = 2047 / 2048
-"""A 12-bit converter's highest code. A sample that reaches it on I or Q counts as clipped."""
+"""This is a 12-bit converter's highest code. A sample that reaches it on I or Q is clipped."""
 
 
 def floats(iq: IQ) -> NDArray[np.float32]:
-    """``[..., 2·samples]``: I and Q interleaved. Shares memory with contiguous complex64 input."""
+    """Return the samples as ``[..., 2·samples]`` floats, with I and Q interleaved.
+
+    The result shares memory with the input if that is contiguous complex64.
+    """
     return np.ascontiguousarray(iq, np.complex64).view(np.float32)

@@ -1,4 +1,4 @@
-"""Choices that both a scenario and a part name. Here, a scenario needs no NumPy for them."""
+"""Lists choices that a scenario names, here so that reading a scenario need not import NumPy."""
 
 from typing import Literal
 

@@ -1,25 +1,82 @@
-"""The errors that a user can act on. The command line prints these without a traceback."""
+"""Defines the errors that a user can act on. The command line prints them without a traceback."""
 
 
 class NcotaError(Exception):
-    """Base of every error that this package raises on purpose."""
+    """Every error that this package raises on purpose derives from this class.
+
+    Its message names the cause and, where there is one, the cure.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> try:
+        ...     ncota.load_scenario("pluto-desk", {"rounds": 0})
+        ... except ncota.NcotaError as error:
+        ...     print(type(error).__name__)
+        InputError
+    """
 
 
 class InputError(NcotaError, ValueError):
-    """A scenario, file or argument cannot be used as given."""
+    """A scenario, file or argument cannot be used as given.
+
+    It is also a `ValueError`. The command line exits with status 2 for it.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> try:
+        ...     ncota.load_scenario("pluto-desk", {"jammer.kind": "tones"})
+        ... except ncota.InputError as error:
+        ...     print("did you mean tone?" in str(error))
+        True
+    """
 
 
 class BenchError(NcotaError):
-    """Sounding found a fault in the network, such as a deaf node or a saturated receiver."""
+    """Sounding found a fault in the network, such as a deaf node or a saturated receiver.
+
+    Simulated radios raise it too. The message names the node and what to check.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> too_weak = {"radio.tx_gain_db": -89, "task.kind": "consensus"}
+        >>> try:
+        ...     ncota.simulate(ncota.load_scenario("pluto-desk", too_weak))
+        ... except ncota.BenchError:
+        ...     print("raise the gains")
+        raise the gains
+    """
 
 
 class RadioError(NcotaError):
-    """A radio is missing, stalled or refused a setting. It must be closed and opened again."""
+    """A radio is missing, has stalled or refused a setting.
+
+    The radio has then closed itself, and must be opened again.
+
+    Example:
+        >>> try:  # doctest: +SKIP
+        ...     iq = radio.capture(65536, Burst(0))
+        ... except RadioError:
+        ...     radio = open_radio(config)
+    """
 
 
 class BurstLostError(NcotaError):
-    """One burst was late, overflowed or came up short. The radio is still usable."""
+    """One burst was late, overflowed or came up short. The radio is still usable.
+
+    Example:
+        >>> try:  # doctest: +SKIP
+        ...     iq = radio.capture(65536, Burst(0))
+        ... except BurstLostError:
+        ...     iq = radio.capture(65536, Burst(1))
+    """
 
 
 class ControlError(NcotaError):
-    """The control plane refused a node, or could not be reached."""
+    """The coordinator refused a node, or the control connection could not be made.
+
+    Example:
+        >>> try:  # doctest: +SKIP
+        ...     run_node("node-9")
+        ... except ControlError as error:
+        ...     print("could not join:", error)
+    """

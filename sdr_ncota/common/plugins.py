@@ -1,7 +1,7 @@
-"""Loads a user's code, and only from where that user put it.
+"""Loads a user's plug-ins, and only from where that user put them.
 
-Those places are ``--plugin FILE``, the variable `VARIABLE` and installed entry points. All that is
-there is loaded, whatever a scenario, a recording or a peer may name.
+Those places are ``--plugin FILE``, the environment variable `VARIABLE` and installed entry points.
+A scenario, a recording or a peer can name a piece, but cannot cause any code to load.
 """
 
 import hashlib
@@ -19,15 +19,15 @@ VARIABLE = "SDR_NCOTA_PLUGINS"
 ENTRY_POINTS = "sdr_ncota.plugins"
 
 files: list[Path] = []
-"""Those loaded so far."""
+"""These plug-in files have been loaded so far, in this order."""
 broken: list[str] = []
-"""Why entry points did not load. One that is broken matters only to those who need it."""
+"""These messages say why entry points did not load. They are shown only if a piece is missing."""
 _lock = threading.RLock()
 _looked = threading.Event()
 
 
 def load_files(paths: Iterable[str | os.PathLike[str]]) -> None:
-    """Run each Python file. It replaces the pieces of the same names that others registered."""
+    """Run each Python file. Its pieces replace any earlier ones of the same names."""
     with _lock:
         wanted = [Path(each).expanduser().resolve() for each in paths]
         # Those that were the last to be loaded are in force already.
@@ -36,6 +36,7 @@ def load_files(paths: Iterable[str | os.PathLike[str]]) -> None:
 
 
 def load_environment() -> None:
+    """Load the installed entry points and the files in `VARIABLE`, on the first call only."""
     with _lock:
         if _looked.is_set():
             return
@@ -51,12 +52,12 @@ def load_environment() -> None:
 
 
 def inheritance() -> dict[str, str]:
-    """The variable with which a child process loads the files that this one did."""
+    """Return the environment variable that makes a child process load the same plug-in files."""
     return {VARIABLE: os.pathsep.join(map(str, files))}
 
 
 def blame(error: BaseException) -> str | None:
-    """The error in one line, if it came from a plug-in file."""
+    """Describe an error in one line if it came from a plug-in file, or else return None."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
     if isinstance(error, SyntaxError):
         places.append((error.filename or "", error.lineno))

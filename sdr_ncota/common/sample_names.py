@@ -1,4 +1,4 @@
-"""The names of sample types, which a capture's reader and a scenario must take alike."""
+"""Parses the names of IQ sample types, for both the capture reader and the scenario."""
 
 import re
 
@@ -14,11 +14,15 @@ _OTHER_NAMES = {
     "complex16u": "cu8",
     "complex32u": "cu16",
 }
-"""UHD's, GNU Radio's and SoapySDR's, and Universal Radio Hacker's, which count I and Q together."""
+"""These map the names of UHD, GNU Radio, SoapySDR and Universal Radio Hacker to SigMF's. The last
+of those counts the bits of I and Q together."""
 
 
 def parse_sample_name(text: str) -> tuple[str, bool]:
-    """NumPy's code for one of I and Q, and whether there are both. The default order is little."""
+    """Return NumPy's type code for one component, and whether the samples are complex.
+
+    The byte order is little-endian unless the name says otherwise.
+    """
     name = text.strip().lower()
     found = _NAME.fullmatch(_OTHER_NAMES.get(name, name))
     if not found:

@@ -1,4 +1,4 @@
-"""Ctrl-C as a request to stop, so that work ends between rounds and is kept."""
+"""Turns Ctrl-C into a request to stop, so that a run ends between rounds and keeps its work."""
 
 import signal
 import threading
@@ -8,7 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def stop_requests() -> Iterator[threading.Event]:
-    """An event that SIGINT, SIGTERM or SIGHUP sets. A second Ctrl-C raises `KeyboardInterrupt`."""
+    """Yield an event that SIGINT, SIGTERM or SIGHUP sets.
+
+    A second Ctrl-C raises `KeyboardInterrupt`.
+    """
     requested = threading.Event()
     if threading.current_thread() is not threading.main_thread():
         yield requested

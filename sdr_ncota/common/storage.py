@@ -1,4 +1,4 @@
-"""Writing files so that nothing is lost: whole or not at all, and never over a result."""
+"""Writes files so that nothing is lost: whole or not at all, and never over a result."""
 
 import os
 import time
@@ -10,7 +10,7 @@ from sdr_ncota.common.errors import InputError
 
 
 def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
-    """A reader, even after a crash, finds the old content or the new."""
+    """Write a file so that a reader, even after a crash, finds the old content or the new."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         with os.fdopen(os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, mode), "wb") as file:
@@ -26,7 +26,10 @@ def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
 
 
 def _replace(source: Path, target: Path) -> None:
-    """Windows refuses while a reader, such as a virus scanner, has either file open."""
+    """Rename a file over another, and retry briefly if that is refused.
+
+    Windows refuses while a reader, such as a virus scanner, has either file open.
+    """
     for wait_s in (0.01, 0.03, 0.1, 0.3):
         with suppress(PermissionError):
             source.replace(target)
@@ -50,7 +53,7 @@ def claim_folder(folder: Path, *, overwrite: bool = False) -> Path:
 
 
 def new_folder_name(label: str) -> Path:
-    """``results/LABEL-DATE-TIME``, numbered if that exists."""
+    """Return ``results/LABEL-DATE-TIME``, with a number added if that folder exists."""
     stem = f"{label}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = (Path("results", stem if n == 1 else f"{stem}-{n}") for n in count(1))
     return next(name for name in names if not name.exists())

@@ -22,14 +22,16 @@ from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
 
 _MOST_BY_DEFAULT, _MOST = 4, 256
+"""The first is the most threads that a run takes by default, and the second the most that it may be
+given."""
 JOB_SIZE = 2**15
-"""Fewer samples or coordinates are not worth handing over."""
+"""A job with fewer samples or coordinates than this is not worth handing to another thread."""
 
 _Result = TypeVar("_Result")
 
 
 class Job(Generic[_Result]):
-    """A call that a helper makes or, if none gets to it first, whoever wants its result.
+    """A job is a call that a helper thread makes or, if none has yet, the thread that needs it.
 
     It is lighter than an executor's future, since a round may last only a millisecond.
     """
@@ -40,7 +42,7 @@ class Job(Generic[_Result]):
         self._error: Exception | None = None
 
     def attempt(self, wait: bool = False) -> None:
-        """Make the call, unless another thread has it."""
+        """Make the call, unless another thread has made it or is making it."""
         if self._lock.acquire(wait):
             try:
                 if call := self._call:
@@ -52,6 +54,7 @@ class Job(Generic[_Result]):
                 self._lock.release()
 
     def result(self) -> _Result:
+        """Wait for the call, and return its value or raise its error."""
         self.attempt(wait=True)
         if self._error:
             raise self._error
@@ -59,7 +62,7 @@ class Job(Generic[_Result]):
 
 
 class _Helpers:
-    """Threads that take the jobs for now before those for later."""
+    """Holds the helper threads' queue of jobs, in which urgent jobs go first."""
 
     def __init__(self) -> None:
         self.jobs: SimpleQueue[Job[Any] | None] = SimpleQueue()
@@ -80,6 +83,7 @@ _helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
 def start(
     function: Callable[..., _Result], *arguments: object, urgent: bool = True
 ) -> Job[_Result]:
+    """Offer a call to the helper threads, and return its job."""
     job = Job(function, *arguments)
     if helpers := _helpers.get():
         if urgent:
@@ -89,15 +93,15 @@ def start(
 
 
 class Ahead:
-    """Draws with a row for each node, which a helper can be asked to have ready."""
+    """Prefetches random draws, which have a row for each node, on a helper thread."""
 
     def __init__(self, draw: Callable[[Index, int, int], NDArray[Any]]) -> None:
-        """``draw(nodes, tick, samples)`` must give a node the same row in any company."""
+        """``draw(nodes, tick, samples)`` must give a node the same row whichever others it gets."""
         self._draw = draw
         self._expected: tuple[Index, int, int, Job[NDArray[Any]]] | None = None
 
     def expect(self, nodes: Index, tick: int, samples: int) -> None:
-        """For ascending nodes. A wrong guess costs only the helper's time."""
+        """Start the draw for these nodes, in ascending order. A wrong guess only wastes time."""
         if _helpers.get() and len(nodes) * samples > JOB_SIZE:
             job = start(self._draw, nodes, tick, samples, urgent=False)
             self._expected = nodes, tick, samples, job
@@ -112,16 +116,16 @@ class Ahead:
 
 
 def parts(rows: int, samples: int, most: int = 2**31) -> list[slice]:
-    """Even runs of ``[rows, samples]``, each worth a job."""
+    """Split the rows of a ``[rows, samples]`` array into even slices, each worth a job."""
     count = min(rows, math.ceil(rows * samples / JOB_SIZE), most)
     return [slice(rows * part // count, rows * (part + 1) // count) for part in range(count)]
 
 
 def each(function: Callable[[slice], _Result], runs: list[slice]) -> list[_Result]:
-    """``function`` of every run.
+    """Call ``function`` on every slice, and return the results in order.
 
-    This thread works from the first and its helpers from the last, so that from one stage to the
-    next most rows stay in the same core's cache.
+    This thread works from the first slice and its helpers from the last, so that from one stage to
+    the next most rows stay in the same core's cache.
     """
     jobs = [start(function, run) for run in runs[:0:-1]] + [Job(function, run) for run in runs[:1]]
     jobs.reverse()
@@ -138,9 +142,10 @@ def usable_cores() -> int:
 
 @contextmanager
 def using(threads: int | None) -> Iterator[None]:
-    """Give this thread helpers, up to ``threads`` in all. Outside, it runs every job itself.
+    """Give this thread helpers inside the ``with`` block, up to ``threads`` threads in all.
 
-    BLAS gets none: its products are small, and would round differently on more.
+    Outside the block it runs every job itself. BLAS stays on one thread, because its products are
+    small and would round differently on more.
     """
     count = min(usable_cores(), _MOST_BY_DEFAULT) if threads is None else threads
     if not isinstance(count, int | np.integer) or not 1 <= count <= _MOST:

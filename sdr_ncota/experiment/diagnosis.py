@@ -10,33 +10,39 @@ from sdr_ncota.learning.metrics import Metrics, Optimum
 from sdr_ncota.learning.problem import Problem
 
 _FAR_APART = 0.5
-"""The consensus error, over the squared distance that the models had to cover."""
+"""The nodes disagree if their consensus error exceeds this share of the squared distance that the
+models had to cover."""
 _TEST_ERROR_APART = 0.15
+"""The nodes also disagree if their own test errors exceed the mean model's by this much."""
 _FEW_ROUNDS = 100
+"""A run of fewer rounds than this is too short to judge."""
 
 
 @dataclass(frozen=True)
 class Circumstances:
-    """What, besides the problem, can explain a poor run."""
+    """Holds the facts about a run, apart from its problem, that can explain a poor result."""
 
     rounds: int
     biased: bool
-    """Whether a jammer biases the scheme."""
+    """This is true if a jammer biases the scheme's estimate."""
     radius: float | None
-    """None if the scheme needs no ball."""
+    """The models stay in a ball of this radius. It is None if the scheme needs no ball."""
     noisy: bool
-    """Whether the scheme went over the air."""
+    """This is true if the scheme's estimate passes through the noisy channel."""
     jammed: bool
     clipped_share: float
-    """Of the nodes."""
+    """This share of the nodes clipped more than one sample a round."""
     missed_share: float
-    """Of all the nodes' rounds."""
+    """The nodes missed this share of their rounds."""
 
 
 def diagnose(
     rows: Sequence[Metrics], optimum: Optimum, models: Real, problem: Problem, run: Circumstances
 ) -> list[str]:
-    """A sentence, or none for a sound run. ``rows`` are in order, and ``models`` the last."""
+    """Return a list with one sentence on why the run failed, or an empty list if it did not.
+
+    ``rows`` are the metrics in order, and ``models`` are the final models.
+    """
     models = models[~np.isnan(models[:, 0])].astype(float)
     if not run.rounds or not len(models):
         return []
@@ -50,6 +56,7 @@ def diagnose(
 
 
 def _no_better(first: Metrics, last: Metrics) -> str:
+    """Say which metric ended no better than it began, or return ``""``."""
     names = ["normalized_error" if last.normalized_error is not None else "training_loss"]
     for name in [*names, "test_error"]:
         before, after = getattr(first, name), getattr(last, name)
@@ -62,6 +69,7 @@ def _no_better(first: Metrics, last: Metrics) -> str:
 
 
 def _apart(rows: Sequence[Metrics], models: Real, problem: Problem) -> str:
+    """Say how far apart the nodes ended, or return ``""`` if they agree."""
     last = rows[-1]
     own, shared = last.node_test_error, last.test_error
     if own is not None and shared is not None and own > shared + _TEST_ERROR_APART * max(1, shared):
@@ -87,7 +95,7 @@ def _cause(
     run: Circumstances,
     stalled: bool,
 ) -> str:
-    """From the most specific evidence to the least."""
+    """Name the likely cause, trying the most specific evidence first."""
     best, start = optimum.test_error, first.test_error
     if problem.handicap:
         return problem.handicap

@@ -1,4 +1,4 @@
-"""Measures the models on a schedule, and ends in a result."""
+"""Measures the models on a schedule during a run, and builds the result at its end."""
 
 import logging
 import time
@@ -20,10 +20,12 @@ from sdr_ncota.scheme.interface import Scalars
 logger = logging.getLogger(__name__)
 
 _MANY_NODES = 20
-"""With more, testing each one's model would slow the run, so only every tenth row has that."""
+"""With more nodes than this, only every tenth row tests each node's own model, to save time."""
 
 
 class History:
+    """Collects a run's metrics and the scheme's shared scalars, round by round."""
+
     def __init__(self, scenario: Scenario, problem: Problem, radius: float) -> None:
         self._scenario, self._problem, self._radius = scenario, problem, radius
         # A problem that was made in Python has warned already.
@@ -34,14 +36,15 @@ class History:
         self._every = scenario.metrics_every or -(-scenario.rounds // problem.measurements)
         self.started_s = time.monotonic()
         self.rows: dict[int, Metrics] = {}
-        """By the number of rounds completed."""
+        """The metrics are kept by the number of rounds completed."""
         self.scalars: dict[int, dict[str, float]] = {}
 
     def is_due(self, rounds: int) -> bool:
+        """Tell whether the models should be measured after this many rounds."""
         return rounds % self._every == 0 or rounds == self._scenario.rounds
 
     def measure(self, rounds: int, models: Real, scalars: Scalars, last: bool = False) -> None:
-        """Rows of NaN stand for nodes whose models are not known, and are left out."""
+        """Add a row of metrics. A model of NaN stands for an unknown one, and is left out."""
         known = models[~np.isnan(models[:, 0])]
         each_node = last or len(known) <= _MANY_NODES or rounds % (10 * self._every) == 0
         self.rows[rounds] = self._evaluator.measure(known, each_node) if len(known) else Metrics()
@@ -57,6 +60,10 @@ class History:
         probe_samples: int,
         nodes: Sequence[NodeSummary],
     ) -> Result:
+        """Measure the final models, log any diagnosis, and return the run's result.
+
+        ``round_s`` is one round's airtime, and ``probe_samples`` counts all that sounding sent.
+        """
         scenario = self._scenario
         self.measure(rounds, models, scalars, last=True)
         summary = Summary(

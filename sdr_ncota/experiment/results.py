@@ -1,4 +1,4 @@
-"""What a run leaves behind, and the result folder that holds it."""
+"""Defines a run's result, and writes and reads the result folder."""
 
 import csv
 import io
@@ -34,44 +34,49 @@ FORMAT = 1
 METRICS = tuple(each.name for each in fields(Metrics))
 COLUMNS = ("round", "airtime_s", *METRICS)
 FIRST_COLUMNS = COLUMNS[:6]
-"""Those that every release has stored."""
+"""Every release has stored these columns."""
 SHARED = "shared_"
-"""Begins the name of a further column, which holds one of the scheme's scalars."""
+"""A column whose name has this prefix holds one of the scheme's shared scalars."""
 
 
 @dataclass(frozen=True)
 class NodeSummary:
+    """Holds one node's corrections from sounding and its counters, at the end of a run."""
+
     name: str
     offset_hz: float
+    """The node corrected its carrier frequency offset by this much."""
     gain_factor: float
+    """The node scaled its received energies by this factor, to make the links symmetric."""
     clipped_samples: int
     missed_rounds: int = 0
     device_calls: int = 0
-    """Requests made of its radio, sounding included, since the coordinator last started."""
+    """Its radio got this many requests, sounding included, since the coordinator last started."""
     reports: dict[str, float] = field(default_factory=dict)
-    """The scheme's numbers that it sent last."""
+    """These are the last values that it reported to the scheme."""
     absent_s: float = 0.0
-    """How long it could not take part: dead, starting again, late or without its radio."""
+    """It could not take part for this long, being dead, starting, late or without its radio."""
     restarts: int = 0
-    """How often ``launch`` started its process again."""
+    """``launch`` restarted its process this many times."""
     discounted: float = 0.0
-    """The mean share of its received frames that it set aside for interference."""
+    """On average it excised this share of each received frame for interference."""
     skipped_captures: dict[str, int] = field(default_factory=dict)
-    """The frames that it did not learn from, as ``silent``, ``gapped`` and ``stale``."""
+    """It skipped this many captures for each fault: ``silent``, ``gapped`` and ``stale``."""
 
 
 class Summary(BaseModel):
-    """The content of ``summary.json``."""
+    """Holds the content of ``summary.json``: how the run ended, and the values that it used."""
 
     model_config = ConfigDict(frozen=True)
 
     format: int = FORMAT
     scheme: str
     rounds: int
-    """Those completed."""
+    """This many rounds were completed."""
     interrupted: bool
+    """This is true if fewer rounds were completed than the scenario asked for."""
     airtime_s: float
-    """Of the rounds' frames."""
+    """The rounds' frames lasted this long in all."""
     sounding_airtime_s: float
     wall_s: float
     final: Metrics
@@ -79,26 +84,59 @@ class Summary(BaseModel):
     radius: float
     steps: Steps
     scalars: dict[Annotated[str, Field(pattern=SCALAR_NAME)], float] = {}
-    """The scheme's, after the last round."""
+    """These are the scheme's shared scalars after the last round."""
     nodes: list[NodeSummary]
     notes: list[str] = []
-    """What was dropped, filled in or assumed in reading the data."""
+    """These sentences say what was dropped, filled in or assumed in reading the data."""
     diagnosis: list[str] = []
-    """Empty, unless the run failed to learn or to agree."""
+    """These sentences say why the run failed to learn or to agree. A sound run has none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
+    """A result holds a run's final models, its learning curves and its summary.
+
+    `simulate`, `coordinate` and `load_result` return one.
+
+    Attributes:
+        scenario: The `Scenario` that was run.
+        summary: How the run ended. ``summary.final`` has the last metrics, ``summary.nodes`` each
+            node's counters, and ``summary.diagnosis`` the likely cause if the run failed to learn.
+        metrics: The columns of ``metrics.csv`` by name, such as ``"round"``, ``"airtime_s"`` and
+            ``"normalized_error"``. A value that the problem cannot supply is NaN.
+        models: The models after the last round, as ``[nodes, d]``. An unknown model is NaN.
+        readout: What `predict` and `state_dict` use, or None if the model predicts nothing.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> scenario = ncota.load_scenario("pluto-desk", {"scheme": "ideal", "rounds": 50})
+        >>> x = np.linspace(-1, 1, 30)[:, None]
+        >>> labels = np.where(x[:, 0] > 0, "high", "low")
+        >>> result = ncota.simulate(scenario, ncota.classification(x, labels, nodes=3))
+        >>> result.models.shape, result.summary.rounds
+        ((3, 1), 50)
+        >>> result.predict([[-0.5], [0.5]]).tolist()
+        ['low', 'high']
+    """
+
     scenario: Scenario
     summary: Summary
     metrics: dict[str, Real]
-    """The columns of ``metrics.csv``, with NaN where the problem cannot supply one."""
     models: Real
-    """``[nodes, d]`` after the last round."""
     readout: Readout | None = field(default=None, repr=False)
 
     def model(self, node: int | str | None = None) -> Real:
-        """That of the node with this number or name, or else the mean of those that are known."""
+        """Return one node's final model, or the mean of all the known models.
+
+        Args:
+            node: A node's number or name. None gives the mean.
+
+        Returns:
+            The model, as ``[d]``.
+
+        Raises:
+            InputError: There is no such node, or its model is not known.
+        """
         known, names = ~np.isnan(self.models[:, 0]), self.scenario.node_names
         if node is not None:
             places = {str(place): place for place in range(len(names))}
@@ -115,19 +153,43 @@ class Result:
     def predict(
         self, rows: Any, *, node: int | str | None = None, probabilities: bool = False
     ) -> NDArray[Any]:
-        """What `model` says of new rows, in the units and class names of the training data."""
+        """Apply the learned model to new rows.
+
+        A missing cell or an unseen category is filled in as in training, with a warning.
+
+        Args:
+            rows: The inputs, in the form of the training data. For a table, pass a DataFrame, a
+                dictionary of columns or the path of a file.
+            node: The number or name of the node whose model to use. None uses the mean model.
+            probabilities: Return each class's probability instead of the likeliest class.
+
+        Returns:
+            A class or a value for each row, in the names and units of the training data. With
+                ``probabilities``, the array is ``[rows, classes]``.
+
+        Raises:
+            InputError: The problem makes no predictions, or the rows do not fit it. A network that
+                `load_result` read has no code, so use `state_dict` for it.
+        """
         notes: list[str] = []
         predictions = required(self.readout).predict(self.model(node), rows, probabilities, notes)
         warn(notes)
         return predictions
 
     def state_dict(self, node: int | str | None = None) -> dict[str, Any]:
-        """A network's `model`, for its module's ``load_state_dict``."""
+        """Return a PyTorch network's weights, for its module's ``load_state_dict``.
+
+        Args:
+            node: The number or name of the node whose model to use. None uses the mean model.
+
+        Raises:
+            InputError: The problem was not a PyTorch network.
+        """
         return required(self.readout).state_dict(self.model(node))
 
     @property
     def label(self) -> str:
-        """The scheme and the jammer, in words."""
+        """Name the scheme and the jammer in words, for a plot's legend."""
         name = self.scenario.scheme
         if not SCHEMES.all().get(name, Consensus).hears_jammer:
             return scheme_label(name)
@@ -136,7 +198,17 @@ class Result:
         return f"{scheme_label(name)}, {air if kinds else 'quiet'}"
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the result folder. ``summary.json`` comes last, and marks it whole."""
+        """Write the result folder, which `load_result` reads back.
+
+        ``summary.json`` is written last, so it marks the result as whole.
+
+        Args:
+            folder: The folder to write, which must be new or empty.
+            overwrite: Allow a folder that is not empty, and replace the result in it.
+
+        Raises:
+            InputError: The folder is not empty, or cannot be written.
+        """
         from sdr_ncota.plots.style import png
 
         path = claim_folder(Path(folder), overwrite=overwrite)
@@ -162,7 +234,24 @@ class Result:
 
 
 def plot_results(results: Sequence[Result], title: str = "") -> "Figure":
-    """The learning curves of some results, drawn together against airtime."""
+    """Draw the learning curves of some results together, against airtime.
+
+    Args:
+        results: The results to compare. Each curve is labelled with its scheme and jammer.
+        title: The figure's title.
+
+    Returns:
+        A Matplotlib figure. A notebook shows it, and its ``savefig`` saves it.
+
+    Raises:
+        InputError: ``results`` is empty.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> short = ncota.load_scenario("pluto-desk", {"task.kind": "consensus", "rounds": 5})
+        >>> runs = [ncota.load_scenario(short, {"scheme": name}) for name in ("ideal", "digital")]
+        >>> figure = plot_results([ncota.simulate(run) for run in runs], "Two baselines")
+    """
     from sdr_ncota.plots.curves import Curve, plot_curves
 
     if not results:
@@ -172,7 +261,28 @@ def plot_results(results: Sequence[Result], title: str = "") -> "Figure":
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read a result folder back."""
+    """Read a result folder that this or an earlier release wrote.
+
+    It needs neither the run's data nor its plug-ins.
+
+    Args:
+        folder: The result folder, which holds ``summary.json``.
+
+    Returns:
+        The stored `Result`.
+
+    Raises:
+        InputError: The folder is missing, damaged or from a later release.
+
+    Example:
+        >>> import tempfile
+        >>> import sdr_ncota as ncota
+        >>> short = {"task.kind": "consensus", "scheme": "ideal", "rounds": 5}
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     ncota.simulate(ncota.load_scenario("pluto-desk", short)).save(folder)
+        ...     load_result(folder).summary.rounds
+        5
+    """
     path = Path(folder)
     try:
         stored = json.loads((path / "summary.json").read_bytes())

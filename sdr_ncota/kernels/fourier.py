@@ -1,8 +1,9 @@
-"""The FFT of one long buffer, which is the largest cost of the slotted waveform.
+"""Computes the FFT of one long buffer, which is the largest cost of the slotted waveform.
 
-It folds the buffer into a matrix (the four-step method): the columns' FFTs, a turn of each element,
-a transposition, and the columns' FFTs again. It works on panels of eight columns, which fit the
-first cache. A panel's row is a vector of I and then one of Q, so that no product needs a shuffle.
+It uses the four-step method. The buffer is folded into a matrix, whose columns are transformed,
+multiplied by twiddle factors, transposed and transformed again. The work goes in panels of eight
+columns, which fit the L1 cache. A panel's row is a vector of I followed by a vector of Q, so that a
+complex product needs no shuffle.
 """
 
 from functools import cache
@@ -17,11 +18,12 @@ from sdr_ncota.kernels.compiler import compiled, inlined
 from sdr_ncota.kernels.lanes import WIDTH, load, repeat, store, swap_halves, unzip, zip_halves
 
 _ROW = 2 * WIDTH
+"""One row of a panel holds this many floats."""
 _NO_WINDOW = np.empty(0, np.float32)
 
 
 def fft(iq: IQ, window: NDArray[np.float32] = _NO_WINDOW, out: IQ | None = None) -> IQ:
-    """The unscaled DFT over the last axis, under a ``window`` of one weight a sample.
+    """Return the unscaled DFT over the last axis, after a ``window`` of one weight a sample.
 
     ``out`` must be contiguous, and may be ``iq`` itself.
     """
@@ -43,10 +45,11 @@ def fft(iq: IQ, window: NDArray[np.float32] = _NO_WINDOW, out: IQ | None = None)
 
 @cache
 def _tables(samples: int) -> tuple[IQ, Index, IQ, Real]:
-    """For a matrix at least as wide as tall, with W = e^{−j2π/samples}.
+    """Return the twiddle tables for a matrix that is at least as wide as it is tall.
 
-    They are the roots of unity of a row's length; its bit reversal; and W^(row·column), as a
-    factor for each panel times one for each column of a panel.
+    With W = e^{−j2π/samples}, they are the roots of unity of a row's length, that length's bit
+    reversal, and W^(row·column) in two factors: one for each panel, and one for each column of a
+    panel.
     """
     height = 1 << (samples.bit_length() - 1) // 2
     width = samples // height
@@ -72,11 +75,13 @@ def _put(panel: Any, at: Any, pair: Any) -> None:
 
 @inlined
 def _times(z: Any, w: Any) -> tuple[Any, Any]:
+    """Multiply two complex vectors, each given as a pair of I and Q."""
     return z[0] * w[0] - z[1] * w[1], z[0] * w[1] + z[1] * w[0]
 
 
 @inlined
 def _everywhere(z: Any) -> tuple[Any, Any]:
+    """Broadcast one complex number to a pair of I and Q vectors."""
     return repeat(z.real), repeat(z.imag)
 
 
@@ -91,7 +96,10 @@ def _four_steps(
     room: Real,
     out: Real,
 ) -> None:
-    """``room`` holds the transposed matrix, a panel after another, and then one more panel."""
+    """Write the DFT of each row to ``out``.
+
+    ``room`` is scratch space for the transposed matrix, panel by panel, and for one more panel.
+    """
     width, height = len(roots), len(fine)
     panel, wider = room[2 * width * height :], width // height
     for index in range(len(rows)):
@@ -122,7 +130,7 @@ def _four_steps(
 
 @inlined
 def _transpose(source: Any, at: Any, gap: Any, target: Any, to: Any) -> None:
-    """Eight vectors, ``gap`` apart and in bit-reversed order, into eight rows of a panel."""
+    """Transpose eight vectors, ``gap`` apart in bit-reversed order, into eight panel rows."""
     a, b = swap_halves(load(source, at), load(source, at + gap))
     c, d = swap_halves(load(source, at + 4 * gap), load(source, at + 5 * gap))
     e, f = swap_halves(load(source, at + 2 * gap), load(source, at + 3 * gap))
@@ -138,7 +146,7 @@ def _transpose(source: Any, at: Any, gap: Any, target: Any, to: Any) -> None:
 
 @compiled
 def _transform(panel: Real, length: int, roots: IQ) -> None:
-    """The DFT of each column in place, by radix-4 steps, leaving the rows in bit-reversed order."""
+    """Transform each column in place by radix-4 steps, leaving the rows in bit-reversed order."""
     span = length
     while span >= 4:
         quarter, stride = span // 4, len(roots) // span

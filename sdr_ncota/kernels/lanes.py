@@ -1,4 +1,4 @@
-"""Vectors of eight floats that stay in registers, for the FFT, which Numba does not vectorise.
+"""Gives the FFT, which Numba does not vectorise by itself, SIMD vectors of eight floats.
 
 The functions work only inside `compiled` code, on contiguous float32 arrays that they index as
 flat, and they check no bounds. Vectors take +, − and ×. LLVM spreads each over whatever registers
@@ -18,11 +18,15 @@ _intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
+    """This is Numba's type for a vector of eight floats."""
+
     pass
 
 
 @extending.register_model(_Lanes)
 class _InRegisters(extending.models.PrimitiveModel):  # type: ignore[misc]
+    """Tells Numba to hold a `_Lanes` value as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         super().__init__(manager, lanes, _VECTOR)
 
@@ -32,7 +36,7 @@ _LANES = _Lanes("EightFloats")
 
 @_intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
-    """``array.flat[start : start + 8]``."""
+    """Read the vector ``array.flat[start : start + 8]``."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, array, values), align=4)
@@ -52,7 +56,7 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
 
 @_intrinsic
 def repeat(_: Any, value: Any) -> Any:
-    """One number in every lane."""
+    """Broadcast one number to every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
@@ -62,7 +66,10 @@ def repeat(_: Any, value: Any) -> Any:
 
 
 def _shuffler(first: list[int], second: list[int]) -> Any:
-    """A function that makes two vectors out of these places among the lanes of two."""
+    """Make an intrinsic that shuffles two vectors into two new ones.
+
+    ``first`` and ``second`` list each new vector's lanes, among the 16 lanes of the inputs.
+    """
 
     def shuffle(_: Any, a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -81,6 +88,8 @@ swap_halves = _shuffler([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator on two vectors emit this LLVM instruction."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*values, flags=["contract"])
 

@@ -1,4 +1,4 @@
-"""The gradient of softmax regression, for many nodes with a few samples each."""
+"""Computes the gradient of softmax regression, for many nodes with a few samples each."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sdr_ncota.kernels.compiler import compiled
 def softmax_gradients(
     models: Real, features: Real, labels: Index, weights: Real, ridge: float
 ) -> Real:
-    """`sdr_ncota.learning.softmax.softmax_gradients`, of float32."""
+    """Compute `sdr_ncota.learning.softmax.softmax_gradients` in compiled float32 loops."""
     matrices = models.reshape(len(models), -1, features.shape[-1])
     shares = np.zeros((*labels.shape, matrices.shape[1] + 1), np.float32)
     _logits(matrices, features, shares)
@@ -21,7 +21,10 @@ def softmax_gradients(
 
 @compiled
 def _logits(matrices: Real, features: Real, out: Real) -> None:
-    """Less each sample's largest. Three classes go in each pass over a sample."""
+    """Write each sample's logits, less the largest, to ``out``.
+
+    Each pass over a sample's features serves three classes.
+    """
     last = matrices.shape[1] - 1
     for node in range(len(matrices)):
         for sample in range(features.shape[1]):
@@ -51,7 +54,10 @@ def _gradients(
     ridge: np.float32,
     out: Real,
 ) -> None:
-    """From the exponentials of `_logits`, which it overwrites. Five samples go in each pass."""
+    """Write the gradients to ``out``, given the exponentials of `_logits` in ``shares``.
+
+    It overwrites ``shares``. Each pass over a row of the gradient adds five samples.
+    """
     nodes, samples, width = features.shape
     for node in range(nodes):
         x, residuals = features[node], shares[node]

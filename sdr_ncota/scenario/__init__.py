@@ -1,1 +1,1 @@
-"""Scenarios: one TOML file, parsed once into frozen, typed values."""
+"""A scenario is one TOML file, which is parsed once into frozen, typed values."""

@@ -1,4 +1,4 @@
-"""Validation errors, reworded to name the key and the cure."""
+"""Rewords pydantic's validation errors so that they name the scenario key and the cure."""
 
 import difflib
 import re
@@ -15,10 +15,11 @@ from sdr_ncota.common.settings import Section
 from sdr_ncota.scenario.schema import Scenario
 
 _MOST_SHOWN = 5
+"""An error message lists at most this many faults."""
 
 
 def sections() -> Iterator[tuple[str, type[Section]]]:
-    """Each table of a scenario file by name, the top level first."""
+    """Yield each section's name and class, starting with the top level under the name ``""``."""
     yield "", Scenario
     for name, field in Scenario.model_fields.items():
         if section := section_of(field):
@@ -26,6 +27,7 @@ def sections() -> Iterator[tuple[str, type[Section]]]:
 
 
 def section_of(field: FieldInfo) -> type[Section] | None:
+    """Return the section class that a field holds, or None if the field is a plain key."""
     for kind in (field.annotation, *get_args(field.annotation)):
         if isinstance(kind, type) and issubclass(kind, Section):
             return kind
@@ -33,7 +35,10 @@ def section_of(field: FieldInfo) -> type[Section] | None:
 
 
 def describe(error: ValidationError, where: str = "") -> str:
-    """``where`` is the section that was validated, if not the whole scenario."""
+    """Return a line of text for each fault.
+
+    ``where`` names the section that was validated, if it was not the whole scenario.
+    """
     # A misspelt key is often the cause of a missing one, so it comes first.
     details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
     keys = [detail["loc"] for detail in details]
@@ -50,6 +55,7 @@ def describe(error: ValidationError, where: str = "") -> str:
 
 
 def unknown_key(location: tuple[int | str, ...], hint: str = "") -> str:
+    """Return the message for an unknown key, with ``hint`` or else the nearest known key."""
     return f"unknown key {'.'.join(map(str, location))}{hint or _nearest_key(location)}"
 
 
@@ -80,6 +86,7 @@ def _first_key(section: str) -> str:
 
 
 def _nearest_key(location: tuple[int | str, ...]) -> str:
+    """Suggest the known key that a misspelt or misplaced key most likely stands for."""
     tables = {name: list(section.model_fields) for name, section in sections()}
     table = str(location[0]) if len(location) > 1 else ""
     word = str(location[-1]).lower().replace("-", "_")

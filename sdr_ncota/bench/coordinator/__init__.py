@@ -1,1 +1,1 @@
-"""What runs in the coordinator's process."""
+"""The coordinator's process admits the nodes, paces their bursts and keeps the result."""

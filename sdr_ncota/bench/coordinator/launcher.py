@@ -1,4 +1,4 @@
-"""Node processes on this machine, which are restarted if they die, and never outlive this one."""
+"""Starts node processes on this machine, restarts any that die, and ends them with this one."""
 
 import logging
 import os
@@ -23,13 +23,17 @@ from sdr_ncota.experiment.nodes import Nodes
 logger = logging.getLogger(__name__)
 
 _NODE_BYTES = 150e6
+"""One node process needs about this much memory."""
 _LONGEST_WAIT_S = 30.0
+"""The wait before a restart doubles up to this limit."""
 _ATTEMPTS = 3
-"""A run waits for a node through this many starts that bring it into no round."""
+"""A run stops waiting for a node after this many starts in a row without a completed round."""
 
 
 @dataclass
 class _Child:
+    """Holds one node's process and its restart history."""
+
     member: Member
     process: subprocess.Popen[bytes]
     rounds_at_start: int = 0
@@ -38,13 +42,16 @@ class _Child:
 
     @property
     def lost(self) -> bool:
-        """Whether it has ended, and is not worth waiting for."""
+        """Tell whether the process has ended and is not worth waiting for."""
         given_up = self.restart_s is not None and self.vain_starts >= _ATTEMPTS
         return given_up or self.process.poll() == HOPELESS
 
 
 class Launcher:
-    """A process for each member. Each holds a pipe from this one, and ends when it closes."""
+    """Runs a node process for each member.
+
+    Each process holds a pipe from this one, and ends when the pipe closes.
+    """
 
     def __init__(
         self,
@@ -54,7 +61,7 @@ class Launcher:
         folder: Path,
         spare: Nodes,
     ) -> None:
-        """The ``spare`` node rehearses here, so that its loops are compiled once for all."""
+        """The ``spare`` node runs one dry round here, so that Numba compiles once for all nodes."""
         self._members, self._keys, self._spare = members, keys, spare
         self._command = [sys.executable, "-P", "-m", "sdr_ncota", "node", "--launched"]
         self._command += [f"--coordinator={endpoint}", f"--out={folder}"]
@@ -77,7 +84,7 @@ class Launcher:
         return self
 
     def all_started(self) -> bool:
-        """Whether every process is ready or has ended."""
+        """Tell whether every process is ready or has ended."""
         return all(
             child.member.state == "ready"
             or (child.process.poll() is not None and child.member.peer is None)
@@ -85,18 +92,22 @@ class Launcher:
         )
 
     def require_all(self) -> None:
-        """For the start of a run: raise if any process has ended."""
+        """Raise `ControlError` if any process has ended. A run checks this at its start."""
         if ended := [child for child in self._children if child.process.poll() is not None]:
             raise _too_few(ended)
 
     def require(self, count: int) -> None:
-        """Raise unless this many processes are running, or may soon be again."""
+        """Raise `ControlError` unless this many processes are running, or may soon be again."""
         lost = [child for child in self._children if child.lost]
         if len(self._children) - len(lost) < count:
             raise _too_few(lost)
 
     def restart_the_dead(self) -> None:
-        """At once, and after ever longer waits if a node keeps ending without a round."""
+        """Restart each process that has ended.
+
+        The first restart is immediate. The wait grows while a node keeps ending without completing
+        a round.
+        """
         for child in self._children:
             member, now_s = child.member, time.monotonic()
             if child.process.poll() in (None, HOPELESS):

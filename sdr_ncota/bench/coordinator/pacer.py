@@ -1,4 +1,4 @@
-"""Paces the uses of the air: transmitters arm, receivers capture, transmitters stop."""
+"""Paces the bursts: transmitters start, receivers capture, and transmitters stop."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -11,18 +11,26 @@ from sdr_ncota.waveform.sounder import Measurement
 
 _SECOND_NS = 1_000_000_000
 _CLOCK_REFRESH_S = 5.0
-"""The host's clock drifts from the radios' by up to a millisecond in 10 s."""
+"""The radios' clocks are read this often, since the host's clock drifts from them by up to a
+millisecond in 10 s."""
 _LONGEST_LEAD_S = 1.0
+"""A timed burst is never scheduled further ahead than this."""
 _DESCRIBING_S = 5.0
+"""A node gets this much extra time to describe its radio."""
 
 
 class Pacer:
-    """An `Arm` also stops the burst before, so a burst costs two exchanges, or one if timed."""
+    """Sends the nodes the orders for each burst, and collects their reports.
+
+    An `Arm` order also stops the burst before it. So a burst costs two message exchanges, or one if
+    the radios are timed.
+    """
 
     def __init__(self, roster: Roster, settings: ControlSettings, longest_burst_s: float) -> None:
         self.members: list[Member] = []
-        """Those who take part in the next bursts."""
+        """These members take part in the next bursts."""
         self.tick = 0
+        """The next burst gets this index. Rounds and probes share one count."""
         self.probes = 0
         self.jamming = False
         self._roster, self._settings, self._burst_s = roster, settings, longest_burst_s
@@ -33,12 +41,16 @@ class Pacer:
 
     @property
     def timed(self) -> bool:
+        """Tell whether all the radios can start a burst at a scheduled time."""
         return bool(self.members) and all(member.timed for member in self.members)
 
     def round(
         self, order: Mapping[str, Any], buffers: int, want_model: bool
     ) -> dict[Member, Report]:
-        """The last reports of those who took part in all of it. ``order`` has `Arm`'s fields."""
+        """Run one round's bursts, and return the last report of each member that completed them.
+
+        ``order`` holds fields of the `Arm` message.
+        """
         self.jamming = True
         members, reports = self.members, {}
         for buffer in range(buffers):
@@ -50,19 +62,19 @@ class Pacer:
         return reports
 
     def probe(self, senders: Sequence[int]) -> dict[int, Measurement]:
-        """A `Probe`, for the calibrator."""
+        """Run one sounding burst, and return each listener's measurement by its index."""
         self.jamming |= len(senders) > 0
         self.probes += 1
         reports = self._burst(self.members, probe_senders=list(senders))
         return {m.index: report.measurement for m, report in reports.items() if report.measurement}
 
     def check(self, check: Check, senders: Sequence[int], jam: bool) -> dict[Member, Report]:
-        """One of the doctor's test signals."""
+        """Run one burst with a test signal of the doctor's, and return the reports."""
         self.jamming = jam
         return self._burst(self.members, check=check, probe_senders=list(senders))
 
     def describe(self, members: Sequence[Member]) -> dict[str, Description]:
-        """By name. It also silences them."""
+        """Silence these members, and return the description of each one's radio by its name."""
         order = Quiet(sequence=self._roster.next_sequence(), want_description=True)
         reports = self._roster.ask(dict.fromkeys(members, order.encode()), _DESCRIBING_S)
         return {m.name: report.description for m, report in reports.items() if report.description}
@@ -70,6 +82,7 @@ class Pacer:
     def quiet(
         self, members: Sequence[Member], *, want_model: bool = False, final: bool = False
     ) -> dict[Member, Report]:
+        """Stop these members' transmitters. If ``final``, the members also leave the run."""
         if final:
             self._roster.stop_heartbeats()
         order = Quiet(sequence=self._roster.next_sequence(), want_model=want_model, final=final)
@@ -80,6 +93,7 @@ class Pacer:
             self._roster.tell(member, Quiet(sequence=0).encode())
 
     def _burst(self, members: Sequence[Member], **order: Any) -> dict[Member, Report]:
+        """Run one burst, and return the reports of the members that completed it."""
         roster, timed = self._roster, self.timed
         members = [member for member in members if member.state == "ready" and not member.is_new]
         if timed:
@@ -105,6 +119,7 @@ class Pacer:
         return done
 
     def _timed_burst(self, members: Sequence[Member], arm: Arm) -> dict[Member, Report]:
+        """Schedule a burst on the radios' clocks, and adapt the lead time to late starts."""
         now_ns = time.monotonic_ns() + (self._clock_ahead_ns or 0)
         start_ns = max(now_ns + round(self._lead_s * 1e9), self._air_free_ns)
         self._air_free_ns = start_ns + round((self._burst_s + self._lead_s) * 1e9)
@@ -121,7 +136,10 @@ class Pacer:
         return reports
 
     def _read_clocks(self, members: Sequence[Member]) -> None:
-        """Radios on one PPS differ by whole seconds, which a quick exchange resolves."""
+        """Find each radio's clock offset.
+
+        Radios on one PPS differ by whole seconds, which a quick message exchange resolves.
+        """
         known = all(member.clock_shift_ns is not None for member in members)
         if known and time.monotonic() - self._clock_read_s < _CLOCK_REFRESH_S:
             return

@@ -1,4 +1,4 @@
-"""What the coordinator knows of a run so far: kept in its checkpoint, and ending in a result."""
+"""Keeps a run's progress in the coordinator's checkpoint, and turns it into a result."""
 
 import secrets
 import time
@@ -24,9 +24,10 @@ from sdr_ncota.scenario.files import from_tables, to_tables
 
 
 class Progress:
-    """Opens a new run in ``folder``, or the one that is there.
+    """Starts a new run in ``folder``, or resumes the run that is there.
 
-    A run whose coordinator was killed resumes unasked. One that left a result needs ``resume``.
+    A run whose coordinator was killed resumes by itself. A run that left a result resumes only with
+    ``resume``.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Progress:
         self.history.started_s -= stored.wall_s
 
     def _open(self, resume: bool, overwrite: bool) -> RunCheckpoint | None:
+        """Return the checkpoint to resume from, or None for a new run."""
         if resume and overwrite:
             raise InputError("a run can be resumed or overwritten, not both")
         folder, scenario = self._folder, self._setup.scenario
@@ -85,6 +87,7 @@ class Progress:
         return stored
 
     def restore(self, network: Network) -> None:
+        """Give the network the counters and the sounding results from the checkpoint, if any."""
         if (stored := self._stored) is None:
             return
         scenario, calibrator = self._setup.scenario, network.calibrator
@@ -112,6 +115,7 @@ class Progress:
             counts[:] = skipped
 
     def take_models(self, reports: Mapping[Member, Report]) -> None:
+        """Keep each valid model that these reports carry as telemetry."""
         for member, report in reports.items():
             if report.model is not None and member.index < len(self.models):
                 model = unpack(report.model, self.models.shape[1])
@@ -119,6 +123,7 @@ class Progress:
                     self.models[member.index] = model
 
     def save(self, network: Network) -> None:
+        """Write the coordinator's checkpoint."""
         RunCheckpoint(
             run_id=self.run_id,
             epoch=self.epoch,
@@ -143,7 +148,10 @@ class Progress:
         ).save(checkpoints.run_path(self._folder))
 
     def result(self, network: Network) -> Result:
-        """Without telemetry, the models are those that nodes saved in this same folder."""
+        """Build the run's result.
+
+        Without telemetry, its models are those that the nodes saved in this same folder.
+        """
         corrections, summaries = network.calibrator.corrections, []
         for member in network.nodes:
             offset_hz, factor = (

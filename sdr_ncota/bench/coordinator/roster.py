@@ -1,4 +1,4 @@
-"""Who is in the run: admission, liveness, and orders with a deadline."""
+"""Tracks which nodes are in the run: it admits them, watches them, and enforces deadlines."""
 
 import logging
 import math
@@ -26,26 +26,30 @@ from sdr_ncota.learning.problem import same_landmarks
 logger = logging.getLogger(__name__)
 
 HEARTBEAT_S = 0.25
+"""The coordinator sends every member a heartbeat this often."""
 _LONGEST_REST_S = 30.0
+"""A node that keeps missing deadlines is left out for at most this long at a time."""
 _UNKNOWN = Unknown().encode()
 
 
 @dataclass(eq=False)
 class Member:
+    """Holds what the coordinator knows about one node or jammer."""
+
     index: int
     name: str
     state: Literal["absent", "starting", "ready", "late", "no radio", "left"] = "absent"
     note: str = ""
-    """Why it has no radio, or left."""
+    """This says why the member has no radio, or why it left."""
     peer: bytes | None = None
     heard_s: float = 0.0
     challenged_s: float | None = None
-    """When another process first claimed its name."""
+    """Another process first claimed this member's name at this time."""
     strikes: int = 0
-    """Deadlines missed in a row."""
+    """The member has missed this many deadlines in a row."""
     rests_until_s: float = 0.0
     is_new: bool = False
-    """It has become ready, and has yet to be given the secret and its corrections."""
+    """The member has become ready, and has yet to be given the secret and its corrections."""
     timed: bool = False
     clock_shift_ns: int | None = None
     next_round: int = 0
@@ -53,7 +57,7 @@ class Member:
     clipped: int = 0
     discounted: float = 0.0
     rounds: int = 0
-    """Those that it took part in, since the coordinator started."""
+    """The member took part in this many rounds since the coordinator started."""
     missed: int = 0
     absent_s: float = 0.0
     restarts: int = 0
@@ -64,7 +68,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Admission:
-    """What a node must agree with, and what it is told."""
+    """Holds what a joining node must agree with, and the welcome that it is sent."""
 
     settings: Mapping[str, str]
     dimension: int
@@ -74,10 +78,12 @@ class Admission:
 
 
 class Roster:
+    """Keeps the members' states, and exchanges orders and reports with them."""
+
     def __init__(self, hub: Hub, names: list[str], terms: Admission, deadline_s: float) -> None:
         self.members = [Member(index, name) for index, name in enumerate(names)]
         self.sequence = 0
-        """Numbers the current order, from 1. A report with another number is stale."""
+        """This numbers the current order, from 1. A report with another number is stale."""
         self.on_beat: Callable[[], None] = lambda: None
         self._hub, self._terms, self._deadline_s = hub, terms, deadline_s
         self._by_name = {member.name: member for member in self.members}
@@ -88,11 +94,12 @@ class Roster:
         self._reports: dict[Member, Report] = {}
 
     def ready(self) -> list[Member]:
+        """Return the members that can take part in a burst now."""
         now_s = time.monotonic()
         return [m for m in self.members if m.state == "ready" and m.rests_until_s <= now_s]
 
     def count_absences(self) -> None:
-        """From the first call on, time passes on the clocks of those who cannot take part."""
+        """Add the time since the last call to `absent_s` of each member that cannot take part."""
         now_s, present = time.monotonic(), set(self.ready())
         for member in self.members:
             if member not in present:
@@ -104,6 +111,7 @@ class Roster:
         return self.sequence
 
     def tell(self, member: Member, raw: bytes) -> None:
+        """Send a member one message, without waiting for an answer."""
         if member.peer is not None and not self._hub.send(member.peer, raw):
             logger.warning("%s has disconnected", member.name)
             self._release(member, "disconnected")
@@ -130,10 +138,11 @@ class Roster:
         return self._reports
 
     def stop_heartbeats(self) -> None:
-        """For the end of a run, when a node that disconnects is not at fault."""
+        """Stop the heartbeats at the end of a run, when a node that disconnects is not at fault."""
         self._beat_s = math.inf
 
     def dismiss(self, member: Member, reason: str) -> None:
+        """Remove a member from the run, and tell it why."""
         logger.warning("refused %s: %s", member.name, reason)
         self.tell(member, Refused(reason=reason).encode())
         self._release(member, reason)
@@ -166,6 +175,7 @@ class Roster:
             self._hub.send(peer, _UNKNOWN)
 
     def _hear(self, member: Member, message: object) -> None:
+        """Handle one message from an admitted member."""
         member.heard_s = time.monotonic()
         if isinstance(message, Report) and member in self._awaited:
             if message.sequence == self.sequence:
@@ -184,6 +194,7 @@ class Roster:
             self.tell(member, Quiet(sequence=0).encode())
 
     def _make_ready(self, member: Member, ready: Ready) -> None:
+        """Let a member take part, unless its problem differs or another member has its radio."""
         terms = self._terms
         same_radius = math.isclose(ready.radius, terms.radius, rel_tol=1e-4)
         if ready.dimension != terms.dimension or not same_radius:
@@ -218,6 +229,7 @@ class Roster:
         member.clock_shift_ns, member.rests_until_s = None, 0.0
 
     def _admit(self, peer: bytes, hello: Hello, key_name: str | None) -> None:
+        """Welcome a node whose key, name and settings fit, or refuse it with the reason."""
         member, holder = self._by_name.get(hello.name), self._by_peer.get(peer)
         ours = self._terms.settings
         if key_name not in (None, hello.name):
@@ -241,7 +253,10 @@ class Roster:
             self._release(member, "joining again")
 
     def _name_is_free(self, member: Member, claimant: bytes) -> bool:
-        """Its holder loses a name by disconnecting or by long silence. Until then, wait and see."""
+        """Tell whether a new process may take this member's name.
+
+        The present holder loses the name by disconnecting or by a long silence.
+        """
         self.tell(member, Heartbeat(sequence=self.sequence).encode())
         if member.peer is None:
             return True
@@ -259,6 +274,7 @@ class Roster:
         self._hub.send(peer, refusal.encode())
 
     def _release(self, member: Member, note: str) -> None:
+        """Forget a member's connection, so that another process can take its name."""
         self._by_peer.pop(member.peer or b"", None)
         self._awaited.discard(member)
         member.peer, member.state, member.note, member.challenged_s = None, "left", note, None

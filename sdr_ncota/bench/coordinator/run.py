@@ -1,4 +1,4 @@
-"""The coordinator: it admits the nodes, sounds the bench, paces the rounds and keeps the result."""
+"""The coordinator admits the nodes, sounds the bench, paces the rounds and keeps the result."""
 
 import logging
 import os
@@ -39,10 +39,39 @@ def coordinate(
     resume: bool = False,
     overwrite: bool = False,
 ) -> Result:
-    """Pace the nodes that connect through a run, and write its result to the folder ``out``.
+    """Pace a run of node processes, and write its result folder.
 
-    ``problem`` gives the step sizes and the metrics; learning uses only the nodes' own. With
-    ``emulate``, the nodes get emulated radios that this process serves.
+    This is the ``sdr-ncota coordinator`` command. It waits for the nodes, each of which calls
+    `run_node` in a process of its own, and it returns when the run ends. Ctrl-C ends the run after
+    the current round and keeps the result.
+
+    Args:
+        scenario: A `Scenario`, a scenario file or a built-in name.
+        problem: The problem that sets the step sizes and the metrics. The default is the scenario's
+            task. Each node learns from its own copy only.
+        out: The result folder, which also holds the checkpoints.
+        bind: The address to listen on, as ``tcp://HOST:PORT``. Any address beyond this machine
+            needs ``keys``.
+        keys: The folder that ``sdr-ncota keygen`` made. Without keys the control messages are not
+            encrypted.
+        emulate: ``"loopback"``, ``"pluto"`` or ``"soapy"`` gives the nodes emulated radios, which
+            this process serves. None uses the scenario's real radios.
+        resume: Continue the finished run in ``out`` up to the scenario's ``rounds``. A run whose
+            coordinator was killed resumes without this.
+        overwrite: Replace what ``out`` holds.
+
+    Returns:
+        The `Result` that was written to ``out``.
+
+    Raises:
+        InputError: The scenario, the keys or the folder cannot be used.
+        BenchError: Sounding found a fault, such as a node that nobody hears.
+        ControlError: The address is in use, or the run was stopped before its first round.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> scenario = ncota.load_scenario("pluto-desk", {"rounds": 100})
+        >>> result = ncota.coordinate(scenario, out="desk", emulate="loopback")  # doctest: +SKIP
     """
     run = Run(Setup.of(scenario, problem), Path(out), bind, keys, emulate, resume, overwrite)
     return run.execute()
@@ -50,6 +79,8 @@ def coordinate(
 
 @dataclass(frozen=True)
 class Run:
+    """Holds the options of one coordinated run. Most are the arguments of `coordinate`."""
+
     setup: Setup
     folder: Path
     bind: str
@@ -58,11 +89,12 @@ class Run:
     resume: bool
     overwrite: bool
     launch: bool = False
-    """Also start the node processes, on this machine, with keys made for this run."""
+    """If true, the run also starts the node processes on this machine, with throwaway keys."""
     show: Callable[[Network, int], None] = lambda network, rounds: None
-    """Called a few times a second, with the rounds completed."""
+    """This is called a few times a second, with the number of completed rounds."""
 
     def execute(self) -> Result:
+        """Check the bench, gather the nodes, run the rounds and return the result."""
         setup, emulated = self.setup, self.emulate is not None
         if emulated:
             stored = None if self.overwrite else RunCheckpoint.load(run_path(self.folder))
@@ -113,6 +145,7 @@ class Run:
     def _rounds(
         self, network: Network, progress: Progress, launcher: Launcher | None, stop: threading.Event
     ) -> None:
+        """Run the remaining rounds, and pause whenever fewer than two nodes can take part."""
         scenario = self.setup.scenario
         # Nodes may be ahead of a checkpoint, and their step sizes must not start over.
         reached = max(member.next_round for member in network.nodes) if progress.epoch else 0
@@ -142,7 +175,7 @@ class Run:
                 progress.history.measure(progress.next_round, progress.models, network.scalars)
 
     def _finish(self, network: Network, progress: Progress) -> Result | None:
-        """Send the nodes away, and keep whatever was learned."""
+        """Tell the nodes to leave, and save the result if any round was completed."""
         self.show(network, progress.next_round)
         network.roster.count_absences()
         present = [member for member in network.roster.members if member.peer is not None]

@@ -1,1 +1,1 @@
-"""What the coordinator and the nodes say to each other, and over what."""
+"""The control protocol carries orders and reports between the coordinator and the nodes."""

@@ -1,4 +1,4 @@
-"""Which settings all hosts must agree on, and which are one host's own."""
+"""Separates the settings that all hosts must agree on from those that are one host's own."""
 
 import hashlib
 import json
@@ -8,10 +8,14 @@ from sdr_ncota.scenario.files import from_tables, path_places, to_tables
 from sdr_ncota.scenario.schema import Scenario
 
 _COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording", "impairments")
+"""The coordinator alone decides these keys and sections, so a node's file may differ in them."""
 
 
 def shared_settings(scenario: Scenario) -> dict[str, str]:
-    """By dotted key: all but the pacing, the impairments, file paths and each radio's own."""
+    """Return the settings that all hosts must agree on, as JSON text by dotted key.
+
+    The pacing, the impairments, file paths and each radio's own keys are left out.
+    """
     tables = to_tables(scenario)
     for table, key in path_places(tables):
         del table[key]
@@ -28,7 +32,7 @@ def shared_settings(scenario: Scenario) -> dict[str, str]:
 def first_difference(
     ours: Mapping[str, str], theirs: Mapping[str, str]
 ) -> tuple[str, str, str] | None:
-    """A key, our value and theirs."""
+    """Return the first key that differs, with our value and theirs, or None if all agree."""
     for key in {**ours, **theirs}:
         if ours.get(key) != theirs.get(key):
             return key, ours.get(key, "unknown"), theirs.get(key, "unknown")
@@ -36,7 +40,7 @@ def first_difference(
 
 
 def localised(scenario: Scenario, own: Scenario | None) -> Scenario:
-    """The coordinator's scenario, with the paths and radios of a node's own file."""
+    """Return the coordinator's scenario, with the paths and radios of a node's own file."""
     if own is None:
         return scenario
     tables, local = to_tables(scenario), to_tables(own)

@@ -1,4 +1,4 @@
-"""CURVE keys, as ZeroMQ certificates in one folder for each host.
+"""Makes and reads the CURVE keys, which are ZeroMQ certificates in one folder for each host.
 
 keys/coordinator/   coordinator.key_secret, and NAME.key for each allowed node
 keys/NAME/          NAME.key_secret, and coordinator.key
@@ -24,32 +24,33 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Keyring:
-    """One party's key pair, and the public keys of its peers by name."""
+    """Holds one party's key pair, and the public keys of its peers by name."""
 
     public: bytes
     secret: bytes = field(repr=False)
     peers: dict[str, bytes]
 
     def to_line(self) -> bytes:
-        """A node's keys, for a pipe."""
+        """Encode a node's keys as one line, which the launcher sends down a pipe."""
         return b" ".join([self.public, self.secret, self.peers[COORDINATOR]]) + b"\n"
 
     @classmethod
     def from_line(cls, line: bytes) -> Self:
+        """Decode the line that `to_line` made."""
         if len(keys := line.split()) != 3:
             raise InputError("a launched node got no keys; start nodes by hand without --launched")
         return cls(keys[0], keys[1], {COORDINATOR: keys[2]})
 
 
 def throwaway_keys(names: Sequence[str]) -> tuple[Keyring, dict[str, Keyring]]:
-    """The coordinator's keys and each node's, for one run. They are never stored."""
+    """Make keys for the coordinator and each node. They last one run and are never stored."""
     public, secret = zmq.curve_keypair()
     nodes = {name: Keyring(*zmq.curve_keypair(), {COORDINATOR: public}) for name in names}
     return Keyring(public, secret, {name: keys.public for name, keys in nodes.items()}), nodes
 
 
 def generate_keys(folder: Path, names: Sequence[str]) -> list[str]:
-    """Make the keys that are missing, and return whose. None is ever replaced."""
+    """Make the keys that are missing, and return their owners' names. No key is ever replaced."""
     for name in names:
         if not re.fullmatch(NAME_PATTERN, name) or name.lower() == COORDINATOR:
             raise InputError(
@@ -78,7 +79,7 @@ def generate_keys(folder: Path, names: Sequence[str]) -> list[str]:
 
 
 def load_keys(folder: str | os.PathLike[str], name: str) -> Keyring:
-    """A party's keys, from its own folder or the one above."""
+    """Read a party's keys, given its own folder or the folder above that."""
     own = Path(folder) / name if (Path(folder) / name).is_dir() else Path(folder)
     path = own / f"{name}.key_secret"
     public, secret = _read(path)
@@ -101,6 +102,7 @@ def _certificate(public: bytes, secret: bytes | None = None) -> bytes:
 
 
 def _read(path: Path) -> tuple[bytes, bytes | None]:
+    """Return a certificate's public key, and its secret key if it has one."""
     if not path.is_file():
         raise InputError(f"there is no key file {path}; make keys with sdr-ncota keygen")
     try:

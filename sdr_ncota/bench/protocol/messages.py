@@ -1,4 +1,4 @@
-"""What crosses the control plane: one JSON object a message, validated on arrival."""
+"""Defines the control messages. Each is one JSON object, and is validated on arrival."""
 
 import json
 from typing import Annotated, Any, Literal
@@ -20,20 +20,21 @@ from sdr_ncota.waveform.sounder import Measurement
 PROTOCOL = 2
 MAX_MESSAGE_BYTES = 8 * 2**20
 MAX_GAIN = 1e30
+"""A report with a larger pilot gain than this is malformed."""
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
 Text = Annotated[
     str, AfterValidator(lambda text: "".join(c if c.isprintable() else " " for c in text[:1000]))
 ]
-"""A peer's words, without the control characters that a terminal would act on."""
+"""This type holds a peer's words, without the control characters that a terminal would act on."""
 Scalars = Annotated[
     dict[Annotated[str, Field(pattern=SCALAR_NAME)], float], Field(max_length=MAX_SCALARS)
 ]
 
 
 class Record(BaseModel):
-    """Frozen and strict about its fields, with bytes as base64."""
+    """A record is frozen, refuses unknown fields, and writes its bytes as base64."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -46,6 +47,8 @@ class Record(BaseModel):
 
 
 class Message(Record):
+    """Every message carries the protocol's version, and a `kind` that names its class."""
+
     protocol: Literal[2] = 2
 
     def encode(self) -> bytes:
@@ -70,11 +73,11 @@ class Ready(Message):
     timed: bool
     next_round: int = Field(ge=0, le=10**9)
     serial: Text = ""
-    """Its radio's, if that has one."""
+    """This is the radio's serial number, if it has one."""
 
 
 class Description(Record):
-    """A node's software and radio, for the doctor's report."""
+    """Describes a node's software and radio, for the doctor's report."""
 
     versions: dict[str, str]
     identity: Identity
@@ -83,43 +86,43 @@ class Description(Record):
 
 
 class Check(Record):
-    """Makes a burst one of the doctor's tests. A ``frame`` is a round's, of a frozen model."""
+    """Makes a burst one of the doctor's tests. The signal ``frame`` sends a frozen model."""
 
     signal: Literal["quiet", "comb", "tone", "frame"]
     frequency: float = Field(default=0.0, ge=-0.5, le=0.5)
-    """The tone's, in cycles a sample."""
+    """This is the tone's frequency, in cycles a sample."""
 
 
 class Report(Message):
-    """The answer to the order with the same sequence number."""
+    """A node answers each order with a report that has the same sequence number."""
 
     kind: Literal["report"] = "report"
     sequence: Count
     state: Literal["sending", "listening", "done", "lost"]
     was_late: bool | None = None
-    """Its timed burst before this one missed its start."""
+    """The node's previous timed burst missed its start time."""
     level: float | None = None
     clipped: Count | None = None
     discounted: float | None = Field(default=None, ge=0, le=1)
-    """Its mean over the run so far."""
+    """This is the mean share of its frames that the node has excised for interference."""
     measurement: Measurement | None = None
     clock_ns: Count | None = None
     device_calls: Count | None = None
     skipped: CaptureFault | None = None
     pilot_gain: Annotated[float, Field(ge=-MAX_GAIN, le=MAX_GAIN)] | None = None
     reports: Scalars | None = None
-    """The scheme's, once the node has finished its round."""
+    """These are the scheme's reported values, sent once the node has finished its round."""
     model: bytes | None = None
-    """Telemetry only, and only when asked for."""
+    """The model is sent for telemetry only, and only when the order asks for it."""
     reading: QuietReading | CombReading | ToneReading | None = None
-    """With the next two, what a `Check` found."""
+    """This field and the next two hold what a `Check` found."""
     disagreement: bytes | None = None
     read_back: ReadBack | None = None
     description: Description | None = None
 
 
 class Fault(Message):
-    """The radio is gone until the next `Ready` or, if final, the node is leaving."""
+    """The node's radio is gone until its next `Ready`. If ``final``, the node is leaving."""
 
     kind: Literal["fault"] = "fault"
     reason: Text
@@ -127,13 +130,15 @@ class Fault(Message):
 
 
 class Heartbeat(Message):
-    """Sent both ways. The coordinator's says which order is current."""
+    """Both sides send heartbeats. The coordinator's says which order is current."""
 
     kind: Literal["heartbeat"] = "heartbeat"
     sequence: Count = 0
 
 
 class Refused(Message):
+    """The coordinator refuses or dismisses a node, and gives the reason."""
+
     kind: Literal["refused"] = "refused"
     reason: Text
 
@@ -145,6 +150,8 @@ class Unknown(Message):
 
 
 class Welcome(Message):
+    """The coordinator admits a node, and sends it the scenario."""
+
     kind: Literal["welcome"] = "welcome"
     run_id: RunId
     scenario: dict[str, Any]
@@ -152,14 +159,14 @@ class Welcome(Message):
 
 
 class Secret(Message):
-    """For nodes that are ready, and never for a jammer."""
+    """The coordinator sends the shared secret to each node that is ready, and never to a jammer."""
 
     kind: Literal["secret"] = "secret"
     secret: bytes = Field(repr=False, min_length=32, max_length=32)
 
 
 class Tune(Message):
-    """What sounding found for this node."""
+    """The coordinator sends a node its corrections from sounding, and the step sizes."""
 
     kind: Literal["tune"] = "tune"
     offset_hz: float
@@ -178,12 +185,12 @@ class Arm(Message):
     round_index: Count | None = None
     buffer: Count = 0
     absent: list[int] | None = None
-    """The nodes that take no part in this round."""
+    """These nodes take no part in this round."""
     scalars: Scalars | None = None
     weights: dict[int, float] | None = None
-    """For the nodes that have skipped captures to make up for."""
+    """These nodes weigh their next frame by this much, to make up for skipped captures."""
     probe_senders: list[int] | None = None
-    """For a probe, in place of a round."""
+    """If this is set, the burst is a sounding probe from these nodes and not part of a round."""
     check: Check | None = None
     start_ns: Count | None = None
     jam: bool = False
@@ -191,7 +198,7 @@ class Arm(Message):
 
 
 class Capture(Message):
-    """Every transmitter of the burst is on the air."""
+    """Listeners may capture now, because every transmitter of the burst is sending."""
 
     kind: Literal["capture"] = "capture"
     sequence: Count
@@ -223,7 +230,7 @@ class OtherProtocolError(Exception):
 
 
 def decode(raw: bytes) -> ToCoordinator | ToNode | None:
-    """The message, or None if it is malformed."""
+    """Return the message, or None if it is malformed. Another version raises an error."""
     try:
         return _ANY.validate_json(raw)
     except ValidationError:
@@ -237,10 +244,10 @@ def decode(raw: bytes) -> ToCoordinator | ToNode | None:
 
 
 def pack(values: Real) -> bytes:
-    """Little-endian float32."""
+    """Encode an array as little-endian float32."""
     return values.astype("<f4").tobytes()
 
 
 def unpack(raw: bytes, count: int) -> Real | None:
-    """``[count]``, or None if the size is wrong."""
+    """Decode ``count`` values that `pack` encoded, or return None if the size is wrong."""
     return np.frombuffer(raw, "<f4").astype(np.float32) if len(raw) == 4 * count else None

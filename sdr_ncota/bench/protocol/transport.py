@@ -1,4 +1,4 @@
-"""The sockets: the coordinator's hub, and a node's link to it."""
+"""Wraps the ZeroMQ sockets: the coordinator's hub, and a node's link to it."""
 
 import ipaddress
 import logging
@@ -19,14 +19,17 @@ logger = logging.getLogger(__name__)
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
 TICK_MS = 50
-"""The longest that one receive blocks."""
+"""A receive call blocks for at most this long."""
 # Arithmetic on pyzmq's flag enums costs as much as a send, so these are plain integers.
 _NOW, _MORE_NOW, _READABLE = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.POLLIN)
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
 
 
 def checked_endpoint(endpoint: str, encrypted: bool, emulated: bool = False) -> str:
-    """``tcp://HOST:PORT``. Any host but this one needs keys, since the secret crosses the link."""
+    """Return the endpoint as ``tcp://HOST:PORT``, or raise `InputError` if it cannot be used.
+
+    Any host but this one needs keys, since the secret crosses the link.
+    """
     found = re.fullmatch(r"(?:tcp://)?([\w.*-]+):(\d{1,5})", endpoint, re.ASCII)
     if not found or int(found[2]) > 65535:
         raise InputError(
@@ -51,6 +54,8 @@ def _is_this_host(host: str) -> bool:
 
 
 class _Socket:
+    """Owns one ZeroMQ socket and its context, and closes both on exit."""
+
     def __init__(self, kind: int, keys: Keyring | None, max_bytes: int) -> None:
         self._context = zmq.Context()
         self._socket = self._context.socket(kind)
@@ -72,7 +77,7 @@ class _Socket:
 
 
 class _Gatekeeper:
-    """Tells ZeroMQ which keys may connect, as its RFC 27 has it.
+    """Tells ZeroMQ which keys may connect, through its authentication protocol (RFC 27).
 
     pyzmq's own authenticator needs an event loop that Windows does not have by default.
     """
@@ -100,7 +105,10 @@ class _Gatekeeper:
 
 
 class Hub(_Socket):
-    """A ROUTER. A peer that exceeds ``max_bytes`` is disconnected."""
+    """The coordinator listens on this ROUTER socket.
+
+    A peer whose message exceeds ``max_bytes`` is disconnected.
+    """
 
     def __init__(self, endpoint: str, keys: Keyring | None, max_bytes: int) -> None:
         endpoint = checked_endpoint(endpoint, keys is not None)
@@ -124,7 +132,7 @@ class Hub(_Socket):
             )
 
     def send(self, peer: bytes, raw: bytes) -> bool:
-        """Never blocks. False if the peer has disconnected."""
+        """Send a message without blocking. Return False if the peer has disconnected."""
         try:
             self._socket.send(peer, _MORE_NOW)
             self._socket.send(raw, _NOW)
@@ -133,7 +141,7 @@ class Hub(_Socket):
         return True
 
     def receive(self) -> tuple[bytes, bytes, str | None] | None:
-        """The peer, its message and the name on its key, or None after `TICK_MS`."""
+        """Return the next peer, its message and the name on its key, or None after `TICK_MS`."""
         try:
             peer = self._socket.recv()
         except zmq.Again:
@@ -152,7 +160,7 @@ class Hub(_Socket):
 
 
 class Link(_Socket):
-    """A DEALER, which reconnects by itself."""
+    """A node reaches the coordinator through this DEALER socket, which reconnects by itself."""
 
     def __init__(self, endpoint: str, keys: Keyring | None) -> None:
         self.endpoint = checked_endpoint(endpoint, keys is not None)
@@ -169,14 +177,14 @@ class Link(_Socket):
             raise InputError(f"cannot connect to {endpoint}: {error}") from None
 
     def send(self, raw: bytes) -> bool:
-        """Never blocks. False if there is no connection."""
+        """Send a message without blocking. Return False if there is no connection."""
         with suppress(zmq.Again):
             self._socket.send(raw, _NOW)
             return True
         return False
 
     def receive(self) -> list[bytes]:
-        """All that is waiting, or nothing after `TICK_MS`."""
+        """Return all the waiting messages, or an empty list after `TICK_MS`."""
         try:
             waiting = [self._socket.recv()]
         except zmq.Again:
@@ -186,6 +194,7 @@ class Link(_Socket):
         return waiting
 
     def check_handshake(self) -> None:
+        """Raise `ControlError` if the encryption handshake with the coordinator has failed."""
         if self._monitor.poll(0):
             rejected = (
                 recv_monitor_message(self._monitor)["event"] == zmq.EVENT_HANDSHAKE_FAILED_AUTH

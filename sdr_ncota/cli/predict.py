@@ -25,7 +25,7 @@ app = typer.Typer()
 def predict(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="New rows, in CSV, TSV, xlsx or .npy.")
+        Path, typer.Argument(metavar="FILE", help="New rows, in CSV, TSV, xlsx, LIBSVM or .npy.")
     ],
     node: Annotated[
         str | None, typer.Option(metavar="NAME", help="Use its model, and not the nodes' mean.")
@@ -92,7 +92,8 @@ def _task(result: "Result", assignments: list[str]) -> "TaskSettings":
     from sdr_ncota.scenario.files import from_tables, parse_assignments, to_tables
 
     tables = to_tables(result.scenario)
-    tables["task"] |= {"encoding": "", "decimal": "auto", "sheet": "", "ignore": []}
+    tables["task"] |= {"encoding": "", "decimal": "auto", "sheet": ""}
+    tables["task"] |= {"ignore": [], "missing_codes": []}
     for key, value in parse_assignments(assignments).items():
         if not key.startswith("task."):
             raise InputError(f"predict takes only keys of [task], not {key!r}")

@@ -15,9 +15,12 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, NO_CLASSES, Readout
 from sdr_ncota.learning.shards import Shards, numbered
+from sdr_ncota.learning.tables.alignment import check_layout
 from sdr_ncota.learning.tables.features import FeatureMap, moments
+from sdr_ncota.learning.tables.libsvm import expects_libsvm
 from sdr_ncota.learning.tables.reading import read_table
-from sdr_ncota.learning.tables.table import from_frame, is_frame
+from sdr_ncota.learning.tables.suspects import find_doubts
+from sdr_ncota.learning.tables.table import Table, from_frame, from_series, is_frame
 
 _WIDEST_RATIO = 30
 """Of the largest feature to the small ones. The steps suit the largest, so the rest are learned
@@ -46,9 +49,12 @@ class LinearReadout(BaseModel, Readout):
             raise InputError(NO_CLASSES)
         if len(model) != self.features.width * max(1, len(self.classes) - 1):
             raise InputError(f"a model of {len(model)} values does not fit {DESCRIPTION}")
+        used = self.features.columns
         if isinstance(rows, str | os.PathLike):
-            rows = read_table(Path(rows), self.features.columns)
+            rows = read_table(Path(rows), used, libsvm=expects_libsvm(used))
             notes += rows.notes
+        if isinstance(rows, Table) and used:
+            check_layout(rows, self.features.offered, used, self.target, self.classes, notes)
         inputs = self.features.apply(rows, "rows", notes)
         if not self.classes:
             return np.asarray(self.offset + self.unit * (inputs @ model))
@@ -170,6 +176,15 @@ def take_columns(
     if (test_features is None) != (test_answers is None):
         raise InputError(f"test_features and {test_name} go together")
     return features, answers, owners, test_answers
+
+
+def frame_doubts(features: Any, targets: ArrayLike | None = None) -> list[str]:
+    """Return warnings about a frame's suspect columns. A bare array is taken on trust."""
+    if not is_frame(features):
+        return []
+    columns = from_frame(features, "features").columns
+    others = [from_series(targets, "targets", "targets")] if targets is not None else []
+    return find_doubts(columns, others, "drop it from the frame", "replace it with NaN")
 
 
 def _values(frame: Any, name: str) -> NDArray[Any]:

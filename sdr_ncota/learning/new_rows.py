@@ -9,7 +9,8 @@ import numpy as np
 from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.settings import MAX_VALUES, TaskSettings
-from sdr_ncota.learning.tables.reading import read_table
+from sdr_ncota.learning.table_tasks import read_task_table
+from sdr_ncota.learning.tables.libsvm import expects_libsvm
 
 
 def read_new_rows(
@@ -29,8 +30,7 @@ def read_new_rows(
                 f"{path} must be [rows, ...] with 1 to {MAX_VALUES:,} values, not {array.shape}"
             )
         return np.array(array), np.arange(len(array))
-    decimal = task.decimal or ""
-    table = read_table(path, wanted, encoding=task.encoding, decimal=decimal, sheet=task.sheet)
+    table = read_task_table(path, wanted, task, libsvm=expects_libsvm(wanted))
     notes += table.notes
     ignored = [table.column(name, "task.ignore") for name in task.ignore]
     table = table.keep(column for column in table.columns if column not in ignored)

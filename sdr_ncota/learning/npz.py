@@ -17,7 +17,7 @@ from sdr_ncota.learning.settings import MAX_VALUES, TaskSettings
 from sdr_ncota.learning.shards import hold_out, numbered, quantile_bins
 
 MAX_UNPACKED_BYTES = 8 * MAX_VALUES
-_TABLE_KEYS = ("target", "features", "ignore", "categories", "owner", "test_file")
+_TABLE_KEYS = ("target", "features", "ignore", "categories", "missing_codes", "owner", "test_file")
 
 
 def npz_values(task: TaskSettings) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.learning.linear import Inputs, LinearReadout, take_columns
+from sdr_ncota.learning.linear import Inputs, LinearReadout, frame_doubts, take_columns
 from sdr_ncota.learning.problem import Problem, finite_array, positive, warn
 from sdr_ncota.learning.settings import Deal, Profile, WeightBy
 from sdr_ncota.learning.shards import Dealing, Shards, quantile_bins
@@ -40,7 +40,8 @@ def least_squares(
     features, targets, owners, test_targets = take_columns(
         features, targets, owners, test_features, test_targets, "test_targets"
     )
-    inputs = Inputs.of(features, test_features, standardize, intercept)
+    doubts = frame_doubts(features, finite_array("targets", targets, 1))
+    inputs = Inputs.of(features, test_features, standardize, intercept, doubts)
     dealing = Dealing(nodes, owners, deal, concentration, seed, weight_by)
     problem = ridge_problem(inputs, targets, test_targets, dealing, regularization, target)
     warn(filter(None, [*problem.notes, problem.handicap]))

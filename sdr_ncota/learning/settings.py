@@ -43,17 +43,21 @@ class TaskSettings(OpenSection):
     images_per_class: Whole = Field(default=100, ge=1, le=100_000)
     """`fashion-mnist`: training images of each class. More than 100 need `data_dir`."""
     file: str = ""
-    """A table in CSV, TSV or xlsx, or arrays in `.npz`. See [Your own data](data.md)."""
+    """A CSV, TSV, xlsx or LIBSVM table, or arrays in `.npz`. See [Your own data](data.md)."""
     dimension: Whole = Field(default=20, ge=1, le=MAX_DIMENSION)
     """`least-squares` and `consensus` without a file: the size of the synthetic problem."""
     target: Name = ""
-    """The table's column to learn."""
+    """The table's column to learn. A LIBSVM file needs none."""
     features: Names = ()
     """The columns to learn from. By default, all the others."""
     ignore: Names = ()
     """Columns to leave out."""
     categories: Names = ()
     """Columns whose values are categories, though they are numbers or many."""
+    missing_codes: Names = ()
+    """Values that mean "missing": `-200` in every column, or `glucose=0` in one."""
+    find_identifiers: bool = True
+    """Leave out a column that numbers the rows, whatever its name. If off, only an `id` is."""
     owner: Name = ""
     """A column that names each row's node. Its values, sorted, are the nodes."""
     weight_by: Annotated[WeightBy, ANY_CASE] = "nodes"

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels import softmax as loops
-from sdr_ncota.learning.linear import Inputs, LinearReadout, logits, take_columns
+from sdr_ncota.learning.linear import Inputs, LinearReadout, frame_doubts, logits, take_columns
 from sdr_ncota.learning.problem import Problem, positive, warn
 from sdr_ncota.learning.settings import Deal, Profile, WeightBy
 from sdr_ncota.learning.shards import Dealing, Shards, numbered
@@ -46,7 +46,7 @@ def classification(
     features, labels, owners, test_labels = take_columns(
         features, labels, owners, test_features, test_labels, "test_labels"
     )
-    inputs = Inputs.of(features, test_features, standardize, intercept)
+    inputs = Inputs.of(features, test_features, standardize, intercept, frame_doubts(features))
     dealing = Dealing(nodes, owners, deal, concentration, seed, weight_by)
     problem = softmax_problem(inputs, labels, test_labels, dealing, regularization, target)
     warn(filter(None, [*problem.notes, problem.handicap]))

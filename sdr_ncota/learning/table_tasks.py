@@ -1,6 +1,7 @@
 """A task's samples, from the columns and rows of a table that its settings choose."""
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,17 +13,33 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.linear import Inputs, Samples
 from sdr_ncota.learning.settings import TaskSettings
 from sdr_ncota.learning.shards import hold_out, quantile_bins
-from sdr_ncota.learning.tables.features import match_words
+from sdr_ncota.learning.tables.libsvm import LABEL, SparseTable
 from sdr_ncota.learning.tables.reading import read_table
-from sdr_ncota.learning.tables.table import Column, Table, counted, folded, listed, quoted
+from sdr_ncota.learning.tables.suspects import (
+    find_doubts,
+    find_missing_codes,
+    is_identifier,
+    is_named_identifier,
+)
+from sdr_ncota.learning.tables.table import (
+    Column,
+    Table,
+    counted,
+    folded,
+    listed,
+    match_words,
+    quoted,
+)
 
 TEST_SHARE = 0.2
 MAX_CLASSES = 1000
-_ROW_LABEL = re.compile(r"(.* )?id|index|idx|row|no|nr|#|column 1|unnamed: 0")
+_DECLARING = "list it in task.missing_codes"
 
 
 def table_samples(task: TaskSettings) -> Samples:
     table = _read(task, task.file)
+    if isinstance(table, SparseTable) and not task.target:
+        task = task.model_copy(update={"target": LABEL})
     if not task.target:
         raise InputError(
             f"task.target must name the column to learn; {table.source} has {listed(table.names)}"
@@ -35,10 +52,20 @@ def table_samples(task: TaskSettings) -> Samples:
         owners = _owners(table.column(task.owner, "task.owner"), notes)
         strata = strata * (owners.max() + 1) + owners
     offered, used = _choose_features(table, task, notes)
+    numeric = [table.column(task.target, "task.target")] * (task.kind != "classification")
+    categories = {table.column(name, "task.categories").name for name in task.categories}
+    measured = [column for column in used if column.name not in categories]
+    if task.features:  # The user has chosen these, so only their values are doubted.
+        notes += find_missing_codes([*measured, *numeric], _DECLARING)
+    else:
+        notes += find_doubts(measured, numeric, "name it in task.ignore", _DECLARING)
     train, test, test_answers = table.keep(used), None, None
     if task.test_file:
         test = _read(task, task.test_file)
         notes += test.notes
+        _require_same_layout(test, table)
+        shared = [test.column(c.name, "task") for c in (*measured, *numeric) if test.has(c.name)]
+        notes += find_missing_codes(shared, _DECLARING)
         test, test_answers = _answered(test, task, notes)
         if task.kind == "classification":
             test_answers = _among(test_answers, answers, test.column(task.target, "task.target"))
@@ -50,8 +77,7 @@ def table_samples(task: TaskSettings) -> Samples:
             train, answers = train.take(np.flatnonzero(~held)), answers[~held]
             owners = None if owners is None else owners[~held]
     target = table.column(task.target, "task.target").name
-    categories = {table.column(name, "task.categories").name for name in task.categories}
-    del table, used
+    del table, used, measured, numeric
     standardize, intercept = task.standardize is not False, task.intercept is not False
     inputs = Inputs.of(train, test, standardize, intercept, notes, categories, offered)
     return Samples(inputs, answers, test_answers, owners, target)
@@ -66,7 +92,7 @@ def table_values(task: TaskSettings) -> tuple[Real, tuple[str, ...]]:
     else:
         columns = []
         for column in _others(table, task):
-            if column.holds_numbers and not _labels_rows(column, table):
+            if column.holds_numbers and not (table.has_header and is_named_identifier(column)):
                 columns.append(column)
             else:
                 notes.append(f"{table.source}: left out column {quoted(column.name)}")
@@ -79,10 +105,31 @@ def table_values(task: TaskSettings) -> tuple[Real, tuple[str, ...]]:
     return values, tuple(notes)
 
 
+def read_task_table(
+    path: Path, wanted: Iterable[str], task: TaskSettings, libsvm: bool = True
+) -> Table:
+    """Read a table as the task's keys say that it is written."""
+    table = read_table(
+        path,
+        wanted,
+        encoding=task.encoding,
+        decimal=task.decimal or "",
+        sheet=task.sheet,
+        libsvm=libsvm,
+    )
+    return table.with_missing_codes(task.missing_codes)
+
+
 def _read(task: TaskSettings, file: str) -> Table:
-    wanted = filter(None, [task.target, *task.features])
-    decimal = task.decimal or ""
-    return read_table(Path(file), wanted, encoding=task.encoding, decimal=decimal, sheet=task.sheet)
+    return read_task_table(Path(file), filter(None, [task.target, *task.features]), task)
+
+
+def _require_same_layout(test: Table, train: Table) -> None:
+    if not (test.has_header or train.has_header) and len(test.columns) > len(train.columns):
+        raise InputError(
+            f"task.test_file: {test.source} has {len(test.columns)} columns and {train.source} has "
+            f"{len(train.columns)}; without a header, their columns must line up"
+        )
 
 
 def _answered(table: Table, task: TaskSettings, notes: list[str]) -> tuple[Table, NDArray[Any]]:
@@ -179,23 +226,31 @@ def _choose_features(
                     "the owner or ignored"
                 )
         return [column.name for column in used], used
-    labels = [column for column in others if _labels_rows(column, table)]
-    constant = [c for c in others if c not in labels and np.all(c.cells == c.cells[0])]
-    for columns, why in ((labels, "numbering the rows"), (constant, "the same in every row")):
+    constant = [column for column in others if np.all(column.cells == column.cells[0])]
+    labels = _identifiers(table, _without(others, constant), task)
+    numbering = "numbering the rows; to learn from such a column, list it in task.features"
+    for columns, why in ((labels, numbering), (constant, "the same in every row")):
         if columns:
             names = listed([column.name for column in columns])
             notes.append(f"{table.source}: left out {names}, as {why}")
-    used = [column for column in others if column not in labels + constant]
+    used = _without(others, labels + constant)
     return [column.name for column in others], sorted(used, key=lambda c: _natural(c.name))
 
 
-def _labels_rows(column: Column, table: Table) -> bool:
-    """Such a column gives away the class of a table that is sorted by it, and nothing new."""
-    if not table.has_header or not _ROW_LABEL.fullmatch(folded(column.name)):
-        return False
-    cells = column.distinct[0]
-    whole = all(re.fullmatch(r"\s*\d+(\.0)?\s*", str(cell)) for cell in cells)
-    return whole and len(cells) == len(table)
+def _identifiers(table: Table, columns: list[Column], task: TaskSettings) -> list[Column]:
+    """Return the columns that label the rows. A counter stays if it is the only feature."""
+    named = [column for column in columns if table.has_header and is_named_identifier(column)]
+    if not task.find_identifiers:
+        return named
+    declared = [table.column(name, "task.categories") for name in task.categories]
+    rest = _without(columns, named)
+    found = [c for c in _without(rest, declared) if is_identifier(c, task.kind == "classification")]
+    return named + found if len(found) < len(rest) else named
+
+
+def _without(columns: list[Column], unwanted: Iterable[Column]) -> list[Column]:
+    skipped = set(unwanted)
+    return [column for column in columns if column not in skipped]
 
 
 def _natural(name: str) -> list[str]:

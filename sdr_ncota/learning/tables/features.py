@@ -1,6 +1,7 @@
 """Turns a user's rows into a model's inputs, by what the training rows alone showed."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,14 +11,15 @@ from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import densified, finite_array
 from sdr_ncota.learning.settings import MAX_VALUES
+from sdr_ncota.learning.tables.alignment import lined_up
 from sdr_ncota.learning.tables.table import (
     Column,
     Table,
     counted,
-    folded,
     from_frame,
     is_frame,
     listed,
+    match_words,
     quoted,
 )
 
@@ -40,6 +42,8 @@ class FeatureMap(BaseModel):
     columns: list[str]
     """Those that it uses, in the order of the inputs."""
     categories: dict[str, list[str]]
+    missing_codes: dict[str, tuple[str, ...]] = {}
+    """The values that the user declared to mean "missing", by column."""
     means: list[float]
     scales: list[PositiveFloat]
     centred: bool
@@ -73,8 +77,10 @@ class FeatureMap(BaseModel):
         """
         columns: list[str] = []
         categories: dict[str, list[str]] = {}
+        codes: dict[str, tuple[str, ...]] = {}
         if is_frame(rows):
             table = from_frame(rows, "features")
+            codes = {c.name: c.missing_codes for c in table.columns if c.missing_codes}
             offered = offered or table.names
             declared = [c.name for c in table.columns if c.categorical and standardize]
             values, columns, categories = _encode(table, {*as_categories, *declared}, notes)
@@ -87,6 +93,7 @@ class FeatureMap(BaseModel):
             offered=offered or [],
             columns=columns,
             categories=categories,
+            missing_codes=codes,
             means=means.tolist(),
             scales=np.where(np.array(is_number or True) & standardize, scales, 1).tolist(),
             centred=centred,
@@ -105,11 +112,13 @@ class FeatureMap(BaseModel):
                     f"{name} has {values.shape[1]} columns, and features {len(self.means)}"
                 )
             return self._scaled(values)
-        table = self._named(rows, name)
+        table = lined_up(self._as_table(rows, name), self.offered, notes)
         _require_values(len(table), self.width, table.source)
         blocks, gaps = [], []
         for wanted in self.columns:
             column = table.column(wanted, "the model's features")
+            if codes := self.missing_codes.get(wanted):
+                column = replace(column, missing_codes=(*codes, *column.missing_codes))
             if wanted in self.categories:
                 known = self.categories[wanted]
                 blocks.append(_indicators(_recognise(column, known, notes), len(known)))
@@ -119,7 +128,7 @@ class FeatureMap(BaseModel):
         _report_gaps(gaps, notes)
         return self._scaled(np.hstack(blocks))
 
-    def _named(self, rows: Any, name: str) -> Table:
+    def _as_table(self, rows: Any, name: str) -> Table:
         """Columns without names count in the order of `offered`."""
         if not is_frame(rows):
             rows = densified(name, rows)
@@ -130,12 +139,7 @@ class FeatureMap(BaseModel):
                     f"{listed(self.offered)}, or have them by name, not {cells.shape}"
                 )
             rows = dict(zip(self.offered, cells.T, strict=True))
-        table = from_frame(rows, name)
-        by_place = not table.has_header or table.names == list(map(str, range(len(table.names))))
-        if by_place and len(table.columns) == len(self.offered):
-            pairs = zip(self.offered, table.columns, strict=True)
-            return table.keep(Column(n, c.cells, c.rows, c.source, c.mark) for n, c in pairs)
-        return table
+        return from_frame(rows, name)
 
     def _scaled(self, values: Real) -> Real:
         """It overwrites ``values``."""
@@ -196,13 +200,6 @@ def _recognise(column: Column, known: list[str], notes: list[str]) -> Index:
         place = column.place(np.argmax(codes == words.index(unknown[0])))
         notes.append(f"{place}: no training row has {listed(unknown, 3)}, so it counts as missing")
     return np.append(numbers, -1)[codes]
-
-
-def match_words(words: list[str], known: list[str]) -> Index:
-    """Each word's place in ``known``, or that of a look-alike, or −1."""
-    alike = {folded(word): index for index, word in enumerate(known)}
-    exact = {word: index for index, word in enumerate(known)}
-    return np.array([exact.get(word, alike.get(folded(word), -1)) for word in words], np.intp)
 
 
 def _indicators(codes: Index, count: int) -> Real:

@@ -33,6 +33,8 @@ def parse_number(text: str, mark: str) -> float | None:
     except ValueError:
         if text.strip(" \t\r\n\0\xa0").lower() in _BLANK_NUMBERS:
             return math.nan
+    if has_false_digits(text):
+        return None
     plain, factor = unicodedata.normalize("NFKC", pointed).translate(_PLAIN).strip(" \0"), 1
     if plain.endswith("%"):
         plain, factor = plain[:-1].rstrip(), 100
@@ -44,6 +46,22 @@ def parse_number(text: str, mark: str) -> float | None:
         return float(re.sub("[, ']", "", plain) if _GROUPED.fullmatch(plain) else plain) / factor
     except ValueError:
         return None
+
+
+def has_false_digits(text: str) -> bool:
+    """Return whether the text has a superscript, a fraction or the like, as in ``10³`` or ``①``."""
+    return not text.isascii() and any(
+        unicodedata.category(character) == "No"
+        or unicodedata.decomposition(character).startswith(("<super>", "<sub>"))
+        for character in text
+    )
+
+
+def resembles_number(text: str) -> bool:
+    """Return whether only false digits keep the text from being a number."""
+    if not has_false_digits(text):
+        return False
+    return is_number("".join("1" if has_false_digits(each) else each for each in text))
 
 
 def parse_numbers(cells: list[Any], mark: str) -> list[float | None]:

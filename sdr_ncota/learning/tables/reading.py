@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from statistics import median_high
 from typing import Any
 
 import numpy as np
@@ -15,19 +15,37 @@ from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.tables import delimited
 from sdr_ncota.learning.tables.delimited import Row
-from sdr_ncota.learning.tables.numbers import BLANKS, MARKS, is_number, proven_mark
-from sdr_ncota.learning.tables.table import Column, Table, counted, folded, quoted, tidy
+from sdr_ncota.learning.tables.header import (
+    column_name,
+    find_start,
+    has_row_names,
+    holds_names,
+    holds_units,
+    is_filled,
+)
+from sdr_ncota.learning.tables.libsvm import is_libsvm, read_libsvm
+from sdr_ncota.learning.tables.numbers import MARKS, is_number, proven_mark
+from sdr_ncota.learning.tables.table import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Column,
+    Table,
+    counted,
+    folded,
+    quoted,
+)
 from sdr_ncota.learning.tables.workbook import read_sheet
 
 MAX_FILE_BYTES = 2**30
-MAX_CELLS = 2**26
-MAX_COLUMNS = 2**14
 
 _SAMPLE_ROWS = 200
+_SAMPLE_BYTES = 2**20
 _BLOCK_CELLS = 2**16
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "is an old or encrypted Excel file; save it as xlsx or CSV",
     b"\x1f\x8b": "is compressed; unpack it",
+    b"BZh91AY": "is compressed; unpack it",
+    b"\xfd7zXZ": "is compressed; unpack it",
     b"PAR1": "is a Parquet file; save it as CSV",
 }
 _TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt"}
@@ -40,19 +58,21 @@ def read_table(
     encoding: str = "",
     decimal: str = "",
     sheet: str = "",
+    libsvm: bool = True,
 ) -> Table:
-    """A CSV, TSV or xlsx file, told apart by content. ``wanted`` names help to find the header."""
+    """Read a CSV, TSV, xlsx or LIBSVM file, which are told apart by their content.
+
+    The ``wanted`` names help to find the header. Without ``libsvm``, such a file is plain text.
+    """
     source, raw, keys = path.name, _read_bytes(path), {folded(name) for name in wanted}
     notes: list[str] = []
-
-    def is_header(cells: Sequence[str | float]) -> bool:
-        found = keys & {folded(_name(cell)) for cell in cells}
-        return 2 * len(found) > len(keys)
-
+    is_header = partial(holds_names, wanted=keys)
     if is_workbook := raw.startswith(b"PK\x03\x04"):
         rows, separator = read_sheet(raw, source, sheet, is_header, notes), ""
     else:
         encoding = delimited.find_encoding(raw, source, encoding, notes)
+        if libsvm and is_libsvm(raw[:_SAMPLE_BYTES].decode(encoding, "ignore")):
+            return read_libsvm(raw.decode(encoding), source, notes)
         separator = delimited.find_separator(raw, encoding, is_header)
         _require_cells(raw.count(separator.encode()) + raw.count(b"\n"), source)
         rows = delimited.read_rows(raw, encoding, separator, source)
@@ -60,16 +80,20 @@ def read_table(
     sample = list(islice(rows, _SAMPLE_ROWS))
     if not sample:
         raise InputError(f"{source} is empty")
-    start, has_header = _find_start(sample, [is_header(cells) for _, cells in sample])
+    top = [cells for _, cells in sample]
+    start, has_header = find_start(top, keys)
     if start:
         notes.append(f"{source}: skipped {counted(start, 'row')} above row {sample[start][0]}")
     header = sample[start][1]
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{source} has {len(header):,} columns, past the limit of {MAX_COLUMNS:,}")
     first = start + has_header
-    if has_header and _holds_units(sample[first:]):
+    if has_header and holds_units(top[first:]):
         notes.append(f"{source}: skipped row {sample[first][0]}, which holds units or more names")
         first += 1
+    if has_header and not is_workbook and has_row_names(header, top[first:]):
+        notes.append(f"{source}: the header is one name short, so each row's first cell labels it")
+        header = ["", *header]
     width = max(len(cells) for _, cells in sample[start:]) if is_workbook else len(header)
     body = _body(chain(sample[first:], rows), header, has_header, width, is_workbook, source, notes)
     numbers, cells = _gather(body, width, object if is_workbook else np.dtypes.StringDType())
@@ -79,10 +103,10 @@ def read_table(
     if folded(str(labels[-1])) in _TOTALS and len(labels) > 1 and labels[-1] not in labels[:-1]:
         notes.append(f"{source}: skipped row {numbers[-1]}, which holds totals")
         numbers, cells = numbers[:-1], [column[:-1] for column in cells]
-    names = [_name(cell) if has_header else "" for cell in [*header, *[""] * width][:width]]
+    names = [column_name(cell) if has_header else "" for cell in [*header, *[""] * width][:width]]
     columns = []
     for place, (name, column) in enumerate(zip(names, cells, strict=True), 1):
-        if name or any(map(_is_filled, column)):
+        if name or any(map(is_filled, column)):
             columns.append(Column(name or f"column {place}", column, numbers, source))
     return Table(source, _marked(columns, MARKS.get(decimal), separator), has_header, tuple(notes))
 
@@ -107,52 +131,13 @@ def _require_cells(cells: int, source: str) -> None:
         raise InputError(f"{source} has more cells than the limit of {MAX_CELLS:,}")
 
 
-def _name(cell: str | float) -> str:
-    """NumPy writes ``#`` before a header."""
-    return tidy(cell).removeprefix("# ") if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def _is_filled(cell: str | float) -> bool:
-    return not isinstance(cell, str) or bool(cell.strip("\t\r\n\0\x1a\xa0 "))
-
-
 def _filled_rows(rows: Iterator[Row], source: str) -> Iterator[Row]:
     cells = 0
     for row in rows:
         cells += len(row[1])
         _require_cells(cells, source)
-        if any(map(_is_filled, row[1])):
+        if any(map(is_filled, row[1])):
             yield row
-
-
-def _find_start(sample: list[Row], named: list[bool]) -> tuple[int, bool]:
-    """The table's first row, and whether that is a header."""
-    filled = [sum(map(_is_filled, cells)) for _, cells in sample]
-    usual = median_high(filled)
-    numeric = [any(map(is_number, cells)) for _, cells in sample]
-    # A title may name a column too, but it is shorter than the header.
-    found = [row for row in range(len(sample)) if named[row] and 2 * filled[row] > usual]
-    if found:
-        return max(found, key=lambda row: (min(filled[row], usual), -row)), True
-    full = next(row for row in range(len(sample)) if filled[row] >= usual)
-    if not numeric[full]:
-        return full, True
-    # Above a first row of numbers may stand a header that leaves the row labels unnamed.
-    if full and not numeric[full - 1] and filled[full - 1] >= max(2, usual - 1):
-        return full - 1, True
-    length = len(sample[full][1])
-    while full and len(sample[full - 1][1]) == length and numeric[full - 1]:
-        full -= 1
-    return full, False
-
-
-def _holds_units(rows: list[Row]) -> bool:
-    """Whether the first row has no number, and has words in most columns of numbers."""
-    if len(rows) < 3 or any(map(is_number, rows[0][1])):
-        return False
-    columns = zip(*(cells for _, cells in rows[:3]), strict=False)
-    above = [tidy(str(top)) for top, *below in columns if all(map(is_number, below))]
-    return 2 * sum(word.lower() not in BLANKS for word in above) > len(above)
 
 
 def _body(
@@ -165,19 +150,19 @@ def _body(
     notes: list[str],
 ) -> Iterator[Row]:
     """The rows of data, each of ``width`` cells."""
-    needed = max(place for place, cell in enumerate(header, 1) if _is_filled(cell))
+    needed = max(place for place, cell in enumerate(header, 1) if is_filled(cell))
     skipped = []
     for number, cells in rows:
-        if has_header and cells == header:
+        if has_header and cells in (header, header[1:]):
             skipped.append(number)
         elif len(cells) == width:
             yield number, cells
         elif (len(cells) == 1 and not is_number(cells[0])) or re.match("# ", str(cells[0])):
             skipped.append(number)
-        elif any(map(_is_filled, cells[width:])) or (len(cells) < needed and not is_workbook):
+        elif any(map(is_filled, cells[width:])) or (len(cells) < needed and not is_workbook):
             raise InputError(
                 f"{source}, row {number}: it has {counted(len(cells), 'cell')}, and the table has "
-                f"{needed} columns, up to {quoted(_name(header[needed - 1]))}. "
+                f"{needed} columns, up to {quoted(column_name(header[needed - 1]))}. "
                 "A cell that holds the separator goes in quotes"
             )
         else:

@@ -15,7 +15,16 @@ from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import Index, Mask, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.learning.tables.numbers import BLANKS, parse_number, parse_numbers, proven_mark
+from sdr_ncota.learning.tables.numbers import (
+    BLANKS,
+    parse_number,
+    parse_numbers,
+    proven_mark,
+    resembles_number,
+)
+
+MAX_CELLS = 2**26
+MAX_COLUMNS = 2**14
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]")
 _MISSPELT = 5
@@ -29,7 +38,21 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """What names are matched by: letter case, width, underscores and a full stop do not count."""
+    if resembles_number(text):  # 10³ is not 103.
+        return tidy(text)
     return tidy(unicodedata.normalize("NFKC", text).casefold().replace("_", " ")).rstrip(".")
+
+
+def place_named(name: str) -> bool:
+    """Return whether a name, such as ``column 3``, is one that a column without a header gets."""
+    return bool(re.fullmatch(r"column \d+", folded(name)))
+
+
+def match_words(words: list[str], known: list[str]) -> Index:
+    """Each word's place in ``known``, or that of a look-alike, or −1."""
+    alike = {folded(word): index for index, word in enumerate(known)}
+    exact = {word: index for index, word in enumerate(known)}
+    return np.array([exact.get(word, alike.get(folded(word), -1)) for word in words], np.intp)
 
 
 def quoted(text: object) -> str:
@@ -59,6 +82,8 @@ class Column:
     """The decimal mark, or nothing if the table leaves it open."""
     categorical: bool = False
     """Whether a frame declares that these numbers are categories."""
+    missing_codes: tuple[str, ...] = ()
+    """The numbers and words that the user declared to mean "missing"."""
 
     def place(self, index: int | np.integer[Any]) -> str:
         return f"{self.source}, row {self.rows[index]}, column {quoted(self.name)}"
@@ -77,12 +102,32 @@ class Column:
     def _parsed(self) -> tuple[Real, Mask]:
         """The values, and which cells are text."""
         if self.cells.dtype.kind in "biuf":
-            return self.cells.astype(float), np.zeros(len(self.cells), bool)
-        cells = self.cells.tolist()
-        values = parse_numbers(cells, self.mark or ".")
-        if not self.mark:
-            self._require_one_reading(cells, values)
-        return np.array(values, float), np.array([value is None for value in values], bool)
+            values, text = self.cells.astype(float, copy=False), np.zeros(len(self.cells), bool)
+        else:
+            cells = self.cells.tolist()
+            parsed = parse_numbers(cells, self.mark or ".")
+            if not self.mark:
+                self._require_one_reading(cells, parsed)
+            values, text = np.array(parsed, float), np.array([n is None for n in parsed], bool)
+        if self.missing_codes:
+            distinct, codes = self.distinct
+            missing = np.array(list(map(self._is_missing_code, distinct)))[codes]
+            values, text = np.where(missing, np.nan, values), text & ~missing
+        return values, text
+
+    def _is_missing_code(self, cell: object) -> bool:
+        """Numbers are compared by value, so that the code −200 also matches ``-200,0``."""
+        if not self.missing_codes:
+            return False
+        value = parse_number(cell, self.mark or ".") if isinstance(cell, str) else cell
+        if value is None:
+            return folded(str(cell)) in map(folded, self.missing_codes)
+        return any(value == parse_number(code, proven_mark([code])) for code in self.missing_codes)
+
+    @property
+    def values(self) -> Real:
+        """Each cell's number, or NaN where it has none."""
+        return self._parsed[0]
 
     def _require_one_reading(self, cells: list[Any], values: list[float | None]) -> None:
         for index, (cell, value) in enumerate(zip(cells, values, strict=True)):
@@ -93,15 +138,16 @@ class Column:
                     f"{parse_number(cell, ','):g}; set task.decimal to point or comma"
                 )
 
-    @property
+    @cached_property
     def holds_numbers(self) -> bool:
         """Whether its numbers outnumber its words."""
         values, text = self._parsed
-        return bool(np.count_nonzero(~np.isnan(values)) > np.count_nonzero(text))
-
-    @property
-    def holds_text(self) -> bool:
-        return bool(self._parsed[1].any())
+        numbers, words = np.count_nonzero(~np.isnan(values)), np.count_nonzero(text)
+        if numbers > words:
+            return True
+        # A column of 10³ and 10⁴ is meant as numbers, so it gets their error message.
+        misprinted = sum(map(resembles_number, self.cells[text].tolist()))
+        return bool(numbers + misprinted > words - misprinted)
 
     def numbers(self, cure: str = "") -> Real:
         """With NaN where a value is missing. ``cure`` ends the message for a cell of text."""
@@ -110,7 +156,8 @@ class Column:
             fault = "is not a number" if text[index] else "is infinite"
             raise InputError(
                 f"{self.place(index)}: {quoted(self.cells[index])} {fault}; "
-                f"correct it or empty the cell{cure if text[index] else ''}"
+                "correct it, empty the cell or list it in task.missing_codes"
+                + (cure if text[index] else "")
             )
         return values
 
@@ -123,7 +170,7 @@ class Column:
     def words(self, notes: list[str]) -> tuple[list[str], Index]:
         """The column's categories, sorted, and each row's, with −1 where it is missing."""
         cells, codes = self.distinct
-        words = [_word(cell) for cell in cells]
+        words = ["" if self._is_missing_code(cell) else _word(cell) for cell in cells]
         counts: Counter[str] = Counter()
         for word, count in zip(words, np.bincount(codes).tolist(), strict=True):
             counts[word] += count
@@ -184,14 +231,25 @@ class Table:
             raise InputError(f"{self.source} has {len(found)} columns named {quoted(name)}")
         if not found:
             near = difflib.get_close_matches(name, self.names, 1) if self.has_header else []
+            near = near or [place for place in self.names if place == f"column {name}"]
             raise InputError(
                 f"{asker}: {self.source} has no column {quoted(name)}, only {listed(self.names)}"
+                + ", since its first row reads as data and not as a header" * (not self.has_header)
                 + "".join(f". Did you mean {quoted(name)}?" for name in near)
             )
         return found[0]
 
     def take(self, indices: Index) -> Self:
         return replace(self, columns=tuple(column.take(indices) for column in self.columns))
+
+    def with_missing_codes(self, entries: Sequence[str]) -> Self:
+        """Return the table with these codes: ``code`` for all columns, or ``name=code`` for one."""
+        codes: dict[Column, tuple[str, ...]] = dict.fromkeys(self.columns, ())
+        for entry in entries:
+            name, _, code = (part.strip() for part in entry.rpartition("="))
+            for column in [self.column(name, "task.missing_codes")] if name else self.columns:
+                codes[column] = (*codes.get(column, ()), code)
+        return self.keep(replace(c, missing_codes=codes[c]) if codes[c] else c for c in codes)
 
     def keep(self, columns: Iterable[Column]) -> Self:
         kept = tuple(columns)

@@ -25,8 +25,11 @@ _FEATURE = re.compile(r"feature \d+")
 
 _SAMPLE_LINES = 50
 _LINE = re.compile(r"[^\r\n]+")
-_LIBSVM_LINE = re.compile(r"\s*([-+−\d.,eE]+\s+)?(qid:\d+\s+)?\d+:[^\s:;]+(\s+\d+:[^\s:;]+)*\s*")
-_NOT_DATA = re.compile(r"#[^\r\n]*|\bqid:\d+|\x1b\[[\d;]*m|[\0\x1a\u200b\ufeff]")
+_LIBSVM_LINE = re.compile(r"\s*([-+−\d.,eE]+\s+)?\d+:[^\s:;]+(\s+\d+:[^\s:;]+)*\s*")
+_NOT_DATA = re.compile(
+    r'#[^\r\n]*|qid:\d+|\x1b\[[\d;]*m|["\0\x1a\u200b\ufeff]|(?<![,;])[,;]++(?![^\r\n])'
+)
+"""Comments, query numbers, invisible characters, and the quotes and commas of a spreadsheet."""
 _INDEX = re.compile(r"(?<!\S)(\d+):")
 
 

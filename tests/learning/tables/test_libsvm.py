@@ -25,6 +25,7 @@ SPELLINGS = {
     "Windows": CLEAN.replace("\n", " \r\n").encode("utf-16"),
     "tabs and empty lines": CLEAN.replace(" ", "\t").replace("\n", "\n\n"),
     "comments": "# made by hand: 2026\n" + CLEAN.replace("\n", " # row 99999:1\n"),
+    "through a spreadsheet": "".join(f'"{line}",\n' for line in CLEAN.splitlines()),
     "query numbers": CLEAN.replace("+1 ", "1.0 qid:3 "),
 }
 

@@ -24,12 +24,13 @@ BUILT_IN = ("paper", "pluto-bench", "pluto-desk")
 MAX_FILE_BYTES = 4 * 2**20
 PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("task", "test_file"), ("jammer", "file"))
 
-ScenarioLike = Scenario | str | os.PathLike[str]
+ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_scenario(source: ScenarioLike, settings: Mapping[str, object] | None = None) -> Scenario:
-    """A built-in scenario, a TOML file or another scenario, with dotted keys overridden.
+    """A built-in scenario, a TOML file, a mapping or a scenario, with dotted keys overridden.
 
+    A mapping holds what a file would, by section or by dotted key.
     A path in a file is relative to that file, and one in ``settings`` to the working directory.
 
     >>> load_scenario("paper", {"radio.carrier_hz": "2.4 GHz"}).radio.carrier_hz
@@ -53,6 +54,16 @@ def read_tables(source: ScenarioLike) -> tuple[dict[str, Any], str]:
         # An impairment that its file left out stays left out, for `impairments.typical` to fill.
         stated = {k: v for k, v in source.impairments if k in source.impairments.model_fields_set}
         return to_tables(source) | {"impairments": stated}, ""
+    if isinstance(source, Mapping):
+        tables: dict[str, Any] = {}
+        # Whole sections go in first, so that a dotted key adds to its section.
+        for key in sorted(source, key=lambda key: str(key).count(".")):
+            _override(tables, str(key), _plain(source[key]))
+        return tables, ""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"a scenario is a name, a path, a mapping or a Scenario, not {type(source).__name__}"
+        )
     if isinstance(source, str) and source.lower() in BUILT_IN and not Path(source).is_file():
         return tomllib.loads(built_in_text(source)), ""
     path = Path(source).expanduser()
@@ -202,6 +213,8 @@ def _plain(value: object) -> object:
     """Paths and NumPy arrays as a file would hold them, and a copy of any table."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
     return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
 
 

@@ -85,7 +85,8 @@ class Scenario(Section):
         if self.radios and len(self.node_radios) != self.network.nodes:
             raise ValueError(
                 f"network.nodes is {self.network.nodes}, and [[radios]] lists "
-                f"{len(self.node_radios)} nodes"
+                f"{len(self.node_radios)} nodes. List a radio for each, or to simulate without "
+                "them set radios = []"
             )
         for name, uses in Counter(radio.name.lower() for radio in self.radios).items():
             if uses > 1:
@@ -101,7 +102,7 @@ class Scenario(Section):
             if len(jammer.link_gains) not in (0, self.network.nodes):
                 raise ValueError(
                     f"a jammer has {len(jammer.link_gains)} link_gains, and there are "
-                    f"{self.network.nodes} nodes"
+                    f"{self.network.nodes} nodes. Give it one for each, or [] to use its position"
                 )
         for node in self.recording.nodes:
             if node >= self.network.nodes:

@@ -8,8 +8,8 @@ from typing import ClassVar, Protocol
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Complex, Keys, Real
-from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import Piece
+from sdr_ncota.common.returns import returned_array
 from sdr_ncota.common.settings import Settings
 from sdr_ncota.scheme.shared import SharedRound
 
@@ -67,13 +67,8 @@ class Interferer(Piece, ABC):
         """`emit`, as complex64."""
         if (emitted := self.emit(tick, samples)) is None:
             return None
-        iq = np.ascontiguousarray(emitted, np.complex64)
-        if iq.shape != (samples,) or not math.isfinite(np.vdot(iq, iq).real):
-            raise InputError(
-                f"the interferer {self.name} must send {samples} finite samples, and sent "
-                + ("NaN or infinity" if iq.shape == (samples,) else f"the shape {iq.shape}")
-            )
-        return iq
+        what = f"emit() of the interferer {self.name}"
+        return returned_array(what, emitted, (samples,), dtype=np.complex64)
 
 
 def normalised(iq: IQ) -> IQ | None:

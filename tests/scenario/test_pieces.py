@@ -95,7 +95,7 @@ def test_a_waveform_carries_any_number_of_symbols(base, size):
         (Turns, "scheme", {"report": lambda *_: {"other": 1}}, "must report one number"),
         (Turns, "scheme", {"agree": lambda *_: {"total": np.nan}}, "shares NaN"),
         (Turns, "scheme", {"initial_state": lambda *_: {"a": [1]}}, "a row for each"),
-        (ncota.Interferer, "jammer.kind", {"emit": lambda *_: [1]}, "finite samples"),
+        (ncota.Interferer, "jammer.kind", {"emit": lambda *_: [1]}, r"emit\(\).*the shape"),
         (ncota.Optimizer, "optimizer.kind", {"update": lambda *_: None}, "models of shape"),
         (ncota.Optimizer, "optimizer.kind", {}, "must define update"),
         (Turns, "scheme", {"name": "ncota"}, "built in"),

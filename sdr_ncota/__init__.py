@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from sdr_ncota.bench.node.run import run_node
     from sdr_ncota.captures.capture import Capture, open_capture
     from sdr_ncota.captures.reception import Reception
+    from sdr_ncota.channel.fading import Channel
     from sdr_ncota.channel.interferer import Interferer
     from sdr_ncota.common.settings import Settings
     from sdr_ncota.experiment.results import Result, load_result, plot_results
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from sdr_ncota.scenario.pieces import register
     from sdr_ncota.scenario.schema import Scenario
     from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scheme, Symbols
+    from sdr_ncota.scheme.links import Links, LinkScheme
     from sdr_ncota.simulation.bias import Bias, measure_bias
     from sdr_ncota.simulation.modem import Loopback, Modem
     from sdr_ncota.simulation.run import simulate
@@ -46,6 +48,7 @@ _HOMES = {
     "bench.node.run": ("run_node",),
     "captures.capture": ("Capture", "open_capture"),
     "captures.reception": ("Reception",),
+    "channel.fading": ("Channel",),
     "channel.interferer": ("Interferer",),
     "common.settings": ("Settings",),
     "experiment.results": ("Result", "load_result", "plot_results"),
@@ -63,6 +66,7 @@ _HOMES = {
     "scenario.pieces": ("register",),
     "scenario.schema": ("Scenario",),
     "scheme.interface": ("Estimate", "Reading", "Round", "Scheme", "Symbols"),
+    "scheme.links": ("LinkScheme", "Links"),
     "simulation.bias": ("Bias", "measure_bias"),
     "simulation.modem": ("Loopback", "Modem"),
     "simulation.run": ("simulate",),
@@ -73,11 +77,14 @@ __all__ = [
     "Bias",
     "BurstLostError",
     "Capture",
+    "Channel",
     "ControlError",
     "Estimate",
     "InputError",
     "Inspection",
     "Interferer",
+    "LinkScheme",
+    "Links",
     "Loopback",
     "Modem",
     "NcotaError",

@@ -77,9 +77,10 @@ class LoopbackChannel:
     ) -> None:
         self.nodes, self.jammers = layout.nodes, jammers
         self.front_ends = FrontEnds(impairments, radio, self.nodes + 1, seed)
-        self._propagation = Propagation(layout, channel, impairments.burst_period_s, seed)
+        self._propagation = Propagation(layout, channel, radio, impairments.burst_period_s, seed)
         self.moves = layout.gains_at is not None
-        self._echoes = len(channel.taps) - 1
+        self.fades = self._propagation.fades
+        self._echoes = self._propagation.length - 1
         self._gains = np.empty((2, self.nodes + 1), np.float32)
         for node in range(self.nodes + 1):
             self.set_gains(node, radio.tx_gain_db, radio.rx_gain_db)
@@ -105,6 +106,10 @@ class LoopbackChannel:
         transmit = np.append(self._gains[0, : self.nodes], self._jam_gains)
         gains = self._propagation.mean_gains(frequencies, tick)[: self.nodes]
         return np.asarray(self._gains[1, : self.nodes, None] ** 2 * gains * transmit**2)
+
+    def fading(self, frequencies: Real, tick: int) -> Real:
+        """Return one burst's true gains over `link_gains`. No receiver may see them either."""
+        return self._propagation.fading(frequencies, tick)[: self.nodes]
 
     def noise_gains(self) -> Real:
         """``[nodes]``: the Λ at which a sender is as strong as the noise. Also for yardsticks."""

@@ -1,53 +1,116 @@
-"""The taps of each link."""
+"""Propagation joins each link's path loss to the impulse response from the channel model."""
 
 from functools import lru_cache
 
 import numpy as np
 
+from sdr_ncota.channel.fading import CHANNELS, Channel, Multipath, Scene, band_power
 from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.settings import ChannelSettings
 from sdr_ncota.common.arrays import IQ, Index, Real, floats
-from sdr_ncota.kernels import draws
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.returns import returned_array
 from sdr_ncota.kernels.impairments import weigh_taps
+from sdr_ncota.waveform.settings import RadioSettings
+
+MAX_PLUG_IN_TAPS = 1024
+"""A plug-in's impulse response may be this long."""
+_FEWEST_AVERAGED, _MOST_AVERAGED, _AVERAGED_TAPS = 64, 4096, 2**26
+"""A plug-in's mean power is averaged over as many bursts, within limits, as hold so many taps."""
 
 
 class Propagation:
-    """Static or Rayleigh multipath about a layout's mean gains. Ticks are ``tick_s`` apart."""
+    """It gives the taps of every link, path loss included, for bursts that are ``tick_s`` apart."""
 
-    def __init__(self, layout: Layout, settings: ChannelSettings, tick_s: float, seed: int) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        settings: ChannelSettings,
+        radio: RadioSettings,
+        tick_s: float,
+        seed: int,
+    ) -> None:
         still, gains_at = np.sqrt(layout.gains), layout.gains_at
         self._amplitudes = lru_cache(2)(
             lambda tick: np.sqrt(gains_at(tick * tick_s)) if gains_at else still
         )
-        self._most_turns = layout.doppler_hz * tick_s
-        self._profile = np.array(settings.taps, np.float32)
-        self._keys = draws.keys_from(seed, "fading", len(still))
-        self._fades = settings.fading == "rayleigh"
+        tuning = radio.carrier_hz, radio.sample_rate_hz
+        scene = Scene(layout.positions_m.copy(), *tuning, tick_s, layout.doppler_hz, seed)
+        kind = CHANNELS[settings.kind]
+        own = {key: value for key, value in settings if key in kind.Settings.model_fields}
+        channel = kind(kind.Settings.model_validate(own), scene)
+        self._model = channel if type(channel) is Multipath else _PlugIn(channel, scene.radios)
+        self._everyone = np.arange(scene.radios)
+        self.length = len(self._model.profile)
+        """Every impulse response has this many taps."""
+        self.fades = self._model.fades
+        """It is true if the links change from burst to burst even while no node moves."""
 
     def taps(self, tick: int, receivers: Index, senders: Index, drive: Real | None = None) -> IQ:
-        """``[receivers, senders, taps]`` for one use of the air, times each sender's ``drive``."""
-        shape = (len(receivers), len(senders), len(self._profile))
-        if self._fades:
-            taps = draws.normal(self._keys[receivers], tick, shape[1] * shape[2]).reshape(shape)
-        else:
-            # A key that is the same both ways makes the link reciprocal.
-            keys = self._keys[receivers, None] + self._keys[senders]
-            turns = draws.uniform(keys.ravel(), 0, shape[2]).reshape(shape)
-            if self._most_turns:
-                # Each path has a Doppler shift of its own, so the band's ripple keeps changing.
-                shifts = 2 * draws.uniform(keys.ravel(), 1, shape[2]).reshape(shape) - 1
-                turns = turns + shifts.astype(float) * (self._most_turns * tick)
-            taps = np.exp(2j * np.pi * turns).astype(np.complex64)
+        """Return one burst's ``[receivers, senders, taps]``, times each sender's ``drive``."""
+        taps, profile = self._model.unit_taps(tick, receivers, senders), self._model.profile
         drive = np.ones(len(senders), np.float32) if drive is None else drive
-        weigh_taps(floats(taps), self._amplitudes(tick), receivers, senders, drive, self._profile)
+        weigh_taps(floats(taps), self._amplitudes(tick), receivers, senders, drive, profile)
         return taps
 
     def mean_gains(self, frequencies: Real, tick: int) -> Real:
-        """``[receiver, sender]``: |H|² over fading and over these cycles a sample."""
-        if self._fades or len(self._profile) == 1:
-            return np.asarray(self._amplitudes(tick).astype(float) ** 2 * np.sum(self._profile**2))
-        everyone = np.arange(len(self._keys))
-        steering = np.exp(-2j * np.pi * np.outer(np.arange(len(self._profile)), frequencies))
-        covariance = steering @ steering.conj().T / len(frequencies)
-        taps = self.taps(tick, everyone, everyone)
-        return np.asarray(np.sum((taps @ covariance) * taps.conj(), axis=-1).real)
+        """Return |H|² as ``[receiver, sender]``, averaged over fading and over ``frequencies``."""
+        path_gains = self._amplitudes(tick).astype(float) ** 2
+        return np.asarray(path_gains * self._model.mean_power(frequencies, tick))
+
+    def fading(self, frequencies: Real, tick: int) -> Real:
+        """Return one burst's |H|² over `mean_gains`, as ``[receiver, sender]``."""
+        model = self._model
+        taps = model.unit_taps(tick, self._everyone, self._everyone) * model.profile
+        return band_power(taps, frequencies) / np.maximum(
+            model.mean_power(frequencies, tick), 1e-30
+        )
+
+
+class _PlugIn:
+    """This adapter checks a user's channel, and serves it as `Multipath` serves its own links."""
+
+    def __init__(self, channel: Channel, radios: int) -> None:
+        self._channel, self._radios = channel, radios
+        first, *later, again = (self._ask(tick) for tick in (0, 1, _MOST_AVERAGED - 1, 0))
+        if not np.array_equal(first, again):
+            raise InputError(
+                f"taps() of the channel {channel.name} gave two answers for one tick; draw its "
+                "random numbers from self.scene.rng(tick), and keep no state"
+            )
+        self.fades = not all(np.array_equal(first, other) for other in later)
+        self.profile = np.ones(first.shape[-1], np.float32)
+        self._all_taps = lru_cache(2)(self._of_every_link)
+        self._averaged: dict[bytes, Real] = {}
+
+    def unit_taps(self, tick: int, receivers: Index, senders: Index) -> IQ:
+        return np.ascontiguousarray(self._all_taps(tick)[np.ix_(receivers, senders)])
+
+    def mean_power(self, frequencies: Real, tick: int) -> Real:
+        if (given := self._channel.mean_power(frequencies, tick)) is not None:
+            what = f"mean_power() of the channel {self._channel.name}"
+            return returned_array(what, given, (self._radios, self._radios), ())
+        if (key := frequencies.tobytes()) not in self._averaged:
+            affordable = _AVERAGED_TAPS // self._all_taps(0).size
+            count = min(max(affordable, _FEWEST_AVERAGED), _MOST_AVERAGED) if self.fades else 1
+            powers = (band_power(self._all_taps(each), frequencies) for each in range(count))
+            self._averaged[key] = np.asarray(sum(powers)) / count
+        return self._averaged[key]
+
+    def _of_every_link(self, tick: int) -> IQ:
+        if (taps := self._ask(tick)).shape[-1] != len(self.profile):
+            raise InputError(
+                f"taps() of the channel {self._channel.name} must always return as many taps, and "
+                f"went from {len(self.profile)} to {taps.shape[-1]}"
+            )
+        return np.broadcast_to(taps, (self._radios, self._radios, len(self.profile)))
+
+    def _ask(self, tick: int) -> IQ:
+        what, radios = f"taps() of the channel {self._channel.name}", self._radios
+        shapes = (radios, radios, "taps"), ("taps",)
+        taps = returned_array(what, self._channel.taps(tick), *shapes, dtype=np.complex64)
+        if not 1 <= taps.shape[-1] <= MAX_PLUG_IN_TAPS:
+            raise InputError(
+                f"{what} must return 1 to {MAX_PLUG_IN_TAPS} taps, not {taps.shape[-1]}"
+            )
+        return taps.copy()

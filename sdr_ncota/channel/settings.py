@@ -1,8 +1,16 @@
 """The scenario's [network], [channel], [impairments] and [jammer] sections."""
 
+import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
 from sdr_ncota.common.sample_names import parse_sample_name
 from sdr_ncota.common.settings import (
@@ -20,11 +28,40 @@ from sdr_ncota.common.settings import (
     Section,
     Settings,
     Whole,
+    parse_number,
 )
 
 MAX_NODES = 10_000
 Coordinate = Annotated[Metres, Field(ge=-1e8, le=1e8)]
 Position = tuple[Coordinate, Coordinate]
+_LARGEST_TAP = 10
+
+
+def _tap(value: object) -> float | complex:
+    """Read an amplitude, or a complex tap that is written as ``"0.3-0.2j"`` or ``[0.3, -0.2]``."""
+    try:
+        if isinstance(value, list | tuple):
+            real, imaginary = map(parse_number, value)
+            tap: float | complex = complex(real, imaginary)
+        elif isinstance(value, str) and re.search(r"[ij]\)?\s*$", value.lower()):
+            tap = complex("".join(value.lower().replace("i", "j").replace("−", "-").split()))
+        else:
+            tap = value if isinstance(value, complex) else parse_number(value)
+    except ValueError:
+        raise ValueError('must be an amplitude like 0.5, or complex like "0.3-0.2j"') from None
+    if isinstance(tap, float) and tap < 0:
+        raise ValueError(f'is an amplitude, so at least 0; to give its phase, write "{tap:g}+0j"')
+    if not abs(tap) <= _LARGEST_TAP:
+        raise ValueError(f"must have a magnitude of at most {_LARGEST_TAP}")
+    return tap
+
+
+Tap = Annotated[
+    float | complex,
+    PlainValidator(_tap),
+    PlainSerializer(lambda tap: str(tap).strip("()") if isinstance(tap, complex) else tap),
+    WithJsonSchema({"type": "number"}),
+]
 
 
 class NetworkSettings(Section):
@@ -70,35 +107,55 @@ class NetworkSettings(Section):
         sizes = {"positions_m": self.positions_m, "link_gains": self.link_gains}
         for key, rows in sizes.items():
             if rows and len(rows) != self.nodes:
-                raise ValueError(f"{key} has {len(rows)} rows, and there are {self.nodes} nodes")
+                raise ValueError(
+                    f"{key} has {len(rows)} rows, and there are {self.nodes} nodes. Give it a row "
+                    f"for each, or let network.layout place them: --set 'network.{key}=[]', or in "
+                    f'Python load_scenario(scenario, {{"network.{key}": []}})'
+                )
         for index, row in enumerate(self.link_gains):
             if len(row) != self.nodes:
                 raise ValueError(f"row {index} of link_gains has {len(row)} of {self.nodes} gains")
         return self
 
 
-class ChannelSettings(Section):
-    """Simulated propagation."""
+class MultipathSettings(Settings):
+    """These keys belong to the built-in channel model."""
 
+    fading: Annotated[Literal["static", "rayleigh", "rician"], ANY_CASE] = "static"
+    """Taps stay fixed and reciprocal, are drawn anew for each link and buffer, or mix the two."""
+    k_factor_db: Decibels = Field(default=6.0, ge=-60, le=60)
+    """With `rician`, each tap's steady power is this far above its scattered power."""
+    taps: tuple[Tap, ...] = Field(default=(1.0,), min_length=1, max_length=64)
+    """Taps lie one sample apart. They are amplitudes, or [complex](#fading-and-multipath)."""
+
+    @field_validator("taps")
+    @classmethod
+    def _carry_something(cls, taps: tuple[complex, ...]) -> tuple[complex, ...]:
+        if not any(taps):
+            raise ValueError("needs a tap above 0")
+        return taps
+
+
+class _AnyChannel(OpenSection):
+    kind: PieceName = "multipath"
+    """The channel model is `multipath`, or [your own](extending.md#a-channel)."""
     path_loss_exponent: Number = Field(default=2.0, ge=1, le=6)
     """n in Λ = (λ/4π)²/dⁿ, with d in metres. 2 is Friis' free space."""
-    fading: Annotated[Literal["static", "rayleigh"], ANY_CASE] = "static"
-    """Fixed, reciprocal tap phases, or new Rayleigh taps for each link and buffer."""
-    taps: tuple[Annotated[Number, Field(ge=0, le=10)], ...] = Field(
-        default=(1.0,), min_length=1, max_length=64
-    )
-    """The amplitudes of the multipath taps, one sample apart."""
     tx_power_dbm: Decibels = Field(default=-5.0, ge=-60, le=60)
     """The power of a frame that spends its whole energy budget, at `tx_gain_db` = 0."""
     noise_dbm_per_hz: Decibels = Field(default=-169.0, ge=-300, le=-30)
     """N₀, with the receiver's noise figure."""
 
-    @field_validator("taps")
-    @classmethod
-    def _carry_something(cls, taps: tuple[float, ...]) -> tuple[float, ...]:
-        if not any(taps):
-            raise ValueError("needs a tap above 0")
-        return taps
+
+class ChannelSettings(MultipathSettings, _AnyChannel):
+    """Simulated propagation."""
+
+    model_config = OpenSection.model_config
+
+    @property
+    def is_rayleigh(self) -> bool:
+        """It is true if every tap is known to be zero-mean Gaussian, and new in each buffer."""
+        return self.kind == "multipath" and self.fading == "rayleigh"
 
 
 class ImpairmentSettings(Section):

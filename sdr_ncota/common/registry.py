@@ -12,7 +12,7 @@ NAME_PATTERN = r"^[a-z0-9][a-z0-9-]{0,63}$"
 
 
 class Piece:
-    """A scheme, an interferer, an optimizer or a task."""
+    """A piece is a scheme, an interferer, an optimizer, a task or a channel model."""
 
     name: ClassVar[str]
     """What a scenario calls it: lower-case letters, digits and ``-``."""
@@ -25,13 +25,15 @@ class Piece:
 _Piece = TypeVar("_Piece", bound=type[Piece])
 
 
-Kind = Literal["scheme", "interferer", "optimizer", "task"]
+Kind = Literal["scheme", "interferer", "optimizer", "task", "channel"]
 BUILT_IN: dict[Kind, str] = {
-    "scheme": "ir-ncota ncota phase-ncota orthogonal digital ideal noise-free centralized alone",
+    "scheme": "ir-ncota ncota phase-ncota orthogonal digital aircomp "
+    "ideal noise-free centralized alone",
     "interferer": "none gaussian first-sample tone pulsed replay adaptive evasive "
     "ook fsk hopper chirp wifi recording",
     "optimizer": "dgd",
     "task": "fashion-mnist fashion-mnist-cnn classification least-squares consensus custom",
+    "channel": "multipath",
 }
 """Their names, so that a mistake is refused without the time that importing them takes."""
 _added: dict[Kind, dict[str, Any]] = {kind: {} for kind in BUILT_IN}

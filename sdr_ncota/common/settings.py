@@ -54,7 +54,7 @@ def _quantity(units: Mapping[str, float], example: str) -> Callable[[object], fl
     return parse
 
 
-_number = _quantity({}, "0.5 or 1e-3")
+parse_number = _quantity({}, "0.5 or 1e-3")
 parse_hertz = _quantity(
     {prefix + unit: size for prefix, size in _PREFIXES.items() for unit in ("hz", "s/s", "sps")},
     '915e6 or "915 MHz"',
@@ -84,7 +84,7 @@ def _folded(value: object) -> object:
     return re.sub(r"[_ ]", "-", value.strip().lower()) if isinstance(value, str) else value
 
 
-Number = Annotated[float, BeforeValidator(_number)]
+Number = Annotated[float, BeforeValidator(parse_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Hertz = Annotated[float, BeforeValidator(parse_hertz)]
 Decibels = Annotated[

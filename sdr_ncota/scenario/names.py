@@ -19,6 +19,7 @@ def require_known_names(scenario: Scenario) -> None:
     sections: list[tuple[Kind, str, OpenSection]] = [
         ("optimizer", "optimizer", scenario.optimizer),
         ("task", "task", scenario.task),
+        ("channel", "channel", scenario.channel),
         ("interferer", "jammer", scenario.jammer),
     ]
     sections += [("interferer", f"jammers.{n}", each) for n, each in enumerate(scenario.jammers)]

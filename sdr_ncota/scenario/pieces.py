@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from sdr_ncota.captures.playback import RecordedJammer
 from sdr_ncota.channel import ism, jammers
+from sdr_ncota.channel.fading import CHANNELS, Channel
 from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import Piece, Registry
@@ -42,6 +43,7 @@ KINDS: dict[type, Registry[Any]] = {
     Interferer: INTERFERERS,
     Optimizer: OPTIMIZERS,
     Task: TASKS,
+    Channel: CHANNELS,
 }
 _Piece = TypeVar("_Piece", bound=type[Piece])
 _Section = TypeVar("_Section", bound=OpenSection)
@@ -58,7 +60,8 @@ def register(piece: _Piece) -> _Piece:
             registry.add(piece)
             return piece
     raise InputError(
-        f"register takes a subclass of Scheme, Interferer, Optimizer or Task, not {piece!r}"
+        "register takes a subclass of Scheme, LinkScheme, Channel, Interferer, Optimizer or Task, "
+        f"not {piece!r}"
     )
 
 
@@ -86,6 +89,7 @@ def with_pieces(scenario: Scenario) -> Scenario:
             "schemes": type(scenario.schemes)(**{k: v for k, v in schemes.items() if v}),
             "optimizer": _filled(scenario.optimizer, OPTIMIZERS, "optimizer"),
             "task": _filled(scenario.task, TASKS, "task"),
+            "channel": _filled(scenario.channel, CHANNELS, "channel"),
             "jammer": _filled(scenario.jammer, INTERFERERS, "jammer"),
             "jammers": tuple(further),
         }

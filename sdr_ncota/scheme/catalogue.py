@@ -1,6 +1,7 @@
 """The schemes that a scenario can name."""
 
 from sdr_ncota.common.registry import Registry
+from sdr_ncota.scheme.aircomp import AirComp
 from sdr_ncota.scheme.bounds import Alone, Centralized, Ideal, NoiseFree
 from sdr_ncota.scheme.digital import Digital
 from sdr_ncota.scheme.interface import Consensus
@@ -14,6 +15,7 @@ _BUILT_IN: list[type[Consensus]] = [
     PhaseNcota,
     Orthogonal,
     Digital,
+    AirComp,
     Ideal,
     NoiseFree,
     Centralized,

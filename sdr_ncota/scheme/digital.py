@@ -14,13 +14,17 @@ import numpy as np
 from pydantic import Field
 
 from sdr_ncota.common import settings as keys
-from sdr_ncota.common.arrays import Mask, Real, State
+from sdr_ncota.common.arrays import Real, State
 from sdr_ncota.optimizer.steps import StepRule
 from sdr_ncota.scheme.interface import Estimate, Round, Terms, disagreement
-from sdr_ncota.scheme.links import Links, LinkScheme
+from sdr_ncota.scheme.links import Links, LinkScheme, best_links, metropolis
 
 _SCALE_BITS = 16
+"""Each broadcast spends this many bits on its quantiser's scale."""
 _MOST_BITS_A_SAMPLE = 12.0
+"""No link carries more than this, however high its SNR."""
+_FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLED_VALUES = 16, 256, 2**23
+"""Outages are counted over as many rounds, within limits, as hold this many link gains."""
 
 
 class DigitalSettings(keys.Settings):
@@ -49,22 +53,25 @@ def quantise(vectors: Real, bits: int) -> Real:
 
 
 def delivery(threshold: Real, links: Links) -> Real:
-    """``[receiver, sender]``: the chance that the SINR is at least ``threshold[sender]``.
+    """Return ``[receiver, sender]``: the chance that the SINR is at least ``threshold[sender]``.
 
-    Under Rayleigh fading of the link and of each jammer's, it is e^(−t/S) / Π(1 + t·I/S).
+    Under Rayleigh fading of the link and of each jammer's, it is e^(−t/S) / Π(1 + t·I/S). Under
+    any other fading it is counted over a sample of rounds.
     """
     needed = threshold / np.maximum(links.snr, 1e-30)
     if not links.fades:
         return np.asarray(needed * (1 + links.inr.sum(axis=1, keepdims=True)) <= 1, float)
+    if not links.rayleigh:
+        return np.asarray(np.mean(_sampled_sinr(links) >= threshold, axis=0))
     return np.asarray(
         np.exp(-needed) / np.prod(1 + needed[..., None] * links.inr[:, None], axis=-1)
     )
 
 
-def metropolis(working: Mask) -> Real:
-    """W_ij = 1/(1 + the larger degree) on the links that work. They are symmetric."""
-    degrees = working.sum(axis=1, dtype=np.float32)
-    return np.asarray(working / (1 + np.maximum.outer(degrees, degrees)))
+@lru_cache(1)
+def _sampled_sinr(links: Links) -> Real:
+    rounds = min(max(_SAMPLED_VALUES // links.snr.size, _FEWEST_SAMPLED), _MOST_SAMPLED)
+    return np.array([links.sinr(index) for index in range(rounds)])
 
 
 @dataclass(frozen=True)
@@ -72,22 +79,14 @@ class Schedule:
     """Each node has a slot of its own, at a rate of its own."""
 
     bits_a_sample: Real
+    """Each node broadcasts at this spectral efficiency."""
     delivered: Real
-    """The chance that a link works both ways in a round, which it must to be used."""
+    """This is the chance that a link works both ways in a round, which it must to be used."""
 
     @classmethod
     def plan(cls, links: Links, reach: float, outage: float) -> Self:
-        from scipy.sparse.csgraph import minimum_spanning_tree
-
-        n = len(links.snr)
-        sinr = links.snr / (1 + links.inr.sum(axis=1, keepdims=True))
-        # Each serves those who hear it best, and its links in a tree that keeps the network whole.
-        served = sinr >= np.sort(sinr, axis=0)[-math.ceil(reach * (n - 1))]
-        both_ways = np.minimum(sinr, sinr.T)
-        costs = np.where(both_ways > 0, 1000 - np.log(np.maximum(both_ways, 1e-300)), 0)
-        tree = minimum_spanning_tree(costs).toarray() > 0
-        served = (served | tree | tree.T) & (sinr > 0)
-        # Shannon's rate at the highest SINR that all of those reach often enough, by bisection.
+        n, served = len(links.snr), best_links(links.sinr(), reach)
+        # Shannon's rate at the highest SINR that all served links reach often enough, by bisection.
         low, high = np.full(n, -60.0), np.full(n, math.log(2**_MOST_BITS_A_SAMPLE - 1))
         for _ in range(32):
             middle = (low + high) / 2

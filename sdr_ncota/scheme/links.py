@@ -1,41 +1,177 @@
-"""Schemes that send no IQ, and are modelled link by link on the channel model's truth."""
+"""A link-level scheme sends no IQ. It is modelled link by link, from the channel's true gains."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from sdr_ncota.common.arrays import Real
+import numpy as np
+
+from sdr_ncota.common.arrays import Mask, Real
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.returns import returned_array
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round
 
 
 @dataclass(frozen=True, eq=False)
 class Links:
+    """The simulator tells a `LinkScheme` the true state of every link.
+
+    Attributes:
+        gains: The mean power gains Λ are ``[receiver, sender]``, and made symmetric.
+        snr: The mean SNR is ``[receiver, sender]``, as a ratio, for one sender at full power.
+        inr: Each jammer's mean power over the receiver's noise is ``[receiver, jammers]``.
+        fades: It is true if the links change from one round to the next.
+        sample_rate_hz: The channel carries this many complex samples a second.
+        frame_s: One round of IR-NCOTA takes this airtime.
+        rayleigh: It is true if links that fade are known to do so by Rayleigh's law.
+        fading: Given a round's index, it returns that round's power gains over their means. They
+            are ``[receiver, nodes + jammers]``. It is None if the links do not fade.
+
+    Example:
+        >>> snr, inr = np.array([[0, 90.0], [90, 0]]), np.array([[8.0], [2.0]])
+        >>> Links(snr * 1e-9, snr, inr, False, 5e6, 1e-3).sinr().tolist()
+        [[0.0, 10.0], [30.0, 0.0]]
+    """
+
     gains: Real
-    """Λ, ``[receiver, sender]``, made symmetric."""
     snr: Real
-    """``[receiver, sender]``: one sender at full power, over the receiver's noise."""
     inr: Real
-    """``[receiver, jammers]``: likewise each jammer's mean power."""
     fades: bool
     sample_rate_hz: float
     frame_s: float
-    """The airtime of one round of IR-NCOTA."""
+    rayleigh: bool = True
+    fading: Callable[[int], Real] | None = field(default=None, repr=False)
+
+    def sinr(self, round_index: int | None = None) -> Real:
+        """Return each link's signal over its receiver's noise and jammers.
+
+        Args:
+            round_index: The result includes this round's fading. By default it has none.
+
+        Returns:
+            The power ratios, as ``[receiver, sender]``.
+        """
+        snr, inr = self.snr, self.inr
+        if round_index is not None and self.fading:
+            signal, jammers = np.hsplit(self.fading(round_index), [len(snr)])
+            snr, inr = snr * signal, inr * jammers
+        return np.asarray(snr / (1 + inr.sum(axis=1, keepdims=True)))
 
 
 class LinkScheme(Consensus):
-    """It has all the models at once, so it runs only in the simulator."""
+    """A subclass models a scheme from its links' SNRs, with no waveform.
 
-    def airtime_s(self, links: Links) -> float:
-        """Of one round."""
-        return links.frame_s
+    It sees all the models at once, so it runs only in the simulator. A scenario's ``scheme`` names
+    it, and its keys go in ``[schemes.NAME]``. It has `Scheme`'s optional members too, except those
+    that concern symbols and senders.
 
-    def weights(self, links: Links) -> Real:
-        """``[receiver, sender]``: what its estimate weighs the differences by. They set γ₀."""
-        return links.gains
+    Args:
+        settings: The values of the scheme's own keys, which become ``self.settings``.
+        terms: It becomes ``self.terms``, and has ``nodes``, ``dimension`` and ``radius``.
 
-    def directions(self, gradients: Real) -> Real:
-        """What the nodes step along, given all their gradients."""
-        return gradients
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> @ncota.register
+        ... class Nearby(ncota.LinkScheme):
+        ...     name = "nearby"
+        ...     def weights(self, links):
+        ...         return 1.0 * (np.minimum(links.sinr(), links.sinr().T) > 10)
+        ...     def exchange(self, models, links, round):
+        ...         weights = self.weights(links)
+        ...         degrees = weights.sum(axis=1)
+        ...         return ncota.Estimate(weights @ models - degrees[:, None] * models, degrees)
+        >>> scenario = ncota.load_scenario("pluto-desk", {"scheme": "nearby", "rounds": 300})
+        >>> ncota.simulate(scenario, ncota.consensus([1, 2, 6])).models.mean().round(1).item()
+        3.0
+    """
 
     @abstractmethod
     def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
-        """Every node's estimate."""
+        """Carry out one round's communication.
+
+        Args:
+            models: All the nodes' models, as ``[nodes, d]``.
+            links: The true state of the links.
+            round: It has the round's ``index``, its ``shared`` draws and the scheme's ``state``.
+
+        Returns:
+            An `Estimate` of Σ_j W_ij·(w_j − w_i) as ``[nodes, d]``, and of Σ_j W_ij as ``[nodes]``.
+        """
+
+    def airtime_s(self, links: Links) -> float:
+        """Return the airtime of one round, in seconds. By default it is IR-NCOTA's."""
+        return links.frame_s
+
+    def weights(self, links: Links) -> Real:
+        """Return the mean W as ``[receiver, sender]``, which sets γ₀. By default it is Λ."""
+        return links.gains
+
+    def directions(self, gradients: Real) -> Real:
+        """Return what each node steps along, as ``[nodes, d]``. By default it is its gradient."""
+        return gradients
+
+
+@dataclass(frozen=True)
+class CheckedLinkScheme:
+    """It calls a link scheme's methods, and refuses what they return if a run could not use it."""
+
+    scheme: LinkScheme
+
+    def airtime_s(self, links: Links) -> float:
+        what = self._named("airtime_s")
+        if (airtime_s := float(returned_array(what, self.scheme.airtime_s(links), ()))) <= 0:
+            raise InputError(f"{what} must return a time above 0, not {airtime_s:g}")
+        return airtime_s
+
+    def summed_gain(self, links: Links) -> float:
+        """Return the median over the nodes of Σ_j W_ij."""
+        what, given = self._named("weights"), self.scheme.weights(links)
+        weights = returned_array(what, given, links.gains.shape, dtype=np.float32)
+        summed = float(np.median(weights.sum(axis=1)))
+        if summed <= 0 and not self.scheme.step_rule.equalised:
+            raise InputError(f"{what} gives most nodes no link, so no consensus step follows")
+        return summed
+
+    def directions(self, gradients: Real) -> Real:
+        if (given := self.scheme.directions(gradients)) is gradients:
+            return gradients
+        return returned_array(self._named("directions"), given, gradients.shape, dtype=np.float32)
+
+    def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
+        what, given = self._named("exchange"), self.scheme.exchange(models, links, round)
+        if not isinstance(given, Estimate):
+            raise InputError(f"{what} must return an Estimate, not {type(given).__name__}")
+        parts = (
+            ("disagreement", given.disagreement, models.shape),
+            ("gain", given.gain, models.shape[:1]),
+        )
+        return Estimate(
+            *(
+                returned_array(f"{what}, for the {name},", values, shape, dtype=np.float32)
+                for name, values, shape in parts
+            )
+        )
+
+    def _named(self, method: str) -> str:
+        return f"{method}() of the scheme {self.scheme.name}"
+
+
+def best_links(sinr: Real, reach: float) -> Mask:
+    """Return ``[receiver, sender]``: each sender's best links, which are a share ``reach`` of all.
+
+    The links of a spanning tree are added in both directions, so that the network stays whole.
+    """
+    from scipy.sparse.csgraph import minimum_spanning_tree
+
+    best = sinr >= np.sort(sinr, axis=0)[-math.ceil(reach * (len(sinr) - 1))]
+    both_ways = np.minimum(sinr, sinr.T)
+    costs = np.where(both_ways > 0, 1000 - np.log(np.maximum(both_ways, 1e-300)), 0)
+    tree = minimum_spanning_tree(costs).toarray() > 0
+    return np.asarray((best | tree | tree.T) & (sinr > 0))
+
+
+def metropolis(working: Mask) -> Real:
+    """Return the symmetric weights W_ij = 1/(1 + the larger degree) on the links that work."""
+    degrees = working.sum(axis=1, dtype=np.float32)
+    return np.asarray(working / (1 + np.maximum.outer(degrees, degrees)))

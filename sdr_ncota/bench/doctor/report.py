@@ -53,7 +53,7 @@ def write_report(found: Examination, folder: Path) -> dict[str, Any]:
 
 def predicted_scenario(scenario: Scenario, measured: dict[str, dict[str, Any]]) -> Scenario:
     keys = {f"{name}.{key}": v for name, table in measured.items() for key, v in table.items()}
-    return load_scenario(scenario, keys)
+    return load_scenario(scenario, keys | {"channel.kind": "multipath"})
 
 
 def build_report(found: Examination) -> dict[str, Any]:

@@ -4,10 +4,11 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from sdr_ncota import InputError, consensus, load_result, simulate
+from sdr_ncota import InputError, consensus, load_result, simulate, torch_problem
 from sdr_ncota.cli import app
 from tests.learning.sensors import HEADER, rows, text
 from tests.support import small_paper
@@ -93,3 +94,47 @@ def test_overwriting_a_result_leaves_no_older_predictor(learned, new, tmp_path):
     simulate(small_paper({"rounds": 2}), consensus([1, 2]), out=folder, overwrite=True)
     with pytest.raises(InputError, match="makes no predictions"):
         predict(folder, new)
+
+
+def test_a_libsvm_model_predicts_for_a_libsvm_file(tmp_path):
+    lines = "".join(f"{n % 2} {1 + n % 2}:{1 + n % 5}\n" for n in range(40))
+    folder = learn(tmp_path, lines, target="")
+    (tmp_path / "new").write_text("0 2:4\n# a remark\n0 1:4\n")
+    assert predict(folder, tmp_path / "new") == [["row", "label"], ["1", "1"], ["3", "0"]]
+
+
+def test_a_model_that_took_libsvm_pairs_for_categories_still_does(tmp_path):
+    folder = learn(tmp_path, "a,1:5\nb,1:7\nb,1:8\n" * 9, target="column 1")
+    (tmp_path / "new").write_text("0 1:7\n0 1:5\n")
+    assert [row[1] for row in predict(folder, tmp_path / "new")[1:]] == ["b", "a"]
+
+
+def test_an_index_column_in_new_rows_is_refused_until_it_is_ignored(tmp_path):
+    lines = "".join(f"{n % 3 + n / 900},{n % 7},{'pqr'[n % 3]}\n" for n in range(90))
+    folder = learn(tmp_path, lines, target="column 3", deal="random")
+    (new := tmp_path / "new.csv").write_text("0,2.0,3\n1,0.0,3\n2,1.0,3\n")
+    with pytest.raises(InputError, match="'column 1' counts the rows"):
+        predict(folder, new)
+    found = predict(folder, new, "--set", "task.ignore=column 1")
+    assert [row[1] for row in found[1:]] == ["r", "p", "q"]
+
+
+def test_a_binary_network_takes_columns_by_name_and_in_format_1_gives_logits(
+    torch, tmp_path, monkeypatch
+):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 2)), columns=["a", "b"])
+    problem = torch_problem(
+        lambda: torch.nn.Linear(2, 1),
+        [(frame, frame["a"] > 0)] * 2,
+        loss=torch.nn.BCEWithLogitsLoss(),
+    )
+    for user in ("learning.tasks", "experiment.setup"):
+        monkeypatch.setattr(f"sdr_ncota.{user}.load_task", lambda task, nodes: problem)
+    settings = {"scheme": "ideal", "rounds": 60, "network.nodes": 2}
+    state = simulate(small_paper(settings), out=tmp_path / "out").state_dict()
+    (new := tmp_path / "new.csv").write_text("b,a\n-2,2\n2,-2\n")
+    assert predict(tmp_path / "out", new)[1:] == [["2", "1"], ["3", "0"]]
+    path = tmp_path / "out" / "predictor.json"
+    path.write_text(json.dumps(json.loads(path.read_bytes()) | {"format": 1}))
+    logits = np.array([[2, -2], [-2, 2]]) @ state["weight"][0].numpy() + state["bias"].item()
+    assert [float(row[1]) for row in predict(path.parent, new)[1:]] == pytest.approx(logits)

@@ -38,7 +38,7 @@ def outcomes(scenario, rounds):
     channel._jam_gains *= 10 ** (louder_db / 20)
     seen, skipped, nodes = Counter(), Counter(), np.arange(channel.nodes)
     for _ in range(rounds):
-        simulation.step()
+        faults = simulation.step().faults
         air, tick = channel._air, simulation.probes + simulation.round_index - 1
         rows = np.setdiff1d(nodes, air.sources)
         if air.tick != tick or len(rows) == len(nodes):
@@ -52,7 +52,7 @@ def outcomes(scenario, rounds):
             kinds[row] = "stale" if before - {rows[row]} else "empty"
         kinds[radios.silent(rows, tick)] = "silent"
         seen.update(kinds)
-        skipped.update(kinds[np.isin(rows, list(simulation.nodes.faults))])
+        skipped.update(kinds[np.isin(rows, list(faults))])
     return seen, skipped
 
 

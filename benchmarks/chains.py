@@ -22,10 +22,10 @@ def both_chains(setup: Setup) -> Callable[[], object]:
 
     def run() -> object:
         index = next(rounds)
-        round = node.begin(index, SharedRound.derive(secret, index), everyone, scalars)
-        iq = node.transmit(round, row)
-        node.screen.note_frame(round.shared)
-        return node.receive(round, row, iq, {})
+        round = node.draw_round(index, SharedRound.derive(secret, index), everyone, scalars)
+        if node._check:
+            node._check.note_frame(round.shared)
+        return node.receive(round, row, node.transmit(round, row))
 
     return run
 

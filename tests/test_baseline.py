@@ -40,7 +40,7 @@ def next_draws(simulation, network):
     seed, index = 0, simulation.round_index
     shared, tick = SharedRound.derive(seeded_secret(seed), index), simulation.probes + index
     transmits = simulation.nodes.transmits(
-        simulation.nodes.begin(index, shared, np.arange(200), {})
+        simulation.nodes.draw_round(index, shared, np.arange(200), {})
     )
     samples = SYMBOLS + baseline.PILOT_LENGTH * network.robust
 

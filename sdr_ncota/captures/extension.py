@@ -73,4 +73,4 @@ def decode_frame(frame: Frame, samples: IQ) -> Reception:
         corrections = replace(corrections, gain_factor=wire, noise_floor=np.zeros(1))
         # Without a ball a frame tells only differences, so it is read against its own model.
         model = np.zeros_like(model) if frame.baseband.scheme.bounded else model
-    return receive_one(frame.baseband, iq, model, round, corrections)
+    return receive_one(frame.baseband, iq, model, round, corrections, frame.interference_state)

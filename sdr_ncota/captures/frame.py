@@ -8,9 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from sdr_ncota.captures.validation import validated
 from sdr_ncota.channel.settings import MAX_NODES
+from sdr_ncota.common.arrays import State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import NAME_PATTERN
 from sdr_ncota.common.settings import NodeName
+from sdr_ncota.defence.interference import interference_stage
 from sdr_ncota.learning.settings import MAX_DIMENSION
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.codebook import require_in_ball
@@ -50,7 +52,7 @@ class Frame(BaseModel):
     """This is the chance that one node sends while another listens. None means p_tx·(1 − p_tx)."""
     scalars: dict[str, Annotated[float, Field(ge=-1e30, le=1e30)]] = {}
     state: dict[str, list[float]] = Field(default={}, repr=False)
-    """This is the scheme's and the waveform's state as the round began, with arrays flattened."""
+    """The scheme and the interference stage began the round with this state, in flat arrays."""
     radius: float = Field(ge=1e-30, le=1e30)
     transmit_probability: float = Field(gt=0, lt=1)
     radio: RadioSettings
@@ -81,17 +83,26 @@ class Frame(BaseModel):
     def as_round(self) -> Round:
         """Return the round as this node saw it."""
         scheme, p = self.baseband.scheme, self.transmit_probability
-        state = {}
-        start = scheme.initial_state(np.array([self.model], np.float32))
-        for name, first in (start | self.baseband.waveform.initial_state(1)).items():
-            if len(self.state.get(name, ())) != first.size:
-                raise InputError(f"its metadata has no {NAMESPACE}:state.{name} of the right size")
-            state[name] = np.array(self.state[name], first.dtype).reshape(first.shape)
+        state = self._stored(scheme.initial_state(np.array([self.model], np.float32)))
         if missing := scheme.initial_scalars().keys() - self.scalars.keys():
             raise InputError(f"its metadata has no {NAMESPACE}:scalars.{min(missing)}")
         senders = None if self.senders is None else np.array(self.senders, np.intp)
         duty, nodes = self.duty or p * (1 - p), np.array([self.node])
         return Round(self.round, self.shared, duty, nodes, senders, self.scalars, state)
+
+    @property
+    def interference_state(self) -> State:
+        """Return what the node's interference stage remembered as the round began."""
+        return self._stored(interference_stage(self.baseband).initial_state(1))
+
+    def _stored(self, initial: State) -> State:
+        """Return the recorded arrays that have the names and the shapes of ``initial``."""
+        state = {}
+        for name, first in initial.items():
+            if len(self.state.get(name, ())) != first.size:
+                raise InputError(f"its metadata has no {NAMESPACE}:state.{name} of the right size")
+            state[name] = np.array(self.state[name], first.dtype).reshape(first.shape)
+        return state
 
     @property
     def shared(self) -> SharedRound:

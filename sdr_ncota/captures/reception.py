@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Real
+from sdr_ncota.common.arrays import IQ, Real, State
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.receiver import Receiver
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.baseband import Baseband
@@ -33,11 +34,19 @@ class Reception:
 
 
 def receive_one(
-    baseband: Baseband, iq: IQ, model: Real, round: Round, corrections: Corrections
+    baseband: Baseband,
+    iq: IQ,
+    model: Real,
+    round: Round,
+    corrections: Corrections,
+    state: State | None = None,
 ) -> Reception:
-    """``iq[buffers, samples]`` at a node whose own model is ``model[d]``."""
+    """Decode ``iq[buffers, samples]`` at a node whose own model is ``model[d]``.
+
+    ``state`` is the interference stage's. Without it, the frame is taken to be the node's first.
+    """
     with np.errstate(over="ignore", invalid="ignore"):
-        received = baseband.receive(iq[None], model[None], round, corrections)
+        received = Receiver(baseband).receive(iq[None], model[None], round, corrections, state)
     estimate = received.estimate
     disagreement, gain = estimate.disagreement[0], float(estimate.gain[0])
     if not np.isfinite(disagreement).all() or not np.isfinite(gain):

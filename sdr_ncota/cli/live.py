@@ -76,7 +76,7 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
 
 def _table(network: "Network", rounds: int, rate: float) -> "Table":
     offsets_hz = network.calibrator.corrections.offset_hz
-    skipped = network.watch.skips.counts.sum(axis=1)
+    skipped = network.skipped.sum(axis=1)
     rows = [
         [
             member.name,

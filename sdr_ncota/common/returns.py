@@ -1,24 +1,38 @@
-"""This module checks the arrays that a plug-in's methods return, and names the method at fault."""
+"""This module checks what a plug-in's methods return, and names the method at fault."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from sdr_ncota.common.errors import InputError
 
+_Kind = TypeVar("_Kind")
+
 
 def returned_array(
-    what: str, value: object, *shapes: tuple[int | str, ...], dtype: DTypeLike = np.float64
+    what: str,
+    value: object,
+    *shapes: tuple[int | str, ...],
+    dtype: DTypeLike = np.float64,
+    finite: bool = True,
 ) -> NDArray[Any]:
-    """Return ``value`` as a finite array of ``dtype``, or raise an error about the method ``what``.
+    """Return ``value`` as an array of ``dtype``, or raise an error about the method ``what``.
 
-    The array must have one of ``shapes``, in which a word stands for any length.
+    The array must have one of ``shapes``, in which a word stands for any length. Its numbers must
+    be ``finite``, unless the caller has a check of its own for that.
 
     >>> returned_array("weights()", [1j, 2], (2,))
     Traceback (most recent call last):
     sdr_ncota.common.errors.InputError: weights() must return real numbers, not complex ones
     """
+    if (
+        isinstance(value, np.ndarray)
+        and value.dtype == dtype
+        and value.shape in shapes
+        and not finite
+    ):
+        return np.ascontiguousarray(value)
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError):
@@ -32,9 +46,16 @@ def returned_array(
         raise InputError(f"{what} must return {' or '.join(wanted)}, not {list(array.shape)}")
     with np.errstate(over="ignore"):
         array = np.asarray(array, dtype, order="C")
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise InputError(f"{what} must return finite numbers, not NaN or infinity")
     return array
+
+
+def returned_instance(what: str, value: _Kind, kind: type) -> _Kind:
+    """Return ``value`` if it is of this kind, or raise an error about the method ``what``."""
+    if not isinstance(value, kind):
+        raise InputError(f"{what} must return {kind.__name__}, not {type(value).__name__}")
+    return value
 
 
 def _fits(shape: tuple[int, ...], wanted: tuple[int | str, ...]) -> bool:

@@ -92,6 +92,19 @@ def start(
     return job
 
 
+def has_helpers() -> bool:
+    """Say whether other threads take this thread's jobs."""
+    return _helpers.get() is not None
+
+
+def begin(function: Callable[..., _Result], *arguments: object, aside: bool) -> Job[_Result]:
+    """Hand a call to a helper if it may run ``aside`` and there is one, or else make it now."""
+    if aside and has_helpers():
+        return start(function, *arguments)
+    (job := Job(function, *arguments)).result()
+    return job
+
+
 class Ahead:
     """Prefetches random draws, which have a row for each node, on a helper thread."""
 

@@ -1,25 +1,30 @@
-"""What nodes do in a round. The simulator holds all of them at once, and a node process one."""
+"""What a node does in a round, in order. The simulator holds all nodes, and a node process one."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Literal, Protocol
 
 import numpy as np
 
+from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.kernels import draws
-from sdr_ncota.kernels.method import project, spread
+from sdr_ncota.common.returns import returned_array, returned_instance
+from sdr_ncota.defence.capture_check import CaptureCheck, CaptureFault
+from sdr_ncota.defence.step_limits import NOISE_GUARD, FrameQuality, limit_steps
 from sdr_ncota.learning.problem import Problem
+from sdr_ncota.optimizer.dgd import project
 from sdr_ncota.optimizer.interface import Optimizer, Step
-from sdr_ncota.optimizer.steps import Steps, initial_guards
+from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.receiver import Received, Receiver
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round, Scalars
+from sdr_ncota.scheme.private import PrivateRandomness
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.baseband import Baseband
-from sdr_ncota.waveform.screen import CaptureFault, Screen
 from sdr_ncota.waveform.sounder import Sounder
 
 
@@ -36,10 +41,57 @@ class Tap(Protocol):
     ) -> None: ...
 
 
-class Nodes:
-    """Some consecutive nodes. Methods take ``rows``, which count from the first of them.
+@dataclass(frozen=True)
+class RoundOrder:
+    """What the nodes are told as a round starts."""
 
-    Their coins, phases and dither are private draws, which ``private_seed`` decides.
+    index: int
+    present: Index
+    scalars: Scalars
+    make_up: Mapping[int, float]
+    """These nodes have skipped captures, and lengthen their consensus step by this weight."""
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """What the nodes tell the controller as a round ends. Nodes go by their network index."""
+
+    senders: Index
+    receivers: Index
+    pilot_gains: Real
+    """Each receiver's pilot showed this Σ Λ_ij over the senders. It is NaN if that is unknown."""
+    faults: Mapping[int, CaptureFault]
+    reports: Mapping[str, Real] | None
+    """The scheme reported these numbers, one for each node. It is None if there was no update."""
+
+
+@dataclass(frozen=True)
+class Outcome(Feedback):
+    """The feedback, and what else the receivers found, which stays in their own process."""
+
+    round: Round
+    estimate: Estimate
+    make_up: Real
+
+
+@dataclass(frozen=True)
+class Turn:
+    """A round that nodes have started. ``senders`` and ``receivers`` are rows."""
+
+    round: Round
+    senders: Index
+    receivers: Index
+    frames: IQ
+    """The senders are to transmit these, ``[senders, buffers, samples]``."""
+    make_up: Real
+    gradients: threads.Job[Real] | None
+    """This is None in a round that leaves the models as they are."""
+
+
+class Nodes:
+    """Some consecutive nodes of a network. Their ``rows`` count from the first of them.
+
+    A round is `start_round`, then the frames crossing the channel, and then `finish_round`.
     """
 
     def __init__(
@@ -53,178 +105,194 @@ class Nodes:
         seed: int,
         private_seed: int | bytes,
         tap: Tap | None,
-        skips_bad_captures: bool,
+        checks_captures: bool,
     ) -> None:
         self.baseband, self.sounder = baseband, Sounder(baseband)
         self._problem, self._scheme, self._optimizer = problem, scheme, optimizer
         self._roles, self._seed, self._tap = roles, seed, tap
-        self._indices = np.array(indices)
-        self._role_keys = draws.keys_from(private_seed, "roles", indices.stop)[indices.start :]
-        self._frame_keys = draws.keys_from(private_seed, "frames", indices.stop)[indices.start :]
+        self._indices, count = np.array(indices), len(indices)
+        self.private = PrivateRandomness(private_seed, indices)
+        self._check = CaptureCheck(baseband) if checks_captures else None
+        self._receiver = Receiver(baseband, self._check)
         self.models = problem.initial_models()[self._indices]
         if scheme.bounded:
             require_in_ball(self.models, scheme.terms.radius)
         self.state: dict[str, State] = {
-            "scheme": _own_rows(scheme, self.models)
-            | baseband.waveform.initial_state(len(indices)),
-            "optimizer": _own_rows(optimizer, self.models),
-            "air": {"frames": np.zeros(len(indices)), "discounted": np.zeros(len(indices))},
-            "steps": initial_guards(len(indices)),
+            "scheme": _initial_state(scheme, self.models),
+            "optimizer": _initial_state(optimizer, self.models),
+            "interference": self._receiver.interference.initial_state(count),
+            "noise_guard": NOISE_GUARD.initial_state(count),
+            "received": {"frames": np.zeros(count), "discounted": np.zeros(count)},
         }
-        """All that they remember beside their models, by its owner."""
-        self.corrections = Corrections.none(len(indices))
-        self.clipped = np.zeros(len(indices), np.intp)
-        """Received samples at full scale, so far."""
-        self._noise = np.zeros(len(indices))
-        self.screen = Screen(baseband, self.sounder, len(indices))
-        self._skips = skips_bad_captures
-        self.faults: dict[int, CaptureFault] = {}
-        """By row, why the latest `receive` skipped a frame."""
-        self.pilot_gains = np.full(len(indices), np.nan)
-        """Σ Λ_ij over the senders of each one's latest frame. NaN if it showed no pilot."""
+        """A checkpoint holds the models and these arrays, which are filed under their owner."""
+        self.corrections = Corrections.none(count)
+        self.steps = Steps(0, 0, 0, overshoot_guard=False)
+        self.clipped = np.zeros(count, np.intp)
+        """Each node has received this many samples at full scale so far."""
 
-    def begin(
+    def draw_round(
         self, round_index: int, shared: SharedRound, present: Index, scalars: Scalars
     ) -> Round:
+        """Return the round as these nodes see it, with its senders if the roles are shared."""
         senders, duty = self._roles.choose(self.baseband.scheme, present, round_index, shared)
         state = self.state["scheme"]
         return Round(round_index, shared, duty, self._indices, senders, scalars, state)
 
     def transmits(self, round: Round) -> Mask:
-        """Who transmits in this round. The rest receive."""
+        """Say which of these nodes transmit in this round. The others receive."""
         if round.senders is not None:
-            return np.isin(self._indices, round.senders)
-        coins = draws.uniform(self._role_keys, round.index, 1)[:, 0]
-        return coins < self._roles.transmit_probability
+            return np.asarray((self._indices[:, None] == round.senders).any(axis=1))
+        coins = self.private.draws("roles", np.arange(len(self._indices)), round.index)(1)
+        return coins[:, 0] < self._roles.transmit_probability
+
+    def start_round(self, round: Round, make_up: Mapping[int, float], learn: bool = True) -> Turn:
+        """Take the roles, compute the gradients, and make the senders' frames."""
+        transmits = self.transmits(round)
+        senders, receivers = transmits.nonzero()[0], (~transmits).nonzero()[0]
+        weights = np.ones(len(receivers))
+        if make_up:
+            weights = np.array(
+                [make_up.get(node, 1.0) for node in self._indices[receivers].tolist()]
+            )
+        # A user's gradient may be slow, so on a radio it comes while the transmitter is silent.
+        aside = self._problem.on_any_thread and self.models.size > threads.JOB_SIZE
+        gradients = threads.begin(self.gradients, round.index, aside=aside) if learn else None
+        if self._check:
+            self._check.note_frame(round.shared)
+        return Turn(round, senders, receivers, self.transmit(round, senders), weights, gradients)
+
+    def finish_round(self, turn: Turn, iq: IQ) -> Outcome:
+        """Decode the captures ``iq[receivers, buffers, samples]``, and update all nodes."""
+        round, rows = turn.round, turn.receivers
+        estimate, faults = Estimate(self.models[:0], self.models[:0, 0]), {}
+        usable, noise = np.zeros(0, bool), estimate.gain
+        pilot_gains = np.full(len(rows), np.nan)
+        if len(rows):
+            received = self.receive(round, rows, iq)
+            estimate, faults = received.estimate, received.faults
+            usable, noise = received.usable, received.noise
+            if (gains := received.reading.gains).size:
+                pilot_gains[usable] = (gains.mean(axis=1) * round.duty)[usable]
+        reports = None
+        if turn.gradients:
+            quality = FrameQuality(rows, estimate.gain, noise, turn.make_up).of(usable)
+            reports = self.update(round, turn.gradients.result(), rows, estimate, quality)
+        roles = self._indices[turn.senders], self._indices[rows]
+        return Outcome(*roles, pilot_gains, faults, reports, round, estimate, turn.make_up)
 
     def gradients(self, round_index: int) -> Real:
+        """Return each node's local gradient ∇f(w) for this round, ``[nodes, d]``."""
         first = int(self._indices[0])
         found = self._problem.round_gradients(self.models, first, round_index, self._seed)
         return np.asarray(found, np.float32)
 
     def transmit(self, round: Round, rows: Index) -> IQ:
-        """``[rows, buffers, samples]``."""
+        """Return the frames of the nodes in ``rows``, as ``[rows, buffers, samples]``."""
         waveform = self.baseband.waveform
         if not len(rows):
             return np.empty((0, waveform.buffers, waveform.samples), np.complex64)
-        models, corrections, own = (
-            self.models.take(rows, axis=0),
-            self.corrections.of(rows),
-            round.of(rows),
-        )
-        iq = self.baseband.transmit(models, own, self._frame_keys[rows], corrections)
-        if self._tap:
-            self._tap(round.of(rows), "transmit", iq, models, corrections)
-        _keep(own.state, round.state, rows)
+        models, corrections = self.models.take(rows, axis=0), self.corrections.of(rows)
+        own, private = round.of(rows), self.private.draws("frames", rows, round.index)
+        iq = self.baseband.transmit(models, own, private, corrections)
+        self._record(round, rows, "transmit", iq)
+        self._keep("scheme", own.state, rows)
         return iq
 
-    def receive(self, round: Round, rows: Index, iq: IQ, weights: Mapping[int, float]) -> Estimate:
-        """A frame that `screen` faults gives 0, and leaves no trace in its node's state.
-
-        ``weights`` scale what some of the nodes hear, by their index.
-        """
-        self.faults = {}
-        if not len(rows):
-            return self.nothing
-        models, corrections, own = (
-            self.models.take(rows, axis=0),
-            self.corrections.of(rows),
-            round.of(rows),
-        )
-        weight = np.ones(len(rows))
-        if weights:
-            weight = np.array([weights.get(node, 1.0) for node in own.nodes.tolist()])
-            corrections = replace(corrections, gain_factor=corrections.gain_factor * weight)
-        received = self.baseband.receive(iq, models, own, corrections)
-        reading, estimate = received.reading, received.estimate
+    def receive(self, round: Round, rows: Index, iq: IQ) -> Received:
+        """Decode the captures of the nodes in ``rows``. A bad one leaves no trace in the state."""
+        models, corrections = self.models.take(rows, axis=0), self.corrections.of(rows)
+        own = round.of(rows)
+        state = {name: values[rows] for name, values in self.state["interference"].items()}
+        received = self._receiver.receive(iq, models, own, corrections, state)
+        self._record(round, rows, "receive", iq)
         self.clipped[rows] += received.clipped
-        if self._tap:
-            self._tap(round.of(rows), "receive", iq, models, corrections)
-        if reading.gains.size:
-            self.pilot_gains[rows] = reading.gains.mean(axis=1) * (round.duty / weight)
-        if self._skips:
-            self.faults = self.screen.faults(rows, iq, received.spectra, corrections)
-        good = self._good(rows)
-        self.state["air"]["frames"][rows[good]] += 1
-        self.state["air"]["discounted"][rows[good]] += reading.discounted[good]
-        self._noise[rows] = received.noise
-        _keep({name: values[good] for name, values in own.state.items()}, round.state, rows[good])
-        if not self.faults:
-            return estimate
-        self.pilot_gains[list(self.faults)] = np.nan
-        disagreement, gain = np.zeros_like(estimate.disagreement), np.zeros_like(estimate.gain)
-        disagreement[good], gain[good] = estimate.disagreement[good], estimate.gain[good]
-        return Estimate(disagreement, gain)
-
-    def _good(self, rows: Index) -> Mask | slice:
-        return ~np.isin(rows, list(self.faults)) if self.faults else slice(None)
-
-    @property
-    def discounted(self) -> Real:
-        """``[nodes]``: the mean share of its received frames that each has discounted."""
-        return self.state["air"]["discounted"] / np.maximum(self.state["air"]["frames"], 1)
-
-    @property
-    def nothing(self) -> Estimate:
-        """The estimate of no rows."""
-        return Estimate(self.models[:0], self.models[:0, 0])
+        usable = received.usable
+        self._keep("scheme", own.state, rows, usable)
+        self._keep("interference", received.interference_state, rows, usable)
+        self.state["received"]["frames"][rows] += usable
+        self.state["received"]["discounted"][rows[usable]] += received.reading.discounted[usable]
+        return received
 
     def update(
-        self, round: Round, steps: Steps, gradients: Real, rows: Index, estimate: Estimate
+        self, round: Round, gradients: Real, rows: Index, estimate: Estimate, quality: FrameQuality
     ) -> Mapping[str, Real]:
-        """One step for all, and the scheme's reports. ``rows`` are those with an estimate."""
-        disagreement = spread(estimate.disagreement, rows, len(self.models))
-        gain = spread(estimate.gain[:, None], rows, len(self.models))
-        good = self._good(rows)
-        heard = rows[good], estimate.gain[good], self._noise[rows[good]]
-        fill: Real | float = 1.0
-        if self._scheme.bounded and steps.noise_limit:
-            fill = np.linalg.norm(self.models[rows[good]], axis=1) / self._scheme.terms.radius
-        sizes = steps.guarded(round.index, *heard, fill, self.state["steps"])
-        step = Step(round.index, self.models, gradients, disagreement, gain, *sizes)
-        moved = np.asarray(self._optimizer.update(step, self.state["optimizer"]), np.float32)
-        if moved.shape != self.models.shape:
-            raise InputError(
-                f"the optimizer {self._optimizer.name} gave models of shape {moved.shape}, "
-                f"not {self.models.shape}"
-            )
-        if not project(moved, self._scheme.terms.radius if self._scheme.bounded else np.inf):
+        """Take one step at every node, and return the scheme's reports.
+
+        ``estimate`` is that of the nodes in ``rows``. The others take only their gradient step.
+        """
+        models, scheme = self.models, self._scheme
+        disagreement, gain = np.zeros_like(models), np.zeros((len(models), 1), np.float32)
+        disagreement[rows], gain[rows, 0] = estimate.disagreement, estimate.gain
+        if scheme.bounded and self.steps.noise_limit:
+            norms = np.sqrt(np.vecdot(models, models))[quality.rows]
+            quality = replace(quality, fill=norms / scheme.terms.radius)
+        guard = self.state["noise_guard"]
+        gamma, eta, self.state["noise_guard"] = limit_steps(self.steps, round.index, quality, guard)
+        step = Step(round.index, models, gradients, disagreement, gain, gamma, eta)
+        moved = self._optimizer.update(step, self.state["optimizer"])
+        source = f"update() of the optimizer {self._optimizer.name}"
+        moved = returned_array(source, moved, models.shape, dtype=np.float32, finite=False)
+        if not math.isfinite(np.vdot(moved, moved)):
             raise InputError(
                 f"round {round.index} made a model NaN or infinite: a gradient or a step size is "
                 "too large for 32-bit arithmetic"
             )
-        self.models = moved
-        reports = self._scheme.report(step, round)
-        shapes = {name: np.shape(values) for name, values in reports.items()}
-        if shapes != dict.fromkeys(self._scheme.reported, (len(moved),)):
-            raise InputError(
-                f"the scheme {self._scheme.name} must report one number a node under each name of "
-                f"its `reported`, {self._scheme.reported}, and gave the shapes {shapes}"
-            )
-        return reports
+        self.models = project(moved, scheme.terms.radius) if scheme.bounded else moved
+        return _checked_reports(scheme, scheme.report(step, round), len(models))
+
+    @property
+    def discounted(self) -> Real:
+        """Return the mean share of its frames that each node has set aside for interference."""
+        totals = self.state["received"]
+        return totals["discounted"] / np.maximum(totals["frames"], 1)
 
     def probe(self, tick: int, shared: SharedRound, rows: Index) -> IQ:
-        """``[rows, samples]``: the sounding probe, with a private phase so that powers add."""
-        phases = np.exp(2j * np.pi * draws.uniform(~self._frame_keys[rows], tick, 1))
+        """Start a sounding probe, which ``rows`` send, and return it as ``[rows, samples]``.
+
+        Each sender has a private phase, so that their powers add. Listeners give no rows.
+        """
+        if self._check:
+            self._check.note_probe(shared)
+        if not len(rows):
+            return np.empty((0, self.sounder.samples), np.complex64)
+        phases = np.exp(2j * np.pi * self.private.draws("probes", rows, tick)(1))
         return np.asarray(phases * self.sounder.probe(shared), np.complex64)
 
     def rehearse(self) -> None:
-        """Run every step once off the air, so that no deadline has to cover loading the kernels.
+        """Run every stage once without a radio, so that no deadline has to cover loading kernels.
 
-        It spoils these nodes for a run.
+        These nodes are of no use for a run afterwards.
         """
         shared, row = SharedRound(bytes(32)), np.zeros(1, np.intp)
-        round = self.begin(0, shared, np.arange(self._problem.nodes), self._scheme.frozen_scalars())
-        self.transmits(round)
-        self.screen.note_frame(shared)
-        estimate = self.receive(round, row, self.transmit(round, row), {})
-        self.update(round, Steps(0, 0, 0, overshoot_guard=True), self.gradients(0), row, estimate)
+        everyone = np.arange(self._problem.nodes)
+        turn = self.start_round(
+            self.draw_round(0, shared, everyone, self._scheme.frozen_scalars()), {}
+        )
+        listening = replace(turn, receivers=row, make_up=np.ones(1))
+        self.finish_round(listening, self.transmit(turn.round, row))
         for heard in (shared, None):
             self.sounder.measure(self.probe(0, shared, row)[0], heard)
 
+    def _record(
+        self, round: Round, rows: Index, role: Literal["transmit", "receive"], iq: IQ
+    ) -> None:
+        """Show the tap a frame, with all the state that decoding it needs, before that changes."""
+        if self._tap:
+            began = replace(round, state=round.state | self.state["interference"]).of(rows)
+            self._tap(began, role, iq, self.models[rows], self.corrections.of(rows))
 
-def _own_rows(piece: Consensus | Optimizer, models: Real) -> State:
-    state = {name: np.array(rows) for name, rows in piece.initial_state(models).items()}
+    def _keep(
+        self, owner: str, changed: State, rows: Index, usable: Mask | slice = slice(None)
+    ) -> None:
+        for name, values in self.state[owner].items():
+            values[rows[usable]] = changed[name][usable]
+
+
+def _initial_state(piece: Consensus | Optimizer, models: Real) -> State:
+    given = returned_instance(
+        f"initial_state() of {piece.name}", piece.initial_state(models), Mapping
+    )
+    state = {name: np.array(rows) for name, rows in given.items()}
     for name, rows in state.items():
         if rows.shape[:1] != models.shape[:1] or rows.dtype.kind not in "biuf":
             raise InputError(
@@ -234,6 +302,16 @@ def _own_rows(piece: Consensus | Optimizer, models: Real) -> State:
     return state
 
 
-def _keep(changed: State, whole: State, rows: Index) -> None:
-    for name, values in whole.items():
-        values[rows] = changed[name]
+def _checked_reports(
+    scheme: Consensus, reports: Mapping[str, Real], nodes: int
+) -> Mapping[str, Real]:
+    returned_instance(f"report() of the scheme {scheme.name}", reports, Mapping)
+    shapes = {name: np.shape(values) for name, values in reports.items()}
+    if shapes != dict.fromkeys(scheme.reported, (nodes,)) or any(
+        map(np.iscomplexobj, reports.values())
+    ):
+        raise InputError(
+            f"report() of the scheme {scheme.name} must give one real number a node under each "
+            f"name of its `reported`, {scheme.reported}, and gave the shapes {shapes}"
+        )
+    return reports

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -10,8 +11,8 @@ from sdr_ncota.channel.interferer import Band, Interferer
 from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
 from sdr_ncota.common.errors import BenchError, InputError
+from sdr_ncota.defence.step_limits import NOISE_GUARD
 from sdr_ncota.experiment.nodes import Nodes, Tap
-from sdr_ncota.experiment.watch import Watch
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
@@ -27,26 +28,29 @@ from sdr_ncota.scheme.paper import IrNcota
 from sdr_ncota.scheme.phase import PhaseNcota, PhaseSettings
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.waveform.baseband import Baseband, scheme_terms
-from sdr_ncota.waveform.calibration import Calibrator
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 logger = logging.getLogger(__name__)
 
 PAPER_CONSENSUS_STEP = 1.7e7
+"""This is the paper's γ₀, which suits only the link gains of the paper's deployment."""
 _MOST_NAMED = 6
+"""A message lists at most this many parts of a network, and this many nodes of each."""
 
 
 @dataclass(frozen=True)
 class Setup:
+    """A scenario with its problem, scheme and baseband, from which the other parts are made."""
+
     scenario: Scenario
     problem: Problem
     scheme: Consensus
     baseband: Baseband
-    """The scheme's chains. For one that sends no IQ, IR-NCOTA's, as a measure of the air."""
+    """A scheme that sends no IQ gets IR-NCOTA's baseband, which gives it a frame's airtime."""
 
     @classmethod
     def of(cls, source: ScenarioLike, problem: Problem | None = None) -> Self:
-        """A problem given here replaces the scenario's task, and sets its number of nodes."""
+        """Build a setup. A problem given here replaces the task, and sets the number of nodes."""
         if problem is None:
             scenario = load_scenario(source)
             problem = load_task(scenario.task, scenario.network.nodes)
@@ -65,34 +69,37 @@ class Setup:
         scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
         if isinstance(scheme, Scheme):
             return cls(scenario, problem, scheme, Baseband(scheme, scenario.radio, waveform))
-        return cls(scenario, problem, scheme, _yardstick(terms, scenario.radio, waveform))
+        return cls(scenario, problem, scheme, _reference_baseband(terms, scenario.radio, waveform))
 
     def require_iq(self, purpose: str) -> None:
+        """Refuse a link-level scheme, with a message that ends on ``purpose``."""
         if not isinstance(self.scheme, Scheme):
             raise InputError(f"scheme = {self.scheme.name} sends no IQ, so it has {purpose}")
 
     @property
     def roles(self) -> Roles:
+        """Return the rule by which each round's senders are chosen."""
         network, preferred = self.scenario.network, self.baseband.scheme.shares_roles
         shared = preferred if network.roles is None else network.roles == "shared"
         return Roles(network.transmit_probability, shared)
 
     def nodes(self, indices: range, private_seed: int | bytes, tap: Tap | None = None) -> Nodes:
+        """Make some of the nodes. `PrivateRandomness` says what ``private_seed`` decides."""
         section = self.scenario.optimizer
         kind = OPTIMIZERS[section.kind]
         optimizer = kind(settings_of(kind, dict(section)))
         parts = self.problem, self.scheme, optimizer, self.baseband, self.roles
-        skips = self._wants(section.skip_bad_captures)
-        return Nodes(indices, *parts, self.scenario.seed, private_seed, tap, skips)
+        checks = self._wants(section.skip_bad_captures)
+        return Nodes(indices, *parts, self.scenario.seed, private_seed, tap, checks)
 
-    def watch(self, calibrator: Calibrator) -> Watch:
-        """The steps can follow the gains only if γ₀ comes from them, and a pilot shows them."""
-        follows = self._wants(self.scenario.optimizer.follow_gains) and self.baseband.symbols.pilot
-        follows = follows and self.fixed_consensus_step is None
-        return Watch(calibrator, self.problem.nodes, follows=follows)
+    @property
+    def follows_gains(self) -> bool:
+        """γ₀ can follow the link gains only if it comes from them, and if a pilot shows them."""
+        wanted = self._wants(self.scenario.optimizer.follow_gains)
+        return wanted and self.baseband.symbols.pilot and self.fixed_consensus_step is None
 
     def _wants(self, defence: bool | None) -> bool:
-        """`auto` turns our defences on, except for the paper's method with its own steps."""
+        """Resolve a defence's key. `auto` is on, except for the paper's method as it has it."""
         scenario = self.scenario
         if defence is not None:
             return defence
@@ -103,9 +110,9 @@ class Setup:
             and self.fixed_consensus_step != PAPER_CONSENSUS_STEP
         )
 
-    @property
+    @cached_property
     def fixed_consensus_step(self) -> float | None:
-        """γ₀, unless it must come from sounded gains."""
+        """Return γ₀, or None if it must come from the sounded gains."""
         scenario, optimizer = self.scenario, self.scenario.optimizer
         if optimizer.consensus_step is not None:
             return optimizer.consensus_step
@@ -123,16 +130,17 @@ class Setup:
         return PAPER_CONSENSUS_STEP if deployments[0] == deployments[1] else None
 
     def steps(self, summed_gain: float) -> Steps:
-        """The step sizes, given the median over the nodes of Σ_j Λ_ij."""
+        """Return the step sizes, given the median over the nodes of Σ_j Λ_ij."""
         settings, rule = self.scenario.optimizer, self.scheme.step_rule
         share = settings.consensus_share or rule.consensus_share
         consensus_step = self.fixed_consensus_step or share / (1 if rule.equalised else summed_gain)
-        guard = self._wants(settings.noise_guard)
-        guard = guard and self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
-        return Steps.choose(settings, rule, self.problem, consensus_step, guard)
+        steps = Steps.choose(settings, rule, self.problem, consensus_step)
+        measures_noise = self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
+        guarded = measures_noise and self._wants(settings.noise_guard)
+        return NOISE_GUARD.set_limits(steps, rule) if guarded else steps
 
     def tap(self, folder: Path | None) -> Tap | None:
-        """What saves the chosen frames in ``folder/recordings``, or None if none are chosen.
+        """Return what saves the chosen frames in ``folder/recordings``, or None if there are none.
 
         It refuses a choice that cannot be met, and touches no file before the first frame. It
         never replaces a recording, so each node process and each resumed run may have its own.
@@ -152,12 +160,12 @@ class Setup:
         return Recorder(folder, chosen.rounds, nodes, self.baseband, probability)
 
     def discard_recordings(self, folder: Path) -> None:
-        """For a run that overwrites ``folder``: call it once, before any node's first round."""
+        """Delete the recordings of the run that this one overwrites, before any node's round."""
         played = [each.file for each in self.scenario.all_jammers if each.kind != "none"]
         discard_recordings(folder, [Path(file) for file in played if file])
 
     def interferer(self, index: int = 0) -> Interferer:
-        """The signal of `[jammer]`, or of a further one."""
+        """Make the signal of `[jammer]`, or of one of the further jammers."""
         scenario, baseband = self.scenario, self.baseband
         section = scenario.all_jammers[index]
         direct = scenario.waveform.kind == "direct"
@@ -168,11 +176,13 @@ class Setup:
         return kind(settings_of(kind, dict(section)), band)
 
     def layout(self) -> Layout:
+        """Place the nodes and the jammers."""
         scenario = self.scenario
         air = scenario.radio.carrier_hz, scenario.channel.path_loss_exponent
         return Layout.of(scenario.network, scenario.all_jammers, *air, scenario.seed)
 
     def channel(self) -> LoopbackChannel:
+        """Make the simulated channel, with its radios and jammers."""
         scenario, waveform = self.scenario, self.baseband.waveform
         _require_size(self.problem.nodes * waveform.buffers * waveform.samples, "one round's IQ")
         layout = self.layout()
@@ -195,8 +205,8 @@ class Setup:
         return channel
 
 
-def _yardstick(terms: Terms, radio: RadioSettings, waveform: WaveformSettings) -> Baseband:
-    """IR-NCOTA's chains, or for a model too large for them, the phase codebook's."""
+def _reference_baseband(terms: Terms, radio: RadioSettings, waveform: WaveformSettings) -> Baseband:
+    """Return IR-NCOTA's baseband or, for a model too large for that, the phase codebook's."""
     try:
         return Baseband(IrNcota(IrNcota.Settings(), terms), radio, waveform)
     except InputError:
@@ -204,7 +214,7 @@ def _yardstick(terms: Terms, radio: RadioSettings, waveform: WaveformSettings) -
 
 
 def _require_one_part(layout: Layout, names: list[str]) -> None:
-    """Parts that no link joins are refused, and those that only weak links join get a warning."""
+    """Refuse a network whose parts no link joins, and warn if only weak links join them."""
     if len(parts := layout.parts()) == 1:
         return
     cut = layout.parts(weakest=0)

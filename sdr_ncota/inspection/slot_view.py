@@ -1,6 +1,6 @@
 """This module finds a slotted frame's slots, and how far its pilot has strayed from them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
@@ -62,13 +62,9 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
     first_bins = plan.first_bins - round(frame.offset_hz / bin_hz)
     starts_hz = (first_bins - 0.5) * bin_hz
     powers = power(fft(iq, tukey(waveform.samples, frame.waveform.taper)))
-    unweighed = replace(frame.corrections, tones_hz=())
-    gains = (
-        waveform.demodulate(iq[None], frame.as_round(), unweighed, np.ones((1, 1))).gains
-        if plan.pilot_cells
-        else None
-    )
-    subbands, cells = np.unique(placement.subband, return_index=True)
+    spectrum = waveform.analyse(iq[None], frame.shared, frame.corrections, np.ones((1, 1)))
+    gains = waveform.read(spectrum).gains if plan.pilot_groups else None
+    subbands, groups = np.unique(placement.subband, return_index=True)
     centres_hz = starts_hz.reshape(plan.subbands, -1).mean(axis=1)[subbands % plan.subbands]
     return SlotView(
         bin_hz,
@@ -78,7 +74,7 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
         placement.pilot[placement.pilot < plan.slots],
         float(starts_hz[placement.data[0, -1] % plan.slots]) if gains is None else None,
         centres_hz,
-        np.empty(0) if gains is None else gains[0, cells],
+        np.empty(0) if gains is None else gains[0, groups],
         None if gains is None else _match_pilot(frame, waveform, powers, first_bins),
     )
 

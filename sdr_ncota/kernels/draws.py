@@ -1,9 +1,9 @@
-"""Random numbers that are a function of (key, tick) and of nothing else.
+"""The simulator's random numbers, which are a function of a key and a tick (a burst's index).
 
 A node draws the same values alone in its process as in a batch of 200, and a resumed run needs
 no generator state. Gaussian noise is the simulator's largest cost, and this counter-based
 generator vectorises where NumPy's does not. It is not cryptographic: what an interferer must
-not predict comes from `sdr_ncota.scheme.shared`.
+not predict comes from `sdr_ncota.scheme.shared` and `sdr_ncota.scheme.private`.
 """
 
 import hashlib
@@ -22,21 +22,21 @@ _BLOCK = 1024
 
 
 def keys_from(seed: int | bytes, purpose: str, count: int = 1) -> Keys:
-    """``[count]`` independent keys. The first ones do not depend on ``count``."""
+    """Return ``count`` independent keys. The first ones do not depend on ``count``."""
     material = seed if isinstance(seed, bytes) else str(seed).encode()
     digest = hashlib.shake_256(purpose.encode() + b"\0" + material).digest(8 * count)
     return np.frombuffer(digest, "<u8").astype(u64)
 
 
 def uniform(keys: Keys, tick: int, count: int) -> NDArray[np.float32]:
-    """``[keys, count]``, uniform on [0, 1)."""
+    """Return ``[keys, count]`` draws that are uniform on [0, 1)."""
     out = np.empty((len(keys), count), f32)
     _fill_uniform(keys, tick, out)
     return out
 
 
 def normal(keys: Keys, tick: int, count: int, rms: float = 1.0) -> IQ:
-    """``[keys, count]``, circular complex Gaussian."""
+    """Return ``[keys, count]`` circular complex Gaussian draws."""
     out, block = np.empty((len(keys), 2 * count), f32), min(_BLOCK, -(-count // 8) * 8)
     _fill_normal(keys, tick, f32(rms), np.empty(block, u32), np.empty(block, f32), out)
     return out.view(np.complex64)
@@ -44,7 +44,7 @@ def normal(keys: Keys, tick: int, count: int, rms: float = 1.0) -> IQ:
 
 @inlined
 def _mix64(x: Any) -> Any:
-    """The finaliser of SplitMix64."""
+    """Apply the finaliser of SplitMix64."""
     x = (x ^ (x >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> u64(27))) * u64(0x94D049BB133111EB)
     return x ^ (x >> u64(31))
@@ -52,27 +52,27 @@ def _mix64(x: Any) -> Any:
 
 @inlined
 def _fold(x: Any) -> Any:
-    """Its own inverse, and linear over XOR. Numba widens every result, hence the casts."""
+    """Fold the high half onto the low half, which undoes itself. Numba widens unless we cast."""
     return u32(x ^ (x >> u32(16)))
 
 
 @inlined
 def _scramble(x: Any) -> Any:
-    """With a `_fold` before and after, the finaliser of MurmurHash3."""
+    """Apply the middle of MurmurHash3's finaliser, which has a `_fold` before and after."""
     x = u32(x * u32(0x85EBCA6B))
     return u32(u32(x ^ (x >> u32(13))) * u32(0xC2B2AE35))
 
 
 @inlined
 def _stream(key: Any, tick: Any) -> tuple[Any, Any]:
-    """The two 32-bit halves that select one row's sequence."""
+    """Return the two 32-bit halves that select one row's sequence."""
     bits = _mix64(_mix64(key) + u64(tick) * u64(0x9E3779B97F4A7C15))
     return u32(bits), _fold(u32(bits >> u64(32)))
 
 
 @inlined
 def _word(counter: Any, high: Any) -> Any:
-    """Two rounds of MurmurHash3's finaliser, less the two folds between them, which cancel.
+    """Apply MurmurHash3's finaliser twice, without the two folds between, which cancel.
 
     The counter starts at the stream's low half. The high half enters a round of its own, so no
     two streams are shifted copies.
@@ -89,7 +89,7 @@ def _every_other_word(counter: np.uint32, high: np.uint32, out: NDArray[np.uint3
 
 @inlined
 def unit_phasor(turns: Any) -> tuple[Any, Any]:
-    """cos and sin of 2π·turns, for float32 turns within ±1/2, good to 3e-7."""
+    """Return cos and sin of 2π·turns, for float32 turns within ±1/2, good to 3e-7."""
     x = turns * f32(np.pi)
     q = x * x
     s = f32(1 / 362880) - q * f32(1 / 39916800)
@@ -100,8 +100,15 @@ def unit_phasor(turns: Any) -> tuple[Any, Any]:
 
 
 @inlined
+def cos_sin(radians: Any) -> tuple[Any, Any]:
+    """Return the cosine and the sine of any float32 angle, in a form that vectorises."""
+    turns = radians * f32(0.5 / np.pi)
+    return unit_phasor(turns - np.rint(turns))
+
+
+@inlined
 def _minus_log(u: Any) -> Any:
-    """−ln u for float32 u in (0, 1]: the exponent, and a series for the mantissa."""
+    """Return −ln u for float32 u in (0, 1], from its exponent and a series for its mantissa."""
     bits = f32(u).view(np.int32)
     exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
     mantissa = np.int32(bits - np.int32(exponent << np.int32(23))).view(f32)

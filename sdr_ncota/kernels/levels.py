@@ -1,4 +1,4 @@
-"""Powers to samples, samples to powers, and how many of them clip."""
+"""The loops that turn powers into samples and samples into powers, and that count clipping."""
 
 import math
 
@@ -10,7 +10,7 @@ from sdr_ncota.kernels.compiler import compiled
 
 
 def power(iq: IQ, scale: float | Real = 1.0, samples: int | None = None) -> NDArray[np.float32]:
-    """scale·|iq|², elementwise, of all the last axis or of its first ``samples``.
+    """Return scale·|iq|² for each sample of the last axis, or for its first ``samples``.
 
     ``scale`` may have an entry for each row.
     """
@@ -21,7 +21,7 @@ def power(iq: IQ, scale: float | Real = 1.0, samples: int | None = None) -> NDAr
 
 
 def amplitudes(powers: Real, scale: float, tail: IQ) -> IQ:
-    """Each row's scale·√powers, followed by ``tail``."""
+    """Return each row's samples scale·√powers, followed by ``tail``."""
     rows, count = powers.shape
     iq = np.empty((rows, count + len(tail)), np.complex64)
     _amplitudes(powers, np.float32(scale), iq.view(np.float32))
@@ -30,24 +30,26 @@ def amplitudes(powers: Real, scale: float, tail: IQ) -> IQ:
 
 
 def count_clipped(iq: IQ) -> Index:
-    """``[nodes, ...]`` → ``[nodes]``: the samples that reach full scale."""
+    """Count the samples that reach full scale in each row of ``iq[nodes, ...]``."""
     out = np.zeros(len(iq), np.intp)
     _count_clipped(floats(iq).reshape(len(iq), 2 * math.prod(iq.shape[1:])), out)
     return out
 
 
-def glance(iq: IQ, stride: int) -> tuple[Real, Mask, Mask, Keys]:
-    """Of every ``stride``-th sample of each row of ``iq[rows, samples]``: their mean power, whether
-    all are equal, whether two in a row are zero, and a checksum."""
+def summarise(iq: IQ, stride: int) -> tuple[Real, Mask, Mask, Keys]:
+    """Look at every ``stride``-th sample of each row of ``iq[rows, samples]``.
+
+    Return their mean power, whether all are equal, whether two in a row are zero, and a checksum.
+    """
     level, checksum = np.empty(len(iq)), np.empty(len(iq), np.uint64)
-    still, holed = np.empty((2, len(iq)), np.bool_)
-    _glance(iq, iq.view(np.uint64), stride, level, still, holed, checksum)
-    return level, still, holed, checksum
+    constant, zeros = np.empty((2, len(iq)), np.bool_)
+    _summarise(iq, iq.view(np.uint64), stride, level, constant, zeros, checksum)
+    return level, constant, zeros, checksum
 
 
 @compiled
 def extremes(powers: Real) -> tuple[float, float]:
-    """The lowest total of a row's negative entries, and the largest sum of a row."""
+    """Return the lowest total of a row's negative entries, and the largest sum of a row."""
     least = most = np.float32(0)
     for row in range(len(powers)):
         below = total = np.float32(0)
@@ -89,8 +91,8 @@ def _count_clipped(interleaved: Real, out: Index) -> None:
 
 
 @compiled
-def _glance(
-    iq: IQ, words: Keys, stride: int, level: Real, still: Mask, holed: Mask, checksum: Keys
+def _summarise(
+    iq: IQ, words: Keys, stride: int, level: Real, constant: Mask, zeros: Mask, checksum: Keys
 ) -> None:
     count = -(-iq.shape[1] // stride)
     for row in range(len(iq)):
@@ -101,4 +103,4 @@ def _glance(
             word = word * np.uint64(31) + words[row, index]
             equal &= value == iq[row, 0]
             twice, was_zero = twice | (was_zero & (value == 0)), value == 0
-        level[row], still[row], holed[row], checksum[row] = total / count, equal, twice, word
+        level[row], constant[row], zeros[row], checksum[row] = total / count, equal, twice, word

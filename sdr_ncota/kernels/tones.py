@@ -1,4 +1,4 @@
-"""The slotted waveform's tones: putting them in their bins, and summing each slot's bins."""
+"""The loops that put the slotted waveform's tones into FFT bins, and that sum each slot's bins."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,10 @@ from sdr_ncota.kernels.compiler import compiled
 def write_tones(
     powers: Real, private: Real, first_bins: Index, choices: int, shifts: Index, tones: IQ
 ) -> None:
-    """Each tone goes in the mirror image of its bin, so that a forward FFT synthesises it."""
+    """Write each slot's tone into ``tones``, with a private bin and phase.
+
+    The tone goes into the mirror image of its bin, so that a forward FFT synthesises it.
+    """
     nodes, buffers, samples = tones.shape
     for node in range(nodes):
         for buffer in range(buffers):
@@ -25,8 +28,12 @@ def write_tones(
 
 
 @compiled
-def sum_slots(bins: NDArray[np.float32], first_bins: Index, width: int, out: Real) -> None:
-    """Σ|bin|² over ``width`` bins from each first one, cyclically. ``bins`` interleave I and Q."""
+def sum_slots(bins: NDArray[np.float32], first_bins: Index, width: int) -> Real:
+    """Return ``[buffers, slots]``: Σ|bin|² over ``width`` bins from each first one, cyclically.
+
+    Each row of ``bins`` is one buffer's FFT, with I and Q interleaved.
+    """
+    out = np.empty((len(bins), len(first_bins)), np.float32)
     for buffer in range(len(bins)):
         row = bins[buffer]
         for slot in range(len(first_bins)):
@@ -36,3 +43,4 @@ def sum_slots(bins: NDArray[np.float32], first_bins: Index, width: int, out: Rea
                 for index in range(np.uintp(first), np.uintp(last)):
                     total += row[index] * row[index]
             out[buffer, slot] = total
+    return out

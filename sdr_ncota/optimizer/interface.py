@@ -1,4 +1,4 @@
-"""What an optimizer is given in a round, and must give back."""
+"""What an optimizer is given in a round, and what it must give back."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,36 +10,76 @@ from sdr_ncota.common.settings import Settings
 
 @dataclass(frozen=True)
 class Step:
-    """One round's update, for some nodes. Every array has a row for each of them."""
+    """Everything that some nodes need for one round's update. Each array has a row for each node.
+
+    Attributes:
+        round_index: The round k, counted from 0.
+        models: The models w as the round began, ``[nodes, d]``.
+        gradients: The local gradients ∇f(w), ``[nodes, d]``.
+        disagreement: The estimate d̂, ``[nodes, d]``. It is 0 at a node that sent, or that skipped
+            a bad capture.
+        gain: The estimate Λ̂ of the summed link gain, ``[nodes, 1]``, which is 0 at those too.
+        consensus_step: Each node's γ, ``[nodes, 1]``, after the guards and the make-up weight.
+        learning_step: Each node's η, ``[nodes, 1]``, after the guards.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.ones((1, 1))
+        >>> step = Step(0, one, 2 * one, 4 * one, one, 0.5 * one, 0.25 * one)
+        >>> pull = step.consensus_step * step.disagreement
+        >>> (step.models + pull - step.learning_step * step.gradients).tolist()
+        [[2.5]]
+    """
 
     round_index: int
     models: Real
-    """w, ``[nodes, d]``, as the round began."""
     gradients: Real
-    """∇f(w), ``[nodes, d]``."""
     disagreement: Real
-    """d̂, ``[nodes, d]``. It is 0 at a node that sent."""
     gain: Real
-    """Λ̂, ``[nodes, 1]``, and likewise 0."""
     consensus_step: Real
-    """γ, ``[nodes, 1]``, after the guards."""
     learning_step: Real
-    """η, ``[nodes, 1]``."""
 
 
 class Optimizer(Piece, ABC):
-    """An update rule, which ``optimizer.kind`` names. Its keys go in ``[optimizer]``."""
+    """The base class of an update rule. Subclass it, give it a ``name``, and `register` it.
+
+    A scenario chooses it with ``optimizer.kind``, and gives its keys in ``[optimizer]``.
+
+    Args:
+        settings: The values of the keys that its inner `Settings` class declares.
+
+    Example:
+        >>> import numpy as np
+        >>> class SignDescent(Optimizer):
+        ...     name = "sign"
+        ...
+        ...     def update(self, step, state):
+        ...         pull = step.consensus_step * step.disagreement
+        ...         return step.models + pull - step.learning_step * np.sign(step.gradients)
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
     def initial_state(self, models: Real) -> State:
-        """Arrays with a row for each of ``models[nodes, d]``. They are checkpointed."""
+        """Create what the optimizer remembers between rounds. It is checkpointed.
+
+        Args:
+            models: The nodes' first models, ``[nodes, d]``.
+
+        Returns:
+            A dict of real arrays, each with a row for each node. By default it is empty.
+        """
         return {}
 
     @abstractmethod
     def update(self, step: Step, state: State) -> Real:
-        """The next models, which are then projected if the scheme needs a ball.
+        """Take one step for every node.
 
-        It may change ``state``, and nothing in ``step``.
+        Args:
+            step: The round's models, gradients, estimates and step sizes. Do not change them.
+            state: The arrays of `initial_state`. Changes to them are kept.
+
+        Returns:
+            The next models, ``[nodes, d]``. The node projects them if its scheme needs a ball.
         """

@@ -1,6 +1,7 @@
-"""The cross-polytope codebook: a model as a probability vector, and back.
+"""The paper's cross-polytope codebook, which turns a model into a probability vector and back.
 
 There are M = 2d + 1 codewords: z_m = √d·r·e_m, then z_{d+m} = −√d·r·e_m, then z_M = 0.
+Numba compiles the two equations here, and compiles them again whenever this file is edited.
 """
 
 import math
@@ -9,37 +10,56 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels.compiler import compiled
 
 _ROUNDING = 1e-5
+"""A vector may exceed the radius by this share, which 32-bit rounding can cause."""
 
 
+@compiled
 def encode(models: Real, radius: float) -> Real:
-    """``[..., d]`` → ``[..., M]``: the probabilities p for which Σ p_m·z_m = w.
+    """Return the probabilities p, ``[nodes, M]``, for which Σ p_m·z_m is each of ``models``.
 
         p_m = (w_m)⁺ / √d·r,    p_{d+m} = (−w_m)⁺ / √d·r,    p_M = 1 − ‖w‖₁ / √d·r
 
-    >>> encode(np.array([0.5, 0.0, 0.0, -1.0]), radius=2.0).tolist()
-    [0.125, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.25, 0.625]
+    >>> encode(np.array([[0.5, 0.0, 0.0, -1.0]]), 2.0).tolist()
+    [[0.125, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.25, 0.625]]
     """
-    shares = models * (1 / (math.sqrt(models.shape[-1]) * radius))
-    plus = np.maximum(shares, 0)
-    rest = np.maximum(1 - np.abs(shares).sum(axis=-1, keepdims=True), 0)
-    return np.concatenate([plus, plus - shares, rest], axis=-1)
+    (nodes, d), real = models.shape, models.dtype.type
+    scale, zero = real(1 / (math.sqrt(d) * radius)), real(0)
+    probabilities = np.empty((nodes, 2 * d + 1), real)
+    for node in range(nodes):
+        w, plus, minus, used = models[node], probabilities[node], probabilities[node, d:], zero
+        # A loop that wrote both halves would not be vectorised.
+        for m in range(d):
+            plus[m] = scale * w[m] if w[m] > zero else zero
+        for m in range(d):
+            minus[m] = -scale * w[m] if w[m] < zero else zero
+            used += scale * abs(w[m])
+        probabilities[node, -1] = max(1 - used, zero)
+    return probabilities
 
 
-def combine(weights: Real, radius: float) -> Real:
-    """``[..., M]`` → ``[..., d]``: Σ weights_m·z_m. Of probabilities, it undoes `encode`.
+@compiled
+def decode(energies: Real, gains: Real, models: Real, radius: float) -> Real:
+    """Return Σ r_m·z_m − Λ̂·w, ``[nodes, d]``: how far the senders' models lie from one's own.
 
-    >>> combine(np.array([0.125, 0, 0, 0, 0, 0, 0, 0.25, 0.625]), radius=2.0).tolist()
-    [0.5, 0.0, 0.0, -1.0]
+    ``energies`` are r, of which the first 2d are read. ``gains`` are Λ̂, as ``[nodes, 1]`` or with
+    one for each coordinate. With Λ̂ = 0 this undoes `encode`:
+
+    >>> w = np.array([[0.5, 0.0, 0.0, -1.0]])
+    >>> decode(encode(w, 2.0), np.zeros((1, 1)), w, 2.0).tolist()
+    [[0.5, 0.0, 0.0, -1.0]]
     """
-    d = weights.shape[-1] // 2
-    return math.sqrt(d) * radius * (weights[..., :d] - weights[..., d : 2 * d])
-
-
-def pull(energies: Real, gains: Real, models: Real, radius: float) -> Real:
-    """Σ r_m·z_m − Λ̂·w: how far the senders' models lie from one's own."""
-    return combine(energies, radius) - gains * models
+    nodes, d = models.shape
+    length, each_has_a_gain = models.dtype.type(math.sqrt(d) * radius), gains.shape[1] > 1
+    differences = np.empty((nodes, d), models.dtype)
+    for node in range(nodes):
+        w, plus, minus, gain = models[node], energies[node], energies[node, d:], gains[node]
+        for m in range(d):
+            own = (gain[m] if each_has_a_gain else gain[0]) * w[m]
+            differences[node, m] = length * (plus[m] - minus[m]) - own
+    return differences
 
 
 def require_in_ball(models: Real, radius: float) -> None:

@@ -1,4 +1,4 @@
-"""What a scheme is told, and what it must do. It knows models and energies, and no IQ."""
+"""What a scheme is told, and what it must do. A scheme knows models and energies, and no IQ."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -20,54 +20,81 @@ Scalars = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Terms:
-    """What is fixed for a whole run."""
+    """What is fixed for a whole run. A scheme has it as ``self.terms``.
+
+    Attributes:
+        nodes: The number of nodes N.
+        dimension: The model's length d.
+        radius: The radius r of the ball that holds the models.
+        rotation: The kind of shared rotation that the scenario asks for.
+        symbol_budget: About as many symbols as a frame of four buffers holds.
+    """
 
     nodes: int
     dimension: int
     radius: float
     rotation: RotationKind
     symbol_budget: int
-    """About as many symbols as a frame of a few buffers holds."""
 
 
 @dataclass(frozen=True)
 class Symbols:
-    """What a scheme asks a waveform to carry.
+    """What a scheme asks its waveform to carry in each frame.
 
-    With G whole groups, symbols c, G + c, 2G + c, … form group c and lie side by side, where
-    smooth interference hits them alike. Any that are left over form one more group.
+    With G whole groups, symbols c, G + c, 2G + c, … form group c. They lie side by side in the
+    band, where smooth interference hits them alike. Any that are left over form one more group.
+
+    Attributes:
+        count: The number of symbols M.
+        group_size: The number of symbols in a group.
+        pilot: Whether to send a pilot too, from which a receiver estimates Λ̂. The receiver may
+            then weigh each group, and its Λ̂, by how free of interference it is.
+        unread: How many of the last symbols no receiver reads, so that they need not be sent.
+        peak: The most power that any model puts into one group. More is taken for interference.
+
+    Example:
+        >>> pairs = Symbols(count=2 * 450, group_size=2)  # A pair for each of 450 coordinates.
+        >>> pairs.pilot
+        True
     """
 
     count: int
-    """M."""
     group_size: int = 2
     pilot: bool = True
-    """Also send a pilot, from which a receiver reads Λ̂. The waveform may then weigh each group
-    and its Λ̂ by how clear of interference it is."""
     unread: int = 0
-    """How many of the last symbols no receiver reads, so that they need not be sent."""
     peak: float = 1.0
-    """The most power that any model puts into one group. Beyond it lies interference."""
 
 
 @dataclass(frozen=True)
 class Round:
-    """One round, as some nodes see it."""
+    """One round, as some of the nodes see it.
+
+    Attributes:
+        index: The round k, counted from 0.
+        shared: The secret draws that every node has alike. Its methods ``uniform``, ``signs`` and
+            ``words`` each take a label and a count.
+        duty: The probability that one given node sends while another listens.
+        nodes: The nodes to which the rows of the models and of ``state`` belong.
+        senders: The nodes that send, or None if each node tosses a private coin.
+        scalars: The numbers that `Scheme.agree` made of the last round's reports.
+        state: The arrays of `Scheme.initial_state`. Changes to them are kept.
+
+    Example:
+        >>> round = Round(0, SharedRound(bytes(32)), duty=0.25, nodes=np.array([0, 1]))
+        >>> round.shared.signs("my label", 3).shape
+        (3,)
+    """
 
     index: int
     shared: SharedRound
     duty: float
-    """The chance that one node sends while another listens."""
     nodes: Index
-    """Whose the rows are, of the models and of ``state``."""
     senders: Index | None = None
-    """None if each node tosses a private coin."""
     scalars: Scalars = field(default_factory=dict)
-    """What `Scheme.agree` made of the last round's reports."""
     state: State = field(default_factory=dict)
-    """The scheme's own arrays, and the waveform's. What is changed here is kept."""
 
     def of(self, rows: Index) -> "Round":
+        """Return the round as the nodes in ``rows`` see it, with a copy of their state."""
         state = {name: values[rows] for name, values in self.state.items()}
         fixed = self.index, self.shared, self.duty
         return Round(*fixed, self.nodes[rows], self.senders, self.scalars, state)
@@ -75,113 +102,215 @@ class Round:
 
 @dataclass(frozen=True)
 class Reading:
-    """What receivers measure in one frame. A scheme gets it divided by `Round.duty`."""
+    """What some receivers measured in one frame. All but the last are divided by `Round.duty`.
+
+    Attributes:
+        energies: The symbols' energies r, ``[nodes, M]``, in units of E·M. Over the roles, r_m has
+            the mean Σ_j Λ_ij·p_jm, plus noise and interference. Unread symbols may be missing.
+        gains: The pilot's estimate of Σ_j Λ_ij, as ``[nodes, 1]`` or with one for each group.
+            Without a pilot it is ``[nodes, 0]``.
+        noise_floor: One symbol's energy on the quiet channel before the run, ``[nodes, 1]``.
+        noise: M times the rms error of a symbol's energy, as this frame's pilot shows it,
+            ``[nodes]``.
+        interference: The same without the beats between senders, so about 0 on a quiet channel.
+        discounted: The share of the frame that was set aside for interference, ``[nodes]``.
+
+    Example:
+        >>> energies, gain, none = np.array([[3.0, 1.0]]), np.array([[4.0]]), np.zeros(1)
+        >>> reading = Reading(energies, gain, 0 * gain, none, none, none)
+        >>> (reading.energies / reading.gains).tolist()  # The senders' mean powers.
+        [[0.75, 0.25]]
+    """
 
     energies: Real
-    """r, ``[nodes, M]`` in units of E·M. Over the roles, r_m has the mean Σ_j Λ_ij·p_jm, plus
-    noise and interference. `Symbols.unread` may be missing from the end."""
     gains: Real
-    """The pilot's Σ Λ_ij, as ``[nodes, 1]`` or for each group. Without a pilot, ``[nodes, 0]``."""
     noise_floor: Real
-    """``[nodes, 1]``: one symbol's energy on quiet air, as measured before the run."""
     noise: Real
-    """``[nodes]``: M times the rms error of a symbol's energy, as this frame's pilot shows it."""
     interference: Real
-    """The same without the beats between senders, so about 0 on quiet air."""
     discounted: Real
-    """``[nodes]``: the share of the frame that the waveform set aside. It is not divided."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """What receivers make of their readings."""
+    """What a scheme makes of some receivers' reading.
+
+    Attributes:
+        disagreement: The estimate d̂ of Σ_j Λ_ij·(w_j − w_i), ``[nodes, d]``.
+        gain: The estimate Λ̂ of Σ_j Λ_ij, ``[nodes]``.
+
+    Example:
+        >>> found = Estimate(disagreement=np.array([[1.0, -2.0]]), gain=np.array([4.0]))
+        >>> (found.disagreement / found.gain[:, None]).tolist()  # The way to the senders' mean.
+        [[0.25, -0.5]]
+    """
 
     disagreement: Real
-    """d̂, ``[nodes, d]``: of Σ_j Λ_ij·(w_j − w_i)."""
     gain: Real
-    """Λ̂, ``[nodes]``: of Σ_j Λ_ij."""
 
 
 class Consensus(Piece, ABC):
     """A way for nodes to learn how far they disagree, which a scenario's ``scheme`` names.
 
-    Its keys go in ``[schemes.NAME]``. One object serves any nodes, so all that it remembers of
-    them belongs in `Round.state`.
+    Its keys go in ``[schemes.NAME]``. One object serves any of the nodes, so all that it remembers
+    about them belongs in `Round.state`.
     """
 
     label: ClassVar[str] = ""
-    """For legends and tables. By default, the name."""
+    """Legends show this label, or the name if it is empty."""
     hears_jammer: ClassVar[bool] = True
     biased_by_jammer: ClassVar[bool] = False
     bounded: ClassVar[bool] = True
-    """Models must stay in the ball of `Terms.radius`, so each update ends with a projection."""
+    """If set, each update ends with a projection onto the ball of `Terms.radius`."""
     step_rule: ClassVar[StepRule] = StepRule()
     reported: ClassVar[tuple[str, ...]] = ()
-    """The names of what `report` returns."""
+    """`report` returns numbers under these names."""
 
     def __init__(self, settings: Settings, terms: Terms) -> None:
         self.settings, self.terms = settings, terms
 
     def initial_state(self, models: Real) -> State:
-        """Arrays with a row for each of ``models[nodes, d]``. They are checkpointed."""
+        """Create what the scheme remembers about each node. It is checkpointed and recorded.
+
+        Args:
+            models: The nodes' first models, ``[nodes, d]``.
+
+        Returns:
+            A dict of real arrays, each with a row for each node. They come back as `Round.state`.
+        """
         return {}
 
     def initial_scalars(self) -> Scalars:
-        """A few numbers that all nodes share. They cross the control plane with each round."""
+        """Return the first values of up to 16 numbers that all nodes share, by name."""
         return {}
 
     def frozen_scalars(self) -> Scalars:
-        """Those for `measure_bias` and `Modem`, whose models lie anywhere in the ball."""
+        """Return the shared numbers for `measure_bias` and `Modem`, whose models lie anywhere."""
         return self.initial_scalars()
 
     @staticmethod
     def troubles(scalars: Scalars) -> list[str]:
-        """What a run's last scalars show to be wrong, as sentences for its result."""
+        """Return a sentence, for the result, about each problem that the last ``scalars`` show."""
         return []
 
     def report(self, step: Step, round: Round) -> Mapping[str, Real]:
-        """A few numbers, each ``[nodes]``, that the nodes send back after their update."""
+        """Give the numbers that each node sends to the coordinator after its update.
+
+        Args:
+            step: What the optimizer was given.
+            round: The round that is ending.
+
+        Returns:
+            A real array ``[nodes]`` under each of the names in ``reported``.
+        """
         return {}
 
     def agree(self, reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
-        """The next round's scalars. ``reports`` holds the nodes whose numbers all came, finite."""
+        """Choose the next round's shared numbers.
+
+        Args:
+            reports: The arrays of `report`, for the nodes whose numbers all arrived and are finite.
+            scalars: This round's shared numbers.
+
+        Returns:
+            A dict of floats, which the next round has as `Round.scalars`.
+        """
         return scalars
 
 
 class Scheme(Consensus):
-    """Turns models into symbol powers, and received energies into an estimate."""
+    """The base class of a scheme that turns models into symbol powers, and energies into d̂.
+
+    Subclass it, give it a ``name``, define `symbols`, `encode` and `estimate`, and `register` it.
+    A scenario then chooses it with ``scheme``, and gives its keys in ``[schemes.NAME]``.
+
+    Args:
+        settings: The values of the keys that its inner `Settings` class declares.
+        terms: The run's ``nodes``, ``dimension``, ``radius`` and ``symbol_budget``.
+
+    Attributes:
+        label: Its name in legends.
+        bounded: Whether each update ends with a projection onto the ball. The default is True.
+        shares_roles: Whether ``network.roles = "auto"`` draws the senders from the secret.
+        step_rule: The `StepRule` for its default step sizes.
+        reported: The names of the numbers that `report` returns.
+
+    Example:
+        >>> class Scalar(Scheme):  # It sends one number between −r and r on two symbols.
+        ...     name, symbols = "scalar", Symbols(2)
+        ...
+        ...     def encode(self, models, round):
+        ...         x = round.shared.signs("sign", 1) * models / self.terms.radius
+        ...         return np.hstack([1 + x, 1 - x]) / 2
+        ...
+        ...     def estimate(self, reading, models, round):
+        ...         plus, minus = np.hsplit(reading.energies, 2)
+        ...         theirs = round.shared.signs("sign", 1) * (plus - minus) * self.terms.radius
+        ...         return Estimate(theirs - reading.gains * models, reading.gains[:, 0])
+    """
 
     shares_roles: ClassVar[bool] = False
-    """What ``network.roles = "auto"`` means for it."""
 
     @property
     @abstractmethod
-    def symbols(self) -> Symbols: ...
+    def symbols(self) -> Symbols:
+        """Return the `Symbols` that each frame carries."""
 
     @abstractmethod
     def encode(self, models: Real, round: Round) -> Real:
-        """``[nodes, d]`` → ``[nodes, M]``: powers p ≥ 0 with Σp ≤ 1, to be sent as √(E·M·p)."""
+        """Turn the senders' models into symbol powers p, which are sent as √(E·M·p).
+
+        Args:
+            models: The senders' models, ``[nodes, d]``.
+            round: The round, with its shared randomness.
+
+        Returns:
+            A real array ``[nodes, M]``. Each row is at least 0, and sums to at most 1.
+        """
 
     @abstractmethod
     def estimate(self, reading: Reading, models: Real, round: Round) -> Estimate:
-        """``models[nodes, d]`` are the receivers' own."""
+        """Estimate each receiver's disagreement with the senders.
+
+        Args:
+            reading: The received energies, and the pilot's gains.
+            models: The receivers' own models, ``[nodes, d]``.
+            round: The round, with its shared randomness.
+
+        Returns:
+            An `Estimate` of real arrays.
+        """
 
     def equalise(self, reading: Reading) -> Reading:
-        """The reading that `estimate` gets, and whose noise the steps allow for."""
+        """Return the `Reading` that `estimate` and the noise guard get in place of ``reading``."""
         return reading
 
     def senders(self, present: Index, round_index: int, shared: SharedRound) -> Index | None:
-        """Which of the nodes ``present`` send, or None to leave that to ``network.roles``.
+        """Choose who sends. Over the rounds, the choice should favour no node.
 
-        Over the rounds it should favour no node, since `Round.duty` follows from their number.
+        Args:
+            present: The nodes that take part in the round.
+            round_index: The round, which may be asked for one round early.
+            shared: The round's shared randomness.
+
+        Returns:
+            Some but not all of ``present``, or None to leave the choice to ``network.roles``.
         """
         return None
 
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
-        """The mean of d̂ over links ``gains[receiver, sender]``, which `measure_bias` checks."""
+        """Give the mean of d̂, against which `measure_bias` checks the estimates.
+
+        Args:
+            gains: The link gains Λ, ``[receiver, sender]``.
+            models: All the nodes' models, ``[nodes, d]``.
+            round: The round, with its shared randomness.
+
+        Returns:
+            A real array ``[nodes, d]``. By default it is the paper's disagreement.
+        """
         return disagreement(gains, models)
 
 
 def disagreement(gains: Real, models: Real) -> Real:
-    """d_i = Σ_j Λ_ij·(w_j − w_i), from ``gains[receiver, sender]`` and ``models[nodes, d]``."""
+    """Return d_i = Σ_j Λ_ij·(w_j − w_i), for ``gains[i, j]`` and ``models[nodes, d]``."""
     return np.asarray(gains @ models - gains.sum(axis=1, keepdims=True) * models)

@@ -13,7 +13,7 @@ from sdr_ncota.scheme.shared import SharedRound
 
 
 class Orthogonal(PhaseNcota):
-    """It has our best codebook, so that a comparison shows what sending at once buys.
+    """This baseline has our best codebook, so that a comparison shows what sending at once buys.
 
     With one sender, a receiver can divide by the link's gain. So a far node counts as much as a
     near one, until the noise guard finds its frame too noisy.
@@ -23,7 +23,7 @@ class Orthogonal(PhaseNcota):
     step_rule = replace(PhaseNcota.step_rule, equalised=True)
 
     def senders(self, present: Index, round_index: int, shared: SharedRound) -> Index:
-        """In turn, with a stride that keeps nodes of like data apart."""
+        """Take the nodes in turn, with a stride that keeps nodes of like data apart."""
         n = len(present)
         stride = next(s for s in count(round(0.38 * n)) if math.gcd(s, n) == 1)
         return present[[round_index * stride % n]]
@@ -35,11 +35,11 @@ class Orthogonal(PhaseNcota):
         return Reading(*[*levels, *noises, reading.discounted])
 
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
-        """Whatever its gain, the round's one link has a weight of 1."""
+        """Give the round's one link a weight of 1, whatever its gain."""
         weights = np.zeros_like(gains)
         weights[:, round.senders] = 1
         return super().expected(weights, models, round)
 
     def _trust(self, reading: Reading) -> Real:
-        """Once equalised, a weak frame shows as a noisy one."""
+        """Weigh each frame by its noise, since a weak frame shows as a noisy one once equalised."""
         return 1 / (1 + reading.noise**2)

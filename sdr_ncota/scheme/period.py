@@ -13,39 +13,42 @@ from sdr_ncota.optimizer.interface import Step
 from sdr_ncota.scheme.interface import Scalars
 
 REPORTED = ("need", "lock", "size")
-LOST = 0.6
-_MARGINS = 5.0, 1.5
-"""θ over the differences that the steps keep up: on clear air, and where noise is what limits."""
-_KNEE = 0.15
-"""The noise, against the gain, at which the margin is half way between those."""
+LOCK_LOST = 0.6
+"""A node whose lock is under this has lost it."""
+_QUIET_MARGIN, _NOISY_MARGIN = 5.0, 1.5
+"""θ is this many times the differences that the steps keep up, on a quiet and a noisy channel."""
+_HALF_WAY_NOISE = 0.15
+"""At this ratio of noise to gain, the margin lies half way between those two."""
 _MOST_EXPLAINED = 0.3
-"""In rad²: about the spread of angles that the noise guard lets noise cause."""
+"""The noise guard lets noise spread the angles by about this many rad², and no more is excused."""
 _WIDEN, _NARROW = 1.1, 0.95
-_KEPT, _KEPT_LONGER = 0.9, 0.975
-"""Of a running sum, each round."""
+"""θ is multiplied by the first in each round without lock, and by the second in any other."""
+_FORGETTING, _SLOW_FORGETTING = 0.9, 0.975
+"""Running sums are multiplied by one of these forgetting factors each round."""
 _FINEST = 1e-5
-"""Against a model's rms. Below it, 32-bit rounding would blur the angles."""
-_LEAD = 3.0
-"""How far one node's need may exceed the next largest."""
+"""θ is at least this share of a model's rms, below which 32-bit rounding would blur the angles."""
+_LARGEST_LEAD = 3.0
+"""A node's requested period is capped at this many times the second largest request."""
 
 
 def initial_state(nodes: int) -> State:
-    """Running sums and means."""
+    """Return each node's running sums and means, before its first frame."""
     names = "coupling", "pilot", "noise", "latest", "blur", "descent", "pull", "jitter", "weight"
     return {name: np.zeros(nodes) for name in names}
 
 
 def listen(state: State, coupling: Real, pilot: Real, noise: Real, trust: Real | float) -> None:
-    """The coupling and the pilot come from one frame, so that fading is no loss of lock."""
+    """Add a frame to the sums. Its coupling is set against its own pilot, so a fade keeps lock."""
     for name, value in (("coupling", coupling), ("pilot", pilot), ("noise", noise)):
-        state[name] = _KEPT * state[name] + trust * value
-    state["latest"], state["blur"] = np.maximum(coupling, LOST * pilot), noise
+        state[name] = _FORGETTING * state[name] + trust * value
+    state["latest"], state["blur"] = np.maximum(coupling, LOCK_LOST * pilot), noise
 
 
 def report(state: State, step: Step, size: int, sent: int) -> Mapping[str, Real]:
-    """The θ that each node needs, its lock and its model's rms. NaN until it has heard a pilot.
+    """Return the θ that each node needs, its lock, and its model's rms.
 
-    need = margin · rms(η·∇f) / (its consensus gain a round), which is where a difference settles.
+    The need is a margin times rms(η·∇f) over the consensus gain of a round, which is where a
+    difference settles. The need and the lock are NaN until the node has heard a pilot.
     """
 
     def rms(vectors: Real) -> Real:
@@ -53,17 +56,17 @@ def report(state: State, step: Step, size: int, sent: int) -> Mapping[str, Real]
 
     gamma, share = step.consensus_step[:, 0], sent / size
     # A node listens in only some rounds, so what it hears is averaged for longer than its gradient.
-    state["weight"] = _KEPT_LONGER * state["weight"] + 1
+    state["weight"] = _SLOW_FORGETTING * state["weight"] + 1
     for name, value, rate in (
         ("pull", share * np.clip(gamma * state["latest"], 0, 1), 0),
         ("jitter", share * 2 / 3 * (gamma * state["blur"]) ** 2, 0),
-        ("descent", step.learning_step[:, 0] * rms(step.gradients), 1 - _KEPT),
+        ("descent", step.learning_step[:, 0] * rms(step.gradients), 1 - _FORGETTING),
     ):
         state[name] += (value - state[name]) * np.maximum(rate, 1 / state["weight"])
     state["latest"], state["blur"] = np.zeros((2, len(gamma)))
     heard, pull = (np.where(state[name] > 0, state[name], np.nan) for name in ("pilot", "pull"))
-    wide, narrow = _MARGINS
-    margin = narrow + (wide - narrow) / (1 + (state["noise"] / heard / _KNEE) ** 2)
+    quietness = 1 / (1 + (state["noise"] / heard / _HALF_WAY_NOISE) ** 2)
+    margin = _NOISY_MARGIN + (_QUIET_MARGIN - _NOISY_MARGIN) * quietness
     # Noise scales with θ, so the lock that it costs is no reason to widen. And a node that hears
     # nothing clearly has not lost lock.
     explained, doubt = np.minimum(state["jitter"] / pull, _MOST_EXPLAINED), 0.1 * state["noise"]
@@ -72,7 +75,7 @@ def report(state: State, step: Step, size: int, sent: int) -> Mapping[str, Real]
 
 
 def agree(reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
-    """θ ← max(the top decile of need, θ × (1.1 if lock is lost, or else 0.95)), within bounds.
+    """Choose the next θ: the top decile of the needs, or if larger the last θ widened or narrowed.
 
     No one node can widen θ at will. Its need counts only up to a few times the next largest. And
     lock is mutual, so its own loss counts only as far as the others miss it too.
@@ -88,14 +91,14 @@ def agree(reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
         return scalars
     needs, locks, sizes = (np.sort(reports[name][sane]) for name in REPORTED)
     decile, second = (len(needs) - 1) // 10, max(len(needs) - 2, 0)
-    need = min(needs[-1 - decile], _LEAD * needs[second])
+    need = min(needs[-1 - decile], _LARGEST_LEAD * needs[second])
     missed_by_others = np.sum(1 - locks[1:]) if len(locks) > 1 else 1
     lock = max(float(locks[decile]), float(1 - 2 * missed_by_others))
     # No two models differ by more than twice the largest, so a longer period cannot help.
-    longest = 2 * min(sizes[-1], _LEAD * sizes[second])
-    widened = min(scalars["period"] * (_WIDEN if lock < LOST else _NARROW), longest)
+    longest = 2 * min(sizes[-1], _LARGEST_LEAD * sizes[second])
+    widened = min(scalars["period"] * (_WIDEN if lock < LOCK_LOST else _NARROW), longest)
     return {
         "period": min(max(need, widened, _FINEST * sizes[second]), 1e30),
         "lock": lock,
-        "unlocked_rounds": scalars["unlocked_rounds"] + (lock < LOST),
+        "unlocked_rounds": scalars["unlocked_rounds"] + (lock < LOCK_LOST),
     }

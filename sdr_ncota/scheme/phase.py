@@ -1,8 +1,8 @@
 """The phase codebook. It is ours, and not the paper's.
 
-Neighbours need only their differences, which are small. So each coordinate goes on the air as an
+Neighbours need only their differences, which are small. So each coordinate is sent as an
 angle, modulo a short period, and all noise in the estimate scales with that period.
-`method` has the three expressions below, compiled.
+Numba compiles the three equations here, and compiles them again whenever this file is edited.
 """
 
 from collections.abc import Mapping
@@ -12,57 +12,89 @@ from typing import Annotated
 
 import numpy as np
 import scipy.fft
+from numpy import float32 as f32
 from pydantic import Field
 
 from sdr_ncota.common import settings as keys
 from sdr_ncota.common.arrays import Index, Real, State
-from sdr_ncota.kernels import method
+from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.kernels.draws import cos_sin
 from sdr_ncota.optimizer.interface import Step
 from sdr_ncota.optimizer.steps import StepRule
 from sdr_ncota.scheme import period
 from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scalars, Scheme, Symbols, Terms
 from sdr_ncota.scheme.shared import SharedRound
 
-_TURN = 2 * np.pi
-_THIRDS = (_TURN * np.arange(3) / 3).astype(np.float32)[:, None]
+_TURN = f32(2 * np.pi)
+_THIRDS = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
+"""A coordinate's three symbols b stand for the phasors e^{j2πb/3}."""
 _FEWEST_COORDINATES = 16
 """A shorter model is padded with zeros. Alone, one coordinate could lock a whole period away."""
 _STRETCH_OCTAVES = 0.3
+"""Each coordinate's period differs from θ by up to this many octaves, drawn anew each round."""
 
 
-def angles(rotated: Real, rows: Index, periods: Real, offsets: Real) -> Real:
-    """ψ = v/θ + φ modulo a turn, for those ``rows`` of v = U·w. A period of 0 gives φ alone."""
-    turned = rotated[..., rows] / np.where(periods > 0, periods, np.inf)
-    return np.asarray(turned - _TURN * np.rint(turned / _TURN) + offsets)
+@compiled
+def to_angles(coordinates: Real, periods: Real, offsets: Real) -> Real:
+    """Return ψ_c = v_c/θ_c + φ_c modulo a turn, for ``[nodes, n]`` coordinates v of U·w.
 
-
-def encode(angles: Real) -> Real:
-    """``[..., n]`` → ``[..., 3n]``: p_cb = (1 + cos(ψ_c − 2πb/3)) / 3n, which sum to 1.
-
-    >>> encode(np.zeros(1)).round(3).tolist()
-    [0.667, 0.167, 0.167]
+    A period of 0 gives φ alone.
     """
-    powers = (1 + np.cos(angles[..., None, :] - _THIRDS)) / (3 * angles.shape[-1])
-    return np.reshape(powers, (*angles.shape[:-1], -1))
+    angles = np.empty_like(coordinates)
+    for node in range(len(angles)):
+        for c in range(angles.shape[1]):
+            turned = coordinates[node, c] / periods[c] if periods[c] > 0 else f32(0)
+            angles[node, c] = turned - _TURN * np.rint(turned * (f32(1) / _TURN)) + offsets[c]
+    return angles
 
 
+@compiled
+def encode(angles: Real) -> Real:
+    """Return the powers p_cb = (1 + cos(ψ_c − 2πb/3)) / 3n, as ``[nodes, 3n]``. They sum to 1.
+
+    >>> encode(np.zeros((1, 1), f32)).astype(float).round(3).tolist()
+    [[0.667, 0.167, 0.167]]
+    """
+    nodes, n = angles.shape
+    powers, share = np.empty((nodes, 3 * n), f32), f32(1 / (3 * n))
+    cos, sin = np.empty(n, f32), np.empty(n, f32)
+    for node in range(nodes):
+        for c in range(n):
+            cos[c], sin[c] = cos_sin(angles[node, c])
+        for b in range(3):
+            third, symbols = _THIRDS[b], powers[node, b * n :]
+            for c in range(n):
+                # Where a power touches zero, abs() keeps rounding from taking it below.
+                symbols[c] = share * abs(f32(1) + third.real * cos[c] + third.imag * sin[c])
+    return powers
+
+
+@compiled
 def compare(energies: Real, angles: Real) -> tuple[Real, Real]:
-    """s_c = −2n·Σ_b r_cb·sin(ψ_c − 2πb/3) and h_c = 2n·Σ_b r_cb·cos(ψ_c − 2πb/3), for one's own ψ.
+    """Return s and h, where h_c + j·s_c = 2n·e^{−jψ_c}·Σ_b r_cb·e^{j2πb/3} for one's own ψ.
 
     Their means are Σ_j Λ_ij·sin(ψ_j − ψ_i) and Σ_j Λ_ij·cos(ψ_j − ψ_i).
 
-    >>> heard = 4 * encode(np.array([1 + np.pi / 6])) + 7  # One sender at Λ = 4, and a jammer.
-    >>> np.round(compare(heard, np.array([1.0])), 3).tolist()
-    [[2.0], [3.464]]
+    >>> heard = 4 * encode(f32([[1 + np.pi / 6]])) + 7  # One sender at Λ = 4, and a jammer.
+    >>> np.array(compare(heard, f32([[1.0]])), float).round(3).ravel().tolist()
+    [2.0, 3.464]
     """
-    n = angles.shape[-1]
-    r, turned = energies.reshape(*angles.shape[:-1], 3, n), angles[..., None, :] - _THIRDS
-    return -2 * n * (r * np.sin(turned)).sum(axis=-2), 2 * n * (r * np.cos(turned)).sum(axis=-2)
+    n = angles.shape[1]
+    sines, cosines = np.empty_like(angles), np.empty_like(angles)
+    for node in range(len(angles)):
+        r0, r1, r2 = energies[node], energies[node, n:], energies[node, 2 * n :]
+        for c in range(n):
+            real = f32(2 * n) * (r0[c] + _THIRDS[1].real * (r1[c] + r2[c]))
+            imaginary = f32(2 * n) * _THIRDS[1].imag * (r1[c] - r2[c])
+            cos, sin = cos_sin(angles[node, c])
+            sines[node, c] = imaginary * cos - real * sin
+            cosines[node, c] = real * cos + imaginary * sin
+    return sines, cosines
 
 
 @dataclass(frozen=True)
-class Dial:
-    """One round's shared draws: U, which of its rows are sent, and their φ and θ."""
+class AngleMap:
+    """Maps models to angles with one round's shared draws: U, the rows sent, and their φ and θ."""
 
     signs: Real
     size: int
@@ -71,12 +103,12 @@ class Dial:
     periods: Real
 
     def angles(self, models: Real) -> Real:
-        """ψ, where U is shared signs and then a DCT."""
+        """Return the angles ψ of ``models[nodes, d]``, where U is shared signs and then a DCT."""
         rotated = scipy.fft.dct(models * self.signs, n=self.size, norm="ortho", overwrite_x=True)
-        return method.angles(rotated, self.rows, self.periods, self.offsets)
+        return to_angles(rotated.take(self.rows, axis=1), self.periods, self.offsets)
 
     def undo(self, s: Real) -> Real:
-        """d̂ = Uᵀ·(θ ⊙ s)."""
+        """Return d̂ = Uᵀ·(θ ⊙ s), in the model's own coordinates."""
         v = np.zeros((len(s), self.size), s.dtype)
         v[:, self.rows] = self.periods * s
         return np.asarray(scipy.fft.idct(v, norm="ortho")[:, : len(self.signs)] * self.signs)
@@ -86,12 +118,14 @@ class PhaseSettings(keys.Settings):
     """The phase codebook's own keys. It is meant to need none."""
 
     period: Annotated[Annotated[keys.Number, Field(ge=1e-30, le=1e30)] | None, keys.AUTO] = None
-    """θ, in the model's units a radian. `auto` sets itself."""
+    """The period θ, in the model's units for each radian. With `auto` the nodes adapt it."""
     coordinates: Annotated[Annotated[keys.Whole, Field(ge=1)] | None, keys.AUTO] = None
-    """The most that one round sends. `auto` is what about four buffers hold."""
+    """A round sends at most this many coordinates. `auto` is what about four buffers hold."""
 
 
 class PhaseNcota(Scheme):
+    """Sends each rotated coordinate as an angle on three symbols, and needs no radius."""
+
     name, label, Settings = "phase-ncota", "Phase-NCOTA", PhaseSettings
     bounded, shares_roles, reported = False, True, period.REPORTED
     step_rule = StepRule(
@@ -102,31 +136,31 @@ class PhaseNcota(Scheme):
         super().__init__(settings, terms)
         self._size = max(terms.dimension, _FEWEST_COORDINATES)
         self._sent = min(self._size, settings.coordinates or max(terms.symbol_budget // 3, 1))
-        self._dial = lru_cache(1)(self._draw)
+        self._angle_map = lru_cache(1)(self._draw)
 
     @property
     def symbols(self) -> Symbols:
         return Symbols(3 * self._sent, group_size=3, peak=1 / self._sent)
 
-    def dial(self, round: Round) -> Dial:
-        return self._dial(round.shared, round.scalars["period"])
+    def angle_map(self, round: Round) -> AngleMap:
+        return self._angle_map(round.shared, round.scalars["period"])
 
     def encode(self, models: Real, round: Round) -> Real:
-        return method.encode_angles(self.dial(round).angles(models))
+        return encode(self.angle_map(round).angles(models))
 
     def estimate(self, reading: Reading, models: Real, round: Round) -> Estimate:
-        dial = self.dial(round)
-        s, h = method.compare(reading.energies, dial.angles(models))
+        mapping = self.angle_map(round)
+        s, h = compare(reading.energies, mapping.angles(models))
         coupling = h.mean(axis=-1)
         pilot, trust = reading.gains.mean(axis=-1), self._trust(reading)
         period.listen(round.state, coupling, pilot, reading.noise, trust)
-        return Estimate(dial.undo(s), coupling)
+        return Estimate(mapping.undo(s), coupling)
 
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
-        """Uᵀ·Σ_j Λ_ij·θ·sin(Δ_ij/θ), where Δ_ij = U·(w_j − w_i)."""
-        dial = self.dial(round)
-        phasors = np.exp(1j * dial.angles(models))
-        return dial.undo(((gains @ phasors) * phasors.conj()).imag)
+        """Return Uᵀ·Σ_j Λ_ij·θ·sin(Δ_ij/θ), where Δ_ij = U·(w_j − w_i)."""
+        mapping = self.angle_map(round)
+        phasors = np.exp(1j * mapping.angles(models))
+        return mapping.undo(((gains @ phasors) * phasors.conj()).imag)
 
     def initial_state(self, models: Real) -> State:
         return period.initial_state(len(models))
@@ -151,17 +185,17 @@ class PhaseNcota(Scheme):
             f"the nodes ended out of lock, at {scalars['lock']:.2f}, so they hardly pull on each "
             "other. Run more rounds, and leave schemes.phase-ncota.period at auto"
         )
-        return [lost] if scalars["lock"] < period.LOST / 2 else []
+        return [lost] if scalars["lock"] < period.LOCK_LOST / 2 else []
 
     def _trust(self, reading: Reading) -> Real | float:
-        """A frame's weight in the lock. A weak one has little as it is."""
+        """Return each frame's weight in the lock. A weak frame's energies already weigh less."""
         return 1.0
 
-    def _draw(self, shared: SharedRound, theta: float) -> Dial:
+    def _draw(self, shared: SharedRound, theta: float) -> AngleMap:
         size, sent = self._size, self._sent
         # Evenly spaced from a random start, so that every row is as likely as any other.
         rows = (shared.choices("rows", 1, size) + np.arange(sent) * size // sent) % size
         offsets, octaves = shared.uniform("angles", 2 * sent).astype(np.float32).reshape(2, sent)
         periods = theta * np.exp2(_STRETCH_OCTAVES * (2 * octaves - 1))
         signs = shared.signs("sign", self.terms.dimension)
-        return Dial(signs, size, rows, _TURN * offsets, periods)
+        return AngleMap(signs, size, rows, _TURN * offsets, periods)

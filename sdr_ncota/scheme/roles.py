@@ -1,4 +1,4 @@
-"""Who sends in a round. The rest listen."""
+"""Chooses which nodes send in a round. The others receive."""
 
 from dataclasses import dataclass
 
@@ -12,22 +12,25 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class Roles:
+    """The paper has each node toss a private coin, which sends with ``transmit_probability``."""
+
     transmit_probability: float
     shared: bool
-    """Draw the senders from the shared randomness, so that every round has a link."""
+    """If set, the shared randomness picks the senders instead, so that every round has a link."""
 
     def choose(
         self, scheme: Scheme, present: Index, round_index: int, shared: SharedRound
     ) -> tuple[Index | None, float]:
-        """The senders, or None for private coins, and the chance that j sends while i listens."""
+        """Return the senders (None for private coins) and the chance that j sends as i listens."""
         n, p = len(present), self.transmit_probability
         senders = scheme.senders(present, round_index, shared)
         if senders is not None:
             senders = np.unique(senders)
-            if not 0 < len(senders) < n or not np.isin(senders, present).all():
+            is_subset = senders.dtype.kind in "iu" and np.isin(senders, present).all()
+            if not (is_subset and 0 < len(senders) < n):
                 raise InputError(
-                    f"the scheme {scheme.name} must choose some but not all of the nodes present "
-                    f"to send, and chose {senders.tolist()}"
+                    f"senders() of the scheme {scheme.name} must choose some but not all of the "
+                    f"nodes present, by their indices, and chose {senders.tolist()}"
                 )
         elif self.shared:
             count = min(max(1, round(p * n)), n - 1)

@@ -13,15 +13,19 @@ MAX_DENSE_DIMENSION = 4096
 
 
 class Rotation(Protocol):
+    """An orthogonal matrix U, which need not be stored as one."""
+
     def apply(self, vectors: Real) -> Real:
-        """U·w, over ``[..., d]``."""
+        """Return U·w, for ``[..., d]``."""
 
     def undo(self, vectors: Real) -> Real:
-        """Uᵀ·w, over ``[..., d]``."""
+        """Return Uᵀ·w, for ``[..., d]``."""
 
 
 @dataclass(frozen=True)
 class SignFlip:
+    """U is +I or −I, as in the paper's own example."""
+
     negate: bool
 
     def apply(self, vectors: Real) -> Real:
@@ -55,7 +59,7 @@ class _Dense:
 
 
 def draw_rotation(kind: RotationKind, dimension: int, shared: SharedRound) -> Rotation:
-    """The round's U: ±I, a permutation with signs, or a uniform (Haar) orthogonal matrix."""
+    """Return the round's U: ±I, a permutation with signs, or a uniform (Haar) orthogonal matrix."""
     if kind == "sign-flip":
         return SignFlip(bool(shared.words("sign", 1).item() & 1))
     if kind == "signed-permutation":

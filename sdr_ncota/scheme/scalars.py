@@ -8,6 +8,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.returns import returned_instance
 from sdr_ncota.scheme.interface import Consensus, Scalars
 
 MAX_SCALARS = 16
@@ -15,15 +16,23 @@ SCALAR_NAME = r"^[a-z][a-z0-9_]{0,31}$"
 
 
 def checked(scheme: Consensus, scalars: Scalars) -> dict[str, float]:
+    """Return a scheme's shared numbers as floats, if they are few, well named and finite."""
+    source = f"agree() or initial_scalars() of the scheme {scheme.name}"
+    returned_instance(source, scalars, Mapping)
     _require_names(scheme, scalars)
     _require_names(scheme, scheme.reported)
-    if not all(map(math.isfinite, scalars.values())):
-        raise InputError(f"the scheme {scheme.name} shares NaN or infinity: {dict(scalars)}")
+    if not all(
+        np.shape(value) == () and np.asarray(value).dtype.kind in "biuf" and math.isfinite(value)
+        for value in scalars.values()
+    ):
+        raise InputError(
+            f"the scheme {scheme.name} shares NaN, infinity or no real number: {dict(scalars)}"
+        )
     return {name: float(value) for name, value in scalars.items()}
 
 
 def agree(scheme: Consensus, reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
-    """The next round's scalars, from the nodes whose reports are all finite."""
+    """Return the next round's scalars, from the nodes whose reports are all finite."""
     if not reports and not scalars:
         return scalars
     columns = np.array([*reports.values()], float, ndmin=2)
@@ -34,7 +43,7 @@ def agree(scheme: Consensus, reports: Mapping[str, Real], scalars: Scalars) -> S
 
 
 def row_of(reports: Mapping[str, Real], row: int) -> dict[str, float]:
-    """One node's reports, less any that is not finite."""
+    """Return one node's reports, without any that is not finite."""
     values = {name: float(column[row]) for name, column in reports.items()}
     return {name: value for name, value in values.items() if math.isfinite(value)}
 

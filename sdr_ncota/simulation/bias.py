@@ -21,7 +21,19 @@ FEWEST_TRIALS = 10
 
 @dataclass(frozen=True, eq=False)
 class Bias:
-    """The arrays are ``[nodes, d]``. The relative figures are norms over them, against ‖truth‖."""
+    """What `measure_bias` found. Its relative figures are norms over all nodes, against ‖truth‖.
+
+    Attributes:
+        trials: The number of rounds that were averaged.
+        truth: The disagreement that the channel model's own gains give, ``[nodes, d]``.
+        mean: The mean of the estimates, ``[nodes, d]``.
+        stderr: The standard error of each entry of that mean.
+
+    Example:
+        >>> bias = Bias(100, np.array([[4.0]]), np.array([[5.0]]), np.array([[0.5]]))
+        >>> bias.relative_bias, bias.relative_stderr, bias.max_z
+        (0.25, 0.125, 2.0)
+    """
 
     trials: int
     truth: Real = field(repr=False)
@@ -30,27 +42,28 @@ class Bias:
 
     @property
     def relative_bias(self) -> float:
-        """‖mean − truth‖. Without any bias it comes out close to `relative_stderr`."""
+        """This is ‖mean − truth‖/‖truth‖. Without any bias it is close to `relative_stderr`."""
         return float(np.linalg.norm(self.mean - self.truth) / np.linalg.norm(self.truth))
 
     @property
     def relative_stderr(self) -> float:
+        """This is ‖stderr‖/‖truth‖."""
         return float(np.linalg.norm(self.stderr) / np.linalg.norm(self.truth))
 
     @property
     def excess_bias(self) -> float:
-        """The part of `relative_bias` that the standard error does not explain."""
+        """This is the part of `relative_bias` that the standard error does not explain."""
         return float(np.sqrt(max(0, self.relative_bias**2 - self.relative_stderr**2)))
 
     @property
     def max_z(self) -> float:
-        """The largest error of any one entry, in its standard errors."""
+        """This is the largest error of any one entry, in its standard errors."""
         seen = self.stderr > 0
         return float(np.max(np.abs(self.mean - self.truth)[seen] / self.stderr[seen], initial=0))
 
 
 def frozen_models(terms: Terms, seed: int, nodes: range) -> Real:
-    """``[nodes, d]``: random points of about half the radius."""
+    """Return ``[nodes, d]`` random points, at about half the radius."""
     keys = draws.keys_from(seed, "frozen", nodes.stop)[nodes.start :]
     points = draws.normal(keys, 0, terms.dimension).real
     # Different norms keep the points distinct even in one dimension.
@@ -67,7 +80,7 @@ class BiasTally:
         self.trials = 0
 
     def add(self, round: Round, gains: Real, receivers: Index, disagreement: Real) -> None:
-        """All but the ``receivers`` sent."""
+        """Count one round, in which all the nodes but the ``receivers`` sent."""
         active = gains / round.duty
         active[:, receivers] = 0
         self._truth += self._scheme.expected(gains, self._models, round)
@@ -90,10 +103,31 @@ def measure_bias(
     progress: Callable[[int], None] | None = None,
     threads: int | None = None,
 ) -> Bias:
-    """Freeze the models at random points of norm r/2, and average d̂ over ``trials`` rounds.
+    """Measure the bias of the disagreement estimate d̂, through the whole IQ chain.
 
-    The roles are random too, and their effect on a perfect receiver is known and has zero mean.
-    Subtracting it leaves the same mean with a smaller standard error.
+    The models are frozen at random points of about half the radius, and d̂ is averaged over many
+    rounds. The random roles have a known effect of zero mean on a perfect receiver. That effect is
+    subtracted, which leaves the same mean with a smaller standard error.
+
+    Args:
+        scenario: A built-in scenario's name, a TOML file, or a `Scenario`.
+        problem: A problem that replaces the scenario's task. Only its sizes matter here.
+        trials: How many rounds to average, at least 10. Ctrl-C ends the measurement early.
+        progress: A function that is called after each round with the number completed.
+        threads: How many threads to use. The default is one for each core, up to four.
+
+    Returns:
+        The `Bias`, with the mean estimate, the true disagreement and the standard error.
+
+    Raises:
+        InputError: The scenario is not valid, or its scheme sends no IQ.
+        BenchError: Sounding found a fault, such as a node that no other hears.
+
+    Example:
+        >>> from sdr_ncota import consensus
+        >>> bias = measure_bias("paper", consensus([[1.0], [2.0], [3.0]]), trials=20)
+        >>> bias.trials, bias.mean.shape
+        (20, (3, 1))
     """
     count("trials", trials, FEWEST_TRIALS, 10**9)
     with using(threads):

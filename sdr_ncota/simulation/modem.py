@@ -69,7 +69,7 @@ class Modem:
     def _round(self, round_index: int) -> Round:
         shared = SharedRound.derive(self._secret, count("round_index", round_index, 0, 2**62))
         everyone = np.arange(self._node.baseband.scheme.terms.nodes)
-        return self._node.begin(round_index, shared, everyone, self.scalars).of(
+        return self._node.draw_round(round_index, shared, everyone, self.scalars).of(
             np.zeros(1, np.intp)
         )
 

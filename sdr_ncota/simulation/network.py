@@ -1,6 +1,6 @@
 """A whole network in one process, on the loopback channel."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import chain
@@ -10,59 +10,115 @@ import numpy as np
 from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Keys, Real
-from sdr_ncota.experiment.nodes import Tap
+from sdr_ncota.defence.step_limits import FrameQuality
+from sdr_ncota.experiment.nodes import Outcome, RoundOrder, Tap
+from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.scheme import scalars
-from sdr_ncota.scheme.interface import Estimate, Round, Scalars
+from sdr_ncota.kernels import draws
+from sdr_ncota.scheme.interface import Estimate, Round
 from sdr_ncota.scheme.links import Links, LinkScheme
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.calibration import Calibrator, balance
+from sdr_ncota.waveform.calibration import balance
 from sdr_ncota.waveform.sounder import Measurement
 
 
-class Simulation:
-    """Sounds the network when it is made; `step` then runs one round."""
+class Simulation(RoundController):
+    """Holds all the nodes and the channel between them. It sounds the network when it is made."""
 
     def __init__(self, setup: Setup, tap: Tap | None = None) -> None:
+        super().__init__(setup)
         scenario, self._scheme, self._baseband = setup.scenario, setup.scheme, setup.baseband
         self.channel = setup.channel()
         self.nodes = setup.nodes(range(setup.problem.nodes), scenario.seed, tap)
         self.round_index = self.probes = self._tick = 0
-        self.scalars: Scalars = scalars.checked(self._scheme, self._scheme.initial_scalars())
-        self.reports: Mapping[str, Real] = {}
-        self._secret, self._rounds = seeded_secret(scenario.seed), scenario.rounds
-        self._everyone = np.arange(setup.problem.nodes)
+        self._secret, self._everyone = seeded_secret(scenario.seed), np.arange(setup.problem.nodes)
         self._fades = scenario.channel.fading == "rayleigh"
-        aside = setup.problem.on_any_thread and self.nodes.models.size > threads.JOB_SIZE
-        self._start = threads.start if aside else threads.Job
-        self._cast = lru_cache(1)(self._draw_cast)
+        self._round = lru_cache(1)(self._draw_round)
         self._links_at = lru_cache(1)(self._model_links)
         for jammer in self.channel.jammers:
             if jammer.interferer.spies:
                 jammer.interferer.insider = self
-        self.calibrator = Calibrator(
-            setup.baseband, scenario.sounding, scenario.node_names, self._probe
-        )
-        self.watch, self._choose_steps = setup.watch(self.calibrator), setup.steps
         if isinstance(self._scheme, LinkScheme):
             self.round_s = self._scheme.airtime_s(self.links)
-            summed_gain = float(np.median(self._scheme.weights(self.links).sum(axis=1)))
+            self.summed_gain = float(np.median(self._scheme.weights(self.links).sum(axis=1)))
         else:
-            need_gain = setup.fixed_consensus_step is None
-            self.calibrator.sound(self._everyone.tolist(), need_gain=need_gain)
-            self.watch.sounded()
-            self.nodes.corrections = self.calibrator.corrections
-            self.round_s, summed_gain = setup.baseband.frame_s, self.calibrator.summed_gain
-        self.steps = setup.steps(summed_gain)
+            self.round_s = setup.baseband.frame_s
+            self.sound(self._everyone.tolist())
+        self.tune()
+
+    def step(self, learn: bool = True) -> Outcome:
+        """Run the next round. Unless it is to ``learn``, the models stay as they are."""
+        outcome = self.run_round(self.round_index, self._everyone, partial(self._play, learn=learn))
+        self.round_index += 1
+        return outcome
+
+    def exchange(self) -> tuple[Round, Index, Estimate]:
+        """Run a round without its update, and return it, its receivers and their estimates.
+
+        The estimates include the make-up weight, as the update would have applied it.
+        """
+        outcome = self.step(learn=False)
+        found, weights = outcome.estimate, outcome.make_up.astype(np.float32)
+        weighted = Estimate(weights[:, None] * found.disagreement, weights * found.gain)
+        return outcome.round, outcome.receivers, weighted
+
+    def tune(self) -> None:
+        self.nodes.corrections, self.nodes.steps = self.calibrator.corrections, self.steps
+
+    def probe(self, senders: Sequence[int]) -> dict[int, Measurement]:
+        rows = np.array(senders, np.intp)
+        receivers = np.setdiff1d(self._everyone, rows)
+        shared = SharedRound.derive(self._secret, self._tick, "probe")
+        heard = self._burst(rows, self.nodes.probe(self._tick, shared, rows), receivers)
+        self.probes += 1
+        measure = partial(self.nodes.sounder.measure, shared=shared if senders else None)
+        found = threads.each(lambda run: [*map(measure, heard[run])], threads.parts(*heard.shape))
+        return dict(zip(receivers.tolist(), chain(*found), strict=True))
+
+    def _play(self, order: RoundOrder, learn: bool) -> Outcome:
+        round = replace(self._round(order.index), scalars=order.scalars)
+        if isinstance(self._scheme, LinkScheme):
+            return self._play_on_links(self._scheme, round, learn)
+        turn = self.nodes.start_round(round, order.make_up, learn)
+        heard = [self._burst(turn.senders, iq, turn.receivers) for iq in turn.frames.swapaxes(0, 1)]
+        iq = heard[0][:, None] if len(heard) == 1 else np.stack(heard, axis=1)
+        if threads.has_helpers() and order.index + 1 != self.setup.scenario.rounds:
+            next_receivers = self._everyone[~self.nodes.transmits(self._round(order.index + 1))]
+            self.channel.expect(self._tick, next_receivers, iq.shape[-1])
+        return self.nodes.finish_round(turn, iq)
+
+    def _play_on_links(self, scheme: LinkScheme, round: Round, learn: bool) -> Outcome:
+        """Run a round of a scheme that sends no IQ, in which every node gets an estimate."""
+        nodes, everyone, ones = self.nodes, self._everyone, np.ones(len(self._everyone))
+        self._tick += self._baseband.waveform.buffers
+        estimate, reports = scheme.exchange(nodes.models, self.links, round), None
+        if learn:
+            directions = scheme.directions(nodes.gradients(round.index))
+            quality = FrameQuality(everyone, estimate.gain, 0 * ones, ones)
+            reports = nodes.update(round, directions, everyone, estimate, quality)
+        return Outcome(everyone[:0], everyone, np.nan * ones, {}, reports, round, estimate, ones)
+
+    def _draw_round(self, round_index: int) -> Round:
+        """Return a round without its scalars. It depends on no model, so it can be drawn early."""
+        shared = SharedRound.derive(self._secret, round_index)
+        return self.nodes.draw_round(round_index, shared, self._everyone, {})
+
+    def _burst(self, senders: Index, iq: IQ, receivers: Index) -> IQ:
+        self._tick += 1
+        if not len(receivers):
+            return np.empty((0, iq.shape[1]), np.complex64)
+        self.channel.begin(self._tick - 1, senders, iq, iq.shape[1])
+        return self.channel.capture(receivers)
 
     @property
     def true_gains(self) -> Real:
-        """The channel model's latest Λ, made symmetric: for yardsticks and for measuring bias."""
+        """Return the channel model's latest Λ, made symmetric. No receiver may see it."""
         return self.links.gains
 
     @property
     def links(self) -> Links:
+        """Return the channel model's latest links, on which the link-level schemes run."""
         return self._links_at(max(self._tick - 1, 0) if self.channel.moves else 0)
 
     def _model_links(self, tick: int) -> Links:
@@ -76,70 +132,16 @@ class Simulation:
         frame_s = self._baseband.frame_s
         return Links(gains.astype(np.float32), snr, inr, self._fades, rate_hz, frame_s)
 
-    def step(self) -> None:
-        # As on a bench, steps that this round changes apply from the next.
-        steps, gradients = self.steps, self._start(self.nodes.gradients, self.round_index)
-        round, rows, estimate = self.exchange()
-        found = gradients.result()
-        if isinstance(self._scheme, LinkScheme):
-            found = self._scheme.directions(found)
-        self.reports = self.nodes.update(round, steps, found, rows, estimate)
-        self.scalars = scalars.agree(self._scheme, self.reports, self.scalars)
-
-    def exchange(self) -> tuple[Round, Index, Estimate]:
-        """One round on the air, without the update: who received, and their estimates."""
-        nodes, (cast, senders, receivers) = self.nodes, self._cast(self.round_index)
-        round = replace(cast, scalars=self.scalars, state=nodes.state["scheme"])
-        if isinstance(self._scheme, LinkScheme):
-            self.round_index += 1
-            self._tick += self._baseband.waveform.buffers
-            return round, self._everyone, self._scheme.exchange(nodes.models, self.links, round)
-        if self.calibrator.tracking_is_due(round.index):
-            self.calibrator.track(self._everyone.tolist())
-            nodes.corrections = self.calibrator.corrections
-        sent = nodes.transmit(round, senders)
-        nodes.screen.note_frame(round.shared)
-        heard = [self._burst(senders, iq, receivers) for iq in sent.swapaxes(0, 1)]
-        iq = heard[0][:, None] if len(heard) == 1 else np.stack(heard, axis=1)
-        self.round_index += 1
-        if self.round_index != self._rounds:
-            self.channel.expect(self._tick, self._cast(self.round_index)[2], iq.shape[-1])
-        estimate = nodes.receive(round, receivers, iq, self.watch.skips.weights())
-        if self.watch.observe(senders, receivers, nodes.pilot_gains[receivers], nodes.faults):
-            self.steps = self._choose_steps(self.calibrator.summed_gain)
-        return round, receivers, estimate
-
-    def _draw_cast(self, round_index: int) -> tuple[Round, Index, Index]:
-        """A round without its scalars, its senders and its receivers. None depends on a model."""
-        shared = SharedRound.derive(self._secret, round_index)
-        round = self.nodes.begin(round_index, shared, self._everyone, {})
-        transmits = self.nodes.transmits(round)
-        return round, self._everyone[transmits], self._everyone[~transmits]
-
-    def _burst(self, senders: Index, iq: IQ, receivers: Index) -> IQ:
-        self._tick += 1
-        if not len(receivers):
-            return np.empty((0, iq.shape[1]), np.complex64)
-        self.channel.begin(self._tick - 1, senders, iq, iq.shape[1])
-        return self.channel.capture(receivers)
-
-    def _probe(self, nodes: Sequence[int]) -> dict[int, Measurement]:
-        senders = np.array(nodes, np.intp)
-        receivers = np.setdiff1d(self._everyone, senders)
-        shared = SharedRound.derive(self._secret, self._tick, "probe")
-        heard = self._burst(senders, self.nodes.probe(self._tick, shared, senders), receivers)
-        self.nodes.screen.note_probe(shared)
-        self.probes += 1
-        measure = partial(self.nodes.sounder.measure, shared=shared if nodes else None)
-        found = threads.each(lambda run: [*map(measure, heard[run])], threads.parts(*heard.shape))
-        return dict(zip(receivers.tolist(), chain(*found), strict=True))
-
     @property
     def models(self) -> Real:
+        """Return the nodes' models. With `forge`, this serves a jammer as its `Insider`."""
         return np.asarray(self.nodes.models)
 
     def forge(self, direction: Real, guess: SharedRound, key: Keys, tick: int) -> IQ:
-        """With `models`, this makes the simulation the `Insider` of a jammer that spies."""
+        """Return the frame that a node would send for the longest model in this direction."""
         model = direction * (self._scheme.terms.radius / (float(np.linalg.norm(direction)) or 1))
-        round = self.nodes.begin(tick, guess, self._everyone, self.scalars).of(self._everyone[:1])
-        return np.asarray(self._baseband.transmit(model[None], round, key, Corrections.none(1))[0])
+        round = self.nodes.draw_round(tick, guess, self._everyone, self.scalars)
+        one, private = round.of(self._everyone[:1]), partial(draws.uniform, key, tick)
+        return np.asarray(
+            self._baseband.transmit(model[None], one, private, Corrections.none(1))[0]
+        )

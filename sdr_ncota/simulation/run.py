@@ -1,9 +1,10 @@
 """Runs a scenario in the simulator."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.common.threads import using
@@ -25,12 +26,32 @@ def simulate(
     progress: Callable[[int], None] | None = None,
     threads: int | None = None,
 ) -> Result:
-    """Run a scenario on the loopback channel, on its own task or on ``problem``.
+    """Run a scenario in the simulator, with IQ frames on the loopback channel.
 
-    Ctrl-C ends the run early, with ``result.summary.interrupted`` set. The folder ``out`` gets
-    the rounds completed even if an error ends the run. ``progress`` is told their number.
-    The frames that the scenario's [recording] chooses go in ``out/recordings``. It uses
-    ``threads``, by default one for each core up to four, and gives the same result with any number.
+    Ctrl-C ends the run early, and sets ``result.summary.interrupted``.
+
+    Args:
+        scenario: A built-in scenario's name, a TOML file, or a `Scenario`.
+        problem: A problem that replaces the scenario's task, and sets the number of nodes.
+        out: A folder for the result. It gets the completed rounds even if an error ends the run,
+            and in ``recordings`` the frames that the scenario's ``[recording]`` chooses.
+        overwrite: Whether to replace a result that is already in ``out``.
+        progress: A function that is called after each round with the number completed.
+        threads: How many threads to use. The default is one for each core, up to four. The result
+            is the same with any number.
+
+    Returns:
+        The `Result`, with the learning curves and the nodes' last models.
+
+    Raises:
+        InputError: The scenario or the problem is not valid, or ``out`` already holds a result.
+        BenchError: Sounding found a fault, such as a node that no other hears.
+
+    Example:
+        >>> from sdr_ncota import consensus, load_scenario
+        >>> scenario = load_scenario("paper", {"rounds": 5, "network.radius_m": 100})
+        >>> simulate(scenario, consensus([[1.0], [2.0], [3.0]])).models.shape
+        (3, 1)
     """
     with using(threads):
         setup = Setup.of(scenario, problem)
@@ -43,25 +64,27 @@ def simulate(
         # After sounding, so that a run which cannot start leaves the older result whole.
         if folder and overwrite:
             setup.discard_recordings(folder)
-        done = 0
+        done, reports = 0, None
         with stop_requests() as stop:
             try:
                 while done < setup.scenario.rounds and not stop.is_set():
                     if history.is_due(done):
                         history.measure(done, simulation.nodes.models, simulation.scalars)
-                    simulation.step()
+                    reports = simulation.step().reports
                     done += 1
                     if progress:
                         progress(done)
             finally:
-                result = _result(history, simulation, setup.scenario.node_names, done)
+                result = _result(history, simulation, reports or {}, done)
                 if folder and (done or stop.is_set()):
                     write_atomically(folder / "layout.png", _draw_layout(setup))
                     result.save(folder, overwrite=True)
     return result
 
 
-def _result(history: History, simulation: Simulation, names: list[str], rounds: int) -> Result:
+def _result(
+    history: History, simulation: Simulation, reports: Mapping[str, Real], rounds: int
+) -> Result:
     nodes, corrections = simulation.nodes, simulation.nodes.corrections
     summaries = [
         NodeSummary(
@@ -70,10 +93,10 @@ def _result(history: History, simulation: Simulation, names: list[str], rounds: 
             float(corrections.gain_factor[node]),
             int(nodes.clipped[node]),
             discounted=float(nodes.discounted[node]),
-            reports=row_of(simulation.reports, node),
-            skipped_captures=simulation.watch.skips.of(node),
+            reports=row_of(reports, node),
+            skipped_captures=simulation.skipped_by(node),
         )
-        for node, name in enumerate(names)
+        for node, name in enumerate(simulation.setup.scenario.node_names)
     ]
     ending = nodes.models, simulation.scalars, simulation.steps, simulation.round_s
     return history.result(rounds, *ending, simulation.probes * nodes.sounder.samples, summaries)

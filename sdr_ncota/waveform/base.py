@@ -1,82 +1,100 @@
-"""What the chains need from a waveform: it carries symbol powers, and knows no codebook."""
+"""What the transmit and receive chains need from a waveform, which knows nothing of codebooks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Index, Keys, Real, State
-from sdr_ncota.scheme.interface import Reading, Round
+from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.scheme.interface import Reading
+from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
 PASSBAND = 0.4
-"""The edge of the usable band as a share of the sample rate; radios' filters roll off beyond."""
+"""The usable band ends at this share of the sample rate, beyond which radios' filters roll off."""
 
 
 @dataclass(frozen=True)
 class Corrections:
-    """What sounding tells each node about its own radio. Every array is ``[nodes]``."""
+    """What sounding tells each node about its own radio. Every array has an entry for each node."""
 
     offset_hz: Real
-    """Its carrier, less the network's."""
+    """The carrier frequency offset (CFO) is the node's carrier less the network's."""
     gain_factor: Real
-    """Scales what it receives, so that link gains are symmetric."""
+    """The node multiplies its received energies by this, which makes the link gains symmetric."""
     noise_floor: Real
-    """One symbol's energy on quiet air."""
+    """One symbol holds this much energy while the channel is quiet."""
     tones_hz: tuple[tuple[float, ...], ...] = ()
-    """For each node, the strong tones in its raw captures. Empty stands for none at any node."""
+    """Each node's raw captures hold strong tones at these frequencies. It is empty if none do."""
 
     @classmethod
     def none(cls, nodes: int) -> "Corrections":
-        """For ideal radios without noise."""
+        """Return the corrections of ideal radios without noise."""
         return cls(np.zeros(nodes), np.ones(nodes), np.zeros(nodes))
 
     @classmethod
     def single(
         cls, offset_hz: float, gain_factor: float, noise_floor: float, tones_hz: tuple[float, ...]
     ) -> "Corrections":
-        """For one node."""
+        """Return the corrections of one node."""
         values = np.array([[offset_hz], [gain_factor], [noise_floor]])
         return cls(values[0], values[1], values[2], (tones_hz,))
 
     def of(self, rows: Index) -> "Corrections":
+        """Return the corrections of these rows alone."""
         tones_hz = tuple(self.tones_hz[row] for row in rows) if self.tones_hz else ()
         return Corrections(
             self.offset_hz[rows], self.gain_factor[rows], self.noise_floor[rows], tones_hz
         )
 
 
-class Waveform(Protocol):
-    buffers: int
-    """Uses of the air in one frame."""
-    samples: int
-    """Samples in one buffer."""
-    rms: float
-    """The fixed DAC scale: the amplitude, against full scale, that stands for √E."""
+@dataclass(frozen=True)
+class Spectrum:
+    """The result of the receiver's first stage. Every array has a row for each node."""
 
-    def initial_state(self, nodes: int) -> State:
-        """What its receivers remember. It is kept in `Round.state`, beside the scheme's."""
+    iq: IQ
+    """These are the captures, ``[nodes, buffers, samples]``."""
+    shared: SharedRound
+    corrections: Corrections
+    scale: Real
+    """The energies were multiplied by this, ``[nodes, 1]``: the gain factor over the duty."""
+    bins: Sequence[IQ] | IQ
+    """These values still have their phase: each buffer's FFT, or on `direct` the pilot samples."""
+    energies: Real
+    """Each slot, or on `direct` each data sample, holds this energy."""
+
+    @property
+    def noise_floor(self) -> Real:
+        """Return the sounded noise floor on the scale of the energies, as ``[nodes, 1]``."""
+        return self.scale * self.corrections.noise_floor[:, None].astype(np.float32)
+
+
+class Waveform(Protocol):
+    """Carries a frame of symbol powers, and a pilot, to the receivers."""
+
+    buffers: int
+    """A frame is this many buffers, each sent in a burst of its own."""
+    samples: int
+    """A buffer has this many samples."""
+    rms: float
+    """This amplitude, against the DAC's full scale, stands for the paper's √E."""
 
     def modulate(
-        self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
+        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
     ) -> IQ:
-        """``[nodes, M]`` → ``[nodes, buffers, samples]``. Keys and tick give the private draws."""
+        """Turn ``powers[nodes, M]`` into ``[nodes, buffers, samples]``, correcting each CFO."""
 
-    def demodulate(
-        self,
-        iq: IQ,
-        round: Round,
-        corrections: Corrections,
-        scale: Real,
-        spectra: list[IQ] | None = None,
-    ) -> Reading:
-        """Measure ``[nodes, buffers, samples]``, and multiply by ``scale[nodes, 1]``.
+    def analyse(
+        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
+    ) -> Spectrum:
+        """Measure the energies in ``iq[nodes, buffers, samples]``, times ``scale[nodes, 1]``."""
 
-        If it takes each node's spectra ``[buffers, bins]``, it adds them to ``spectra``.
-        """
+    def read(self, spectrum: Spectrum) -> Reading:
+        """Put the symbols' energies in the scheme's order, and estimate Λ̂ from the pilot."""
 
     def noise_floor(self, iq: IQ) -> Real:
-        """``[nodes]``: one symbol's mean energy in a capture ``[nodes, samples]`` of quiet air."""
+        """Return a symbol's mean energy in each capture ``[nodes, samples]`` of a quiet channel."""
 
     def frequencies(self) -> Real:
-        """Where its energy lies, in cycles a sample."""
+        """Return the frequencies at which a frame's energy lies, in cycles a sample."""

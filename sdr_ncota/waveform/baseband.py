@@ -1,56 +1,48 @@
-"""The one transmit chain and the one receive chain, over a leading node axis."""
-
-from dataclasses import dataclass
+"""A scheme joined to its waveform, and the transmit chain that the two make."""
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Index, Keys, Real
+from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.kernels.levels import count_clipped, extremes
-from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scheme, Terms
+from sdr_ncota.common.returns import returned_array, returned_instance
+from sdr_ncota.kernels.levels import extremes
+from sdr_ncota.scheme.interface import Round, Scheme, Symbols, Terms
+from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.waveform.base import Corrections, Waveform
 from sdr_ncota.waveform.direct import Direct
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import divide_band
 from sdr_ncota.waveform.slotted import Slotted
 
-_FEW_BUFFERS = 4
+_BUDGET_BUFFERS = 4
+"""A scheme that can send part of a model is offered the symbols of this many buffers a round."""
 _ROUNDING = 1e-4
+"""A frame's powers may sum to this much over 1, which 32-bit rounding can cause."""
 
 
 def scheme_terms(
     nodes: int, dimension: int, radius: float, radio: RadioSettings, settings: WaveformSettings
 ) -> Terms:
-    """What a scheme is told of the run and of its waveform."""
+    """Return what a scheme is told about the run, and about the room that its waveform has."""
     symbols = settings.buffer_samples
     if settings.kind == "slotted":
         for size in (2, 3, 4):
             subbands, _, room = divide_band(size, settings.pilot_symbols, radio, settings)
             symbols = min(symbols, size * subbands * room)
-    budget = min(_FEW_BUFFERS, settings.max_buffers) * symbols
+    budget = min(_BUDGET_BUFFERS, settings.max_buffers) * symbols
     return Terms(nodes, dimension, radius, settings.rotation, budget)
 
 
-@dataclass(frozen=True)
-class Received:
-    """What receivers make of one frame."""
-
-    estimate: Estimate
-    reading: Reading
-    noise: Real
-    """``[nodes]``: the reading's, on the scale of the estimate."""
-    clipped: Index
-    """``[nodes]``: samples at full scale."""
-    spectra: list[IQ]
-    """Each node's ``[buffers, bins]``, if the waveform took them."""
-
-
 class Baseband:
-    """Models to IQ, and IQ to estimates. The simulator, the nodes and real radios all use it."""
+    """Builds the waveform that carries a scheme's symbols, and turns models into IQ with the two.
+
+    `sdr_ncota.receiver.Receiver` goes the other way.
+    """
 
     def __init__(self, scheme: Scheme, radio: RadioSettings, settings: WaveformSettings) -> None:
         self.scheme, self.radio, self.settings = scheme, radio, settings
-        self.symbols = symbols = scheme.symbols
+        source = f"the property `symbols` of the scheme {scheme.name}"
+        self.symbols = symbols = returned_instance(source, scheme.symbols, Symbols)
         if not 0 <= symbols.unread < symbols.count or symbols.group_size < 1:
             raise InputError(f"the scheme {scheme.name} asks for no symbols: {symbols}")
         pilot_length = settings.pilot_symbols if symbols.pilot else 0
@@ -63,40 +55,21 @@ class Baseband:
 
     @property
     def frame_s(self) -> float:
-        """The airtime of one round."""
+        """Return the airtime of one round."""
         return self.waveform.buffers * self.waveform.samples / self.radio.sample_rate_hz
 
-    def transmit(self, models: Real, round: Round, keys: Keys, corrections: Corrections) -> IQ:
-        """``[nodes, d]`` → ``[nodes, buffers, samples]``. The keys give the private draws."""
+    def transmit(
+        self, models: Real, round: Round, private: PrivateDraws, corrections: Corrections
+    ) -> IQ:
+        """Turn ``models[nodes, d]`` into their frames, ``[nodes, buffers, samples]``."""
         powers = self.scheme.encode(np.asarray(models, np.float32), round)
-        powers = np.ascontiguousarray(powers, np.float32)
-        self._require("powers", powers, len(models), self.symbols.count)
+        source = f"encode() of the scheme {self.scheme.name}"
+        shape = len(models), self.symbols.count
+        powers = returned_array(source, powers, shape, dtype=np.float32, finite=False)
         least, most = extremes(powers)
         if not (least >= 0 and most <= 1 + _ROUNDING):
             raise InputError(
                 f"the powers of the scheme {self.scheme.name} must be at least 0 and sum to at "
                 f"most 1, the energy budget; they fall to {least:.3g} and sum to {most:.6g}"
             )
-        return self.waveform.modulate(
-            powers, round.shared, keys, round.index, corrections.offset_hz
-        )
-
-    def receive(self, iq: IQ, models: Real, round: Round, corrections: Corrections) -> Received:
-        """Estimates from ``iq[nodes, buffers, samples]`` and the receivers' own models."""
-        scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
-        spectra: list[IQ] = []
-        reading = self.waveform.demodulate(iq, round, corrections, scale, spectra)
-        equalised = self.scheme.equalise(reading)
-        estimate = self.scheme.estimate(equalised, np.asarray(models, np.float32), round)
-        self._require("disagreement", estimate.disagreement, *models.shape)
-        self._require("gain", estimate.gain, len(models))
-        # The paper's steps already allow for the noise that the senders make themselves.
-        noise = equalised.interference if self.scheme.step_rule.noise_in_ball else equalised.noise
-        return Received(estimate, reading, noise, count_clipped(iq), spectra)
-
-    def _require(self, what: str, values: Real, *shape: int) -> None:
-        if np.shape(values) != shape:
-            raise InputError(
-                f"the scheme {self.scheme.name} gave {what} of shape {np.shape(values)}, "
-                f"not {shape}"
-            )
+        return self.waveform.modulate(powers, round.shared, private, corrections.offset_hz)

@@ -1,4 +1,4 @@
-"""Turns probes into each node's corrections, and names the faults that they show."""
+"""Turns sounding probes into each node's corrections, and names the faults that they show."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,15 +15,16 @@ from sdr_ncota.waveform.slots import DRIFT_MARGIN
 from sdr_ncota.waveform.sounder import MAX_TONES, Measurement
 
 Probe = Callable[[Sequence[int]], Mapping[int, Measurement]]
-"""Has these nodes send one probe, and returns what each of the others measured."""
+"""Given some nodes, it has them send one probe, and returns what each other node measured."""
 
 SATURATION = 1e-3
-"""The share of clipped samples past which a receiver counts as saturated."""
+"""A receiver counts as saturated once more than this share of its samples clip."""
 _MOST_PASSES = 16
-_CHANGING = 0.1
-"""The least spread of a link's log gain over the passes that counts as motion."""
-_SMOOTH = 0.5
-"""The most of its variance that interpolating may leave. Of noise or fading, it leaves more."""
+"""The gains of at most this many passes are kept, to tell whether the nodes move."""
+_MOTION_SPREAD = 0.1
+"""A link's log gain must spread this much over the passes to count as motion."""
+_MOTION_RESIDUAL = 0.5
+"""Interpolation may leave this share of a moving link's variance. Of fading it leaves more."""
 
 
 @dataclass(frozen=True)
@@ -31,19 +32,19 @@ class Survey:
     """What sounding measured. Matrices are ``[receiver, sender]``, over all the nodes."""
 
     gains: Real
-    """Λ as received; 0 where a link was not heard."""
+    """Each link has this gain Λ as received, or 0 if it was not heard."""
     offsets_hz: Real
     delays_samples: Real
     clipped: Real
-    """``[nodes]``: the largest share of clipped samples in one capture."""
+    """In each node's worst capture, this share of the samples clipped."""
     background: Real
-    """``[nodes]``: mean power while no node sent, against full scale."""
+    """Each node received this mean power, against full scale, while no node sent."""
     passes: Real
-    """``[pass, receiver, sender]``: the first few of the gains that were averaged."""
+    """These are the first few of the gains that were averaged, ``[pass, receiver, sender]``."""
 
 
 def fit_differences(differences: Real, known: Mask) -> Real:
-    """The x of mean zero for which x_j − x_i best fits ``differences[i, j]`` where known."""
+    """Return the x of mean zero for which x_j − x_i best fits the known ``differences[i, j]``."""
     weights = known.astype(float)
     values = np.where(known, differences, 0)
     laplacian = np.diag(weights.sum(axis=0) + weights.sum(axis=1)) - weights - weights.T
@@ -52,7 +53,7 @@ def fit_differences(differences: Real, known: Mask) -> Real:
 
 
 def balance(gains: Real) -> Real:
-    """One factor for each receiver that makes ``gains[receiver, sender]`` symmetric.
+    """Return a factor for each receiver that makes ``gains[receiver, sender]`` symmetric.
 
     Unequal transmit and receive gains give Λ_ij ≠ Λ_ji, and DGD then finds the wrong optimum.
     """
@@ -62,10 +63,11 @@ def balance(gains: Real) -> Real:
 
 
 def balance_in_motion(passes: Real) -> Real | None:
-    """`balance`, from ``passes[pass, receiver, sender]`` in which the nodes sent in turn.
+    """Balance moving nodes, from ``passes[pass, receiver, sender]`` in which they sent in turn.
 
     A link's two directions are measured at different times. So each is set against the other's
-    gain at that moment, interpolated between two passes. None unless the gains change smoothly.
+    gain at that moment, interpolated between two passes. The result is None unless the gains
+    change smoothly.
     """
     count, nodes, _ = passes.shape
     known = np.minimum(passes, passes.transpose(0, 2, 1)).min(axis=0) > 0
@@ -77,13 +79,13 @@ def balance_in_motion(passes: Real) -> Real | None:
     forth = np.where(later > 0, logs[:-1], logs[1:])
     differences = forth - (1 - share) * back[:-1] - share * back[1:]
     change, scatter = (each.var(axis=0, ddof=1)[known].mean() for each in (logs, differences))
-    if change < _CHANGING**2 or scatter > _SMOOTH * change:
+    if change < _MOTION_SPREAD**2 or scatter > _MOTION_RESIDUAL * change:
         return None
     return np.exp(fit_differences(differences.mean(axis=0), known))
 
 
 def connected_parts(joined: Mask) -> list[Index]:
-    """The groups of nodes that these two-way links join, the smallest first."""
+    """Return the groups of nodes that these two-way links join, the smallest first."""
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(joined, directed=False)
@@ -91,7 +93,7 @@ def connected_parts(joined: Mask) -> list[Index]:
 
 
 class Calibrator:
-    """Sounds a network through `Probe`, whether simulated or real."""
+    """Sounds a simulated or a real network through a `Probe`, and keeps its corrections current."""
 
     def __init__(
         self, baseband: Baseband, settings: SoundingSettings, names: Sequence[str], probe: Probe
@@ -104,29 +106,32 @@ class Calibrator:
         self._buffers = baseband.waveform.buffers
         self._turn = 0
         self.corrections = Corrections.none(len(names))
-        self.summed_gain = 0.0
-        """The median over the nodes of Σ_j Λ_ij, once corrected. It sets γ₀."""
         self.survey: Survey | None = None
-        """The latest, even if it showed a fault. None where no link needed measuring."""
+        """The latest survey is kept even if it showed a fault. It is None if none was needed."""
 
-    def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> None:
-        """Measure these nodes and their links. A `BenchError` changes no offset or gain."""
-        rows = np.array(sorted(nodes), np.intp)
+    def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> float:
+        """Measure these nodes and their links, and return the median of their corrected Σ_j Λ_ij.
+
+        Without ``need_gain`` that may be left at 0. A `BenchError` changes no offset or gain.
+        """
+        rows, summed_gain = np.array(sorted(nodes), np.intp), 0.0
         floor, background, clipped = self._listen()
         if self._settings.correct_gains or self._waveform.max_offset_ppm:
             self.survey = survey = self._survey(rows, background, clipped)
             self._check_saturation(survey.clipped)
-            self._correct(rows, survey)
+            summed_gain = self._correct(rows, survey)
             self.track(list(rows))
         else:
             self._check_saturation(clipped)
             if need_gain:
-                self.summed_gain = self._group_gain(rows)
+                summed_gain = self._group_gain(rows)
         # A floor is kept from when it was first measured, before the run.
         known = self.corrections.noise_floor
         self.corrections = replace(self.corrections, noise_floor=np.where(known > 0, known, floor))
+        return summed_gain
 
     def tracking_is_due(self, round_index: int) -> bool:
+        """Say whether a tracking probe should precede this round."""
         interval = -(-self._settings.interval_rounds // self._buffers)
         return bool(interval and round_index and round_index % interval == 0)
 
@@ -144,7 +149,7 @@ class Calibrator:
         self.corrections = replace(self.corrections, offset_hz=offsets_hz)
 
     def _probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
-        """Every probe also renews its listeners' lists of interfering tones."""
+        """Send one probe, which also renews its listeners' lists of interfering tones."""
         heard = self._send_probe(senders)
         for node, seen in heard.items():
             self._tones_hz[node] = seen.tones_hz[:MAX_TONES]
@@ -153,7 +158,7 @@ class Calibrator:
         return heard
 
     def _listen(self) -> tuple[Real, Real, Real]:
-        """Each node's noise floor, background power and clipping, with all nodes silent."""
+        """Return each node's noise floor, background power and clipping, with all nodes silent."""
         seen: list[list[Measurement]] = [[] for _ in self._names]
         for _ in range(self._settings.repeats):
             for node, measurement in self._probe([]).items():
@@ -178,7 +183,8 @@ class Calibrator:
         gains, offsets_hz, delays = np.moveaxis(sums / np.maximum(heard, 1)[..., None], -1, 0)
         return Survey(gains, offsets_hz, delays, clipped, background, passes)
 
-    def _correct(self, rows: Index, survey: Survey) -> None:
+    def _correct(self, rows: Index, survey: Survey) -> float:
+        """Set these nodes' offsets and gain factors, and return their median summed gain."""
         among = np.ix_(rows, rows)
         gains = survey.gains[among]
         self._check_links(rows, gains > 0)
@@ -190,11 +196,11 @@ class Calibrator:
         if self._settings.correct_gains:
             moving = balance_in_motion(survey.passes[:, rows[:, None], rows])
             factor[rows] = balance(gains) if moving is None else moving
-        self.summed_gain = float(np.median(factor[rows] * gains.sum(axis=1)))
         self.corrections = replace(self.corrections, offset_hz=offset_hz, gain_factor=factor)
+        return float(np.median(factor[rows] * gains.sum(axis=1)))
 
     def _group_gain(self, rows: Index) -> float:
-        """The summed gain without measuring each link: half of the nodes send at once."""
+        """Measure the summed gain without measuring each link, with half of the nodes sending."""
         sums, turns = np.zeros((2, len(self._names)))
         for index in range(max(2, 64 // len(rows)) * self._settings.repeats):
             order = draws.uniform(draws.keys_from(0, "groups"), index, len(rows))[0].argsort()

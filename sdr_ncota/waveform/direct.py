@@ -1,26 +1,27 @@
-"""The paper's waveform: one sample a symbol, √(E·M·p), and then the pilot √E·e^{jφ}."""
+"""The paper's waveform: one sample for each symbol √(E·M·p), and then the pilot √E·e^{jφ}."""
 
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Keys, Real, State
-from sdr_ncota.kernels import draws
+from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.kernels.levels import amplitudes, power
-from sdr_ncota.kernels.method import correlate_pilot
-from sdr_ncota.scheme.interface import Reading, Round
+from sdr_ncota.scheme.interface import Reading
+from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.base import Corrections, Spectrum
+from sdr_ncota.waveform.pilot import correlate_pilot
 
 _PEAK = 0.9
+"""A symbol that holds the whole frame's energy has this amplitude, against full scale."""
 
 
 class Direct:
-    """Needs sample-aligned transmitters and a flat channel.
+    """This waveform needs transmitters that are aligned to the sample, and a channel of one tap.
 
-    On a static channel the cross terms between transmitters never average out, unless each
-    frame has a private ``random_phase``.
+    On a static channel the cross terms between transmitters never average out, unless each frame
+    gets a private ``random_phase``.
     """
 
     buffers = 1
@@ -30,46 +31,37 @@ class Direct:
     ) -> None:
         self.symbols = symbols
         self.samples = symbols + pilot_length
-        # One symbol may hold the whole frame's energy.
         self.rms = _PEAK / math.sqrt(symbols)
         self._sample_rate_hz = sample_rate_hz
         self._random_phase = random_phase
         self._pilot = lru_cache(1)(lambda shared: shared.pilot(pilot_length))
 
-    def initial_state(self, nodes: int) -> State:
-        return {}
-
     def modulate(
-        self, powers: Real, shared: SharedRound, keys: Keys, tick: int, offsets_hz: Real
+        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
     ) -> IQ:
         iq = amplitudes(powers, _PEAK, self.rms * self._pilot(shared))
         if self._random_phase:
-            iq *= np.exp(2j * np.pi * draws.uniform(keys, tick, 1))
+            iq *= np.exp(2j * np.pi * private(1))
         return self._shift(iq, -offsets_hz)[:, None]
 
-    def demodulate(
-        self,
-        iq: IQ,
-        round: Round,
-        corrections: Corrections,
-        scale: Real,
-        spectra: list[IQ] | None = None,
-    ) -> Reading:
+    def analyse(
+        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
+    ) -> Spectrum:
+        pilots = self._shift(iq[:, 0, self.symbols :], corrections.offset_hz)
         energies = power(iq[:, 0], scale / _PEAK**2, self.symbols)
-        gains: Real = energies[:, :0]
-        noise: Real = np.zeros(len(iq), np.float32)
+        return Spectrum(iq, shared, corrections, scale, pilots, energies)
+
+    def read(self, spectrum: Spectrum) -> Reading:
+        received, zeros = np.asarray(spectrum.bins), np.zeros(len(spectrum.iq), np.float32)
+        gains, noise = spectrum.energies[:, :0], zeros
         if self.samples > self.symbols:
-            received = self._shift(iq[:, 0, self.symbols :], corrections.offset_hz)
-            gains = (
-                correlate_pilot(received, self._pilot(round.shared))[:, None] * scale / self.rms**2
-            )
+            unit = spectrum.scale[:, 0] / self.rms**2
+            signal = unit * correlate_pilot(received, self._pilot(spectrum.shared))
+            total = unit * np.vecdot(received, received).real / received.shape[1]
             # With a signal S and noise N, a symbol's energy has the variance (S + N)² − S².
-            heard = (
-                np.vecdot(received, received).real * scale[:, 0] / (received.shape[1] * self.rms**2)
-            )
-            noise = np.sqrt(np.maximum(heard**2 - np.maximum(gains[:, 0], 0) ** 2, 0))
-        floor = scale * corrections.noise_floor[:, None].astype(np.float32)
-        return Reading(energies, gains, floor, noise, noise, np.zeros(len(iq)))
+            noise = np.sqrt(np.maximum(total**2 - np.maximum(signal, 0) ** 2, 0))
+            gains = signal[:, None]
+        return Reading(spectrum.energies, gains, spectrum.noise_floor, noise, noise, zeros)
 
     def noise_floor(self, iq: IQ) -> Real:
         floor: Real = power(iq, 1 / _PEAK**2).mean(axis=-1)

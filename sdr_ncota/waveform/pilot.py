@@ -1,35 +1,44 @@
-"""Λ̂ from the shared pilot, in a way that leaves interference with zero mean."""
+"""Estimates the summed link gain Λ̂ from the shared pilot, so that interference has zero mean."""
 
 import numpy as np
 
 from sdr_ncota.common.arrays import Complex, Real
+from sdr_ncota.kernels.compiler import compiled
 
 
+@compiled
 def correlate_pilot(received: Complex, pilot: Complex) -> Real:
-    """Λ̂ = (|x_Pᴴ·y_P|² − ‖y_P‖²) / (n_P·(n_P − 1)), from ``[..., n_P]`` in units of √E.
+    """Return the paper's Λ̂ = (|x_Pᴴ·y_P|² − ‖y_P‖²) / (n_P·(n_P − 1)) for each row y_P.
 
-    Only products of two different samples remain, and the pilot's phases make those of the
-    interference zero-mean.
+    ``received[rows, n_P]`` is in units of √E. Only products of two different samples remain, and
+    the pilot's phases give those of the interference a mean of zero.
 
     >>> pilot = np.array([1, 1j, -1])
-    >>> float(correlate_pilot(2j * pilot, pilot))
-    4.0
+    >>> correlate_pilot(2j * pilot[None], pilot).tolist()
+    [4.0]
     """
-    n = len(pilot)
-    coherent, energy = np.abs(np.vecdot(pilot, received)) ** 2, np.vecdot(received, received).real
-    return np.asarray((coherent - energy) / (n * (n - 1)))
+    n, gains = len(pilot), np.empty(len(received), np.float32)
+    for row in range(len(received)):
+        coherent, energy = 0j, 0.0
+        for m in range(n):
+            y = received[row, m]
+            coherent += pilot[m].conjugate() * y
+            energy += y.real**2 + y.imag**2
+        gains[row] = (coherent.real**2 + coherent.imag**2 - energy) / (n * (n - 1))
+    return gains
 
 
 def correlate_pilot_energies(
     energies: Real, powers: Real, weights: Real
 ) -> tuple[Real, Real, Real]:
-    """Each subband's Λ̂ = Σ w·u·e / Σ w·u², and the rms of what those leave unexplained.
+    """Return each subband's Λ̂ = Σ w·u·e / Σ w·u², and two measures of what it leaves unexplained.
 
-    That rms is over all the slots, and then over those that are off, where senders add none.
+    The first is the rms residual of all the slots. The second is that of the slots that are off,
+    to which the senders add nothing.
 
     ``energies`` e and ``weights`` w are ``[nodes, subbands, slots]``, and u is the sent ``powers``
-    less their mean. It sums to zero, so interference again has zero mean, and no timing is needed.
-    A subband with under a cell's worth of weight makes that up from the whole band's Λ̂.
+    less their mean. Since u sums to zero, interference has zero mean here too, and no timing is
+    needed. A subband with less weight than two slots makes up the rest from the whole band's Λ̂.
 
     >>> on = np.array([[2.0, 0, 0, 2]])
     >>> correlate_pilot_energies(3 * on[None] + 5, on, np.ones((1, 1, 4)))
@@ -37,10 +46,10 @@ def correlate_pilot_energies(
     """
     total = np.maximum(weights.sum(axis=-1), 1e-12)
     u, e = (x - (np.vecdot(weights, x) / total)[..., None] for x in (powers, energies))
-    along, worth = np.vecdot(weights * u, e), np.vecdot(weights * u, u)
-    whole = along.sum(axis=-1, keepdims=True) / np.maximum(worth.sum(axis=-1, keepdims=True), 1e-12)
+    correlation, norm = np.vecdot(weights * u, e), np.vecdot(weights * u, u)
+    whole = correlation.sum(axis=-1)[:, None] / np.maximum(norm.sum(axis=-1)[:, None], 1e-12)
     lacking = np.maximum(2 - total, 0)
-    gains = (along + lacking * whole) / np.maximum(worth + lacking, 1e-12)
+    gains = (correlation + lacking * whole) / np.maximum(norm + lacking, 1e-12)
     mean_weight = total.mean(axis=-1) / powers.shape[-1]
     squares, off = (weights * (e - gains[..., None] * u)) ** 2, powers < 0.5
     of_off = (squares * off).sum(axis=(1, 2)) / max(off.sum(), 1)

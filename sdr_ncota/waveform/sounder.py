@@ -19,31 +19,34 @@ from sdr_ncota.waveform.slots import usable_bins
 from sdr_ncota.waveform.window import tukey
 
 _SHORT_SAMPLES = 4096
+"""Radios on one clock have no CFO to resolve, so their probe is only this long."""
 _DETECTION_SIGMAS = 6.5
-"""Noise alone reaches about 4.5 at the best of 65,536 trial offsets."""
+"""A probe counts as heard from this many standard errors. Noise alone reaches about 4.5."""
 MAX_TONES = 4
+"""A node notches at most this many interfering tones."""
 _TONE_OVER_TOOTH = 4.0
+"""A bin holds an interfering tone once it has this many times a typical tooth's energy."""
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One receiver's view of one probe."""
+    """What one receiver measured of one probe."""
 
     level: float
-    """Mean power against full scale."""
+    """The capture has this mean power, against full scale."""
     clipped: float
-    """The share of samples at full scale."""
+    """This share of the samples reached full scale."""
     noise_floor: float = 0.0
-    """Measured when no node sends."""
+    """One symbol's energy is measured only when no node sends."""
     heard: bool = False
     gain: float = 0.0
-    """Λ, summed over the senders."""
+    """The link gain Λ is summed over the senders."""
     offset_hz: float = 0.0
-    """The sender's carrier, less the receiver's."""
+    """The CFO is the sender's carrier less the receiver's."""
     delay_samples: int = 0
-    """How late the probe arrives. Measured only for `direct` on a shared clock."""
+    """The probe arrived this late. The delay is measured only on a shared clock."""
     tones_hz: tuple[float, ...] = ()
-    """Narrow lines that stand well above the probe's teeth, the strongest first."""
+    """Narrow lines stand well above the probe's teeth here. The strongest comes first."""
 
 
 class Sounder:
@@ -61,13 +64,13 @@ class Sounder:
         self._teeth = 2 * min(128, (high - self._low) // (7 * (2 * self._reach + 1)))
         self._span = high - self._low
         self._window = tukey(self.samples, 1.0)
-        # Without the shuffle, a notch would take out the same coordinates in every round.
+        # Without interleaving, a notch would take out the same coordinates in every round.
         robust = baseband.symbols.pilot and settings.kind == "slotted"
         self._notch = robust and settings.notch and settings.shuffle
         self._comb = lru_cache(1)(self._match_comb)
 
     def probe(self, shared: SharedRound) -> IQ:
-        """``[samples]``, cyclic."""
+        """Return the probe, as one period of a cyclic buffer."""
         tones = np.zeros(self.samples, np.complex64)
         tones[self.teeth(shared)] = (
             shared.pilot(self._teeth) * self._waveform.rms / self._teeth**0.5
@@ -75,7 +78,7 @@ class Sounder:
         return np.asarray(scipy.fft.ifft(tones, norm="forward"), np.complex64)
 
     def measure(self, iq: IQ, shared: SharedRound | None) -> Measurement:
-        """Measure a capture ``[samples]`` of a probe or, given None, of quiet air."""
+        """Measure a capture ``[samples]`` of a probe or, given None, of the quiet channel."""
         level, clipped = float(power(iq).mean()), int(count_clipped(iq[None])[0]) / len(iq)
         if shared is None:
             return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
@@ -106,7 +109,7 @@ class Sounder:
         )
 
     def teeth(self, shared: SharedRound) -> Index:
-        """Their bins: one in each equal part of the band, so that their mean gain is the band's."""
+        """Return the comb's bins. One lies in each part of the band, so they see its mean gain."""
         side = self._teeth // 2
         part = self._span / side
         jitter = shared.uniform("teeth", self._teeth).reshape(2, side)
@@ -114,7 +117,7 @@ class Sounder:
         return np.concatenate([-steps[0], steps[1]]).astype(np.intp)
 
     def _match_comb(self, shared: SharedRound) -> IQ:
-        """The filter that finds the shift, in bins, at which the teeth stand out most."""
+        """Return the filter that finds the shift, in bins, at which the teeth stand out most."""
         comb, bins = np.zeros(self.samples, np.float32), self.teeth(shared)
         comb[bins] = 1
         comb[bins - 1] = comb[bins + 1] = 0.5
@@ -139,6 +142,6 @@ class Sounder:
 
 
 def _inliers(values: Real) -> np.typing.NDArray[np.bool_]:
-    """Leaves out the teeth that a narrowband interferer hit, and keeps multipath's ripple."""
+    """Mark the teeth that no narrowband interferer has hit. Multipath's ripple does not count."""
     deviations = np.abs(values - np.median(values))
     return np.asarray(deviations <= 10 * np.median(deviations))

@@ -19,11 +19,11 @@ def test_only_a_fault_that_lasts_ends_a_run(failures, outcome):
     def sound(nodes, need_gain):
         if faults:
             raise faults.pop()
-        network.calibrator.summed_gain = 1.0
+        return 1.0
 
     setup = Setup.of(small_paper({"network.nodes": 2}))
     with open_network(setup, "0" * 16, bytes(32), "127.0.0.1:0", None, None) as network, outcome:
         network.calibrator.sound = sound
         for member in network.nodes:
             member.state = "ready"
-        assert network.prepare(0)
+        assert network.prepare()

@@ -4,11 +4,8 @@ import numpy as np
 import pytest
 
 from sdr_ncota.common.arrays import FULL_SCALE, floats
-from sdr_ncota.kernels import draws, impairments, levels, method, softmax, tones
+from sdr_ncota.kernels import draws, impairments, levels, softmax, tones
 from sdr_ncota.learning.softmax import softmax_gradients
-from sdr_ncota.optimizer import dgd
-from sdr_ncota.scheme import codebook, phase
-from sdr_ncota.waveform.pilot import correlate_pilot
 
 
 @pytest.fixture
@@ -22,37 +19,6 @@ def noise(*shape):
 
 def close(actual, expected):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
-
-
-@pytest.mark.parametrize("gains", [1, 37])
-def test_the_methods_expressions(rng, gains):
-    w, d, g = rng.standard_normal((3, 5, 37), np.float32)
-    gamma, eta = rng.random((2, 5, 1), np.float32)
-    energies, gain = rng.random((5, 75), np.float32), rng.random((5, gains), np.float32)
-    close(method.encode(w, 9.0), codebook.encode(w, 9.0))
-    close(method.pull(energies, gain, w, 9.0), codebook.pull(energies, gain, w, 9.0))
-    close(method.spread(w[:2], np.array([2, 0]), 3), [w[1], 0 * w[0], w[0]])
-    close(method.correlate_pilot(noise(5, 9), noise(9)), correlate_pilot(noise(5, 9), noise(9)))
-    projected = w.copy()
-    assert method.project(projected, 6.0) and not method.project(w * np.inf, 6.0)
-    close(projected, dgd.project(w, 6.0))
-    close(method.descend(w, d, g, gamma, eta), dgd.descend(w, d, g, gamma, eta))
-
-
-def test_the_phase_codebooks_expressions(rng):
-    rotated, rows = 30 * rng.standard_normal((5, 50), np.float32), rng.permutation(50)[:37]
-    periods, offsets = rng.uniform(1, 6, (2, 37)).astype(np.float32)
-    periods[3] = 0
-    angles, energies = (
-        phase.angles(rotated, rows, periods, offsets),
-        rng.random((5, 111), np.float32),
-    )
-    close(method.angles(rotated, rows, periods, offsets), angles)
-    close(method.encode_angles(angles), phase.encode(angles))
-    close(method.compare(energies, angles), phase.compare(energies, angles))
-    # Where a power touches zero, rounding must not take it below.
-    nulls = np.float32(np.pi / 3 * np.array([[1], [3], [5]]) + np.linspace(-1e-3, 1e-3, 999))
-    assert method.encode_angles(nulls).min() >= 0
 
 
 def test_power_and_clipping():
@@ -71,11 +37,11 @@ def test_power_and_clipping():
     assert levels.count_clipped(iq).tolist() == clipped.sum(axis=(1, 2)).tolist() != [0, 0, 0]
 
 
-def test_a_glance_at_every_third_sample(rng):
+def test_a_summary_of_every_third_sample(rng):
     iq = rng.normal(size=(4, 40)).astype(np.float32).view(np.complex64)
     iq[1], iq[2, 3:7], iq[3] = 2j, 0, iq[0]
     iq[3, 1] = 0
-    level, still, holed, checksums = levels.glance(iq, 3)
+    level, still, holed, checksums = levels.summarise(iq, 3)
     np.testing.assert_allclose(level, np.mean(abs(iq[:, ::3]) ** 2, axis=1), rtol=1e-6)
     assert (still.tolist(), holed.tolist()) == ([0, 1, 0, 0], [0, 0, 1, 0])
     assert checksums[0] == checksums[3] and len(set(checksums)) == 3
@@ -91,8 +57,8 @@ def test_tones_are_written_and_slots_summed(rng):
     np.put_along_axis(expected, bins % 64, values.reshape(2, 2, 3), axis=-1)
     close(written, expected)
 
-    spectrum, sums = noise(2, 64), np.empty((2, 3), np.float32)
-    tones.sum_slots(floats(spectrum), first_bins % 64, 8, sums)
+    spectrum = noise(2, 64)
+    sums = tones.sum_slots(floats(spectrum), first_bins % 64, 8)
     close(sums, (abs(spectrum[:, first_bins[:, None] + np.arange(8)]) ** 2).sum(axis=-1))
 
 

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 
-from sdr_ncota import Step, consensus, load_scenario
+from sdr_ncota import Estimate, Step, consensus, load_scenario
+from sdr_ncota.defence.step_limits import FrameQuality
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.optimizer.dgd import Dgd
-from sdr_ncota.optimizer.steps import Steps, initial_guards
+from sdr_ncota.optimizer.dgd import Dgd, project
+from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scheme.shared import SharedRound
 
 
@@ -20,27 +21,23 @@ def test_another_deployment_takes_its_consensus_step_from_the_gains():
     assert Setup.of(load_scenario("paper", {"network.nodes": 20})).steps(4.0).consensus_step == 0.05
 
 
-@pytest.mark.parametrize(("guard", "pull"), [(False, 2.0), (True, 0.25)])
-def test_all_take_the_gradient_step_and_receivers_the_consensus_step(guard, pull):
-    models, gradients = np.zeros((2, 2), np.float32), np.array([[1, 0], [1, 0]])
-    estimate, gain = np.array([[0, 0], [0, 1]]), np.array([[0], [-4.0]])
-    step = Step(
-        0,
-        models,
-        gradients,
-        estimate,
-        gain,
-        *Steps(2, 0.5, 0, guard).guarded(
-            0, np.array([1]), gain[1], np.zeros(1), 1, initial_guards(2)
-        ),
-    )
+def test_the_update_and_the_projection_are_the_papers():
+    rng = np.random.default_rng(0)
+    w, d_hat, gradient = rng.normal(size=(3, 6, 37)).astype(np.float32)
+    gamma, eta = rng.random((2, 6, 1), np.float32)
+    step = Step(0, w, gradient, d_hat, gamma, gamma, eta)
     moved = Dgd(Dgd.Settings()).update(step, {})
-    np.testing.assert_allclose(moved, [[-0.5, 0], [-0.5, pull]])
+    np.testing.assert_allclose(moved, w + gamma * d_hat - eta * gradient, atol=1e-6)
+    norms = np.linalg.norm(moved, axis=1, keepdims=True)
+    radius = float(np.median(norms))
+    np.testing.assert_allclose(project(moved, radius), moved / np.maximum(1, norms / radius), 1e-5)
 
 
-def test_an_update_ends_in_the_ball():
+def test_all_take_the_gradient_step_receivers_the_consensus_step_and_both_end_in_the_ball():
     setup = Setup.of(load_scenario("paper", {"optimizer.radius": 5}), consensus([[3, 0], [0, 0]]))
-    nodes, nobody = setup.nodes(range(2), 0), np.array([], np.intp)
-    round = nodes.begin(0, SharedRound(bytes(32)), np.arange(2), {})
-    nodes.update(round, Steps(1, 1, 0, False), np.array([[-3, -8], [0, -1]]), nobody, nodes.nothing)
-    np.testing.assert_allclose(nodes.models, [[3, 4], [0, 1]], rtol=1e-6)
+    nodes, receivers, one = setup.nodes(range(2), 0), np.array([1]), np.ones(1)
+    nodes.steps = Steps(2, 1, 0, overshoot_guard=False)
+    round = nodes.draw_round(0, SharedRound(bytes(32)), np.arange(2), {})
+    gradients, estimate = np.float32([[-3, -8], [0, -1]]), Estimate(np.array([[1, 0]]), one)
+    nodes.update(round, gradients, receivers, estimate, FrameQuality(receivers, one, 0 * one, one))
+    np.testing.assert_allclose(nodes.models, [[3, 4], [2, 1]], rtol=1e-6)

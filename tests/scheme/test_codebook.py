@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from sdr_ncota import InputError
 from sdr_ncota.kernels import draws
-from sdr_ncota.scheme.codebook import combine, encode, require_in_ball
+from sdr_ncota.scheme.codebook import decode, encode, require_in_ball
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.direct import Direct
 
@@ -23,7 +25,7 @@ def points_in_a_ball(draw):
 @given(points_in_a_ball())
 def test_a_model_becomes_a_probability_vector(point):
     model, radius = point
-    probabilities = encode(model, radius)
+    (probabilities,) = encode(model[None], radius)
     assert probabilities.shape == (2 * len(model) + 1,)
     assert probabilities.min() >= 0
     assert probabilities.sum() == pytest.approx(1)
@@ -33,7 +35,8 @@ def test_a_model_becomes_a_probability_vector(point):
 @given(points_in_a_ball())
 def test_the_codewords_recover_the_model(point):
     model, radius = point
-    np.testing.assert_allclose(combine(encode(model, radius), radius), model, atol=1e-12 * radius)
+    (decoded,) = decode(encode(model[None], radius), np.zeros((1, 1)), model[None], radius)
+    np.testing.assert_allclose(decoded, model, atol=1e-12 * radius)
 
 
 @settings(deadline=None)
@@ -42,8 +45,8 @@ def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_leng
     model, radius = point
     waveform = Direct(2 * len(model) + 1, pilot_length, 5e6, random_phase=True)
     probabilities = encode(model[None].astype(np.float32), radius)
-    keys = draws.keys_from(0, "test")
-    iq = waveform.modulate(probabilities, SharedRound(bytes(32)), keys, 0, np.zeros(1))
+    private = partial(draws.uniform, draws.keys_from(0, "test"), 0)
+    iq = waveform.modulate(probabilities, SharedRound(bytes(32)), private, np.zeros(1))
     assert iq.dtype == np.complex64
     assert np.mean(abs(iq) ** 2) == pytest.approx(waveform.rms**2, rel=1e-4)
     assert abs(iq).max() < 1

@@ -7,7 +7,7 @@ import sdr_ncota as ncota
 from sdr_ncota import Modem, consensus, custom_problem, load_scenario, measure_bias, simulate
 from sdr_ncota.channel.interferer import normalised
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.scheme import period
+from sdr_ncota.scheme import period, phase
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.network import Simulation
 from tests.support import small_bench, small_paper
@@ -34,9 +34,9 @@ def test_the_expected_estimate_is_the_sum_of_sines_and_keeps_the_mean():
     rng, nodes = np.random.default_rng(0), setup.nodes(range(5), 0)
     models, gains = rng.normal(size=(5, 20)), rng.random((5, 5))
     gains += gains.T
-    round = nodes.begin(0, SharedRound(bytes(32)), np.arange(5), {"period": 0.7})
-    theta = setup.scheme.dial(round).periods
-    u = setup.scheme.dial(round).undo(np.eye(20) / theta)
+    round = nodes.draw_round(0, SharedRound(bytes(32)), np.arange(5), {"period": 0.7})
+    theta = setup.scheme.angle_map(round).periods
+    u = setup.scheme.angle_map(round).undo(np.eye(20) / theta)
     np.testing.assert_allclose(u @ u.T, np.eye(20), atol=1e-6)
     delta = (models[None] - models[:, None]) @ u.T
     expected = np.einsum("ij,ijc->ic", gains, theta * np.sin(delta / theta)) @ u
@@ -108,8 +108,8 @@ def test_a_node_reset_to_its_first_model_locks_again_unless_the_period_is_fixed(
             simulation.scalars = {**simulation.scalars, "period": before}
         simulation.step()
         locks.append(simulation.scalars["lock"])
-    assert locks[499] > period.LOST > min(locks[500:550])
-    assert (locks[-1] > period.LOST) != fixed
+    assert locks[499] > period.LOCK_LOST > min(locks[500:550])
+    assert (locks[-1] > period.LOCK_LOST) != fixed
     assert bool(Setup.of(small_paper(PHASE)).scheme.troubles(simulation.scalars)) == fixed
 
 
@@ -154,3 +154,20 @@ def test_two_jammed_plutos_learn_far_better_than_with_ir_ncota():
     settings = {"network.nodes": 2, "jammer.kind": "gaussian", "rounds": 300, "task.dimension": 100}
     ours, papers = (simulate(small_bench(settings | more)).summary for more in (PHASE, {}))
     assert ours.final.normalized_error < min(0.05, papers.final.normalized_error / 3)
+
+
+def test_the_three_equations_are_those_of_the_manual():
+    rng = np.random.default_rng(0)
+    v, energies = rng.normal(0, 30, (5, 37)).astype("f"), rng.random((5, 111), "f")
+    periods, offsets = rng.uniform(1, 6, (2, 37)).astype("f")
+    angles, thirds = phase.to_angles(v, periods, offsets), 2 * np.pi * np.arange(3)[:, None] / 3
+    np.testing.assert_allclose(np.exp(1j * angles), np.exp(1j * (v / periods + offsets)), atol=1e-4)
+    powers = (1 + np.cos(angles[:, None] - thirds)) / 111
+    np.testing.assert_allclose(phase.encode(angles), powers.reshape(5, -1), atol=1e-6)
+    phasors = 74 * np.exp(-1j * angles) * (energies.reshape(5, 3, 37) * np.exp(1j * thirds)).sum(1)
+    np.testing.assert_allclose(
+        phase.compare(energies, angles), [phasors.imag, phasors.real], atol=1e-3
+    )
+    # Where a power touches zero, rounding must not take it below.
+    nulls = np.float32(np.pi / 3 * np.array([[1], [3], [5]]) + np.linspace(-1e-3, 1e-3, 999))
+    assert phase.encode(nulls).min() >= 0

@@ -73,7 +73,7 @@ def test_a_large_network_finds_its_summed_gain_without_sounding_each_link():
     simulation = Simulation(Setup.of(small_paper({"network.nodes": 60})))
     assert simulation.probes < 20
     true = np.median(simulation.true_gains.sum(axis=1))
-    assert 0.5 < simulation.calibrator.summed_gain / true < 1.5
+    assert 0.5 < simulation.summed_gain / true < 1.5
 
 
 def test_balancing_restores_symmetry_with_links_missing():

@@ -1,9 +1,11 @@
-"""The coordinator's view of the nodes: who may take part, sounded and tuned."""
+"""How the coordinator reaches its nodes: it admits, sounds and tunes them, and plays rounds."""
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,73 +19,82 @@ from sdr_ncota.bench.protocol.messages import Report, Secret, Tune, Welcome
 from sdr_ncota.bench.protocol.transport import Hub
 from sdr_ncota.bench.radios import Emulation, emulated_radios, participants
 from sdr_ncota.common.errors import BenchError
+from sdr_ncota.experiment.nodes import Feedback, RoundOrder
+from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_tables
-from sdr_ncota.scheme import scalars
-from sdr_ncota.scheme.interface import Scalars
-from sdr_ncota.waveform.calibration import Calibrator
-from sdr_ncota.waveform.sounder import Sounder
+from sdr_ncota.waveform.sounder import Measurement, Sounder
 
 _HEADER_BYTES = 2**16
 _SOUNDINGS = 3
 """A fault must show this often in a row. An unplugged sender notices only at its next order."""
 
 
-class Network:
+@dataclass(frozen=True)
+class _BenchFeedback(Feedback):
+    done: dict[Member, Report]
+    """These members took part in the whole round, and ended it with these reports."""
+
+
+class Network(RoundController):
+    """Runs sounding and rounds over the control plane, among the nodes that are present."""
+
     def __init__(self, setup: Setup, roster: Roster, endpoint: str, secret: bytes) -> None:
+        super().__init__(setup)
         scenario, baseband = setup.scenario, setup.baseband
-        self.setup, self.roster, self.endpoint = setup, roster, endpoint
+        self.roster, self.endpoint = roster, endpoint
         self.nodes = roster.members[: scenario.network.nodes]
-        """All the members but the jammer."""
+        """These are all the members but the jammer."""
         self.probe_samples = Sounder(baseband).samples
         longest_s = (
             max(self.probe_samples, baseband.waveform.samples) / scenario.radio.sample_rate_hz
         )
         self.pacer = Pacer(roster, scenario.control, longest_s)
         self.pacer.jamming = scenario.jammer.start == "always"
-        self.calibrator = Calibrator(
-            baseband, scenario.sounding, scenario.node_names, self.pacer.probe
-        )
-        self.watch = setup.watch(self.calibrator)
-        self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
 
     def launcher(self, folder: Path, keys: Mapping[str, Keyring]) -> Launcher:
-        """What starts the members' processes on this machine."""
+        """Return what starts the members' processes on this machine."""
         spare = self.setup.nodes(range(1), 0)
         return Launcher(self.roster.members, self.endpoint, keys, folder, spare)
 
+    def probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
+        return self.pacer.probe(senders)
+
     def round(self, round_index: int, want_model: bool) -> dict[Member, Report]:
-        """Run a round among those whom `prepare` found, and agree on the next one's scalars."""
-        absent = [member.index for member in self.nodes if member not in self.pacer.members]
-        order = {"round_index": round_index, "absent": absent, "scalars": dict(self.scalars)}
-        order["weights"] = self.watch.skips.weights() or None
-        done = self.pacer.round(order, self.setup.baseband.waveform.buffers, want_model)
-        heard = [member for member in self.nodes if member in done]
-        for member in self.nodes:
-            member.missed += member not in done
+        """Run a round among those whom `prepare` found, and return their last reports."""
+        present = np.array([m.index for m in self.nodes if m in self.pacer.members], np.intp)
+        return self.run_round(round_index, present, partial(self._play, want_model=want_model)).done
+
+    def _play(self, order: RoundOrder, want_model: bool) -> _BenchFeedback:
+        fields = {
+            "round_index": order.index,
+            "absent": np.setdiff1d(range(len(self.nodes)), order.present).tolist(),
+            "scalars": dict(order.scalars),
+            "weights": order.make_up or None,
+        }
+        done = self.pacer.round(fields, self.setup.baseband.waveform.buffers, want_model)
         for member in done:
             member.rounds += 1
-        for member in heard:
-            member.reports = done[member].reports or {}
-        # A node that reports under other names than the scheme's has not reported.
-        reports = {
-            name: np.array([member.reports.get(name, np.nan) for member in heard])
-            for name in self.setup.scheme.reported
-        }
-        self.scalars = scalars.agree(self.setup.scheme, reports, self.scalars)
-        self._observe({member.index: done[member] for member in heard})
-        return done
-
-    def _observe(self, reports: Mapping[int, Report]) -> None:
-        senders = [node for node, report in reports.items() if report.state == "sending"]
-        listened = {node: report for node, report in reports.items() if report.state == "done"}
-        gains = np.array([report.pilot_gain for report in listened.values()], float)
-        faults = {node: report.skipped for node, report in listened.items() if report.skipped}
-        roles = np.array(senders, np.intp), np.array(list(listened), np.intp)
-        if self.watch.observe(*roles, gains, faults):
-            self.tune()
+        for member in self.nodes:
+            member.missed += member not in done
+        heard = {member: done[member] for member in self.nodes if member in done}
+        for member, report in heard.items():
+            member.reports = report.reports or {}
+        received = {m.index: report for m, report in heard.items() if report.state == "done"}
+        return _BenchFeedback(
+            senders=np.array([m.index for m in heard if m.index not in received], np.intp),
+            receivers=np.array(list(received), np.intp),
+            pilot_gains=np.array([report.pilot_gain for report in received.values()], float),
+            faults={node: report.skipped for node, report in received.items() if report.skipped},
+            # A node that reports under other names than the scheme's has not reported.
+            reports={
+                name: np.array([member.reports.get(name, np.nan) for member in heard])
+                for name in self.setup.scheme.reported
+            },
+            done=done,
+        )
 
     def gather(self, stop: threading.Event, complete: Callable[[], bool] | None = None) -> None:
         """Wait for everyone or, once two nodes are in, for `control.join_wait_s`.
@@ -101,8 +112,8 @@ class Network:
                 if time.monotonic() - enough_s >= self.setup.scenario.control.join_wait_s:
                     return
 
-    def prepare(self, round_index: int) -> bool:
-        """Bring newcomers in and keep the corrections fresh. False if too few can take part."""
+    def prepare(self) -> bool:
+        """Bring newcomers into the run, and say whether enough nodes can take part in a round."""
         members = self.pacer.members = self.roster.ready()
         nodes = [member for member in members if member.index < len(self.nodes)]
         if len(nodes) < 2:
@@ -114,20 +125,16 @@ class Network:
             member.is_new = False
         indices = [member.index for member in nodes]
         if not self._sounded.issuperset(indices):
-            if not self._sound(nodes):
-                return False
-        elif returning or self.calibrator.tracking_is_due(round_index):
-            self.calibrator.track(indices)
-        else:
-            return True
-        self.tune()
+            return self._sound(nodes)
+        if returning:
+            self.track(indices)
         return True
 
     def _sound(self, nodes: list[Member], attempts: int = _SOUNDINGS) -> bool:
-        """A fault at the start ends the run. Later, it costs the newcomers their place."""
+        """Sound the nodes. A fault ends the run if it has not begun, or else drops newcomers."""
         indices = [member.index for member in nodes]
         try:
-            self.calibrator.sound(indices, need_gain=self.setup.fixed_consensus_step is None)
+            self.sound(indices)
             self._check_alignment()
         except BenchError as error:
             if any(member.state != "ready" or member.is_new or member.strikes for member in nodes):
@@ -142,7 +149,7 @@ class Network:
             return False
         # Those who are away now hold corrections against an older reference.
         self._sounded = set(indices)
-        self.watch.sounded()
+        self.tune()
         return True
 
     def _check_alignment(self) -> None:
@@ -157,11 +164,7 @@ class Network:
         )
 
     def tune(self) -> None:
-        """Tell each sounded node its corrections and the steps."""
-        corrections, steps = (
-            self.calibrator.corrections,
-            self.setup.steps(self.calibrator.summed_gain),
-        )
+        corrections, steps = self.calibrator.corrections, self.steps
         for member in self.nodes:
             if member.index in self._sounded and member.state != "starting":
                 tune = Tune(

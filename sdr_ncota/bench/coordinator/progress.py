@@ -99,7 +99,7 @@ class Progress:
         )
         network.pacer.probes = stored.probes
         network.scalars = {**network.scalars, **stored.scalars}
-        calibrator.summed_gain = stored.summed_gain
+        network.summed_gain = stored.summed_gain
         floor = np.array(stored.noise_floor)
         calibrator.corrections = replace(calibrator.corrections, noise_floor=floor)
         for member, missed, clipped in zip(
@@ -111,7 +111,7 @@ class Progress:
             network.nodes, stored.absent_s, stored.restarts, strict=False
         ):
             member.absent_s, member.restarts = absent_s, restarts
-        for counts, skipped in zip(network.watch.skips.counts, stored.skipped, strict=False):
+        for counts, skipped in zip(network.skipped, stored.skipped, strict=False):
             counts[:] = skipped
 
     def take_models(self, reports: Mapping[Member, Report]) -> None:
@@ -133,13 +133,13 @@ class Progress:
             tick=network.pacer.tick,
             probes=network.pacer.probes,
             wall_s=time.monotonic() - self.history.started_s,
-            summed_gain=network.calibrator.summed_gain,
+            summed_gain=network.summed_gain,
             noise_floor=network.calibrator.corrections.noise_floor.tolist(),
             missed=[member.missed for member in network.nodes],
             clipped=[member.clipped for member in network.nodes],
             absent_s=[member.absent_s for member in network.nodes],
             restarts=[member.restarts for member in network.nodes],
-            skipped=network.watch.skips.counts.tolist(),
+            skipped=network.skipped.tolist(),
             metrics=self.history.rows,
             models=pack(self.models),
             scalars=dict(network.scalars),
@@ -170,7 +170,7 @@ class Progress:
                     absent_s=round(member.absent_s, 2),
                     restarts=member.restarts,
                     discounted=member.discounted,
-                    skipped_captures=network.watch.skips.of(member.index),
+                    skipped_captures=network.skipped_by(member.index),
                 )
             )
             if not self._setup.scenario.control.telemetry:
@@ -179,7 +179,6 @@ class Progress:
                 )
                 if saved and (model := unpack(saved.model, self.models.shape[1])) is not None:
                     self.models[member.index] = model
-        steps = self._setup.steps(network.calibrator.summed_gain)
         probe_samples = network.pacer.probes * network.probe_samples
-        ending = self.models, network.scalars, steps, self._setup.baseband.frame_s
+        ending = self.models, network.scalars, network.steps, self._setup.baseband.frame_s
         return self.history.result(self.next_round, *ending, probe_samples, summaries)

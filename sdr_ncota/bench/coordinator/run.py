@@ -156,7 +156,7 @@ class Run:
             if launcher:
                 launcher.restart_the_dead()
             round_index = progress.next_round
-            if not network.prepare(round_index):
+            if not network.prepare():
                 if not paused:
                     network.pacer.quiet(network.roster.ready())
                 paused = True

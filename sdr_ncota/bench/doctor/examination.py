@@ -120,8 +120,7 @@ class _Bench:
     def frame(self, round_index: int) -> dict[int, Report]:
         network = self.network
         if not round_index or network.calibrator.tracking_is_due(round_index):
-            network.calibrator.track([member.index for member in network.nodes])
-            network.tune()
+            network.track([member.index for member in network.nodes])
         order = {"round_index": round_index, "check": Check(signal="frame")}
         buffers = network.setup.baseband.waveform.buffers
         return self._by_node(network.pacer.round(order, buffers, want_model=False))
@@ -139,7 +138,7 @@ class _Bench:
 def _sound(network: Network) -> str:
     """What sounding found wrong, if anything."""
     try:
-        sounded = any(network.prepare(0) for _ in range(_ATTEMPTS))
+        sounded = any(network.prepare() for _ in range(_ATTEMPTS))
     except BenchError as error:
         return str(error)
     return "" if sounded else "sounding needs two radios that stay up"

@@ -154,7 +154,7 @@ class Trials:
             estimates = [each for each in found.values() if each is not None]
             if len(reports) == len(gains) and len(estimates) == len(found):
                 shared = SharedRound.derive(secret, index)
-                round = nodes.begin(index, shared, np.array(everyone), scheme.frozen_scalars())
+                round = nodes.draw_round(index, shared, np.array(everyone), scheme.frozen_scalars())
                 rows = np.array(list(found), np.intp)
                 heard = np.reshape(estimates, (len(rows), scheme.terms.dimension))
                 tally.add(round, (gains + gains.T) / 2, rows, heard)

@@ -5,8 +5,8 @@ import numpy as np
 from sdr_ncota.bench.protocol.messages import Arm, Check, Report, pack
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.experiment.nodes import Nodes
-from sdr_ncota.kernels import draws
 from sdr_ncota.radio.base import Burst, Radio
+from sdr_ncota.receiver import Receiver
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.simulation.bias import frozen_models
@@ -28,8 +28,10 @@ class Checkup:
         if check.signal == "frame":
             round = self._round(arm, secret)
             if self._nodes.transmits(round)[0]:
-                key = draws.keys_from(secret, f"checkup {self._index}")
-                frame = self._baseband.transmit(self._model, round, key, self._nodes.corrections)
+                private = self._nodes.private.draws("frames", _ONLY, round.index)
+                frame = self._baseband.transmit(
+                    self._model, round, private, self._nodes.corrections
+                )
                 iq = frame[0, arm.buffer]
         elif self._index in (arm.probe_senders or ()):
             comb = self._nodes.sounder.probe(SharedRound.derive(secret, arm.tick, "probe"))
@@ -48,7 +50,9 @@ class Checkup:
             if len(self._heard) < waveform.buffers:
                 return done
             frame, round = np.array([self._heard]), self._round(arm, secret)
-            found = self._baseband.receive(frame, self._model, round, self._nodes.corrections)
+            found = Receiver(self._baseband).receive(
+                frame, self._model, round, self._nodes.corrections
+            )
             return done.model_copy(update={"disagreement": pack(found.estimate.disagreement)})
         iq, gauge = radio.capture(self._gauge.samples, burst), self._gauge
         reading: QuietReading | CombReading | ToneReading | None
@@ -63,4 +67,4 @@ class Checkup:
     def _round(self, arm: Arm, secret: bytes) -> Round:
         index, scheme = arm.round_index or 0, self._baseband.scheme
         shared, everyone = SharedRound.derive(secret, index), np.arange(scheme.terms.nodes)
-        return self._nodes.begin(index, shared, everyone, scheme.frozen_scalars()).of(_ONLY)
+        return self._nodes.draw_round(index, shared, everyone, scheme.frozen_scalars()).of(_ONLY)

@@ -12,21 +12,28 @@ from sdr_ncota.bench.node.checkup import Checkup
 from sdr_ncota.bench.protocol.messages import MAX_GAIN, Arm, Report, Tune, pack, unpack
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.nodes import Nodes
+from sdr_ncota.experiment.nodes import Nodes, Turn
 from sdr_ncota.kernels.levels import count_clipped
-from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.radio.base import Burst, Radio
 from sdr_ncota.scenario.bench import ControlSettings
-from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.scalars import row_of
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Corrections
 
 _ONLY = np.zeros(1, np.intp)
+"""A node process holds one node, so these are all its rows."""
+_STORED_AS = {
+    "interference.narrow_lines": "scheme.narrow_lines",
+    "noise_guard.mean_factor": "steps.guard",
+    "noise_guard.frames": "steps.heard",
+    "received.frames": "air.frames",
+    "received.discounted": "air.discounted",
+}
+"""The checkpoint format has these names for some of the arrays of `Nodes.state`."""
 
 
 class Learner:
-    """One node's rounds. A round of which it misses any burst leaves its model as it was."""
+    """Plays one node's rounds. If it misses any burst of a round, its model stays as it was."""
 
     def __init__(
         self, index: int, nodes: Nodes, control: ControlSettings, checkpoint: Path
@@ -37,11 +44,9 @@ class Learner:
         self._control, self._checkpoint = control, checkpoint
         self._waveform = nodes.baseband.waveform
         self._checkup = Checkup(index, nodes)
-        self._steps: Steps | None = None
-        self._round: Round | None = None
-        self._frame: IQ | None = None
+        self._is_tuned = False
+        self._turn: Turn | None = None
         self._heard: list[IQ] = []
-        self._gradients: Real = np.empty(0)
         self._expected: tuple[int, int] | None = None
         if saved := NodeCheckpoint.load(checkpoint):
             self._restore(saved)
@@ -58,19 +63,22 @@ class Learner:
 
     def _state(self) -> dict[str, Real]:
         owners = self._nodes.state.items()
-        return {f"{owner}.{name}": rows for owner, state in owners for name, rows in state.items()}
+        named = {f"{owner}.{name}": rows for owner, state in owners for name, rows in state.items()}
+        return {_STORED_AS.get(name, name): rows for name, rows in named.items()}
 
     @property
     def model(self) -> Real:
         return np.asarray(self._nodes.models[0])
 
     def tune(self, tune: Tune) -> None:
+        """Take the corrections and the step sizes that the coordinator has sent."""
         self._nodes.corrections = Corrections.single(
             tune.offset_hz, tune.gain_factor, tune.noise_floor, tune.tones_hz
         )
-        self._steps = tune.steps
+        self._nodes.steps, self._is_tuned = tune.steps, True
 
     def save(self) -> None:
+        """Write the checkpoint, unless it is already current."""
         if self.next_round != self._saved_round:
             state = {name: rows.astype("<f8").tobytes() for name, rows in self._state().items()}
             saved = NodeCheckpoint(next_round=self.next_round, model=pack(self.model), state=state)
@@ -78,6 +86,7 @@ class Learner:
             self._saved_round = self.next_round
 
     def telemetry(self, wanted: bool) -> bytes | None:
+        """Return the packed model, if it is wanted and the scenario lets it leave the node."""
         return pack(self.model) if wanted and self._control.telemetry else None
 
     def arm(self, radio: Radio, arm: Arm) -> Report:
@@ -90,20 +99,21 @@ class Learner:
             return self._checkup.arm(radio, arm, arm.check, self.secret)
         if arm.round_index is None:
             shared = SharedRound.derive(self.secret, arm.tick, "probe")
-            self._nodes.screen.note_probe(shared)
-            if self._index not in (arm.probe_senders or ()):
+            sends = self._index in (arm.probe_senders or ())
+            probes = self._nodes.probe(arm.tick, shared, _ONLY[:sends])
+            if not sends:
                 return listening
-            radio.transmit(self._nodes.probe(arm.tick, shared, _ONLY)[0], burst)
+            radio.transmit(probes[0], burst)
             return Report(sequence=arm.sequence, state="sending")
-        if arm.buffer == 0 and self._steps:
-            self._begin_round(arm, arm.round_index, self.secret)
+        if arm.buffer == 0 and self._is_tuned:
+            self._start_round(arm, arm.round_index, self.secret)
         in_time = time.monotonic() - began_s < self._control.deadline_s
-        if self._expected != (arm.round_index, arm.buffer) or not in_time:
+        if not (self._turn and in_time and self._expected == (arm.round_index, arm.buffer)):
             return lost
-        if self._frame is None:
+        if len(self._turn.receivers):
             return listening
-        radio.transmit(self._frame[arm.buffer], burst)
-        return self._end_burst(arm, "sending")
+        radio.transmit(self._turn.frames[0, arm.buffer], burst)
+        return self._end_burst(self._turn, arm, "sending")
 
     def capture(self, radio: Radio, arm: Arm) -> Report:
         """Listen to the burst for which `arm` said ``listening``."""
@@ -111,7 +121,7 @@ class Learner:
         secret = self.secret or b""
         if arm.check:
             return self._checkup.capture(radio, arm, arm.check, secret)
-        if arm.round_index is None:
+        if arm.round_index is None or self._turn is None:
             iq = radio.capture(sounder.samples, burst)
             probe = SharedRound.derive(secret, arm.tick, "probe") if arm.probe_senders else None
             seen = sounder.measure(iq, probe)
@@ -122,38 +132,33 @@ class Learner:
             "level": float(np.vdot(iq, iq).real) / len(iq),
             "clipped": int(count_clipped(iq[None])[0]),
         }
-        report = self._end_burst(arm, "done")
+        report = self._end_burst(self._turn, arm, "done")
         measured["discounted"] = float(np.clip(self._nodes.discounted[0], 0, 1))
         return report.model_copy(update=measured)
 
-    def _begin_round(self, arm: Arm, round_index: int, secret: bytes) -> None:
+    def _start_round(self, arm: Arm, round_index: int, secret: bytes) -> None:
         nodes, shared = self._nodes, SharedRound.derive(secret, round_index)
         present = np.setdiff1d(np.arange(nodes.baseband.scheme.terms.nodes), arm.absent or [])
-        self._round = round = nodes.begin(round_index, shared, present, arm.scalars or {})
-        nodes.screen.note_frame(shared)
-        # A user's gradient may be slow, so it comes while the transmitter is still silent.
-        self._gradients = nodes.gradients(round_index)
-        self._frame = nodes.transmit(round, _ONLY)[0] if nodes.transmits(round)[0] else None
+        round = nodes.draw_round(round_index, shared, present, arm.scalars or {})
+        self._turn = nodes.start_round(round, arm.weights or {})
         self._heard, self._expected = [], (round_index, 0)
 
-    def _end_burst(self, arm: Arm, state: Literal["sending", "done"]) -> Report:
-        """After a round's last burst, the node updates its model."""
-        nodes, round, steps = self._nodes, self._round, self._steps
-        if round is None or steps is None or arm.buffer < self._waveform.buffers - 1:
-            self._expected = (arm.round_index or 0, arm.buffer + 1)
+    def _end_burst(self, turn: Turn, arm: Arm, state: Literal["sending", "done"]) -> Report:
+        """Report on a burst. After a round's last one, the node first updates its model."""
+        if arm.buffer < self._waveform.buffers - 1:
+            self._expected = (turn.round.index, arm.buffer + 1)
             return Report(sequence=arm.sequence, state=state)
-        self._expected, rows = None, _ONLY[: bool(self._heard)]
-        estimate = nodes.receive(round, rows, np.array([self._heard]), arm.weights or {})
-        reports = row_of(nodes.update(round, steps, self._gradients, rows, estimate), 0)
-        self.next_round = round.index + 1
+        self._expected = None
+        outcome = self._nodes.finish_round(turn, np.array([self._heard]))
+        self.next_round = turn.round.index + 1
         if self.next_round - self._saved_round >= self._control.checkpoint_rounds:
             self.save()
-        gain = float(nodes.pilot_gains[0]) if self._heard else math.nan
+        gain = float(outcome.pilot_gains[0]) if self._heard else math.nan
         return Report(
             sequence=arm.sequence,
             state=state,
-            skipped=nodes.faults.get(0),
+            skipped=outcome.faults.get(self._index),
             pilot_gain=gain if abs(gain) < MAX_GAIN else None,
-            reports=reports or None,
+            reports=row_of(outcome.reports or {}, 0) or None,
             model=self.telemetry(arm.want_model),
         )

@@ -48,12 +48,28 @@ def run_node(
     out: str | os.PathLike[str] | None = None,
     patience_s: float = DEFAULT_PATIENCE_S,
 ) -> Real | None:
-    """Take part in a coordinator's run until it ends, and return the node's model.
+    """Run one node, with its radio and its own data, until the coordinator's run ends.
 
-    The scenario comes from the coordinator. One given here must agree with it, and supplies this
-    host's radio settings and file paths. Only the node's own gradient of ``problem`` is used.
-    Checkpoints and recordings go to ``out``, by default ``results/run-ID``. The node waits up to
-    ``patience_s`` for a coordinator that is away. It returns None if it never joined, or jammed.
+    Args:
+        name: The node's name in the bench file's ``[[radios]]``.
+        problem: A problem that replaces the scenario's task. Only this node's gradient is used.
+        scenario: This host's own bench file, for its radio settings and file paths. It must agree
+            with the coordinator's scenario, which is used alone if this is None.
+        coordinator: The coordinator's address, as ``HOST:PORT``.
+        keys: The folder of keys from ``sdr-ncota keygen``, if the coordinator has them too.
+        out: The folder for checkpoints and recordings. By default it is ``results/run-ID``.
+        patience_s: How long to wait for a coordinator that is away.
+
+    Returns:
+        The node's last model, ``[d]``, or None if it never joined or was the jammer.
+
+    Raises:
+        InputError: The name, the scenario or the problem is not valid.
+        ControlError: No coordinator answered, or it refused the node.
+        RadioError: The radio could not be opened.
+
+    Example:
+        >>> model = run_node("node-0", coordinator="127.0.0.1:5555")  # doctest: +SKIP
     """
     own = None if scenario is None else load_scenario(scenario)
     if own and problem:
@@ -148,7 +164,8 @@ def _role(name: str, setup: Setup, welcome: Welcome, folder: Path) -> Learner | 
         return Jammer(setup.interferer(), setup.baseband)
     own = range(index, index + 1)
     setup.nodes(own, 0).rehearse()
-    # On a real radio, no one else may be able to tell who transmits, or on which bins.
+    # With a secret from the operating system, no one else can predict a real node's private draws:
+    # its role, unless the roles are shared, and its tones' bins and phases.
     private_seed = setup.scenario.seed if welcome.emulated_radio else secrets.token_bytes(32)
     nodes = setup.nodes(own, private_seed, setup.tap(folder))
     checkpoint = checkpoints.node_path(folder, welcome.run_id, name)

@@ -8,16 +8,16 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.settings import NodeName
+from sdr_ncota.defence.capture_check import CaptureFault
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.radio.base import Identity, ReadBack
 from sdr_ncota.radio.stopwatch import Latency
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
 from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
-from sdr_ncota.waveform.screen import CaptureFault
 from sdr_ncota.waveform.sounder import Measurement
 
-PROTOCOL = 2
+PROTOCOL = 3
 MAX_MESSAGE_BYTES = 8 * 2**20
 MAX_GAIN = 1e30
 """A report with a larger pilot gain than this is malformed."""
@@ -49,7 +49,7 @@ class Record(BaseModel):
 class Message(Record):
     """Every message carries the protocol's version, and a `kind` that names its class."""
 
-    protocol: Literal[2] = 2
+    protocol: Literal[3] = 3
 
     def encode(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, exclude_none=True)

@@ -1,12 +1,16 @@
 """Receivers under bursty and narrow interference."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 
 from sdr_ncota import Modem, inspect_capture, load_scenario, measure_bias, simulate
+from sdr_ncota.defence import interference
+from sdr_ncota.defence.excision import Excision
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
-from sdr_ncota.waveform import discount
 from sdr_ncota.waveform.slotted import Slotted
 from tests.support import small_bench
 
@@ -29,12 +33,13 @@ def test_a_jammer_that_aims_at_the_weights_biases_only_weights_that_see_the_spli
     by_one_slot, monkeypatch
 ):
     if by_one_slot:
-        read = Slotted._read
+        read = Slotted.read
 
-        def clip_each_slot(self, by_slot, *rest):
-            return read(self, np.minimum(by_slot, np.median(by_slot)), *rest)
+        def clip_each_slot(self, spectrum, *rest):
+            clipped = np.minimum(spectrum.energies, np.median(spectrum.energies))
+            return read(self, replace(spectrum, energies=clipped), *rest)
 
-        monkeypatch.setattr(Slotted, "_read", clip_each_slot)
+        monkeypatch.setattr(Slotted, "read", clip_each_slot)
     aimed = {"scheme": "phase-ncota", "jammer.kind": "evasive", "jammer.relative_power_db": -12}
     found = measure_bias(small_bench(SMALL | aimed), trials=400)
     if by_one_slot:
@@ -77,7 +82,8 @@ def test_a_line_too_narrow_for_its_neighbours_is_remembered(monkeypatch):
         return np.mean(powers[40:])
 
     remembering = noise_at_agreement()
-    monkeypatch.setattr(discount, "SUSPECT_FRAMES", 0)
+    forgetful = partial(interference.SlottedDefences, excision=Excision(memory_frames=0))
+    monkeypatch.setattr(interference, "SlottedDefences", forgetful)
     assert remembering < noise_at_agreement() / 5
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from sdr_ncota import load_scenario, simulate
+from sdr_ncota.defence.gain_following import GainFollower
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.experiment.watch import Skips
 from sdr_ncota.simulation.network import Simulation
 from sdr_ncota.waveform.calibration import balance, balance_in_motion
 from tests.support import small_bench, small_paper
@@ -19,22 +19,19 @@ DISPERSING = {
 }
 
 
-@pytest.mark.parametrize("share", [0.01, 0.2, 0.4])
-def test_the_weights_of_the_good_captures_add_up_to_all_the_captures(share):
-    skips, node, total = Skips(1), np.array([0]), 0.0
-    bad = np.append(np.random.default_rng(0).random(2000) < share, np.zeros(200, bool))
-    for is_bad in bad:
-        total += 0 if is_bad else skips.weights().get(0, 1)
-        skips.observe(node, {0: "stale"} if is_bad else {})
-    assert total == pytest.approx(len(bad), rel=0.002) and not skips.weights()
-    assert skips.of(0) == {"silent": 0, "gapped": 0, "stale": bad.sum()}
+def follow(gains, rounds=400):
+    """Node 0 sends, and three others measure these gains on links that were sounded at 1/3."""
+    follower, rng = GainFollower(4, 1.0, (1 - np.eye(4)) / 3), np.random.default_rng(0)
+    for _ in range(rounds):
+        gain = follower.follow(np.array([0]), np.arange(1, 4), gains * rng.exponential(size=3) / 3)
+    return gain
 
 
-def test_a_receiver_that_was_long_dead_comes_back_at_a_bounded_weight():
-    skips = Skips(1)
-    for _ in range(1000):
-        skips.observe(np.array([0]), {0: "silent"})
-    assert skips.weights() == {0: 4}
+def test_the_follower_alone_keeps_a_fading_gain_and_follows_a_changed_one():
+    assert follow(np.ones(3)) == 1
+    # The mean covers about 200 frames at each of three nodes, so its standard error is 5%.
+    assert follow(np.full(3, 0.1)) == pytest.approx(0.1, rel=0.2)
+    assert follow(np.array([np.nan, 8, 8])) == pytest.approx(8, rel=0.2)
 
 
 @pytest.mark.parametrize("scheme", ["ir-ncota", "phase-ncota"])
@@ -49,13 +46,13 @@ def test_the_steps_follow_nodes_that_disperse_and_the_run_gains_by_it(scheme):
 @pytest.mark.parametrize("change_db", [-10, 10])
 def test_the_followed_gain_is_the_true_one(change_db):
     simulation = Simulation(Setup.of(small_paper({"channel.fading": "static"})))
-    sounded = simulation.calibrator.summed_gain
+    sounded = simulation.summed_gain
     for node in range(5):
         simulation.channel.set_gains(node, change_db, 0)
     for _ in range(400):
         simulation.exchange()
     expected = sounded * 10 ** (change_db / 10)
-    assert simulation.calibrator.summed_gain == pytest.approx(expected, rel=0.2)
+    assert simulation.summed_gain == pytest.approx(expected, rel=0.2)
 
 
 @pytest.mark.parametrize(
@@ -67,7 +64,7 @@ def test_still_nodes_keep_their_steps_through_fading_and_jamming(settings):
     steps = simulation.steps
     for _ in range(600):
         simulation.exchange()
-        assert simulation.steps is steps
+        assert simulation.steps == steps
 
 
 def test_gains_are_balanced_while_the_nodes_walk_and_as_ever_while_they_do_not():

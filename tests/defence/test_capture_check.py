@@ -1,10 +1,12 @@
+import copy
+
 import numpy as np
 import pytest
 
 from benchmarks.bad_captures import FAULTY, jammer, outcomes
 from sdr_ncota import load_result, load_scenario, measure_bias, simulate
 from sdr_ncota.cli import display
-from sdr_ncota.experiment import watch
+from sdr_ncota.defence.make_up import MakeUp
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
 from tests.support import small_bench, small_paper
@@ -73,11 +75,11 @@ def test_a_skipped_frame_leaves_no_trace_in_its_node():
     simulation = Simulation(Setup.of(scenario))
     settings = scenario.impairments.model_copy(update={"silent_probability": 1})
     simulation.channel.front_ends._settings = settings
-    before = {name: rows.copy() for name, rows in simulation.nodes.state["scheme"].items()}
-    _, receivers, estimate = simulation.exchange()
-    assert simulation.nodes.faults == dict.fromkeys(receivers.tolist(), "silent")
-    assert not estimate.disagreement.any() and not simulation.nodes.state["air"]["frames"].any()
-    np.testing.assert_equal(simulation.nodes.state["scheme"], before)
+    before = copy.deepcopy(simulation.nodes.state)
+    outcome = simulation.step(learn=False)
+    assert outcome.faults == dict.fromkeys(outcome.receivers.tolist(), "silent")
+    assert not outcome.estimate.disagreement.any()
+    np.testing.assert_equal(simulation.nodes.state, before)
 
 
 def test_skipping_leaves_no_bias_since_later_captures_make_up_for_it(monkeypatch):
@@ -85,7 +87,7 @@ def test_skipping_leaves_no_bias_since_later_captures_make_up_for_it(monkeypatch
     scenario = small_paper(lossy | {"channel.fading": "static", "task.dimension": 2})
     # The standard error is about 7%, and the bias that the twin must show 30%.
     assert measure_bias(scenario, trials=800).max_z < 3.5
-    monkeypatch.setattr(watch.Skips, "weights", lambda self: {})
+    monkeypatch.setattr(MakeUp, "weights", lambda self, owed: {})
     assert measure_bias(scenario, trials=800).max_z > 5
 
 

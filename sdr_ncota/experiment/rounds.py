@@ -1,0 +1,109 @@
+"""The order of a round across the network, for the simulator and the coordinator.
+
+What each node does within a round is ordered by `sdr_ncota.experiment.nodes`.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from sdr_ncota.common.arrays import Index
+from sdr_ncota.defence.capture_check import CAPTURE_FAULTS
+from sdr_ncota.defence.gain_following import GainFollower
+from sdr_ncota.defence.make_up import MakeUp, Owed
+from sdr_ncota.experiment.nodes import Feedback, RoundOrder
+from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.scheme import scalars
+from sdr_ncota.scheme.interface import Scalars
+from sdr_ncota.waveform.calibration import Calibrator
+from sdr_ncota.waveform.sounder import Measurement
+
+_Feedback = TypeVar("_Feedback", bound=Feedback)
+MAKE_UP = MakeUp()
+
+
+class RoundController(ABC):
+    """Sounds a network and runs its rounds. A subclass says how the nodes are reached.
+
+    It handles only a few numbers for each node, and never a model.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        scenario, self.setup = setup.scenario, setup
+        self.calibrator = Calibrator(
+            setup.baseband, scenario.sounding, scenario.node_names, self.probe
+        )
+        self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
+        self.summed_gain = 0.0
+        """γ₀ comes from this median of Σ_j Λ_ij, which is sounded and may then be followed."""
+        self.skipped = np.zeros((setup.problem.nodes, len(CAPTURE_FAULTS)), np.intp)
+        """Each node has skipped this many captures for each of `CAPTURE_FAULTS`."""
+        self._owed: Owed = {}
+        self._follower: GainFollower | None = None
+        self._has_sounded = False
+
+    @abstractmethod
+    def probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
+        """Have these nodes send one sounding probe, and return what each other node measured."""
+
+    @abstractmethod
+    def tune(self) -> None:
+        """Give the nodes the calibrator's corrections, and the `steps`."""
+
+    @property
+    def steps(self) -> Steps:
+        """Return the schedule of step sizes for the current summed gain."""
+        return self.setup.steps(self.summed_gain)
+
+    def skipped_by(self, node: int) -> dict[str, int]:
+        """Return how many captures a node has skipped for each kind of fault."""
+        return dict(zip(CAPTURE_FAULTS, self.skipped[node].tolist(), strict=True))
+
+    def sound(self, nodes: Sequence[int]) -> None:
+        """Measure these nodes and their links. They learn the result at the next `tune`."""
+        setup, calibrator = self.setup, self.calibrator
+        gain = calibrator.sound(nodes, need_gain=setup.fixed_consensus_step is None)
+        self.summed_gain, self._has_sounded = gain, True
+        if setup.follows_gains:
+            survey, factors = calibrator.survey, calibrator.corrections.gain_factor
+            links = factors[:, None] * survey.gains if survey else None
+            self._follower = GainFollower(setup.problem.nodes, gain, links)
+
+    def track(self, nodes: Sequence[int]) -> None:
+        """Refresh these nodes' carrier offsets with one probe, and tell them."""
+        self.calibrator.track(nodes)
+        self.tune()
+
+    def run_round(
+        self, round_index: int, present: Index, play: Callable[[RoundOrder], _Feedback]
+    ) -> _Feedback:
+        """Run one round among the nodes ``present``, and return what ``play`` heard from them.
+
+        ``play`` has every node start the round, carries the frames, and has every node finish it.
+        Whatever this round changes in the scalars or the steps applies from the next one.
+        """
+        if self._has_sounded and self.calibrator.tracking_is_due(round_index):
+            self.track(present.tolist())
+        feedback = play(RoundOrder(round_index, present, self.scalars, MAKE_UP.weights(self._owed)))
+        if feedback.reports is not None:
+            self.scalars = scalars.agree(self.setup.scheme, feedback.reports, self.scalars)
+        # In a round without a sender, no capture is a loss and no pilot shows a gain.
+        if len(feedback.senders):
+            self._count_skips(feedback)
+            self._follow_gains(feedback)
+        return feedback
+
+    def _count_skips(self, feedback: Feedback) -> None:
+        self._owed = MAKE_UP.after_round(self._owed, feedback.receivers, feedback.faults)
+        for node, fault in feedback.faults.items():
+            self.skipped[node, CAPTURE_FAULTS.index(fault)] += 1
+
+    def _follow_gains(self, feedback: Feedback) -> None:
+        if self._follower:
+            gain = self._follower.follow(feedback.senders, feedback.receivers, feedback.pilot_gains)
+            if gain != self.summed_gain:
+                self.summed_gain = gain
+                self.tune()

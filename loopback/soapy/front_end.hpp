@@ -120,6 +120,11 @@ protected:
         return iq;
     }
 
+    static float quantise(float part, float fullScale) {
+        const float code = std::clamp(part * fullScale, -fullScale, fullScale - 1);
+        return int32_t(code + std::copysign(0.5f, code)) / fullScale;
+    }
+
     Samples throughAdc(size_t count, int64_t startNs, float fullScale) {
         Samples iq = link_->capture(count, startNs);
         float gain = 1;
@@ -128,12 +133,9 @@ protected:
             for (const Sample sample : iq) energy += std::norm(sample);
             if (energy > 0) gain = 0.25 / std::sqrt(energy / count);
         }
-        const auto convert = [&](float part) {
-            const float code = std::clamp(part * fullScale, -fullScale, fullScale - 1);
-            return int32_t(code + std::copysign(0.5f, code)) / fullScale;
-        };
         for (Sample &sample : iq)
-            sample = {convert(sample.real() * gain + dcOffset_), convert(sample.imag() * gain)};
+            sample = {quantise(sample.real() * gain + dcOffset_, fullScale),
+                      quantise(sample.imag() * gain, fullScale)};
         return iq;
     }
 

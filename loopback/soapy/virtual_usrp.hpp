@@ -2,8 +2,10 @@
 #pragma once
 
 #include <deque>
+#include <optional>
 
 #include "front_end.hpp"
+#include "rate_filter.hpp"
 
 struct UsrpModel {
     const char *driverKey, *hardwareKey;
@@ -37,6 +39,7 @@ public:
           underflows_(countArgument(args, "underflows", 0)),
           shortBursts_(countArgument(args, "short_bursts", 0)) {
         dcOffset_ = isB2xx_ ? MISCALIBRATED_DC : CALIBRATED_DC;
+        if (countArgument(args, "filters", 0)) filter_.emplace(lateTicks(args.at("air")));
         information_ = {{"mboard_serial", serialOf(args)}, {"fw_version", "0.0"}};
     }
 
@@ -233,6 +236,7 @@ private:
     static constexpr size_t TRANSFER = 8160, MOST_EVENTS = 1000;
     static constexpr int64_t SECOND_NS = 1'000'000'000;
     static constexpr int ACKNOWLEDGED = 0;
+    static constexpr float CODES = 32768;
     static constexpr float MISCALIBRATED_DC = 0.5, CALIBRATED_DC = 1. / 64, UNTRACKED_IMAGE = 0.05;
 
     // Times in these three are the host's.
@@ -254,6 +258,12 @@ private:
 
     static bool spend(long long &faults) { return faults > 0 && faults--; }
 
+    // Each radio of a bench is a different fraction of a sample early or late.
+    static int lateTicks(const std::string &airAddress) {
+        constexpr int TICKS[] = {1, -2, 2, -1, 0};
+        return TICKS[std::stoul(airAddress.substr(airAddress.rfind('/') + 1)) % std::size(TICKS)];
+    }
+
     void refuseSharedInput(const std::string &clockSource, const std::string &timeSource) const {
         const bool mini = getHardwareKey().find("mini") != std::string::npos;
         if (mini && clockSource == "external" && timeSource == "external")
@@ -268,11 +278,22 @@ private:
 
     // The correction comes after the ADC, so it hides an offset but cannot undo its clipping.
     Samples record(size_t count, int64_t startNs) {
-        Samples iq = throughAdc(count, startNs, 32768);
+        const bool filtered = filter_ && startNs != ABSENT;
+        Samples iq = filtered ? throughDecimator(count, startNs) : throughAdc(count, startNs, CODES);
         if (correctsDc_)
             for (Sample &sample : iq) sample -= dcOffset_;
         if (!tracksIq_)
             for (Sample &sample : iq) sample += UNTRACKED_IMAGE * std::conj(sample);
+        return iq;
+    }
+
+    // The filter is already full of the air before the capture. Its output has 16 bits.
+    Samples throughDecimator(size_t count, int64_t startNs) {
+        const size_t before = std::min(filter_->memory(), MAX_SAMPLES - count);
+        Samples iq = (*filter_)(throughAdc(before + count, startNs - airtimeNs(before), CODES));
+        iq.erase(iq.begin(), iq.begin() + before);
+        for (Sample &sample : iq)
+            sample = {quantise(sample.real(), CODES), quantise(sample.imag(), CODES)};
         return iq;
     }
 
@@ -293,7 +314,8 @@ private:
         if (!last) return;
         const int64_t endNs = burst_.startNs + airtimeNs(burst_.iq.size());
         if (spend(underflows_) || endNs < hostNs()) report(SOAPY_SDR_UNDERFLOW, burst_.startNs);
-        link_->send(AirLink::SEND, burst_.iq, burst_.startNs);
+        // The DAC idles once the last sample has entered the filter (UHD's radio_legacy.v).
+        link_->send(AirLink::SEND, filter_ ? (*filter_)(burst_.iq) : burst_.iq, burst_.startNs);
         report(ACKNOWLEDGED, endNs);
     }
 
@@ -314,6 +336,7 @@ private:
     bool correctsDc_ = false, hadRxStream_ = false, hadTxStream_ = false, tracksIq_ = true;
     std::string clockSource_ = "internal", timeSource_ = "none";
     int64_t latchNs_ = 0, offsetBeforeNs_ = 0, offsetAfterNs_ = -hostNs();
+    std::optional<RateFilter> filter_;
     bool wedged_ = false;
     Capture capture_;
     Burst burst_;

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench, Kind
+from sdr_ncota.emulation.bench import DRIVERS, USRP_DELAY_SAMPLES, EmulatedBench, Kind
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.libraries import import_pluto, import_soapy
@@ -145,14 +146,18 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
         import_pluto(with_ports=True)
     elif emulate == "soapy":
         import_soapy()
-    scenario, channel = setup.scenario, warm_channel(setup)
+    scenario = setup.scenario
+    timed = emulate == "soapy" and (
+        scenario.waveform.kind == "direct" or any(radio.time_source for radio in scenario.radios)
+    )
+    # Timed virtual USRPs have the filters in them, so the channel must not apply them again.
+    filtered = timed and scenario.impairments.radio_filters
+    on_air = load_scenario(scenario, {"impairments.radio_filters": False}) if filtered else scenario
+    channel = warm_channel(replace(setup, scenario=on_air))
     if scenario.jammer_radio:
         played = channel.jammers[0]
         played.interferer = Silence(Silence.Settings(), played.interferer.band)
     names, listed = participants(scenario), {radio.name: radio for radio in scenario.radios}
-    timed = emulate == "soapy" and (
-        scenario.waveform.kind == "direct" or any(radio.time_source for radio in scenario.radios)
-    )
     with EmulatedBench(channel, len(names), scenario.radio.sample_rate_hz) as bench:
         radios = {}
         for index, name in enumerate(names):
@@ -169,9 +174,10 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
             radios[name] = RadioEntry(
                 name=name,
                 driver=DRIVERS[kind],
-                address=bench.address(index, kind),
+                address=bench.address(index, kind) + (",filters=1" if filtered else ""),
                 clock_source=source,
                 time_source=source,
+                rx_delay_samples=USRP_DELAY_SAMPLES if filtered else 0,
                 **own,
             )
         yield radios

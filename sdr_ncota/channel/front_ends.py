@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_ncota.channel import impairments
+from sdr_ncota.channel.filters import LinkFilters
 from sdr_ncota.channel.settings import ImpairmentSettings
 from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real
@@ -51,7 +52,12 @@ class FrontEnds:
         )
         """Whether all radios share one perfect clock."""
         self._unbalanced = bool(settings.dc_offset or settings.iq_gain_db or settings.iq_phase_deg)
-        self.ideal = self.aligned and not self._unbalanced and not settings.converter_bits
+        distorts = self._unbalanced or settings.converter_bits or settings.lost_tail_samples
+        self.ideal = self.aligned and not distorts
+        self.filters: LinkFilters | None = None
+        if settings.radio_filters or settings.timing_error_samples:
+            late = 2.0 * draws.uniform(draws.keys_from(seed, "timing", nodes), 0, 2) - 1
+            self.filters = LinkFilters(settings.radio_filters, settings.timing_error_samples * late)
         self._phase_noise = threads.Ahead(self._draw_phase_noise)
 
     def offset_ppm(self, node: int, tick: int) -> float:
@@ -111,6 +117,8 @@ class FrontEnds:
 
     def transmit(self, node: int, tick: int, iq: IQ, lead: int, air: IQ) -> None:
         """Fill ``air`` from a cyclic buffer, beginning ``lead`` samples before the capture."""
+        if lost := self._settings.lost_tail_samples:
+            iq = np.pad(iq[:-lost], (0, min(lost, len(iq))))
         if self.aligned:
             air[:] = self._convert(impairments.cyclic(iq, -lead, len(air)), node)
             return

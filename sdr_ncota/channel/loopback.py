@@ -80,7 +80,8 @@ class LoopbackChannel:
         self._propagation = Propagation(layout, channel, radio, impairments.burst_period_s, seed)
         self.moves = layout.gains_at is not None
         self.fades = self._propagation.fades
-        self._echoes = self._propagation.length - 1
+        self._filters = filters = self.front_ends.filters
+        self._echoes = self._propagation.length - 1 + (filters.length - 1 if filters else 0)
         self._gains = np.empty((2, self.nodes + 1), np.float32)
         for node in range(self.nodes + 1):
             self.set_gains(node, radio.tx_gain_db, radio.rx_gain_db)
@@ -104,7 +105,9 @@ class LoopbackChannel:
         This is for yardsticks and tests. No receiver may see it.
         """
         transmit = np.append(self._gains[0, : self.nodes], self._jam_gains)
-        gains = self._propagation.mean_gains(frequencies, tick)[: self.nodes]
+        bands = self._filters.bands(frequencies) if self._filters else [(1.0, frequencies)]
+        each = [weight * self._propagation.mean_gains(band, tick) for weight, band in bands]
+        gains = np.sum(each, axis=0)[: self.nodes]
         return np.asarray(self._gains[1, : self.nodes, None] ** 2 * gains * transmit**2)
 
     def fading(self, frequencies: Real, tick: int) -> Real:
@@ -126,6 +129,8 @@ class LoopbackChannel:
         """Put each sender's cyclic buffer on the air, for captures of ``samples``."""
         self._previous = self._air
         taken, lead, length = self._extent(samples)
+        # The filters' response begins before its peak, so the buffers are played that much early.
+        start = lead - (self._filters.precursors if self._filters else 0)
         kept = (~self.front_ends.dropped(senders, tick)).nonzero()[0]
         whole = isinstance(iq, np.ndarray) and iq.shape == (len(kept), length)
         if whole and self.front_ends.ideal and not lead:
@@ -135,7 +140,7 @@ class LoopbackChannel:
 
             def send(run: slice) -> None:
                 for row, index in zip(rows[run], kept[run].tolist(), strict=True):
-                    self.front_ends.transmit(int(senders[index]), tick, iq[index], lead, row)
+                    self.front_ends.transmit(int(senders[index]), tick, iq[index], start, row)
 
             threads.each(send, threads.parts(*rows.shape))
         jams = {}
@@ -146,7 +151,7 @@ class LoopbackChannel:
                 if interferer.listens:
                     interferer.heard = self._overhear(self.nodes + index)
                 if (jam := interferer.checked(tick, samples)) is not None:
-                    jams[index] = cyclic(jam, -lead, length)
+                    jams[index] = cyclic(jam, -start, length)
         on = np.array(list(jams), np.intp)
         sources = np.concatenate([senders[kept], self.nodes + on])
         drives = self._gains[0].take(senders[kept]), self._jam_gains[on] * self._frame_rms
@@ -178,7 +183,8 @@ class LoopbackChannel:
         return draws.normal(self._noise_keys[receivers], tick, samples, self._noise_rms)
 
     def _taps(self, air: _OnAir, receivers: Index) -> IQ:
-        return self._propagation.taps(air.tick, receivers, air.sources, air.amplitudes)
+        taps = self._propagation.taps(air.tick, receivers, air.sources, air.amplitudes)
+        return self._filters.apply(taps, receivers, air.sources) if self._filters else taps
 
     def _hear(self, air: _OnAir, receivers: Index) -> IQ:
         taps, gains = self._taps(air, receivers), self._gains[1].take(receivers)

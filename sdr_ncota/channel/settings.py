@@ -185,6 +185,12 @@ class ImpairmentSettings(Section):
     """Phase imbalance between I and Q, in each direction."""
     converter_bits: Whole = Field(default=0, ge=0, le=24)
     """DAC and ADC resolution, with clipping at full scale. 0 is an ideal converter."""
+    radio_filters: bool = False
+    """Each link passes through a USRP B2xx's interpolation and decimation filters."""
+    timing_error_samples: Number = Field(default=0.0, ge=0, le=64)
+    """Each radio transmits and, separately, receives early or late by a fixed time."""
+    lost_tail_samples: Whole = Field(default=0, ge=0, le=4096)
+    """Each burst loses its last samples. Listed `[[radios]]` first pad it with 64 zeros."""
     stale_probability: Number = Field(default=0.0, ge=0, le=1)
     """The chance that a capture holds the previous buffer's air."""
     silent_probability: Number = Field(default=0.0, ge=0, le=1)

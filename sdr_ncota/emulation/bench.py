@@ -21,6 +21,8 @@ DRIVERS: dict[Kind, Driver] = {
     "soapy-pluto": "soapy",
 }
 """The `RadioConfig.driver` that opens each kind."""
+USRP_DELAY_SAMPLES = 35
+"""The filters of two virtual USRPs delay a timed burst by this much, to the nearest sample."""
 
 
 class EmulatedBench:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import BurstLostError, RadioError
+from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.soapy_device import Device
 
@@ -55,6 +56,7 @@ class Transmitter:
         A device with a short queue takes the tail only once the burst has begun. A thread waits
         for that, because the listeners are not told to capture until this has returned.
         """
+        iq = np.pad(iq, (0, FLUSH_SAMPLES))
         self._burst_start_ns = start_ns
         self._burst_end_s = time.monotonic() + lead_s + len(iq) / self._device.config.sample_rate_hz
         done = 0

@@ -16,6 +16,8 @@ _ANALOGUE_FRONT_END = {
 """Every radio has these faults. A Pluto and a B2xx are built on the same family of chips."""
 _UNTIMED_BURSTS = {"start_spread_s": 0.005, "stale_probability": 0.001, "drop_probability": 0.001}
 """A radio without hardware time has these, because USB and the host start its buffers."""
+_TIMED_BURSTS = {"radio_filters": True, "timing_error_samples": 0.5, "lost_tail_samples": 18}
+"""A USRP on a shared PPS has these. The filters and the tail follow UHD's source for a B2xx."""
 _PLUTO_CRYSTAL_PPM = 25.0
 _USRP_CRYSTAL_PPM = 2.0
 _DRIFT_SHARE_PER_S = 0.0008
@@ -41,7 +43,7 @@ def _typical_levels(scenario: Scenario) -> dict[str, float]:
     radios = scenario.node_radios
     timed = scenario.waveform.kind != "slotted" or any(radio.time_source for radio in radios)
     usrps = timed or (bool(radios) and all(radio.is_usrp for radio in radios))
-    levels = _ANALOGUE_FRONT_END | ({} if timed else _UNTIMED_BURSTS)
+    levels = _ANALOGUE_FRONT_END | (_TIMED_BURSTS if timed else _UNTIMED_BURSTS)
     # A file that declares better crystals, or a shared clock, is believed.
     tolerance_ppm = _USRP_CRYSTAL_PPM if usrps else _PLUTO_CRYSTAL_PPM
     tolerance_ppm = min(tolerance_ppm, scenario.waveform.max_offset_ppm)

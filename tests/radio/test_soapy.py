@@ -13,8 +13,9 @@ import pytest
 from sdr_ncota import load_scenario
 from sdr_ncota.bench.radios import radio_config
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
+from sdr_ncota.emulation.bench import USRP_DELAY_SAMPLES
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.radio import soapy, soapy_clock
+from sdr_ncota.radio import soapy, soapy_clock, soapy_transmitter
 from sdr_ncota.radio.drivers import open_radio
 from tests.radio.rig import (
     SECOND_NS,
@@ -59,6 +60,22 @@ def test_radios_on_one_pps_meet_on_the_sample(rig):
     assert_same(timed_exchange(prompt, delayed, iq), np.concatenate([iq[7:], np.zeros(7)]))
     assert not rig.radiating()
     assert_same(exchange(prompt, delayed, iq), iq)
+
+
+def test_a_timed_burst_arrives_whole_through_the_filters_but_only_within_the_passband(
+    rig, monkeypatch
+):
+    radio = rig.open("soapy-uhd", faults="filters=1", rx_delay_samples=USRP_DELAY_SAMPLES, **TIMED)
+
+    def envelope(frequency):
+        tone = 0.5 * np.exp(2j * np.pi * frequency * np.arange(1000)).astype(np.complex64)
+        return abs(timed_exchange(radio, radio, tone)) / 0.5
+
+    assert envelope(0.05)[2:-2] == pytest.approx(1, abs=0.1)
+    assert envelope(0.4)[50:-50] == pytest.approx(np.cos(np.pi * 0.4 / 8) ** 8, abs=0.01)
+    assert envelope(0.5)[50:-50].max() < 0.2
+    monkeypatch.setattr(soapy_transmitter, "FLUSH_SAMPLES", 0)
+    assert np.sum(envelope(0.05) < 0.5) in (17, 18)  # The filter holds 17.5 samples.
 
 
 def test_a_late_burst_is_not_blamed_on_those_after_it(rig, caplog):

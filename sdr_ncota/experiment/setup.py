@@ -62,7 +62,7 @@ class Setup:
         radius = scenario.optimizer.radius or problem.radius(scenario.optimizer.profile)
         waveform = scenario.waveform
         if waveform.random_phase is None:
-            fades = scenario.channel.fading == "rayleigh" and not scenario.radios
+            fades = scenario.channel.is_rayleigh and not scenario.radios
             waveform = waveform.model_copy(update={"random_phase": not fades})
         terms = scheme_terms(problem.nodes, problem.dimension, radius, scenario.radio, waveform)
         kind = SCHEMES[scenario.scheme]
@@ -121,6 +121,7 @@ class Setup:
         deployments = [
             (
                 each.radio,
+                each.channel.kind,
                 each.channel.taps,
                 each.channel.path_loss_exponent,
                 each.network.model_dump(exclude={"transmit_probability", "roles"}),

@@ -9,7 +9,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Mask, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.common.returns import returned_array
+from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round
 
 
@@ -114,7 +114,7 @@ class LinkScheme(Consensus):
 
 @dataclass(frozen=True)
 class CheckedLinkScheme:
-    """It calls a link scheme's methods, and refuses what they return if a run could not use it."""
+    """Calls a link scheme's methods, and refuses any result that a run could not use."""
 
     scheme: LinkScheme
 
@@ -140,8 +140,7 @@ class CheckedLinkScheme:
 
     def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
         what, given = self._named("exchange"), self.scheme.exchange(models, links, round)
-        if not isinstance(given, Estimate):
-            raise InputError(f"{what} must return an Estimate, not {type(given).__name__}")
+        returned_instance(what, given, Estimate)
         parts = (
             ("disagreement", given.disagreement, models.shape),
             ("gain", given.gain, models.shape[:1]),

@@ -16,7 +16,7 @@ from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from sdr_ncota.scheme.interface import Estimate, Round
-from sdr_ncota.scheme.links import Links, LinkScheme
+from sdr_ncota.scheme.links import CheckedLinkScheme, Links, LinkScheme
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.calibration import balance
@@ -33,15 +33,14 @@ class Simulation(RoundController):
         self.nodes = setup.nodes(range(setup.problem.nodes), scenario.seed, tap)
         self.round_index = self.probes = self._tick = 0
         self._secret, self._everyone = seeded_secret(scenario.seed), np.arange(setup.problem.nodes)
-        self._fades = scenario.channel.fading == "rayleigh"
         self._round = lru_cache(1)(self._draw_round)
         self._links_at = lru_cache(1)(self._model_links)
         for jammer in self.channel.jammers:
             if jammer.interferer.spies:
                 jammer.interferer.insider = self
         if isinstance(self._scheme, LinkScheme):
-            self.round_s = self._scheme.airtime_s(self.links)
-            self.summed_gain = float(np.median(self._scheme.weights(self.links).sum(axis=1)))
+            self.round_s = CheckedLinkScheme(self._scheme).airtime_s(self.links)
+            self.summed_gain = CheckedLinkScheme(self._scheme).summed_gain(self.links)
         else:
             self.round_s = setup.baseband.frame_s
             self.sound(self._everyone.tolist())
@@ -79,7 +78,7 @@ class Simulation(RoundController):
     def _play(self, order: RoundOrder, learn: bool) -> Outcome:
         round = replace(self._round(order.index), scalars=order.scalars)
         if isinstance(self._scheme, LinkScheme):
-            return self._play_on_links(self._scheme, round, learn)
+            return self._play_on_links(CheckedLinkScheme(self._scheme), round, learn)
         turn = self.nodes.start_round(round, order.make_up, learn)
         heard = [self._burst(turn.senders, iq, turn.receivers) for iq in turn.frames.swapaxes(0, 1)]
         iq = heard[0][:, None] if len(heard) == 1 else np.stack(heard, axis=1)
@@ -88,7 +87,7 @@ class Simulation(RoundController):
             self.channel.expect(self._tick, next_receivers, iq.shape[-1])
         return self.nodes.finish_round(turn, iq)
 
-    def _play_on_links(self, scheme: LinkScheme, round: Round, learn: bool) -> Outcome:
+    def _play_on_links(self, scheme: CheckedLinkScheme, round: Round, learn: bool) -> Outcome:
         """Run a round of a scheme that sends no IQ, in which every node gets an estimate."""
         nodes, everyone, ones = self.nodes, self._everyone, np.ones(len(self._everyone))
         self._tick += self._baseband.waveform.buffers
@@ -122,15 +121,28 @@ class Simulation(RoundController):
         return self._links_at(max(self._tick - 1, 0) if self.channel.moves else 0)
 
     def _model_links(self, tick: int) -> Links:
-        channel, rate_hz = self.channel, self._baseband.radio.sample_rate_hz
-        heard = channel.link_gains(self._baseband.waveform.frequencies(), tick)
-        gains, over_noise = heard[:, : len(heard)], heard / channel.noise_gains()[:, None]
+        channel, baseband = self.channel, self._baseband
+        frequencies, nodes = baseband.waveform.frequencies(), len(self._everyone)
+        on_air = [True] * nodes + [not isinstance(j.interferer, Silence) for j in channel.jammers]
+        heard = channel.link_gains(frequencies, tick)[:, on_air]
+        gains = heard[:, :nodes]
         if not np.allclose(gains, gains.T, rtol=1e-5, atol=0):
             gains = balance(gains)[:, None] * gains
-        snr, inr = np.hsplit(over_noise, [len(heard)])
-        inr = inr[:, [not isinstance(jammer.interferer, Silence) for jammer in channel.jammers]]
-        frame_s = self._baseband.frame_s
-        return Links(gains.astype(np.float32), snr, inr, self._fades, rate_hz, frame_s)
+        snr, inr = np.hsplit(heard / channel.noise_gains()[:, None], [nodes])
+
+        def fading(round_index: int) -> Real:
+            return channel.fading(frequencies, round_index * baseband.waveform.buffers)[:, on_air]
+
+        return Links(
+            gains.astype(np.float32),
+            snr,
+            inr,
+            channel.fades,
+            baseband.radio.sample_rate_hz,
+            baseband.frame_s,
+            self.setup.scenario.channel.is_rayleigh,
+            fading if channel.fades else None,
+        )
 
     @property
     def models(self) -> Real:

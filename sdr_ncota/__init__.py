@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     from sdr_ncota.scheme.interface import Estimate, Reading, Round, Scheme, Symbols
     from sdr_ncota.scheme.links import Links, LinkScheme
     from sdr_ncota.simulation.bias import Bias, measure_bias
-    from sdr_ncota.simulation.modem import Loopback, Modem
+    from sdr_ncota.simulation.loopback import Loopback
+    from sdr_ncota.simulation.modem import Modem
     from sdr_ncota.simulation.run import simulate
 
 _HOMES = {
@@ -68,7 +69,8 @@ _HOMES = {
     "scheme.interface": ("Estimate", "Reading", "Round", "Scheme", "Symbols"),
     "scheme.links": ("LinkScheme", "Links"),
     "simulation.bias": ("Bias", "measure_bias"),
-    "simulation.modem": ("Loopback", "Modem"),
+    "simulation.loopback": ("Loopback",),
+    "simulation.modem": ("Modem",),
     "simulation.run": ("simulate",),
 }
 

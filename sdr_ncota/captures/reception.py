@@ -1,4 +1,4 @@
-"""One frame through one node's receive chain."""
+"""Passes one frame through one node's receive chain."""
 
 from dataclasses import dataclass, field
 
@@ -8,29 +8,63 @@ from sdr_ncota.common.arrays import IQ, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.receiver import Receiver
 from sdr_ncota.scheme.interface import Round
+from sdr_ncota.scheme.phase import PhaseNcota
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.baseband import Baseband
+
+_LEAST_LOCK = 0.75
+"""Angles may have wrapped once their mean cosine is under this, where the error nears a quarter."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reception:
-    """What a node makes of one frame.
+    """What a node makes of one frame. `Modem.receive` and `Capture.decode` return it.
 
-    `disagreement` and `gain` are divided by the chance that one node sends while another
-    listens, which makes them unbiased over the roles. In `mean_model` that factor cancels.
+    As in a run, d̂ and Λ̂ are divided by the probability that one node sends while another listens,
+    which makes them unbiased over the roles. In ``mean_model`` that factor cancels.
+
+    Attributes:
+        disagreement: The estimate d̂ of Σ_j Λ_ij·(w_j − w_i), ``[d]``, where w_i is the
+            receiver's own model and Λ_ij is the power gain of the link from sender j.
+        gain: The estimate Λ̂ of Σ_j Λ_ij.
+        mean_model: The senders' models, averaged with their link gains as weights, ``[d]``. It is
+            w_i + d̂/Λ̂, and NaN unless Λ̂ > 0.
+        energies: Each symbol's energy in units of E·M. The paper's schemes have the d plus
+            symbols, the d minus symbols and, if it is sent, the last.
+        clipped_samples: The number of samples at full scale.
+        discounted: The share of the frame's band and time that was set aside for interference.
+        wrapped: Whether the phase codebook's angles may have wrapped, because the senders' models
+            are too far from the receiver's own.
+        offset_hz: How far the frame's carrier lay above the receiver's. It is measured if the
+            pilot was found, and otherwise it is the offset that was assumed.
+        start: The sample of the capture at which the frame was read. A `slotted` frame is
+            cyclic, so its start is only approximate.
+        detected: Whether the round's pilot is there, at the offset that was used. It is None if
+            the scheme has no pilot, if the pilot is too short to tell, and for a recording.
+        warnings: A sentence for each reason why `Modem.receive` doubts this estimate.
+
+    Example:
+        >>> from sdr_ncota import Modem
+        >>> modem = Modem("pluto-bench", dimension=2)
+        >>> frame = modem.transmit([0.6, -0.3], round_index=1)
+        >>> heard = modem.receive(frame, round_index=1)
+        >>> heard.detected, heard.mean_model.round(2).tolist(), heard.warnings
+        (True, [0.6, -0.3], ())
+        >>> modem.receive(frame, round_index=2).detected
+        False
     """
 
     disagreement: Real = field(repr=False)
-    """d̂, ``[d]``: the estimate of Σ_j Λ_ij·(w_j − w_i) that the update uses."""
     gain: float
-    """Λ̂: the estimate of Σ_j Λ_ij."""
     mean_model: Real = field(repr=False)
-    """w_i + d̂/Λ̂, ``[d]``: the senders' models, averaged by link gain. NaN unless Λ̂ > 0."""
     energies: Real = field(repr=False)
-    """Each symbol's energy in units of E·M, in the scheme's order."""
     clipped_samples: int
     discounted: float = 0.0
-    """The share of the frame's band and time that was set aside for interference."""
+    wrapped: bool = False
+    offset_hz: float = 0.0
+    start: int = 0
+    detected: bool | None = None
+    warnings: tuple[str, ...] = ()
 
 
 def receive_one(
@@ -47,11 +81,19 @@ def receive_one(
     """
     with np.errstate(over="ignore", invalid="ignore"):
         received = Receiver(baseband).receive(iq[None], model[None], round, corrections, state)
-    estimate = received.estimate
+    estimate, reading, scheme = received.estimate, received.reading, baseband.scheme
     disagreement, gain = estimate.disagreement[0], float(estimate.gain[0])
     if not np.isfinite(disagreement).all() or not np.isfinite(gain):
         raise InputError("the estimate overflows: the samples or the corrections are far too large")
-    mean_model = model + disagreement.astype(float) / (gain if gain > 0 else np.nan)
-    energies = received.reading.energies[0] * float(round.duty / corrections.gain_factor[0])
-    clipped, discounted = int(received.clipped[0]), float(received.reading.discounted[0])
-    return Reception(disagreement, gain, mean_model, energies, clipped, discounted)
+    # The phase codebook's Λ̂ is the pilot's times the mean cosine of the angles.
+    angles = isinstance(scheme, PhaseNcota)
+    return Reception(
+        disagreement,
+        gain,
+        mean_model=model + disagreement.astype(float) / (gain if gain > 0 else np.nan),
+        energies=reading.energies[0] * float(round.duty / corrections.gain_factor[0]),
+        clipped_samples=int(received.clipped[0]),
+        discounted=float(reading.discounted[0]),
+        wrapped=angles and bool(gain < _LEAST_LOCK * scheme.equalise(reading).gains.mean()),
+        offset_hz=0 - float(corrections.offset_hz[0]),
+    )

@@ -1,6 +1,11 @@
-"""One frame at a time, by hand: the chains and the channel that a run uses, for one node."""
+"""`Modem` gives one node's transmit and receive chains to a user who brings the channel."""
 
+import logging
+import math
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real as RealNumber
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,22 +18,62 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.custom import custom_problem
 from sdr_ncota.learning.problem import count, finite_array
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
-from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.scheme.codebook import require_in_ball
-from sdr_ncota.scheme.interface import Round
+from sdr_ncota.scheme.interface import Round, Scheme
+from sdr_ncota.scheme.phase import PhaseNcota
 from sdr_ncota.scheme.scalars import checked
-from sdr_ncota.scheme.shared import SharedRound, seeded_secret
-from sdr_ncota.simulation.network import Simulation
+from sdr_ncota.scheme.shared import SharedRound, fresh_secret, seeded_secret
+from sdr_ncota.waveform.acquisition.base import Acquisition, Search
+from sdr_ncota.waveform.acquisition.finder import find_frame
+from sdr_ncota.waveform.base import Corrections
+from sdr_ncota.waveform.slots import DRIFT_MARGIN
+
+logger = logging.getLogger(__name__)
+
+_FEWEST_SECRET_BYTES = 16
+_LEAST_SEARCHED_PPM = 25.0
+"""The offset search allows each radio at least this error, even if the scenario claims less."""
+_PERIOD_MARGIN = 4.0
+"""The phase codebook's default period is this many times the rms coordinate of a model of the
+largest norm. The sine then distorts that model by about 3%."""
+_ONLY_ROW = np.zeros(1, np.intp)
 
 
 class Modem:
-    """A node's transmit and receive chains, for models of ``dimension`` and norm up to ``radius``.
+    """One node's transmit and receive chains, the same that a run uses.
 
-    The shared randomness comes from the scenario's seed, as in a simulation, so it is no secret.
+    A frame is ``[buffers, samples]`` of complex64, with full scale at 1. Send it through any
+    channel, add the frames of several senders, and `receive` estimates the mean of their models.
+    All the modems must have the same scenario, sizes and secret.
 
-    >>> modem = Modem(load_scenario("paper"), dimension=3, radius=1)
-    >>> modem.receive(modem.transmit([0.5, -0.25, 0.125])).mean_model.round(3).tolist()
-    [0.5, -0.25, 0.125]
+    Args:
+        scenario: A built-in scenario's name, a TOML file, a mapping of keys, or a `Scenario`. It
+            gives the scheme, the waveform, the carrier and the sample rate.
+        dimension: The length d of a model.
+        radius: The largest norm of a model. The phase codebook sends any model, and this is then
+            the largest distance between a sender's model and the receiver's own.
+        node: The node's index. Senders that share the channel need different ones, since it
+            seeds their private phases.
+        scalars: Values that replace some of the numbers that the scheme shares, such as the
+            phase codebook's ``period``.
+        secret: At least 16 bytes that only the nodes know, from which the shared randomness
+            comes. The private phases are then unpredictable too. By default both come from the
+            scenario's seed, so they are no secret.
+
+    Attributes:
+        sample_rate_hz: The sample rate of the frames.
+        scalars: The numbers that the scheme shares, by name.
+
+    Raises:
+        InputError: An argument is not valid, or the scenario's scheme sends no IQ.
+
+    Example:
+        >>> modem = Modem({"radio.carrier_hz": "915 MHz"}, dimension=3, radius=1)
+        >>> frame = modem.transmit([0.5, -0.25, 0.1])
+        >>> times_s = np.arange(frame.shape[1]) / modem.sample_rate_hz
+        >>> heard = modem.receive(frame * np.exp(2j * np.pi * 31e3 * times_s), offset_hz="auto")
+        >>> heard.mean_model.round(2).tolist(), round(heard.offset_hz, -3)
+        ([0.5, -0.25, 0.1], 31000.0)
     """
 
     def __init__(
@@ -39,39 +84,176 @@ class Modem:
         radius: float = 1.0,
         node: int = 0,
         scalars: Mapping[str, float] | None = None,
+        secret: bytes | None = None,
     ) -> None:
-        setup = _setup(scenario, dimension, radius)
-        node = count("node", node, 0, setup.problem.nodes - 1)
+        setup = frame_setup(scenario, dimension, radius)
+        node, seed = count("node", node, 0, setup.problem.nodes - 1), setup.scenario.seed
+        if secret is not None and not (
+            isinstance(secret, bytes | bytearray) and len(secret) >= _FEWEST_SECRET_BYTES
+        ):
+            raise InputError(
+                f"the secret must be at least {_FEWEST_SECRET_BYTES} bytes, such as "
+                "secrets.token_bytes(32) gives"
+            )
         self.sample_rate_hz = setup.scenario.radio.sample_rate_hz
-        self.scalars = dict(setup.scheme.frozen_scalars())
-        if unknown := (scalars or {}).keys() - self.scalars.keys():
-            raise InputError(f"{setup.scheme.name} shares {list(self.scalars)}, not {min(unknown)}")
-        self.scalars = checked(setup.scheme, self.scalars | dict(scalars or {}))
-        self._secret = seeded_secret(setup.scenario.seed)
-        self._node = setup.nodes(range(node, node + 1), setup.scenario.seed)
+        self.scalars = _shared_numbers(setup.baseband.scheme, scalars or {})
+        self._secret = bytes(secret or seeded_secret(seed))
+        self._node = setup.nodes(range(node, node + 1), fresh_secret() if secret else seed)
+        self._baseband, self._corrections = setup.baseband, Corrections.none(1)
+        self._logged: set[str] = set()
 
-    def transmit(self, model: ArrayLike, *, round_index: int = 0) -> IQ:
-        """``[dimension]`` → ``[buffers, samples]``, against a full scale of 1."""
-        self._node.models, scheme = self._model(model)[None], self._node.baseband.scheme
+    def transmit(
+        self, model: ArrayLike, *, round_index: int = 0, offset_hz: float | None = None
+    ) -> IQ:
+        """Turn a model into a frame.
+
+        Args:
+            model: The ``dimension`` numbers to send.
+            round_index: The round, which selects the shared randomness. Use each round once.
+            offset_hz: How far this radio's carrier lies above the receiver's. The frame is
+                shifted down by as much. The default is 0, or for a modem of a `Loopback` what
+                sounding found.
+
+        Returns:
+            The frame, ``[buffers, samples]``. Each buffer of a `slotted` frame may be repeated
+            without a gap, so that a receiver can capture it at any time.
+
+        Raises:
+            InputError: The model has the wrong length, or lies outside the radius.
+        """
+        node, scheme = self._node, self._baseband.scheme
+        node.models, node.corrections = self._model(model)[None], self._corrections
         if scheme.bounded:
-            require_in_ball(self._node.models, scheme.terms.radius)
-        return np.asarray(self._node.transmit(self._round(round_index), np.zeros(1, np.intp))[0])
+            require_in_ball(node.models, scheme.terms.radius)
+        if offset_hz is not None:
+            node.corrections = self._tuned(self._offset(offset_hz, "a number of Hz"))
+        return np.asarray(node.transmit(self._round(round_index), _ONLY_ROW)[0])
 
     def receive(
-        self, iq: ArrayLike, own_model: ArrayLike | None = None, *, round_index: int = 0
+        self,
+        iq: ArrayLike,
+        own_model: ArrayLike | None = None,
+        *,
+        round_index: int = 0,
+        offset_hz: float | Literal["auto"] | None = None,
     ) -> Reception:
-        """Decode ``[buffers, samples]`` at a node that holds ``own_model``, by default zero."""
-        baseband, zero = self._node.baseband, np.zeros(self._node.models.shape[1])
+        """Find a round's frame in a capture, and decode it.
+
+        The estimate is returned even if there is reason to doubt it. `Reception.warnings` then
+        says why, and the first warning of each kind is also logged.
+
+        Args:
+            iq: The capture, which may be longer than a frame. It is ``[buffers, samples]``, or
+                one row that holds the buffers end to end.
+            own_model: The receiver's own model, by default zero.
+            round_index: The round that the senders gave.
+            offset_hz: How far the frame's carrier lies above this radio's. With ``"auto"`` it is
+                found from the pilot, within 2.5 times `waveform.max_offset_ppm` of the carrier
+                and at least ±62.5 ppm. The default is 0, or for a modem of a `Loopback` what
+                sounding found.
+
+        Returns:
+            The `Reception`, whose ``mean_model`` is the senders' mean, weighted by link gain.
+
+        Raises:
+            InputError: The capture is too short or holds NaN, or ``"auto"`` has no pilot to use.
+        """
+        baseband, round = self._baseband, self._round(round_index)
+        zero = np.zeros(baseband.scheme.terms.dimension)
         model = self._model(zero if own_model is None else own_model)
-        frame = _frame(iq, baseband.waveform.buffers, baseband.waveform.samples)
-        return receive_one(baseband, frame, model, self._round(round_index), self._node.corrections)
+        automatic = isinstance(offset_hz, str) and offset_hz.lower() == "auto"
+        if automatic and not baseband.symbols.pilot:
+            raise InputError(f"{baseband.scheme.name} sends no pilot, so give offset_hz a number")
+        expected_hz = 0 - float(self._corrections.offset_hz[0])
+        if offset_hz is not None and not automatic:
+            expected_hz = self._offset(offset_hz, 'a number of Hz or "auto"')
+        search = self._search(iq, round.shared, expected_hz)
+        found = find_frame(baseband, search)
+        if automatic:
+            found, expected_hz = replace(found, mistuned=False), found.offset_hz
+        frame, corrections = search.frame(found.start), self._tuned(-expected_hz)
+        heard = receive_one(baseband, frame, model, round, corrections)
+        detected = found.present and not found.mistuned
+        heard = replace(heard, wrapped=heard.wrapped and detected is not False)
+        searched = automatic or search.last_start > 0
+        warnings = self._warnings(found, search, heard.wrapped, searched)
+        for kind in warnings.keys() - self._logged:
+            logger.warning("round %d: %s", round.index, warnings[kind])
+        self._logged.update(warnings)
+        return replace(
+            heard,
+            offset_hz=found.offset_hz,
+            start=found.start,
+            detected=detected,
+            warnings=tuple(warnings.values()),
+        )
+
+    def _search(self, iq: ArrayLike, shared: SharedRound, expected_hz: float) -> Search:
+        baseband, capture = self._baseband, as_samples(iq)
+        buffers, samples = baseband.waveform.buffers, baseband.waveform.samples
+        if capture.ndim > 2 or len(capture) not in (1, buffers) or capture.size < buffers * samples:
+            raise InputError(
+                f"a capture must hold a frame of [buffers, samples] = {buffers, samples}, in rows "
+                f"that may be longer or in one row, and this one is {np.shape(iq)}"
+            )
+        # The two radios may err in opposite directions.
+        ppm = 2 * DRIFT_MARGIN * max(baseband.settings.max_offset_ppm, _LEAST_SEARCHED_PPM)
+        span_hz = min(1e-6 * ppm * baseband.radio.carrier_hz, self.sample_rate_hz / 2)
+        return Search(capture, buffers, samples, shared, expected_hz, span_hz)
+
+    def _warnings(
+        self, found: Acquisition, search: Search, wrapped: bool, searched: bool
+    ) -> dict[str, str]:
+        """Return a sentence for each kind of reason to doubt the estimate."""
+        warnings = {}
+        if found.present is False:
+            warnings["absent"] = (
+                f"the pilot was not found within ±{search.span_hz / 1e3:.0f} kHz, so the estimate "
+                "may be only noise. Either the frame is missing or too weak, or the two ends "
+                "differ in their round_index, secret, scenario or dimension"
+            )
+        if found.present is None and searched:
+            warnings["unchecked"] = (
+                "the pilot is too short to confirm the frame's start and offset; raise "
+                "waveform.pilot_length"
+                if self._baseband.symbols.pilot
+                else "the scheme sends no pilot, so the frame is taken to begin the capture"
+            )
+        if found.mistuned:
+            warnings["mistuned"] = (
+                f"the frame lies at a carrier offset of {found.offset_hz:+,.0f} Hz, and was "
+                f'decoded at {search.expected_hz:+,.0f} Hz; pass that offset_hz, or "auto"'
+            )
+        if wrapped:
+            warnings["wrapped"] = (
+                "the angles may have wrapped, because the senders' models are too far from "
+                f"own_model for the period of {self.scalars['period']:.3g}. Give a nearer "
+                "own_model, or give every modem a larger radius or period"
+            )
+        scheme = self._baseband.scheme
+        if isinstance(scheme, PhaseNcota) and scheme.symbols.count < 3 * scheme.terms.dimension:
+            warnings["partial"] = (
+                f"a frame carries only {scheme.symbols.count // 3} rotated coordinates, so the "
+                f"estimate covers only part of the model; raise schemes.{scheme.name}.coordinates"
+            )
+        return warnings
+
+    def _offset(self, offset_hz: object, expected: str) -> float:
+        limit_hz = self.sample_rate_hz / 2
+        if not (isinstance(offset_hz, RealNumber) and math.fabs(offset_hz) <= limit_hz):
+            raise InputError(
+                f"offset_hz must be {expected}, within ±{limit_hz:,.0f}, not {offset_hz!r}"
+            )
+        return float(offset_hz)
+
+    def _tuned(self, own_offset_hz: float) -> Corrections:
+        """Return the corrections for a radio whose carrier is this far above the others'."""
+        return replace(self._corrections, offset_hz=np.array([own_offset_hz]))
 
     def _round(self, round_index: int) -> Round:
         shared = SharedRound.derive(self._secret, count("round_index", round_index, 0, 2**62))
-        everyone = np.arange(self._node.baseband.scheme.terms.nodes)
-        return self._node.draw_round(round_index, shared, everyone, self.scalars).of(
-            np.zeros(1, np.intp)
-        )
+        everyone = np.arange(self._baseband.scheme.terms.nodes)
+        return self._node.draw_round(round_index, shared, everyone, self.scalars).of(_ONLY_ROW)
 
     def _model(self, values: ArrayLike) -> Real:
         model, dimension = finite_array("the model", values, 1), self._node.models.shape[1]
@@ -80,53 +262,9 @@ class Modem:
         return model
 
 
-class Loopback:
-    """The scenario's simulated air, radios and jammer. It sounds the network once, when made."""
-
-    def __init__(self, scenario: ScenarioLike, *, dimension: int, radius: float = 1.0) -> None:
-        self._setup = _setup(scenario, dimension, radius)
-        for kind in (jammer.kind for jammer in self._setup.scenario.all_jammers):
-            if INTERFERERS[kind].spies:
-                raise InputError(
-                    f"the {kind} jammer aims at a run's models, so it needs simulate()"
-                )
-        self._simulation = Simulation(self._setup)
-        self._tick = self._simulation.probes
-
-    @property
-    def gains(self) -> Real:
-        """The true mean link gains Λ, ``[receiver, sender]``, made symmetric as sounding does."""
-        return self._simulation.true_gains.copy()
-
-    def modem(self, node: int) -> Modem:
-        """A node's modem, with the carrier, gain and noise corrections that sounding found."""
-        scenario, terms = self._setup.scenario, self._setup.scheme.terms
-        modem = Modem(scenario, dimension=terms.dimension, radius=terms.radius, node=node)
-        modem._node.corrections = self._simulation.nodes.corrections.of(np.array([node]))
-        return modem
-
-    def carry(self, frames: Mapping[int, ArrayLike], *, receiver: int) -> IQ:
-        """What ``receiver`` captures while each node of ``frames`` sends its own.
-
-        All are ``[buffers, samples]``. Each call is a new use of the air, with new noise.
-        """
-        waveform, last = self._setup.baseband.waveform, self._setup.problem.nodes - 1
-        receivers = np.array([count("receiver", receiver, 0, last)], np.intp)
-        senders = np.array(sorted(count("a sender", node, 0, last) for node in frames), np.intp)
-        if receiver in frames:
-            raise InputError(f"node {receiver} cannot send and receive at once")
-        sent = [_frame(frames[node], waveform.buffers, waveform.samples) for node in senders]
-        channel, heard = self._simulation.channel, []
-        for buffer in range(waveform.buffers):
-            channel.begin(self._tick, senders, [iq[buffer] for iq in sent], waveform.samples)
-            heard.append(channel.capture(receivers)[0])
-            self._tick += 1
-        return np.stack(heard)
-
-
-def _setup(source: ScenarioLike, dimension: int, radius: float) -> Setup:
+def frame_setup(source: ScenarioLike, dimension: int, radius: float) -> Setup:
+    """Return the setup for frames that are sent by hand, whose problem only gives the sizes."""
     scenario = load_scenario(source, {"optimizer.radius": "auto"})
-    # Nothing is learnt by hand: the problem only gives the sizes.
     sizes = custom_problem(
         lambda node, model: model,
         nodes=scenario.network.nodes,
@@ -140,14 +278,22 @@ def _setup(source: ScenarioLike, dimension: int, radius: float) -> Setup:
     return setup
 
 
-def _frame(values: ArrayLike, buffers: int, samples: int) -> IQ:
+def as_samples(values: ArrayLike) -> IQ:
+    """Return a user's samples as complex64 with at least two axes, if they are finite."""
     try:
         with np.errstate(over="ignore"):
             iq = np.atleast_2d(np.ascontiguousarray(values, np.complex64))
     except (TypeError, ValueError):
         raise InputError("a frame must be an array of complex samples") from None
-    if iq.shape != (buffers, samples):
-        raise InputError(f"a frame must be [buffers, samples] = {buffers, samples}, not {iq.shape}")
     if not (np.abs(iq) <= LARGEST).all():
         raise InputError("a frame holds NaN, infinity or samples far past the full scale of 1")
     return iq
+
+
+def _shared_numbers(scheme: Scheme, given: Mapping[str, float]) -> dict[str, float]:
+    numbers = dict(scheme.frozen_scalars())
+    if isinstance(scheme, PhaseNcota) and not scheme.settings.period:
+        numbers["period"] *= _PERIOD_MARGIN
+    if unknown := given.keys() - numbers.keys():
+        raise InputError(f"{scheme.name} shares {list(numbers)}, not {min(unknown)}")
+    return checked(scheme, numbers | dict(given))

@@ -1,0 +1,59 @@
+"""Every waveform's search takes a `Search`, and returns an `Acquisition`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sdr_ncota.common.arrays import IQ
+from sdr_ncota.scheme.shared import SharedRound
+
+FALSE_ALARM = 1e-5
+"""A capture without the round's pilot is taken for a frame with at most about this probability."""
+
+
+@dataclass(frozen=True)
+class Search:
+    """Says which frame to look for, and where."""
+
+    capture: IQ
+    """The capture has a row for each buffer of the frame, or one that holds them end to end."""
+    buffers: int
+    samples: int
+    shared: SharedRound
+    expected_hz: float
+    """The frame's carrier is thought to lie this far above the receiver's."""
+    span_hz: float
+    """The search reaches this far to each side of the expected offset."""
+
+    @property
+    def last_start(self) -> int:
+        """Return the last sample at which a whole frame can begin."""
+        return int(self.capture.shape[1] - self._length)
+
+    def frame(self, start: int) -> IQ:
+        """Return the ``[buffers, samples]`` that begin at ``start``."""
+        part = np.ascontiguousarray(self.capture[:, start : start + self._length])
+        return part.reshape(self.buffers, self.samples)
+
+    @property
+    def _length(self) -> int:
+        return self.buffers * self.samples // len(self.capture)
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """The start and the carrier frequency offset at which the pilot fits best."""
+
+    start: int
+    offset_hz: float
+    """The frame's carrier lies this far above the receiver's. With no frame, it is as expected."""
+    present: bool | None
+    """The fit is too good for chance, or is not. None means that the pilot is too short to tell."""
+    mistuned: bool = False
+    """The frame is present, and would clearly decode worse at the expected offset."""
+
+
+def evidence_needed(trials: float) -> float:
+    """Return the −ln(p-value) that the best of so many trials must pass to count as a frame."""
+    return math.log(max(trials, 1) / FALSE_ALARM)

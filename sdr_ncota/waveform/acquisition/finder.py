@@ -1,0 +1,18 @@
+"""Hands a search to the finder of the baseband's waveform."""
+
+from sdr_ncota.waveform.acquisition.base import Acquisition, Search
+from sdr_ncota.waveform.acquisition.direct import DirectFinder
+from sdr_ncota.waveform.acquisition.slotted import SlottedFinder
+from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.direct import Direct
+from sdr_ncota.waveform.slotted import Slotted
+
+
+def find_frame(baseband: Baseband, search: Search) -> Acquisition:
+    """Return where the frame is. One without a pilot is taken to begin the capture."""
+    waveform, radio = baseband.waveform, baseband.radio
+    if baseband.symbols.pilot and isinstance(waveform, Slotted):
+        return SlottedFinder(waveform, radio).find(search)
+    if baseband.symbols.pilot and isinstance(waveform, Direct):
+        return DirectFinder(waveform, radio.sample_rate_hz).find(search)
+    return Acquisition(0, search.expected_hz, None)

@@ -1,0 +1,96 @@
+"""`Modem` finds a frame's start and carrier offset, and never reports a frame that is not there."""
+
+import numpy as np
+import pytest
+
+from sdr_ncota import Modem
+
+RATE_HZ, CARRIER_HZ = 5e6, 915e6
+MODEL = np.linspace(-0.2, 0.2, 40)
+SLOTTED = {"waveform.buffer_samples": 16384}
+CASES = {
+    "slotted": SLOTTED,
+    "slotted phase": SLOTTED | {"scheme": "phase-ncota"},
+    "two buffers": {"waveform.buffer_samples": 4096, "waveform.pilot_length": 64},
+    "direct": {"waveform.kind": "direct", "waveform.pilot_length": 256},
+}
+
+
+def modem_for(keys):
+    return Modem({"radio.carrier_hz": CARRIER_HZ} | keys, dimension=len(MODEL))
+
+
+def noise_like(iq, rng):
+    return rng.normal(size=(*iq.shape, 2)) @ [1, 1j] * np.sqrt(np.mean(np.abs(iq) ** 2) / 2)
+
+
+def shifted(iq, offset_hz):
+    return iq * np.exp(2j * np.pi * offset_hz / RATE_HZ * np.arange(iq.shape[-1]))
+
+
+def error(heard):
+    return np.linalg.norm(heard.mean_model - MODEL) / np.linalg.norm(MODEL)
+
+
+@pytest.mark.parametrize("offset_hz", [-40e3, 9e3])
+@pytest.mark.parametrize("case", CASES)
+def test_an_offset_is_found_or_given_or_corrected_and_otherwise_reported(case, offset_hz):
+    modem = modem_for(CASES[case])
+    frame = shifted(modem.transmit(MODEL), offset_hz)
+    corrected = shifted(modem.transmit(MODEL, offset_hz=offset_hz), offset_hz)
+    found = modem.receive(frame, offset_hz="auto")
+    for heard in (found, modem.receive(frame, offset_hz=offset_hz), modem.receive(corrected)):
+        assert heard.detected and not heard.warnings and error(heard) < 0.06
+    # That is one FFT bin of the shortest buffer.
+    assert found.offset_hz == pytest.approx(offset_hz, abs=RATE_HZ / 4096)
+    missed = modem.receive(frame)
+    assert missed.detected is False and not error(missed) < 0.06
+    assert f"offset of {found.offset_hz:+,.0f} Hz" in missed.warnings[0]
+
+
+@pytest.mark.parametrize("lead", [0, 777, 30_001])
+@pytest.mark.parametrize("case", CASES)
+def test_a_frame_is_found_in_a_longer_noisy_capture(case, lead):
+    modem = modem_for(CASES[case])
+    frame = modem.transmit(MODEL, round_index=5)
+    before = modem.transmit(-MODEL, round_index=4).ravel()[:lead]
+    capture = np.concatenate([np.pad(before, (0, lead - len(before))), frame.ravel(), [0] * 9000])
+    capture += 0.01 * np.resize(
+        noise_like(np.tile(frame, 100), np.random.default_rng(0)), len(capture)
+    )
+    heard = modem.receive(shifted(capture, 17e3), round_index=5, offset_hz="auto")
+    assert heard.detected and error(heard) < 0.06
+    assert abs(heard.start - lead) <= (0 if case == "direct" else frame.shape[1] / 8)
+
+
+def test_each_buffer_may_be_captured_on_its_own_while_it_repeats():
+    modem = modem_for(CASES["two buffers"])
+    frame = modem.transmit(MODEL)
+    assert len(frame) > 1
+    assert error(modem.receive(np.tile(frame, 3)[:, 1234:-500])) < 0.01
+
+
+def test_a_tone_20_db_above_the_frame_does_not_sway_the_search():
+    modem = modem_for(SLOTTED)
+    frame = shifted(modem.transmit(MODEL), 23e3) / 20
+    tone = shifted(np.full(frame.shape, 10 * np.std(frame)), 700.1e3)
+    heard = modem.receive(frame + tone, offset_hz="auto")
+    assert heard.detected and heard.offset_hz == pytest.approx(23e3, abs=RATE_HZ / 16384)
+
+
+@pytest.mark.parametrize("keys", [CASES["slotted phase"], {"waveform.kind": "direct"}])
+def test_noise_silence_and_another_round_are_no_frame(keys):
+    modem, rng = modem_for(keys), np.random.default_rng(0)
+    for k in range(40):
+        frame = modem.transmit(MODEL, round_index=k)
+        noise = noise_like(frame, rng)
+        assert modem.receive(frame + noise / 10, round_index=k, offset_hz="auto").detected
+        for capture, index in ((noise, k), (frame, k + 1), (0 * frame, k))[: 2 if k else 3]:
+            heard = modem.receive(capture, round_index=index, offset_hz="auto")
+            assert heard.detected is False and "pilot was not found" in heard.warnings[0]
+
+
+def test_a_pilot_that_is_too_short_to_tell_says_so():
+    modem = modem_for({"waveform.kind": "direct", "waveform.pilot_length": 2})
+    heard = modem.receive(np.ones(500), offset_hz="auto")
+    assert heard.detected is None and "too short" in heard.warnings[0]

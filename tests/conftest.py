@@ -2,6 +2,8 @@
 
 import json
 import os
+import shutil
+import subprocess
 from importlib import import_module
 
 import numpy as np
@@ -56,6 +58,15 @@ def needs_soapy(pytestconfig):
     _require(pytestconfig, _first_fault([check_soapy()]) or SOAPY_MODULE.missing_tools())
     # SoapySDR reads this once, when it opens its first device.
     os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(SOAPY_MODULE.build().parent)
+
+
+@pytest.fixture(scope="session")
+def needs_gnuradio(pytestconfig):
+    """GNU Radio, under the Python that the example runs it with."""
+    python = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
+    check = [python, "-c", "import gnuradio.channels"]
+    lacking = not shutil.which(python) or subprocess.run(check, capture_output=True).returncode
+    _require(pytestconfig, f"{python} has no GNU Radio" if lacking else "")
 
 
 @pytest.fixture(scope="session")

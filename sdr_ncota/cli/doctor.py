@@ -24,6 +24,7 @@ from sdr_ncota.common.storage import claim_folder, write_atomically
 
 if TYPE_CHECKING:
     from sdr_ncota.bench.doctor.examination import Examination
+    from sdr_ncota.bench.doctor.levels import Levels
     from sdr_ncota.waveform.calibration import Survey
 
 app = typer.Typer()
@@ -112,11 +113,12 @@ def _check_libraries() -> set[str]:
 
 
 def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
-    from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, TARGET_SNR_DB, levels
+    from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, levels
     from sdr_ncota.plots.bench import plot_bench
     from sdr_ncota.plots.style import png
 
-    names, seen = found.scenario.node_names, levels(found.scenario, survey, found.frame_power)
+    read_backs = {name: own.read_back for name, own in found.descriptions.items() if own.read_back}
+    names, seen = found.scenario.node_names, levels(found.trials.setup, survey, read_backs)
     if len(names) <= _MOST_COLUMNS:
         rows = [
             [
@@ -142,15 +144,32 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
         for row, name in enumerate(names)
     ]
     display.console().print(display.table(["node", *columns], rows))
-    display.say(f"The suggested gains leave {TARGET_HEADROOM_DB:g} dB of headroom.")
-    if seen.extra_tx_gain_db:
+    _show_advice(names, seen)
+    figure = plot_bench(names, survey.gains, seen.offset_hz, seen.headroom_db, TARGET_HEADROOM_DB)
+    write_atomically(plot, png(figure))
+    display.say(f"The plot is in {plot}")
+
+
+def _show_advice(names: list[str], seen: "Levels") -> None:
+    from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, TARGET_SNR_DB
+
+    display.say(f"The suggested gains aim at {TARGET_HEADROOM_DB:g} dB of headroom.")
+    if seen.extra_tx_gain_db > 0:
         display.say(
             f"With them, raise every tx_gain_db by {seen.extra_tx_gain_db:g} dB, toward an SNR of "
             f"{TARGET_SNR_DB:g} dB."
         )
-    figure = plot_bench(names, survey.gains, seen.offset_hz, seen.headroom_db, TARGET_HEADROOM_DB)
-    write_atomically(plot, png(figure))
-    display.say(f"The plot is in {plot}")
+    elif seen.extra_tx_gain_db < 0:
+        display.say(f"With them, lower every tx_gain_db by {-seen.extra_tx_gain_db:g} dB.")
+    excess_db = dict(zip(names, seen.rx_excess_db, strict=True))
+    if capped := [name for name in names if excess_db[name] > 0]:
+        display.say(f"At their highest gain, and so with more headroom: {', '.join(capped)}.")
+    for name in names:
+        if excess_db[name] < 0:
+            display.say(
+                f"{name} is overloaded at its lowest gain. Add {-excess_db[name]:g} dB of "
+                "attenuation at its RX port."
+            )
 
 
 def _show_report(found: "Examination", folder: Path) -> None:

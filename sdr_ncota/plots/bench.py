@@ -9,6 +9,8 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.plots.style import COLOURS, panels, plain
 
 _MOST_LABELS = 24
+_LEAST_GAIN_SPAN_DB, _LEAST_OFFSET_KHZ = 6.0, 1.0
+"""The scales are at least this wide, so that equal links or a shared clock show no noise."""
 
 
 def plot_bench(
@@ -18,12 +20,16 @@ def plot_bench(
     figure, (links, offsets, headroom) = panels(1, 3)
     figure.set_figheight(4.2)
     image = links.imshow(10 * np.log10(np.where(gains > 0, gains, np.nan)), cmap="viridis")
+    low_db, high_db = image.get_clim()
+    margin_db = max(_LEAST_GAIN_SPAN_DB - (high_db - low_db), 0) / 2
+    image.set_clim(low_db - margin_db, high_db + margin_db)
     figure.colorbar(image, label="Link gain, DAC to ADC (dB)")
     links.set(xlabel="Sender", ylabel="Receiver")
     links.grid(False)
     rows = np.arange(len(names))
     offsets.barh(rows, offset_hz / 1e3, color=COLOURS[0])
-    offsets.set(xlabel="Carrier offset from the mean (kHz)")
+    reach_khz = np.fmax.reduce(1.1e-3 * np.abs(offset_hz), initial=_LEAST_OFFSET_KHZ)
+    offsets.set(xlabel="Carrier offset from the mean (kHz)", xlim=(-reach_khz, reach_khz))
     headroom.barh(rows, headroom_db, color=COLOURS[0])
     headroom.axvline(target_db, color=COLOURS[1], linestyle="--", label="target")
     headroom.set(xlabel="Headroom with all others sending (dB)")

@@ -36,13 +36,11 @@ class Examination:
     fault: str
     """What sounding found wrong, if anything."""
     survey: Survey | None
-    frame_power: float
-    """Of one transmitter, against full scale."""
     serials: dict[str, str]
     """By name, or nothing if the radio gave none."""
     emulated: bool
     trials: Trials
-    """Empty unless the examination was thorough, as is the next."""
+    """It holds only the quiet readings, unless the examination was thorough."""
     descriptions: dict[str, Description]
 
     @property
@@ -91,19 +89,17 @@ def examine(
             if stop.is_set():
                 raise KeyboardInterrupt
             fault = _sound(network)
-            if thorough:
-                ready = [member.index for member in network.nodes if member.state == "ready"]
-                if len(ready) >= 2:
-                    trials.run(
-                        ready, secret, with_bias=not fault and len(ready) == setup.problem.nodes
-                    )
-                descriptions = network.pacer.describe([m for m in members if m.peer])
+            ready = [member.index for member in network.nodes if member.state == "ready"]
+            if thorough and len(ready) >= 2:
+                trials.run(ready, secret, with_bias=not fault and len(ready) == setup.problem.nodes)
+            elif len(ready) >= 2:
+                trials.listen()
+            descriptions = network.pacer.describe([m for m in members if m.peer])
         finally:
             radio_faults = {member.name: _fault(member) for member in members}
             network.pacer.quiet([member for member in members if member.peer], final=True)
-    frame_power = setup.baseband.waveform.rms**2
     survey, serials = network.calibrator.survey, {member.name: member.serial for member in members}
-    found = survey, frame_power, serials, emulate is not None, trials, descriptions
+    found = survey and trials.without_dc(survey), serials, emulate is not None, trials, descriptions
     return Examination(scenario, radio_faults, fault, *found)
 
 

@@ -16,7 +16,7 @@ A signal that none hears counts as a dropped buffer, and one that some miss as s
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -27,7 +27,7 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.radio.base import ReadBack
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.simulation.bias import FEWEST_TRIALS, Bias, BiasTally, frozen_models
-from sdr_ncota.waveform.calibration import balance
+from sdr_ncota.waveform.calibration import Survey, balance
 from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
 
 BIAS_ROUNDS = 200
@@ -90,7 +90,7 @@ class Trials:
     def run(self, nodes: Sequence[int], secret: bytes, *, with_bias: bool) -> None:
         """Combs come first and last, which gives the drift a long baseline."""
         scenario = self.setup.scenario
-        self._listen(self.quiet, _QUIET_BURSTS, jam=False)
+        self.listen()
         self._send_combs(nodes)
         for sender in nodes:
             for frequency in _TONES:
@@ -100,6 +100,18 @@ class Trials:
         if with_bias:
             self._check_bias(secret)
         self._send_combs(nodes)
+
+    def listen(self) -> None:
+        """Have every node measure the channel while no radio sends."""
+        self._listen(self.quiet, _QUIET_BURSTS, jam=False)
+
+    def without_dc(self, survey: Survey) -> Survey:
+        """The survey, less each receiver's DC offset, which no waveform takes for noise."""
+        background = survey.background.copy()
+        for node, readings in self.quiet.items():
+            rest = np.median([each.level - each.dc[0] ** 2 - each.dc[1] ** 2 for each in readings])
+            background[node] = min(background[node], rest)
+        return replace(survey, background=background)
 
     def _listen(self, into: dict[int, list[QuietReading]], bursts: int, *, jam: bool) -> None:
         for _ in range(bursts):

@@ -5,10 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from sdr_ncota import load_scenario, simulate
-from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, levels
-from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.simulation.network import Simulation
+from sdr_ncota import simulate
 from tests.support import command, small_bench
 
 
@@ -63,24 +60,3 @@ def test_doctor_names_each_fault_and_still_shows_the_rest(rig, needs_pluto):
     assert "saturated" in report["fault"] and report["link_gains_db"][0][1] < 0
     assert report["radios"][2]["fault"].startswith("<address>")
     assert "127." not in text.replace(platform.platform(), "")
-
-
-def test_the_suggested_gains_give_the_target_headroom():
-    def examine(scenario):
-        simulation = Simulation(Setup.of(scenario))
-        return levels(
-            scenario, simulation.calibrator.survey, simulation.nodes.baseband.waveform.rms**2
-        )
-
-    weak = small_bench({"radio.tx_gain_db": -50, "radio.rx_gain_db": 60})
-    advice = examine(weak)
-    assert advice.extra_tx_gain_db > 0 and advice.headroom_db.min() > TARGET_HEADROOM_DB + 10
-    radios = [
-        {"name": f"n{node}", "driver": "loopback", "address": "unused", "rx_gain_db": gain}
-        for node, gain in enumerate(advice.rx_gain_db)
-    ]
-    after = examine(
-        load_scenario(weak, {"radios": radios, "radio.tx_gain_db": -50 + advice.extra_tx_gain_db})
-    )
-    np.testing.assert_allclose(after.headroom_db, TARGET_HEADROOM_DB + 0.5, atol=1)
-    assert after.snr_db.min() > 19

@@ -83,7 +83,7 @@ class Bench:
         trials = Trials(self.setup, self, lambda: self.tick * period_s)
         trials.run(range(len(self._nodes)), SECRET, with_bias=True)
         faults = dict.fromkeys(scenario.node_names, "")
-        return build_report(Examination(scenario, faults, "", None, 0, {}, True, trials, {}))
+        return build_report(Examination(scenario, faults, "", None, {}, True, trials, {}))
 
 
 def column(report, key):

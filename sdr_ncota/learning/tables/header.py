@@ -110,9 +110,10 @@ def holds_units(rows: list[Cells]) -> bool:
 def has_row_names(header: Cells, rows: list[Cells]) -> bool:
     """Return whether each row begins with a name of its own that the header skips, as R writes."""
     longer = [cells for cells in rows if len(cells) == len(header) + 1]
+    named = max(place for place, cell in enumerate(header, 1) if is_filled(cell))
     names = {str(cells[0]).strip() for cells in longer}
     return (
         len(names) == len(longer) > len(rows) / 2
-        and any(is_filled(cells[-1]) for cells in longer)
+        and any(is_filled(cells[named]) for cells in longer)
         and all(re.fullmatch(r"\d+", name) or not is_number(name) for name in names)
     )

@@ -149,6 +149,8 @@ def test_rs_row_names_label_the_rows(path, separator, name):
     header, names = separator.join(['"a"', '"b"', '"y"']), map(name.format, ROWS * 7 % 300)
     content = csv(header, names, SIGNAL, NOISE[1], CLASSES, separator=separator)
     np.testing.assert_array_equal(load(path, content, target="y").optimum, clean.optimum)
+    trailing = "".join(f"{line}{separator}\n" for line in content.splitlines())
+    np.testing.assert_array_equal(load(path, trailing, target="y").optimum, clean.optimum)
     with pytest.raises(InputError, match="row 2: it has 4 cells"):
         load(path, csv("a,b,y", LEVEL, SIGNAL, NOISE[1], CLASSES), target="y")
 

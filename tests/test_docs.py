@@ -56,7 +56,9 @@ def test_every_public_name_exists_and_is_documented():
         if ">>> " in path.read_text()
     ],
 )
-def test_the_docstrings_examples_hold(module):
+def test_the_docstrings_examples_hold(module, request):
+    if module.startswith("sdr_ncota.learning.networks"):
+        request.getfixturevalue("torch")
     results = doctest.testmod(import_module(module), optionflags=doctest.ELLIPSIS)
     assert results.attempted and not results.failed
 

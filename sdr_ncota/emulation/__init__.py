@@ -1,1 +1,1 @@
-"""Stand-ins for a bench: the air as a server, and devices that feed it."""
+"""This package emulates a bench: a server for the channel, and the radios that feed it."""

@@ -1,4 +1,4 @@
-"""What each node has on the air, and when the medium mixes it."""
+"""Tracks what each emulated radio transmits, and has the channel model mix it for each capture."""
 
 import math
 import threading
@@ -14,9 +14,9 @@ from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.emulation.medium import Medium
 
 STRAGGLER_WINDOW = 32
-"""An index up to this far behind is a straggler's; one further back begins a new run."""
+"""A burst index up to this far behind comes from a slow node. An older one begins a new run."""
 LEASE_S = 1.0
-"""How long a stream outlasts its last sample. Long, so that a busy host leaves no gaps."""
+"""A stream stays on this long after its last sample, so that a busy host leaves no gaps."""
 
 _CARRIER_TOLERANCE_HZ = 1e3
 _RATE_TOLERANCE = 1e-5
@@ -25,7 +25,7 @@ _serials = count()
 
 @dataclass(frozen=True)
 class Tuning:
-    """A radio's front end. A carrier of 0 is a dead oscillator; NaN matches any carrier."""
+    """Holds a radio's RF settings. A carrier of 0 is a dead oscillator, and NaN matches any."""
 
     sample_rate_hz: float
     tx_carrier_hz: float
@@ -36,6 +36,8 @@ class Tuning:
 
 @dataclass(eq=False)
 class _Emission:
+    """Holds one cyclic buffer or timed burst that a radio transmits."""
+
     iq: IQ
     gain_db: float
     index: int | None = None
@@ -57,7 +59,7 @@ class _Node:
 
 @dataclass(eq=False)
 class _Mix:
-    """The medium's latest `begin`."""
+    """Records the burst that the channel model mixed last."""
 
     index: int | None
     samples: int
@@ -66,10 +68,11 @@ class _Mix:
 
 
 class Air:
-    """The state behind the air server and the emulated devices. Thread-safe.
+    """Holds the state of the emulated channel, for all radios. It is thread-safe.
 
-    A capture with an index uses it as the medium's tick. One without takes the next tick if
-    the air has changed or that receiver has heard this tick already.
+    A capture with a burst index passes that index to the channel model as its tick. A capture
+    without one takes the next tick if a transmission has changed, or if that receiver has already
+    captured this tick.
     """
 
     def __init__(self, medium: Medium, nodes: int, sample_rate_hz: float) -> None:
@@ -121,7 +124,7 @@ class Air:
                 emission.expires_s = time.monotonic() + LEASE_S
 
     def silence(self, node: int) -> None:
-        """Take down the cyclic buffer, and the bursts that have yet to start."""
+        """Stop the node's cyclic buffer, and cancel its bursts that have yet to start."""
         with self._lock:
             state = self._nodes[node]
             state.cyclic = None
@@ -129,21 +132,21 @@ class Air:
                 state.bursts.remove(burst)
 
     def transmitting(self) -> set[int]:
-        """The nodes that radiate a signal now."""
+        """Return the nodes that radiate a signal now."""
         return {node for node, emission in self._radiating() if not emission.leak}
 
     def leaking(self) -> set[int]:
-        """The nodes that radiate nothing but their carrier now."""
+        """Return the nodes that radiate nothing but their carrier leak now."""
         return {node for node, emission in self._radiating() if emission.leak}
 
     def signals_sent(self, node: int) -> int:
-        """How many signals the node has put on the air so far, however briefly."""
+        """Return how many signals the node has transmitted so far, however briefly."""
         return self._nodes[node].signals_sent
 
     def capture(
         self, node: int, samples: int, *, index: int | None = None, start_ns: int | None = None
     ) -> IQ:
-        """``[samples]`` as the node hears them."""
+        """Return the ``[samples]`` that the node receives."""
         with self._lock:
             if index is not None:
                 if 0 < self._newest_index - index <= STRAGGLER_WINDOW:
@@ -179,7 +182,7 @@ class Air:
     def _audible(
         self, receiver: int, samples: int, index: int | None, start_ns: int | None
     ) -> list[tuple[int, _Emission, int | None]]:
-        """Each sender that the receiver is tuned to, its emission, and a burst's lag."""
+        """Return each sender that the receiver is tuned to, with its emission and a burst's lag."""
         start_ns = time.monotonic_ns() if start_ns is None else start_ns
         listening = self._nodes[receiver].tuning
         audible = []
@@ -215,7 +218,7 @@ class Air:
         return self.runs_at(sender.sample_rate_hz) and self.runs_at(receiver.sample_rate_hz)
 
     def runs_at(self, sample_rate_hz: float) -> bool:
-        """Whether a radio at this rate can use the air, which does not resample."""
+        """Return whether a radio at this rate can use the channel, which does not resample."""
         return math.isclose(sample_rate_hz, self.sample_rate_hz, rel_tol=_RATE_TOLERANCE)
 
     def _set_gains(self, node: int, tx_gain_db: float) -> None:
@@ -227,12 +230,12 @@ class Air:
 
 
 def _has_started(emission: _Emission) -> bool:
-    """True only of a timed burst, which nothing can alter from then on."""
+    """Return whether this is a timed burst that has begun, and so can no longer be altered."""
     return emission.start_ns is not None and emission.start_ns <= time.monotonic_ns()
 
 
 def _window(iq: IQ, lag: int | None, samples: int) -> IQ:
-    """A cyclic buffer as it is, or the part of a burst that falls within a capture."""
+    """Return a cyclic buffer as it is, or the part of a burst that falls within a capture."""
     if lag is None:
         return iq
     window = np.zeros(samples, np.complex64)

@@ -1,4 +1,4 @@
-"""Serves the air on 127.0.0.1, to loopback radios and to the virtual SoapySDR module."""
+"""Serves the emulated channel on 127.0.0.1, to loopback radios and the virtual SoapySDR module."""
 
 import logging
 import math
@@ -19,7 +19,10 @@ logger = logging.getLogger(__name__)
 
 
 class AirServer:
-    """One connection to a node: a newer one replaces it, and losing it silences the node."""
+    """Keeps one connection for each node.
+
+    A newer one replaces it, and its loss silences the node.
+    """
 
     def __init__(self, air: Air) -> None:
         self._air = air

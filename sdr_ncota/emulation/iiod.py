@@ -27,19 +27,19 @@ _KERNEL_BLOCKS = 4
 
 @dataclass
 class Faults:
-    """What a test may inflict. Change them at any time."""
+    """Lists the faults that a test may inflict. They can be changed at any time."""
 
     stalled: set[str] = field(default_factory=set)
-    """Commands, such as ``READBUF``, that get no answer."""
+    """These commands, such as ``READBUF``, get no answer."""
     short_reads: int = 0
-    """How many of the coming reads end half way."""
+    """This many of the coming reads end half way."""
     ignored: set[str] = field(default_factory=set)
-    """Attributes whose writes succeed and change nothing."""
+    """Writes to these attributes succeed and change nothing."""
 
 
 @dataclass
 class _Client:
-    """One connection. libiio makes one for the attributes, and one more for each buffer."""
+    """Holds one connection. libiio makes one for the attributes, and one more for each buffer."""
 
     reader: BufferedIOBase
     send: Callable[[list[bytes]], None]
@@ -50,15 +50,15 @@ class _Client:
 
 
 class IiodServer:
-    """One node's Pluto, at ``ip:127.0.0.1:PORT``. It answers at once, without waiting airtime."""
+    """Serves one node's Pluto at ``ip:127.0.0.1:PORT``. It answers without waiting for airtime."""
 
     def __init__(self, air: Air, node: int, board: Board = context.PLUTO) -> None:
         self.board = board
-        """Takes effect at the next power-up."""
+        """A change of board takes effect at the next power-up."""
         self.serial = f"emulated{node:04d}"
         self.faults = Faults()
         self.requests: Counter[str] = Counter()
-        """How often each command has come."""
+        """This counts the requests of each command."""
         self._air = air
         self._node = node
         self._lock = threading.Lock()

@@ -1,4 +1,4 @@
-"""What the emulated air needs from a channel model."""
+"""Defines what the emulated radios need from a channel model."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -7,13 +7,16 @@ from sdr_ncota.common.arrays import IQ, Index
 
 
 class Medium(Protocol):
-    """Propagation, noise, interference and converters. It need not be thread-safe."""
+    """A medium models propagation, noise, interference and converters.
+
+    It need not be thread-safe.
+    """
 
     def begin(self, tick: int, senders: Index, iq: Sequence[IQ], samples: int) -> None:
-        """Start one use of the air. Senders ascend, each with a cyclic buffer of any length."""
+        """Start one burst. The senders are in ascending order, each with a cyclic buffer."""
 
     def capture(self, receivers: Index) -> IQ:
-        """``[receivers, samples]`` of the latest `begin`."""
+        """Return what these receivers get of the latest burst, as ``[receivers, samples]``."""
 
     def set_gains(self, node: int, tx_gain_db: float, rx_gain_db: float) -> None:
-        """The transmit gain is relative to the radio's highest."""
+        """Set a node's gains. The transmit gain is relative to the radio's highest."""

@@ -22,16 +22,18 @@ _FLAGS = ["-std=c++17", "-O2", "-shared", "-fPIC", "-pthread"]
 
 @dataclass(frozen=True)
 class NativeLibrary:
+    """Describes one shared library that is compiled from the emulators' C++."""
+
     title: str
     source: str
-    """Its folder in ``loopback/``."""
+    """The source is in this folder of ``loopback/``."""
     header: str
-    """One that it is built against, and which changes with that library's version."""
+    """The library is built against this header, which changes with its package's version."""
     package: str
     links: tuple[str, ...] = ()
 
     def folder(self) -> Path:
-        """Holds the library alone. It changes with the source and with the header."""
+        """Return this library's own folder, whose name depends on the source and the header."""
         digest = hashlib.sha256(" ".join([platform.machine(), *_FLAGS]).encode())
         prefix = self._prefix()
         for path in [*self._files(), *([prefix / "include" / self.header] if prefix else [])]:
@@ -40,7 +42,10 @@ class NativeLibrary:
         return Path(cache, "sdr-ncota", f"{self.source}-{digest.hexdigest()[:16]}").absolute()
 
     def build(self) -> Path:
-        """The compiled library, or a `RadioError` with the cure. Processes may race to build it."""
+        """Return the compiled library's path, or raise `RadioError`.
+
+        Processes may race to build it.
+        """
         library = self.folder() / "libncotaVirtual.so"
         if library.is_file():
             return library
@@ -65,7 +70,7 @@ class NativeLibrary:
         return library
 
     def missing_tools(self) -> str:
-        """What a build would lack, with the cure; empty if nothing."""
+        """Return what a build would lack and how to cure that, or an empty string."""
         if platform.system() != "Linux":
             return f"{self.title} builds on Linux only. To cure it: emulate loopback or pluto"
         cure = f"To cure it: sudo apt install g++ {self.package}"

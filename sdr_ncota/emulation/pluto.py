@@ -1,4 +1,4 @@
-"""What a Pluto or another AD936x board does with its settings and its samples, traps included."""
+"""Emulates what an AD936x board does with its settings and its samples, including its traps."""
 
 import errno
 import math
@@ -13,7 +13,7 @@ from sdr_ncota.emulation.pluto_context import FIR, RX, RX_LO, TX, TX_LO, Board, 
 _LOWEST_TX_GAIN_DB = -89.75
 _LOWEST_UNFILTERED_RATE_HZ = 25e6 / 12
 _RX_GAIN_TABLES_DB = {1300e6: (-1, 73), 4000e6: (-3, 71), math.inf: (-10, 62)}
-"""The lowest and highest receive gains, by the upper edge of their band."""
+"""This table gives the lowest and highest receive gains, by the upper edge of their band."""
 _AGC_RMS = 0.25
 _AGC_READING_DB = 71
 _UNTRACKED_DC = 0.2
@@ -22,14 +22,14 @@ _TONE = np.exp(2j * np.pi * np.arange(1024) / 8).astype(np.complex64)
 
 
 class RefusedError(Exception):
-    """The kernel's answer to a bad request."""
+    """The board's kernel refuses a request with this error number."""
 
     def __init__(self, code: int = errno.EINVAL) -> None:
         self.code = code
 
 
 class Pluto:
-    """One device from power-up to power-down. Settings outlive its clients. Not thread-safe."""
+    """Emulates one board from power-up. Its settings outlive its clients. It is not thread-safe."""
 
     def __init__(self, air: Air, node: int, board: Board) -> None:
         self.board = board
@@ -83,13 +83,13 @@ class Pluto:
         self._update()
 
     def release_dac(self) -> None:
-        """Closing a transmit buffer hands the DAC back to the tone generators."""
+        """Hand the DAC back to the tone generators, as closing a transmit buffer does."""
         self._buffer = None
         self._tones_selected = True
         self._update()
 
     def record(self, samples: int) -> bytes:
-        """One block of interleaved int16 samples, in the bottom 12 bits."""
+        """Return one captured block of interleaved int16 samples, in the bottom 12 bits."""
         iq = self._air.capture(self._node, samples)
         if self._automatic and (rms := float(np.linalg.norm(iq)) / math.sqrt(samples)):
             iq *= _AGC_RMS / rms
@@ -102,7 +102,7 @@ class Pluto:
         return samples / self._number(RX, "sampling_frequency")
 
     def _accept(self, owner: Owner, name: str, value: str) -> str:
-        """The value that the device keeps."""
+        """Return the value that the device keeps for this write, or raise `RefusedError`."""
         if owner in self._decimation and name == "sampling_frequency":
             rate_hz = round(self._number(RX, "sampling_frequency"))
             rates_hz = [rate_hz] + [rate_hz // 8] * self.board.fpga_filters
@@ -167,7 +167,7 @@ class Pluto:
         return self._values[RX]["gain_control_mode"] != "manual"
 
     def _driven(self) -> bool:
-        """Whether any transmitter's own carrier and calibration tone get past its attenuator."""
+        """Return whether a transmitter's leak and calibration tone pass its attenuator."""
         highest_db = max(self._number(each, "hardwaregain") for each in self.board.transmitters)
         return highest_db > _LOWEST_TX_GAIN_DB and not self._number(TX_LO, "powerdown")
 

@@ -1,4 +1,4 @@
-"""An AD936x board's IIO context: its attributes at power-up, and the XML that describes them."""
+"""Describes an AD936x board's IIO context: its attributes at power-up, and their XML."""
 
 from functools import cache
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _DOCTYPE = """<!DOCTYPE context [
 
 
 class Owner(NamedTuple):
-    """What an attribute belongs to: a channel or, without one, the device itself."""
+    """Names the channel that an attribute belongs to or, without a channel, the device."""
 
     device: str
     direction: str = ""
@@ -29,14 +29,14 @@ class Owner(NamedTuple):
 
 
 class Board(NamedTuple):
-    """How one board differs from the next."""
+    """Holds the properties in which one AD936x board differs from another."""
 
     model: str = ""
     """A board that does not name its model gives no serial number either."""
     channels: int = 1
     fpga_filters: bool = False
     tone_scale: float = 0.25
-    """At power-up."""
+    """The tone generators have this amplitude at power-up."""
     lowest_rx_hz: int = 70_000_000
     lowest_tx_hz: int = 46_875_001
     highest_hz: int = 6_000_000_000
@@ -48,7 +48,7 @@ class Board(NamedTuple):
     """Some firmware puts an oscillator's or a tone's label before its attributes' names."""
 
     def label(self, owner: Owner) -> str:
-        """The text before the names of this channel's attributes, such as ``RX_LO_``."""
+        """Return the prefix of this channel's attribute names, such as ``RX_LO_``."""
         if not (self.labels_attributes and owner.channel.startswith("altvoltage")):
             return ""
         index = int(owner.channel.removeprefix("altvoltage"))
@@ -62,7 +62,7 @@ class Board(NamedTuple):
 
     @property
     def tones(self) -> list[Owner]:
-        """Four for each transmitter in turn."""
+        """Return the tone generators, of which each transmitter has four."""
         return [Owner(DAC, "output", f"altvoltage{index}") for index in range(4 * self.channels)]
 
 
@@ -80,7 +80,7 @@ Attributes = dict[Owner, dict[str, str]]
 
 
 def power_up(board: Board) -> Attributes:
-    """Every attribute. The empty ones are computed when read."""
+    """Return every attribute's value at power-up. The empty ones are computed when read."""
 
     def oscillator(frequency_hz: int, lowest_hz: int) -> dict[str, str]:
         span = f"[{lowest_hz} 1 {board.highest_hz}]"
@@ -116,7 +116,7 @@ def power_up(board: Board) -> Attributes:
 
 @cache
 def describe(board: Board, serial: str) -> str:
-    """The answer to iiod's ``PRINT``."""
+    """Return the XML with which iiod answers ``PRINT``."""
     bodies = dict.fromkeys(_NAMES, "")
     for owner, attributes in power_up(board).items():
         names = [name for name in attributes if board.lists_ranges or "_available" not in name]

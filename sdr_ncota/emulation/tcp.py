@@ -1,4 +1,4 @@
-"""A TCP listener on 127.0.0.1 with one thread to a connection."""
+"""Listens for TCP on 127.0.0.1, with a thread for each connection."""
 
 import socket
 import threading

@@ -1,4 +1,4 @@
-"""The emulated Plutos' USB side, which ``loopback/usb/virtual_libusb.cpp`` reaches for libiio.
+"""Emulates the Plutos' USB side, which libiio reaches through the virtual libusb in ``loopback``.
 
 One process at a time holds a device, frozen or not. Its pipes outlive that process: iiod closes
 one only when asked to, so a cyclic buffer plays on until the next process opens the device.
@@ -17,16 +17,17 @@ from sdr_ncota.radio.air_protocol import receive
 
 BUS = 250
 _REQUEST = struct.Struct("<4I")
-"""Operation, device address or pipe, command or timeout in milliseconds, size."""
+"""A request holds an operation, a device address or pipe, a command or timeout in ms, and a size.
+"""
 _RESULT = struct.Struct("<i")
 _OPEN, _CLAIM, _CONTROL, _BULK_OUT, _BULK_IN = range(1, 6)
 _RESET_PIPES, _OPEN_PIPE = 0, 1
 _NO_DEVICE, _BUSY, _TIMEOUT, _STALL = -4, -6, -7, -9
-"""libusb's codes."""
+"""These are libusb's error codes."""
 
 
 class _Pipe:
-    """A pair of endpoints, with an iiod interpreter behind them."""
+    """A pipe is a pair of USB endpoints, with an iiod interpreter behind them."""
 
     def __init__(self, pluto: IiodServer) -> None:
         self.inlet, self._outlet = socket.socketpair()
@@ -36,7 +37,7 @@ class _Pipe:
         self._thread.start()
 
     def read(self, size: int, timeout_s: float | None) -> bytes:
-        """At most one of the device's writes: libiio takes a transfer for a line."""
+        """Return at most one of the device's writes, since libiio reads a transfer as a line."""
         data = self._rest or self._transfers.get(timeout=timeout_s)
         self._rest = data[size:]
         return data[:size]
@@ -57,7 +58,10 @@ class _Pipe:
 
 
 class UsbBus:
-    """Node N's Pluto is ``usb:250.N+1.5``. ``find(node)`` gives it, or None if it is unplugged."""
+    """Serves node N's Pluto as ``usb:250.N+1.5``.
+
+    ``find(node)`` returns that Pluto, or None if it is unplugged.
+    """
 
     def __init__(self, find: Callable[[int], IiodServer | None]) -> None:
         self._find = find

@@ -1,1 +1,1 @@
-"""What the nodes learn: problems, their data, their metrics, and predictions from a model."""
+"""This package holds what the nodes learn: problems, data, metrics and predictions."""

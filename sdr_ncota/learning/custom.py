@@ -1,4 +1,4 @@
-"""A user's own local objectives."""
+"""Builds a problem from a user's own gradient function."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -41,18 +41,47 @@ def custom_problem(
     initial_model: ArrayLike | None = None,
     find_optimum: bool = True,
 ) -> Problem:
-    """Any local objectives, given by ``gradient(node, w)``, which returns ∇f_node(w).
+    """Make a problem from any local objectives f_i, given their gradients.
 
-    For a strongly convex problem, ``smoothness`` (L) and ``strong_convexity`` (μ) set the step
-    sizes, and estimates will do. Any other needs ``learning_rate`` or ``smoothness``, and has no
-    optimum to measure against. ``radius`` bounds the optimum's norm, for the schemes that need a
-    ball. ``loss(node, w)`` and ``test_error(w)`` add metrics.
+    A strongly convex problem needs ``smoothness`` and ``strong_convexity``, and estimates will do.
+    Any other needs ``learning_rate`` or ``smoothness``, and has no optimum to measure against.
 
-    Given ``samples``, the number on every node or on each, the call is ``gradient(node, w, rows)``.
-    ``rows`` are ``batch_size`` sample numbers, which the seed, the node and the round decide.
+    Args:
+        gradient: ``gradient(node, w)`` returns ∇f_node(w) as ``[dimension]``. Given ``samples``, it
+            is called as ``gradient(node, w, rows)``, with the sample numbers to use.
+        nodes: The number of nodes, N.
+        dimension: The length of the model, d.
+        radius: A bound on the optimum's norm, for the schemes that keep the models in a ball. The
+            default is three times the initial model's norm, and at least 10.
+        smoothness: The gradients' Lipschitz constant, L.
+        strong_convexity: The objective's strong convexity, μ.
+        learning_rate: The first learning step, in place of the one that L and μ give.
+        samples: The number of samples on every node, or a list with each node's.
+        batch_size: The size of a round's minibatch, which the seed, the node and the round decide.
+            By default a round uses all of a node's samples.
+        weight_by: ``"nodes"`` counts each node equally in the objective, and ``"rows"`` counts each
+            sample equally.
+        loss: ``loss(node, w)`` returns f_node(w), for the metrics.
+        test_error: ``test_error(w)`` returns a model's test error, for the metrics.
+        initial_model: The model from which every node starts. The default is zero.
+        find_optimum: Whether the metrics may ask for every node's gradient and loss. Pass False if
+            no one process has all the data. A node process asks only for its own gradient.
 
-    A node process asks for its own gradient only. The metrics ask for every node's gradient and
-    loss; pass ``find_optimum=False`` where no one process has all the data.
+    Returns:
+        A `Problem` for `simulate`, `coordinate` or `run_node`.
+
+    Raises:
+        InputError: An argument is out of range, or nothing is given from which to set the steps.
+
+    Example:
+        Two nodes pull the model toward 1 and toward 3.
+
+        >>> problem = custom_problem(
+        ...     lambda node, w: w - (1, 3)[node],
+        ...     nodes=2, dimension=1, smoothness=1, strong_convexity=1,
+        ... )
+        >>> problem.optimum.round(3)
+        array([2.])
     """
     nodes = count("nodes", nodes, 2, MAX_VALUES)
     dimension = count("dimension", dimension, 1, MAX_DIMENSION)
@@ -152,7 +181,7 @@ class _Custom(Problem):
         return self._radius
 
     def _solve(self) -> Real | None:
-        """Accelerated projected descent, with restarts. None if it does not settle."""
+        """Find the optimum by accelerated projected descent. Return None if it does not settle."""
         if not self._find_optimum or not self.strong_convexity:
             return None
         model = ahead = self._start

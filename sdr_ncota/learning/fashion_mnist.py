@@ -1,4 +1,4 @@
-"""Fashion-MNIST (Zalando SE, MIT licence), pooled to 7×7 as in the paper."""
+"""Loads Fashion-MNIST (Zalando SE, MIT licence), pooled to 7×7 as in the paper."""
 
 import gzip
 import math
@@ -14,27 +14,27 @@ from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES, TaskSettings
-from sdr_ncota.learning.shards import Dealing
+from sdr_ncota.learning.shards import Partition
 from sdr_ncota.learning.softmax import Softmax
 
 CLASSES = 10
 SHIPPED_PER_CLASS = 100
 
 Images = NDArray[np.unsignedinteger[Any]]
-"""``[classes, images, side, side]``."""
+"""Images have the shape ``[classes, images, side, side]``."""
 
 
 def fashion_mnist(task: TaskSettings, nodes: int) -> Problem:
-    """The paper's task, from the images in the package or from a folder of IDX files."""
+    """Build the paper's task, from the images in the package or from a folder of IDX files."""
     train, test = (pooled(images) for images in read_images(task))
     labels = class_labels(train)
-    dealing = Dealing(nodes, None, task.deal or "label", task.concentration, task.seed)
-    held_out = _features(test), class_labels(test)
-    return Softmax(_features(train), labels, dealing.shards(labels), task.regularization, held_out)
+    partition = Partition(nodes, None, task.deal or "label", task.concentration, task.seed)
+    shards, held_out = partition.shards(labels), (_features(test), class_labels(test))
+    return Softmax(_features(train), labels, shards, task.regularization, held_out)
 
 
 def read_images(task: TaskSettings) -> tuple[Images, Images]:
-    """The training and the test images: 28×28 from a folder, or 7×7 from the package."""
+    """Return the training and the test images, 28×28 from a folder or 7×7 from the package."""
     per_class = task.images_per_class
     if task.data_dir:
         folder = Path(task.data_dir)
@@ -51,7 +51,7 @@ def read_images(task: TaskSettings) -> tuple[Images, Images]:
 
 
 def read_split(folder: Path, split: str, per_class: int) -> Images:
-    """Each class's first images."""
+    """Read the first ``per_class`` images of each class."""
     images = _read_idx(folder, f"{split}-images-idx3-ubyte", 3)
     labels = _read_idx(folder, f"{split}-labels-idx1-ubyte", 1)
     if images.shape != (len(labels), 28, 28):
@@ -65,7 +65,7 @@ def read_split(folder: Path, split: str, per_class: int) -> Images:
 
 
 def pooled(images: Images) -> NDArray[np.uint16]:
-    """``[classes, images, 49]``: sums over 4×4 pixels, as the package holds them."""
+    """Return the sums over 4×4 pixels that the package holds, as ``[classes, images, 49]``."""
     block = images.shape[-1] // 7
     sums = images.reshape(CLASSES, -1, 7, block, 7, block).sum(axis=(3, 5))
     return np.asarray(sums, np.uint16).reshape(CLASSES, -1, 49)

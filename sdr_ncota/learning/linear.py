@@ -1,4 +1,4 @@
-"""What the linear models share: their inputs, and their predictions."""
+"""Holds what the linear models share: the preparation of their inputs, and their predictions."""
 
 import os
 from collections.abc import Collection, Sequence
@@ -23,12 +23,14 @@ from sdr_ncota.learning.tables.suspects import find_doubts
 from sdr_ncota.learning.tables.table import Table, from_frame, from_series, is_frame
 
 _WIDEST_RATIO = 30
-"""Of the largest feature to the small ones. The steps suit the largest, so the rest are learned
-this many times squared more slowly."""
+"""A warning is given if the largest feature is this many times the small ones.
+
+The steps suit the largest, so the others are learned more slowly by the square of the ratio.
+"""
 
 
 class LinearReadout(BaseModel, Readout):
-    """The content of ``predictor.json`` for classification and least squares."""
+    """Predicts with a classification or least-squares model. It is stored as ``predictor.json``."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -36,7 +38,7 @@ class LinearReadout(BaseModel, Readout):
     kind: Literal["linear"] = "linear"
     features: FeatureMap
     target: str
-    """The name of the column learned, if it had one."""
+    """This is the name of the column that was learned, if it had one."""
     classes: list[bool | int | float | str] = []
     offset: float = 0
     unit: float = 1
@@ -69,14 +71,14 @@ class LinearReadout(BaseModel, Readout):
 
 
 def logits(features: Real, model: Real) -> Real:
-    """``[classes, samples]``."""
+    """Return the logits as ``[classes, samples]``. The first class's are zero."""
     scores = model.reshape(-1, features.shape[1]) @ features.T
     return np.concatenate([np.zeros((1, len(features))), scores])
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The training and the test rows, as the model sees them."""
+    """Holds the training and the test rows, as the model sees them."""
 
     features: FeatureMap
     train: Real
@@ -105,7 +107,10 @@ class Inputs:
         return cls(features, values, held_out, standardize, tuple(found))
 
     def poor_scales(self, ridge: float, largest: float = 10) -> str:
-        """A warning if the features' sizes will stop learning, for rms values up to ``largest``."""
+        """Return a warning if the features' scales will stop learning.
+
+        ``largest`` is the highest harmless rms.
+        """
         values = self.train[:, : len(self.features.means)]
         varying = values[:, np.ptp(values, axis=0) > 0]
         if self.standardized or not varying.size:
@@ -126,7 +131,7 @@ class Inputs:
     def describe(
         self, problem: Problem, readout: LinearReadout, shards: Shards, handicap: str
     ) -> None:
-        """Tell a problem made of these inputs what they were."""
+        """Give a problem its readout, its notes, and the fingerprint of these inputs' scales."""
         problem.readout, problem.handicap, problem.imbalance = readout, handicap, shards.imbalance
         problem.notes = tuple(filter(None, [*self.notes, shards.imbalance]))
         if self.standardized:
@@ -139,7 +144,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Samples:
-    """What a task's file gives a linear model."""
+    """Holds the samples that a task's file gives a linear model."""
 
     inputs: Inputs
     answers: ArrayLike
@@ -156,7 +161,7 @@ def take_columns(
     test_answers: ArrayLike | None,
     test_name: str,
 ) -> tuple[Any, ArrayLike, ArrayLike | None, ArrayLike | None]:
-    """The features, answers, owners and test answers, where some are names of a frame's columns."""
+    """Return the features, targets, owners and test targets, looking up any column names."""
     names = [name for name in (answers, owners) if isinstance(name, str)]
     if names and not is_frame(features):
         raise InputError(f"{names[0]!r} names a column, so features must be a pandas frame")

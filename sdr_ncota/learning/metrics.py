@@ -1,4 +1,4 @@
-"""How good the models are. None marks a metric that the problem cannot supply."""
+"""Measures how good the models are. None marks a metric that the problem cannot supply."""
 
 import math
 from dataclasses import dataclass
@@ -11,24 +11,28 @@ from sdr_ncota.learning.problem import Problem
 
 @dataclass(frozen=True)
 class Metrics:
+    """Holds the metrics of the nodes' models at one round."""
+
     normalized_error: float | None = None
-    """The mean of ‖w_i − w*‖² / ‖w*‖²."""
+    """The normalized error is the mean of ‖w_i − w*‖² / ‖w*‖²."""
     suboptimality_gap: float | None = None
-    """F(w̄) − F(w*), for the mean model w̄."""
+    """The gap is F(w̄) − F(w*), for the mean model w̄."""
     test_error: float | None = None
-    """Of w̄, which no node holds."""
+    """This is the test error of the mean model w̄, which no node holds."""
     consensus_error: float | None = None
-    """The mean of ‖w_i − w̄‖², which needs no optimum."""
+    """The consensus error is the mean of ‖w_i − w̄‖², which needs no optimum."""
     node_test_error: float | None = None
-    """The mean over the nodes' own models."""
+    """This is the mean test error of the nodes' own models."""
     worst_test_error: float | None = None
-    """Of the worst node's model."""
+    """This is the test error of the worst node's model."""
     training_loss: float | None = None
-    """F(w̄), which needs no optimum."""
+    """The training loss is F(w̄), which needs no optimum."""
 
 
 @dataclass(frozen=True)
 class Optimum:
+    """Holds the objective, the norm and the test error of the optimum w*, where they are known."""
+
     objective: float | None = None
     norm: float | None = None
     test_error: float | None = None

@@ -1,4 +1,4 @@
-"""The rows to predict for, from a file."""
+"""Reads the rows to predict for from a file."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from sdr_ncota.learning.tables.libsvm import expects_libsvm
 def read_new_rows(
     path: Path, wanted: Sequence[str], task: TaskSettings, notes: list[str]
 ) -> tuple[Any, Index]:
-    """The rows, and each one's number in the file.
+    """Return the rows, and each one's number in the file.
 
     They are a table if columns are ``wanted`` by name, and otherwise an array of all the columns.
     """

@@ -1,4 +1,4 @@
-"""A task's arrays, from an ``.npz`` file."""
+"""Reads a task's arrays from an ``.npz`` file."""
 
 import math
 import zipfile
@@ -71,7 +71,7 @@ def _read(task: TaskSettings, *needed: str) -> dict[str, NDArray[Any]]:
 
 
 def _require_size(archive: zipfile.ZipFile, path: Path) -> None:
-    """From the archive's directory and the arrays' headers, with nothing unpacked."""
+    """Refuse an archive that is too large, from its directory and its arrays' headers alone."""
     size = sum(member.file_size for member in archive.infolist())
     if size > MAX_UNPACKED_BYTES:
         raise InputError(

@@ -1,4 +1,4 @@
-"""What DGD needs to know about a learning problem."""
+"""Defines what decentralized gradient descent needs to know about a learning problem."""
 
 import math
 import warnings
@@ -16,80 +16,133 @@ from sdr_ncota.learning.readout import Readout, required
 from sdr_ncota.learning.settings import MAX_VALUES, Profile
 
 DECAY = 0.001
-"""δ for a problem that is not convex: its learning step has halved after 1000 rounds."""
+"""A problem that is not convex has this decay δ, which halves its step after 1000 rounds."""
 
 
 class Problem(ABC):
-    """Minimise F(w) = (1/N)·Σ f_i(w), where only node i knows f_i.
+    """A problem asks the nodes to minimise F(w) = (1/N)·Σ f_i(w), where only node i knows f_i.
 
     Make one with `classification`, `least_squares`, `consensus`, `torch_problem` or
-    `custom_problem`.
+    `custom_problem`, and pass it to `simulate`, `coordinate` or `run_node`.
+
+    Attributes:
+        nodes: The number of nodes, N.
+        dimension: The length of the model, d.
+        optimum: The minimiser w*, or None if it cannot be found.
+        notes: What was dropped, filled in or assumed in reading the data.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> problem = ncota.consensus([1, 3])
+        >>> problem.optimum, problem.objective(problem.optimum)
+        (array([2.]), 0.5)
+        >>> problem.gradients(np.zeros((2, 1))).ravel()
+        array([-1., -3.])
     """
 
     nodes: int
     dimension: int
     strong_convexity: float
-    """μ."""
+    """The objective is strongly convex with this constant μ, which is 0 if it is not."""
     smoothness: float
-    """L."""
+    """Each node's gradient has this Lipschitz constant L."""
     smoothness_has_slack = False
-    """Whether L is well above the curvature that a run meets, so that a step of 2/L is safe."""
+    """This is true if L is well above the curvature that a run meets, so a step of 2/L is safe."""
     on_any_thread = False
-    """Whether its gradients run none of a user's code, so that another thread may compute them."""
+    """This is true if the gradients run no user's code, so another thread may compute them."""
     learning_step: float | None = None
-    """η₀, for a problem whose μ and L do not give it."""
+    """This is the first learning step η₀, for a problem whose μ and L do not give it."""
     decay: float | None = None
-    """δ, likewise."""
+    """This is the step's decay δ, for a problem whose μ and L do not give it."""
     measurements = 250
-    """How often a run measures its models, unless the scenario says."""
+    """A run measures its models this many times, unless the scenario says otherwise."""
     notes: tuple[str, ...] = ()
-    """What was dropped, filled in or assumed in reading the data."""
+    """The notes say what was dropped, filled in or assumed in reading the data."""
     handicap = ""
-    """What about the data is likely to stop learning, and its cure."""
+    """This warning says what in the data is likely to stop learning, and names the cure."""
     imbalance = ""
-    """A note, if the nodes count equally although they hold unequal numbers of rows."""
+    """This note is set if the nodes count equally although they hold unequal numbers of rows."""
     readout: Readout | None = None
     landmarks: tuple[float, ...] = ()
-    """A few numbers that are equal on two hosts if a model means the same on both."""
+    """These numbers are the problem's fingerprint.
+
+    They are equal on two hosts if a model means the same on both.
+    """
 
     @abstractmethod
     def gradients(self, models: Real, first_node: int = 0) -> Real:
-        """∇f_i(w_i) as ``[nodes, d]``, for consecutive nodes from ``first_node``."""
+        """Return ∇f_i(w_i) as ``[nodes, d]``, for consecutive nodes from ``first_node``."""
 
     def round_gradients(self, models: Real, first_node: int, round_index: int, seed: int) -> Real:
-        """What the nodes step along in a round: `gradients`, unless it draws minibatches."""
+        """Return the gradients that a round uses.
+
+        They are `gradients`, unless it draws minibatches.
+        """
         return self.gradients(models, first_node)
 
     @abstractmethod
     def objective(self, model: Real) -> float | None:
-        """F(w), if it is known. Only the metrics and the radius use it."""
+        """Return F(w), or None if it is not known. Only the metrics and the radius use it."""
 
     @abstractmethod
     def _solve(self) -> Real | None: ...
 
     @cached_property
     def optimum(self) -> Real | None:
-        """w*, if it can be found. Only the metrics use it: nothing is tuned from it."""
+        """Return w*, or None if it cannot be found.
+
+        Only the metrics use it, and it tunes nothing.
+        """
         return self._solve()
 
     def test_error(self, model: Real) -> float | None:
-        """The share of test samples that a model gets wrong, if there are any."""
+        """Return a model's error on the test samples, or None if there are none."""
         return None
 
     def test_errors(self, models: Real) -> Real | None:
-        """`test_error` for each of ``[nodes, d]``."""
+        """Return the `test_error` of each of the models ``[nodes, d]``."""
         errors = [self.test_error(model) for model in models]
         return None if None in errors else np.array(errors)
 
     def predict(self, model: ArrayLike, rows: Any, *, probabilities: bool = False) -> NDArray[Any]:
-        """What a model says of new rows, in the units and class names of the training data."""
+        """Predict for new rows with any model of this problem.
+
+        Args:
+            model: The model as ``[d]``, such as the one that `run_node` returns.
+            rows: An array, a frame or a dictionary of columns. A linear model also takes the path
+                of a table.
+            probabilities: Whether to return each class's probability, in the classes' sorted order.
+
+        Returns:
+            A class, or a value in the targets' units, for each row. Probabilities are
+            ``[rows, classes]``.
+
+        Raises:
+            InputError: The problem makes no predictions, or the model or the rows do not fit it.
+
+        Example:
+            >>> import sdr_ncota as ncota
+            >>> problem = ncota.least_squares([[1], [2]], [2, 4], nodes=2)
+            >>> problem.predict([2.0], [[10]])
+            array([20.])
+        """
         notes: list[str] = []
         predictions = required(self.readout).predict(self._model(model), rows, probabilities, notes)
         warn(notes)
         return predictions
 
     def state_dict(self, model: ArrayLike) -> dict[str, Any]:
-        """A model of a `torch_problem`, for its module's ``load_state_dict``."""
+        """Unpack a model of a `torch_problem` into its module's tensors.
+
+        Args:
+            model: The model as ``[d]``, such as the one that `run_node` returns.
+
+        Returns:
+            A dictionary for the module's ``load_state_dict``.
+
+        Raises:
+            InputError: The problem is not a network's, or the model has another length.
+        """
         return required(self.readout).state_dict(self._model(model))
 
     def _model(self, model: ArrayLike) -> Real:
@@ -99,28 +152,31 @@ class Problem(ABC):
         return vector
 
     def initial_models(self) -> Real:
-        """``[nodes, d]``."""
+        """Return the models from which the nodes start, as ``[nodes, d]``."""
         return np.zeros((self.nodes, self.dimension), np.float32)
 
     def radius(self, profile: Profile) -> float:
-        """A bound on ‖w*‖, from strong convexity: ‖∇F(0)‖/μ."""
+        """Return a bound on ‖w*‖. By default it is ‖∇F(0)‖/μ, from strong convexity."""
         at_zero = self.gradients(np.zeros((self.nodes, self.dimension))).mean(axis=0)
         # At a gradient of zero the optimum is zero, and any ball holds it.
         return math.hypot(*at_zero) / self.strong_convexity or 1.0
 
 
 def same_landmarks(ours: Sequence[float], theirs: Sequence[float]) -> bool:
-    """To within the rounding in which two kinds of processor differ."""
+    """Return whether two fingerprints agree, to within the rounding in which processors differ."""
     return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-5, atol=1e-4)
 
 
 def roomy_radius(start: Real) -> float:
-    """A ball for a problem that gives no bound. Training seldom triples a network's norm."""
+    """Return a radius for a problem that gives no bound.
+
+    Training seldom triples a network's norm.
+    """
     return max(3 * float(np.linalg.norm(start)), 10.0)
 
 
 def warn(notes: Iterable[str]) -> None:
-    """From the line that called the caller."""
+    """Issue each note as a warning, attributed to the user's line that called our caller."""
     for note in notes:
         warnings.warn(note, stacklevel=3)
 
@@ -138,7 +194,7 @@ def densified(name: str, values: Any) -> Any:
 
 
 def finite_array(name: str, values: ArrayLike, dimensions: int) -> Real:
-    """A user's array as float64, or an error that names it."""
+    """Return a user's array as float64, or raise an error that names it."""
     values = densified(name, values)
     try:
         array = np.asarray(values)
@@ -154,12 +210,14 @@ def finite_array(name: str, values: ArrayLike, dimensions: int) -> Real:
 
 
 def positive(name: str, value: float) -> float:
+    """Return a user's number as a float, or raise an error unless it is positive and finite."""
     if not isinstance(value, int | float | np.number) or not 0 < value < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
 
 def count(name: str, value: int, least: int, most: int) -> int:
+    """Return a user's whole number, or raise an error unless it lies in this range."""
     if not isinstance(value, int | np.integer) or not least <= value <= most:
         raise InputError(f"{name} must be a whole number from {least} to {most}, not {value!r}")
     return int(value)

@@ -1,4 +1,4 @@
-"""Least squares and average consensus."""
+"""Builds the problems of least squares and of average consensus."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.linear import Inputs, LinearReadout, frame_doubts, take_columns
 from sdr_ncota.learning.problem import Problem, finite_array, positive, warn
 from sdr_ncota.learning.settings import Deal, Profile, WeightBy
-from sdr_ncota.learning.shards import Dealing, Shards, quantile_bins
+from sdr_ncota.learning.shards import Partition, Shards, quantile_bins
 from sdr_ncota.learning.tables.features import moments
 
 
@@ -30,11 +30,37 @@ def least_squares(
     concentration: float = 0.5,
     seed: int = 0,
 ) -> Problem:
-    """Ridge regression of ``targets[samples]`` on ``features[samples, d]``.
+    """Make a ridge regression problem.
 
-    f_i(w) is the mean of ½·(xᵀw − y)² over node i's samples, plus (μ/2)·‖w‖². The options are
-    those of `classification`, and ``standardize`` covers the targets too. The test error is the
-    mean squared error, over that of always answering with the training targets' mean.
+    Node i minimises the mean of ½·(xᵀw − y)² over its samples, plus (μ/2)·‖w‖². The test error is
+    the mean squared error, divided by that of always answering with the training targets' mean.
+
+    Args:
+        features: The samples as ``[samples, d]``, in an array, a SciPy sparse matrix or a frame.
+        targets: Each sample's value, or the name of the frame's column that holds them.
+        nodes: The number of nodes to partition the samples among. Give this or ``owners``.
+        owners: Each sample's node, by number or name, or the frame's column that holds them.
+        weight_by: ``"nodes"`` counts each node equally in the objective, and ``"rows"`` counts each
+            sample equally.
+        regularization: The weight of the ridge term, μ.
+        test_features: The held-out samples, with the same columns as ``features``.
+        test_targets: Their values, unless ``targets`` names a column that they have too.
+        standardize: Whether to scale the features and the targets by their training spread.
+        intercept: Whether to add a constant feature.
+        deal: How the samples are partitioned among ``nodes``. See `deal_samples`.
+        concentration: The Dirichlet partition's α.
+        seed: The seed of a random partition.
+
+    Returns:
+        A `Problem` for `simulate`, `coordinate` or `run_node`.
+
+    Raises:
+        InputError: The shapes disagree, a value is not a finite number, or an option is not valid.
+
+    Example:
+        >>> problem = least_squares([[0], [1], [2], [3]], [1, 3, 5, 7], nodes=2, intercept=True)
+        >>> problem.predict(problem.optimum, [[4]]).round(1)
+        array([9.])
     """
     target = targets if isinstance(targets, str) else ""
     features, targets, owners, test_targets = take_columns(
@@ -42,8 +68,8 @@ def least_squares(
     )
     doubts = frame_doubts(features, finite_array("targets", targets, 1))
     inputs = Inputs.of(features, test_features, standardize, intercept, doubts)
-    dealing = Dealing(nodes, owners, deal, concentration, seed, weight_by)
-    problem = ridge_problem(inputs, targets, test_targets, dealing, regularization, target)
+    partition = Partition(nodes, owners, deal, concentration, seed, weight_by)
+    problem = ridge_problem(inputs, targets, test_targets, partition, regularization, target)
     warn(filter(None, [*problem.notes, problem.handicap]))
     return problem
 
@@ -52,10 +78,11 @@ def ridge_problem(
     inputs: Inputs,
     targets: ArrayLike,
     test_targets: ArrayLike | None,
-    dealing: Dealing,
+    partition: Partition,
     regularization: float,
     target: str = "",
 ) -> Problem:
+    """Build the least-squares problem of inputs that have been prepared."""
     values = _targets("targets", targets, len(inputs.train))
     (mean,), (spread,) = moments(values[:, None], inputs.features.centred)
     offset, unit = mean * inputs.features.centred, spread if inputs.standardized else 1
@@ -64,7 +91,7 @@ def ridge_problem(
         held_out = _targets("test_targets", test_targets, len(inputs.test))
         test = inputs.test, (held_out - offset) / unit, np.mean(((held_out - mean) / unit) ** 2)
     ridge = positive("regularization", regularization)
-    shards = dealing.shards(quantile_bins(values), values)
+    shards = partition.shards(quantile_bins(values), values)
     problem = _LeastSquares(inputs.train, (values - offset) / unit, shards, ridge, test)
     if inputs.features.intercept or inputs.standardized:
         # L is exact, so a step of 2/L is at the edge of stability, and consensus tips it over.
@@ -82,9 +109,22 @@ def _targets(name: str, targets: ArrayLike, samples: int) -> Real:
 
 
 def consensus(values: ArrayLike) -> Problem:
-    """Agree on the mean of ``values[nodes]`` or ``values[nodes, d]``.
+    """Make a problem in which the nodes agree on the mean of their values.
 
-    f_i(w) = ½·‖w − v_i‖², starting from v_i.
+    Node i starts from its value v_i, and minimises f_i(w) = ½·‖w − v_i‖².
+
+    Args:
+        values: A number or a vector for each node, as ``[nodes]`` or ``[nodes, d]``.
+
+    Returns:
+        A `Problem` for `simulate`, `coordinate` or `run_node`.
+
+    Raises:
+        InputError: There are fewer than two nodes, or a value is not a finite number.
+
+    Example:
+        >>> consensus([[1, 10], [2, 20], [6, 30]]).optimum
+        array([ 3., 20.])
     """
     values = finite_array("values", values, 1 if np.asarray(values, object).ndim == 1 else 2)
     if len(values) < 2:
@@ -127,7 +167,7 @@ class _LeastSquares(Problem):
         return float(np.mean((features @ model - targets) ** 2) / guessing)
 
     def radius(self, profile: Profile) -> float:
-        """`tuned` also uses ‖w*‖² ≤ 2·F(0)/μ, which holds for any non-negative objective."""
+        """Bound ‖w*‖. `tuned` also uses ‖w*‖² ≤ 2·F(0)/μ, true of any non-negative objective."""
         bound = super().radius(profile)
         tight = (2 * self.objective(np.zeros(self.dimension)) / self.strong_convexity) ** 0.5
         return min(bound, tight) if profile == "tuned" and tight else bound
@@ -155,7 +195,7 @@ class _Consensus(Problem):
         return self._values.astype(np.float32)
 
     def radius(self, profile: Profile) -> float:
-        """Room beyond the longest value, so that the projection does not bias the mean."""
+        """Leave room beyond the longest value, so that the projection does not bias the mean."""
         return 1.5 * float(np.linalg.norm(self._values, axis=1).max()) or 1.0
 
     def _solve(self) -> Real:

@@ -1,4 +1,4 @@
-"""What turns a model's vector into something to use."""
+"""Defines the readout, which turns a model's vector into predictions or a ``state_dict``."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -15,15 +15,15 @@ NO_CLASSES = "this model predicts values and not classes, so it has no probabili
 
 
 class Readout(ABC):
-    """It holds no model and no training row, so a result folder can keep it."""
+    """A readout holds no model and no training row, so a result folder can keep it."""
 
     @abstractmethod
     def predict(
         self, model: Real, rows: Any, probabilities: bool, notes: list[str]
     ) -> NDArray[Any]:
-        """A class or a value for each row, or ``[rows, classes]`` of probabilities.
+        """Return a class or a value for each row, or ``[rows, classes]`` of probabilities.
 
-        It adds to ``notes`` what it had to assume.
+        Whatever had to be assumed is added to ``notes``.
         """
 
     def state_dict(self, model: Real) -> dict[str, Any]:
@@ -31,7 +31,7 @@ class Readout(ABC):
 
     @abstractmethod
     def files(self, model: Real) -> dict[str, bytes]:
-        """What a result folder stores, by name. `DESCRIPTION` is among them."""
+        """Return the files that a result folder stores, by name. `DESCRIPTION` is among them."""
 
 
 def required(readout: Readout | None) -> Readout:

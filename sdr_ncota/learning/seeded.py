@@ -1,4 +1,4 @@
-"""Random choices of samples, which are the same on every host and need no saved state."""
+"""Draws samples at random, in a way that is the same on every host and needs no saved state."""
 
 import hashlib
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ def derived_seed(seed: int, *purpose: object) -> int:
 
 
 def generator(seed: int, *purpose: object) -> RandomState:
-    """NumPy keeps this generator's draws the same from release to release, and no other's."""
+    """Return a seeded `RandomState`, the one generator whose draws NumPy never changes."""
     return RandomState(divmod(derived_seed(seed, *purpose), 2**32))
 
 

@@ -1,4 +1,4 @@
-"""The scenario's [task] section."""
+"""Defines the scenario's [task] section."""
 
 from typing import Annotated, Literal, Self
 
@@ -8,7 +8,7 @@ from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, OpenSection, Piece
 
 MAX_DIMENSION = 1_000_000
 MAX_VALUES = 2**28
-"""The most numbers in one array of models, data or samples."""
+"""One array of models, data or samples may hold this many numbers."""
 
 Profile = Literal["paper", "tuned"]
 Deal = Literal["label", "order", "random", "dirichlet"]
@@ -16,12 +16,12 @@ WeightBy = Literal["nodes", "rows"]
 
 
 def _as_text(value: object) -> object:
-    """A column named 2024 reaches us as a number from ``--set``."""
+    """Turn a number into text, because ``--set`` parses a column named 2024 as a number."""
     return str(value) if isinstance(value, int | float) else value
 
 
 def _as_list(value: object) -> object:
-    """``a,b`` and ``[a, b]`` are lists too, as a shell leaves them."""
+    """Read ``a,b`` and ``[a, b]`` as lists, since a shell strips the quotes of a TOML list."""
     if isinstance(text := _as_text(value), str):
         return [name.strip() for name in text.strip("[]").split(",") if name.strip()]
     return value

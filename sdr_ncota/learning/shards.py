@@ -1,4 +1,4 @@
-"""Deals samples out: to the nodes, and to the test set."""
+"""Partitions the samples among the nodes, and holds out the test set."""
 
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -17,7 +17,7 @@ from sdr_ncota.learning.weighting import describe_imbalance, node_weights
 
 @dataclass(frozen=True)
 class Shards:
-    """Each node's samples and their weights, as ``[nodes, most samples on a node]``.
+    """Holds each node's samples and their weights, as ``[nodes, most samples on a node]``.
 
     Padding has weight 0. A node's weights sum to its weight in the objective, which averages 1.
     """
@@ -27,13 +27,13 @@ class Shards:
     imbalance: str = ""
 
     def pooled_weights(self, samples: int) -> Real:
-        """``[samples]``: each one's weight in the global objective."""
+        """Return each sample's weight in the global objective, as ``[samples]``."""
         return np.bincount(self.rows.ravel(), self.weights.ravel(), samples) / len(self.rows)
 
 
 @dataclass(frozen=True)
-class Dealing:
-    """Who gets which sample: each one's owner, or a way to deal them to this many nodes."""
+class Partition:
+    """Says which node gets which sample, by each one's owner or by a rule for this many nodes."""
 
     nodes: int | None
     owners: ArrayLike | None
@@ -43,7 +43,7 @@ class Dealing:
     weight_by: WeightBy = "nodes"
 
     def shards(self, labels: Index, ranks: Real | Index | None = None) -> Shards:
-        """``ranks`` sort the samples for `label`, where they are finer than ``labels``."""
+        """Partition the samples. For `label`, they are sorted by ``ranks`` if those are given."""
         if (self.nodes is None) == (self.owners is None):
             raise InputError("give either nodes, to deal the samples out, or each sample's owners")
         if self.nodes is None:
@@ -52,7 +52,7 @@ class Dealing:
         return _in_equal_runs(self.order(labels, ranks), self.nodes)
 
     def order(self, labels: Index, ranks: Real | Index | None = None) -> Index:
-        """The samples, so that equal runs of them are the nodes' shares."""
+        """Return an order of the samples in which equal runs are the nodes' shares."""
         nodes, rng = count("nodes", self.nodes or 0, 2, MAX_VALUES), generator(self.seed, "deal")
         if self.deal == "order":
             return np.arange(len(labels))
@@ -73,23 +73,35 @@ def deal_samples(
     concentration: float = 0.5,
     seed: int = 0,
 ) -> list[Index]:
-    """Each node's sample numbers, in shares that differ by one at most.
+    """Partition samples among nodes, in shares whose sizes differ by one at most.
 
-    `label` sorts by label, `order` keeps the order, and `random` shuffles. `dirichlet` draws each
-    node's mix of classes, and a smaller ``concentration`` leaves it fewer.
+    Args:
+        labels: Each sample's class, as ``[samples]``.
+        nodes: The number of nodes.
+        deal: ``"label"`` sorts the samples by class, ``"order"`` keeps their order, ``"random"``
+            shuffles them, and ``"dirichlet"`` draws a mix of classes for each node.
+        concentration: The Dirichlet distribution's α. A smaller one leaves a node fewer classes.
+        seed: The seed of ``"random"`` and ``"dirichlet"``.
 
-    >>> deal_samples(["b", "a", "b", "a"], 2)
-    [array([1, 3]), array([0, 2])]
+    Returns:
+        A list with an array of sample numbers for each node.
+
+    Raises:
+        InputError: There are fewer samples than nodes, a label is missing, or ``deal`` is unknown.
+
+    Example:
+        >>> deal_samples(["b", "a", "b", "a"], 2)
+        [array([1, 3]), array([0, 2])]
     """
     array = np.asarray(labels)
     if array.ndim != 1 or len(array) < count("nodes", nodes, 2, MAX_VALUES):
         raise InputError(f"labels must be 1-D, with one or more a node, not {array.shape}")
-    order = Dealing(nodes, None, deal, concentration, seed).order(numbered("labels", array)[1])
+    order = Partition(nodes, None, deal, concentration, seed).order(numbered("labels", array)[1])
     return np.array_split(order, nodes)
 
 
 def hold_out(strata: Index, share: float, seed: int) -> Mask:
-    """A random share of each stratum's samples. Each stratum keeps one at least."""
+    """Choose a random share of each stratum's samples for testing, but never its last one."""
     order = generator(seed, "test").permutation(len(strata))
     order = order[np.argsort(strata[order], kind="stable")]
     sizes = np.bincount(strata)
@@ -101,13 +113,13 @@ def hold_out(strata: Index, share: float, seed: int) -> Mask:
 
 
 def quantile_bins(values: Real) -> Index:
-    """Ten bins, which stand for classes where the target is a number."""
+    """Return each value's decile, which stands for its class where the target is a number."""
     edges = np.quantile(values, np.arange(1, 10) / 10)
     return np.searchsorted(edges, values)
 
 
 def numbered(name: str, values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
-    """The different values, sorted, and each entry's place among them."""
+    """Return the distinct values, sorted, and each entry's index among them."""
     if values.dtype.kind == "f" and not np.isfinite(values).all():
         raise InputError(f"{name} holds NaN or infinity")
     try:
@@ -120,9 +132,10 @@ def numbered(name: str, values: NDArray[Any]) -> tuple[NDArray[Any], Index]:
 
 
 def _dirichlet(labels: Index, nodes: int, concentration: float, rng: RandomState) -> Index:
-    """Each node's mix of classes is Dirichlet, then scaled until all shares are equal.
+    """Order the samples so that each node's mix of classes follows a Dirichlet distribution.
 
-    Equal shares keep the global objective what it is under any other deal.
+    The mixes are scaled until all shares are equal, which keeps the global objective what it is
+    under any other partition.
     """
     sizes = np.bincount(labels)
     # A gamma variate, in a form that does not underflow at a small concentration.
@@ -140,8 +153,11 @@ def _dirichlet(labels: Index, nodes: int, concentration: float, rng: RandomState
 
 
 def _in_equal_runs(order: Index, nodes: int) -> Shards:
-    """A sample on the edge of two runs is shared between them, so the global objective is the
-    same for any number of nodes."""
+    """Cut the ordered samples into an equal run for each node.
+
+    A sample on the edge of two runs is shared between them, so the global objective is the same for
+    any number of nodes.
+    """
     samples = len(order)
     # In units of 1/nodes of a sample, the edges are whole numbers.
     start = samples * np.arange(nodes)[:, None]
@@ -153,7 +169,7 @@ def _in_equal_runs(order: Index, nodes: int) -> Shards:
 
 
 def _by_owner(owners: NDArray[Any], samples: int, weight_by: WeightBy) -> Shards:
-    """Owners are numbers from 0, or names, which are numbered in sorted order."""
+    """Give each sample to its owner. Owners are numbers from 0, or names in sorted order."""
     if owners.shape != (samples,):
         raise InputError(f"owners has shape {owners.shape} for {samples} samples")
     names, places = numbered("owners", owners)

@@ -1,4 +1,4 @@
-"""Regularised multinomial logistic regression: the paper's task, on any data."""
+"""Builds regularised multinomial logistic regression, which is the paper's task, on any data."""
 
 import math
 from typing import Any
@@ -12,7 +12,7 @@ from sdr_ncota.kernels import softmax as loops
 from sdr_ncota.learning.linear import Inputs, LinearReadout, frame_doubts, logits, take_columns
 from sdr_ncota.learning.problem import Problem, positive, warn
 from sdr_ncota.learning.settings import Deal, Profile, WeightBy
-from sdr_ncota.learning.shards import Dealing, Shards, numbered
+from sdr_ncota.learning.shards import Partition, Shards, numbered
 
 _SCORES_AT_ONCE = 2**18
 
@@ -33,22 +33,46 @@ def classification(
     concentration: float = 0.5,
     seed: int = 0,
 ) -> Problem:
-    """Learn ``labels[samples]`` from ``features[samples, F]``, an array or a pandas frame.
+    """Make a multinomial logistic regression problem, which is the paper's task.
 
-    Give ``owners[samples]``, each sample's node, or ``nodes`` to have the samples dealt out as
-    `deal_samples` does. With a frame, ``labels`` and ``owners`` may name columns of it. Features
-    are used as given, unless you ask to ``standardize`` them or for an ``intercept``.
+    The model is ``[classes − 1, inputs]``, flattened. The classes are in sorted order, and the
+    first has weights of zero.
 
-    The model is ``[classes − 1, inputs]``, flattened: classes are in sorted order, and the first
-    has weights of zero.
+    Args:
+        features: The samples as ``[samples, F]``, in an array, a SciPy sparse matrix or a frame.
+        labels: Each sample's class, or the name of the frame's column that holds them.
+        nodes: The number of nodes to partition the samples among. Give this or ``owners``.
+        owners: Each sample's node, by number or name, or the frame's column that holds them.
+        weight_by: ``"nodes"`` counts each node equally in the objective, and ``"rows"`` counts each
+            sample equally.
+        regularization: The weight of the ridge term, μ.
+        test_features: The held-out samples, with the same columns as ``features``.
+        test_labels: Their classes, unless ``labels`` names a column that they have too.
+        standardize: Whether to scale each feature by its spread in the training samples.
+        intercept: Whether to add a constant feature.
+        deal: How the samples are partitioned among ``nodes``. See `deal_samples`.
+        concentration: The Dirichlet partition's α.
+        seed: The seed of a random partition.
+
+    Returns:
+        A `Problem` for `simulate`, `coordinate` or `run_node`.
+
+    Raises:
+        InputError: The shapes disagree, a feature is not a finite number, there is only one class,
+            or an option is not valid.
+
+    Example:
+        >>> problem = classification([[-2], [-1], [1], [2]], ["low", "low", "up", "up"], nodes=2)
+        >>> problem.predict(problem.optimum, [[1.5], [-3]]).tolist()
+        ['up', 'low']
     """
     target = labels if isinstance(labels, str) else ""
     features, labels, owners, test_labels = take_columns(
         features, labels, owners, test_features, test_labels, "test_labels"
     )
     inputs = Inputs.of(features, test_features, standardize, intercept, frame_doubts(features))
-    dealing = Dealing(nodes, owners, deal, concentration, seed, weight_by)
-    problem = softmax_problem(inputs, labels, test_labels, dealing, regularization, target)
+    partition = Partition(nodes, owners, deal, concentration, seed, weight_by)
+    problem = softmax_problem(inputs, labels, test_labels, partition, regularization, target)
     warn(filter(None, [*problem.notes, problem.handicap]))
     return problem
 
@@ -57,10 +81,11 @@ def softmax_problem(
     inputs: Inputs,
     labels: ArrayLike,
     test_labels: ArrayLike | None,
-    dealing: Dealing,
+    partition: Partition,
     regularization: float,
     target: str = "",
 ) -> Problem:
+    """Build the classification problem of inputs that have been prepared."""
     classes, places = numbered("labels", _labels("labels", labels, len(inputs.train)))
     if len(classes) < 2:
         raise InputError("labels must hold at least two classes")
@@ -76,7 +101,7 @@ def softmax_problem(
             stranger = seen.tolist()[matches.any(axis=1).argmin()]
             raise InputError(f"test_labels holds a class that labels does not: {stranger!r}")
         test = inputs.test, matches.argmax(axis=1)[among]
-    ridge, shards = positive("regularization", regularization), dealing.shards(places)
+    ridge, shards = positive("regularization", regularization), partition.shards(places)
     problem = Softmax(inputs.train, places, shards, ridge, test)
     if inputs.features.intercept or inputs.standardized:
         problem.tighten_smoothness()
@@ -95,7 +120,7 @@ def _labels(name: str, labels: ArrayLike, samples: int) -> np.typing.NDArray[np.
 def softmax_gradients(
     models: Real, features: Real, labels: Index, weights: Real, ridge: float
 ) -> Real:
-    """Σ_s weight_s·(softmax(W·x_s) − onehot(label_s))·x_sᵀ + ridge·W, for each node.
+    """Return Σ_s weight_s·(softmax(W·x_s) − onehot(label_s))·x_sᵀ + ridge·W, for each node.
 
     ``features`` are ``[nodes, samples, F]``. Each model is W without its first row, which is zero.
     """
@@ -108,6 +133,8 @@ def softmax_gradients(
 
 
 class Softmax(Problem):
+    """Each node minimises its samples' mean cross-entropy, plus a ridge term."""
+
     smoothness_has_slack = on_any_thread = True
 
     def __init__(
@@ -130,7 +157,7 @@ class Softmax(Problem):
         self.smoothness = ridge + 2 * float(energies.max())
 
     def tighten_smoothness(self) -> None:
-        """L = μ + ½·‖X_iᵀX_i‖, in place of the paper's bound, which grows with the features."""
+        """Use L = μ + ½·‖X_iᵀX_i‖, in place of the paper's bound, which grows with the features."""
         weighted = self._local_features * np.sqrt(self._local_weights)[..., None]
         largest = max(float(np.linalg.matrix_norm(rows, ord=2)) for rows in weighted)
         self.smoothness = self.strong_convexity + largest**2 / 2
@@ -178,7 +205,10 @@ class Softmax(Problem):
         return wrong / len(labels)
 
     def radius(self, profile: Profile) -> float:
-        """`tuned` also uses ‖w*‖² ≤ F(0)/μ, which holds for any non-negative loss plus a ridge."""
+        """Bound ‖w*‖.
+
+        `tuned` also uses ‖w*‖² ≤ F(0)/μ, true of a non-negative loss plus a ridge.
+        """
         bound = super().radius(profile)
         if profile == "paper":
             return bound

@@ -12,7 +12,7 @@ from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, WEIGHTS, Readout
 
 
 def load_readout(folder: Path) -> Readout | None:
-    """None if the folder has none. It does not import PyTorch."""
+    """Return the folder's readout, or None if it has none. This does not import PyTorch."""
     path = folder / DESCRIPTION
     if not path.exists():
         return None

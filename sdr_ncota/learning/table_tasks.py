@@ -1,4 +1,4 @@
-"""A task's samples, from the columns and rows of a table that its settings choose."""
+"""Takes a task's samples from the columns and rows of a table that its settings choose."""
 
 import re
 from collections.abc import Iterable
@@ -37,6 +37,7 @@ _DECLARING = "list it in task.missing_codes"
 
 
 def table_samples(task: TaskSettings) -> Samples:
+    """Read the task's table, choose its features, and split it into training and test rows."""
     table = _read(task, task.file)
     if isinstance(table, SparseTable) and not task.target:
         task = task.model_copy(update={"target": LABEL})
@@ -84,7 +85,7 @@ def table_samples(task: TaskSettings) -> Samples:
 
 
 def table_values(task: TaskSettings) -> tuple[Real, tuple[str, ...]]:
-    """``[nodes, d]`` for consensus, a row for each node, and the notes on reading them."""
+    """Return the ``[nodes, d]`` values for consensus, and the notes on reading them."""
     table = _read(task, task.file)
     notes = list(table.notes)
     if names := [*filter(None, [task.target]), *task.features]:
@@ -133,7 +134,7 @@ def _require_same_layout(test: Table, train: Table) -> None:
 
 
 def _answered(table: Table, task: TaskSettings, notes: list[str]) -> tuple[Table, NDArray[Any]]:
-    """The rows that have a target, and their targets."""
+    """Return the rows that have a target, and their targets."""
     column = table.column(task.target, "task.target")
     if task.kind == "classification":
         names, codes = _classes(column, notes)
@@ -155,7 +156,7 @@ def _answered(table: Table, task: TaskSettings, notes: list[str]) -> tuple[Table
 
 
 def _classes(column: Column, notes: list[str]) -> tuple[NDArray[Any], Index]:
-    """The different values, sorted, and each row's or −1. Whole numbers stay numbers."""
+    """Return the sorted classes, and each row's index or −1. Whole numbers stay numbers."""
     remarks: list[str] = []
     words, codes = column.words(remarks)
     notes += remarks[:5]
@@ -166,6 +167,7 @@ def _classes(column: Column, notes: list[str]) -> tuple[NDArray[Any], Index]:
 
 
 def _strata(table: Table, task: TaskSettings, answers: NDArray[Any], notes: list[str]) -> Index:
+    """Return each row's class or decile, within which test rows are drawn."""
     if task.kind != "classification":
         return quantile_bins(answers)
     classes, strata, sizes = np.unique(answers, return_inverse=True, return_counts=True)
@@ -184,7 +186,7 @@ def _strata(table: Table, task: TaskSettings, answers: NDArray[Any], notes: list
 
 
 def _among(test_answers: NDArray[Any], answers: NDArray[Any], column: Column) -> NDArray[Any]:
-    """The test rows' classes, spelt as the training rows spell them."""
+    """Return the test rows' classes, spelt as the training rows spell them."""
     classes, (seen, codes) = np.unique(answers), np.unique(test_answers, return_inverse=True)
     places = match_words(list(map(str, seen)), list(map(str, classes)))[codes]
     for index in np.flatnonzero(places < 0)[:1]:
@@ -212,7 +214,7 @@ def _others(table: Table, task: TaskSettings) -> list[Column]:
 def _choose_features(
     table: Table, task: TaskSettings, notes: list[str]
 ) -> tuple[list[str], list[Column]]:
-    """The names of the columns on offer, and those to use.
+    """Return the names of the columns that could be features, and the columns to use.
 
     Unless they are named, they are sorted, so that the order of a file's columns changes nothing.
     """
@@ -254,5 +256,5 @@ def _without(columns: list[Column], unwanted: Iterable[Column]) -> list[Column]:
 
 
 def _natural(name: str) -> list[str]:
-    """Sorts node-2 before node-10."""
+    """Return a sort key that puts node-2 before node-10."""
     return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", folded(name))]

@@ -1,4 +1,4 @@
-"""The problem that a scenario's [task] section names."""
+"""Builds the problem that a scenario's [task] section names."""
 
 import zipfile
 from abc import ABC, abstractmethod
@@ -18,17 +18,37 @@ from sdr_ncota.learning.npz import npz_samples, npz_values
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.quadratic import consensus, ridge_problem
 from sdr_ncota.learning.settings import MAX_VALUES, TaskSettings
-from sdr_ncota.learning.shards import Dealing
+from sdr_ncota.learning.shards import Partition
 from sdr_ncota.learning.softmax import softmax_problem
 from sdr_ncota.learning.table_tasks import table_samples, table_values
 
 
 class Task(Piece, ABC):
-    """A problem that ``task.kind`` names. Its own keys go in ``[task]``."""
+    """A task builds the problem that ``task.kind`` names in a scenario.
+
+    Subclass it, give it a ``name`` and a method `problem`, and `register` it. The fields of a
+    nested ``Settings`` class become keys of the scenario's ``[task]`` section.
+
+    Args:
+        task: The keys that every task has, which are kept as ``self.task``.
+        settings: The subclass's own keys, which are kept as ``self.settings``.
+
+    Raises:
+        InputError: A subclass declares a key that every task already has.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> class Ramp(ncota.Task):
+        ...     name = "ramp"
+        ...     def problem(self, nodes):
+        ...         return ncota.consensus(range(nodes))
+        >>> Ramp(TaskSettings(), ncota.Settings()).problem(5).optimum
+        array([2.])
+    """
 
     def __init__(self, task: TaskSettings, settings: Settings) -> None:
         self.task = task
-        """The keys that every task has, such as ``file``, ``deal`` and ``seed``."""
+        """These are the keys that every task has, such as ``file``, ``deal`` and ``seed``."""
         self.settings = settings
 
     def __init_subclass__(cls) -> None:
@@ -38,7 +58,7 @@ class Task(Piece, ABC):
 
     @abstractmethod
     def problem(self, nodes: int) -> Problem:
-        """For this many nodes. Every process calls it, and all must get the same."""
+        """Return the problem for this many nodes. Every process calls this, and all must agree."""
 
 
 class _FashionMnist(Task):
@@ -110,7 +130,7 @@ def load_task(task: TaskSettings, nodes: int) -> Problem:
 
 
 def _synthetic(task: TaskSettings, nodes: int) -> Problem:
-    """The same for every seed: each node's data is a common vector plus its own noise."""
+    """Make up a problem that no seed changes. Each node's data is a common vector plus noise."""
     samples = nodes if task.kind == "consensus" else 4 * max(task.dimension, nodes)
     if samples * task.dimension > MAX_VALUES:
         raise InputError(f"task.dimension {task.dimension} needs data past {MAX_VALUES} values")
@@ -150,7 +170,7 @@ def _holds_arrays(path: Path) -> bool:
 
 def _linear(task: TaskSettings, nodes: int, samples: Samples) -> Problem:
     classifies = task.kind == "classification"
-    dealing = Dealing(
+    partition = Partition(
         nodes if samples.owners is None else None,
         samples.owners,
         task.deal or ("label" if classifies else "order"),
@@ -162,7 +182,7 @@ def _linear(task: TaskSettings, nodes: int, samples: Samples) -> Problem:
         samples.inputs,
         samples.answers,
         samples.test_answers,
-        dealing,
+        partition,
         task.regularization,
         samples.target,
     )

@@ -1,4 +1,4 @@
-"""How much each node counts in the global objective, when the nodes hold unequal data."""
+"""Sets how much each node counts in the global objective, when the nodes hold unequal data."""
 
 from collections.abc import Sequence
 from typing import get_args

@@ -1,1 +1,1 @@
-"""One Radio interface, and the drivers behind it."""
+"""This package defines the `Radio` interface, and holds the drivers that implement it."""

@@ -8,19 +8,19 @@ from typing import Any
 
 IDLE_GAIN_DB = -89.75
 _KERNEL_BLOCKS = 4
-"""What libiio starts with. The board keeps another count until it reboots."""
+"""libiio starts with this many kernel buffers. The board keeps any other count until it reboots."""
 _CHIP, _DAC, _ADC = "ad9361-phy", "cf-ad9361-dds-core", "cf-ad9361-lpc"
 
 
 def rx_gain_range_db(carrier_hz: float) -> tuple[float, float]:
-    """The span of the chip's stock receive gain table for the band that holds this carrier."""
+    """Return the range of the chip's stock receive gain table at this carrier."""
     if carrier_hz <= 1300e6:
         return -1, 73
     return (-3, 71) if carrier_hz <= 4000e6 else (-10, 62)
 
 
 def find_attribute(channel: Any, name: str) -> Any:
-    """A libiio channel's attribute, or None if it has none of that name.
+    """Return a libiio channel's attribute, or None if it has none of that name.
 
     Some firmware puts the channel's label first, so that ``frequency`` is ``RX_LO_frequency``.
     """
@@ -29,7 +29,7 @@ def find_attribute(channel: Any, name: str) -> Any:
 
 
 def attenuate(context: Any) -> None:
-    """Even an idle transmitter leaks its carrier, in proportion to its gain."""
+    """Attenuate every transmitter fully, because even an idle one leaks its carrier."""
     for gain in _attributes(context, _CHIP, "voltage", "hardwaregain"):
         gain.value = str(IDLE_GAIN_DB)
 
@@ -40,14 +40,17 @@ def highest_tx_gain_db(context: Any) -> float:
 
 
 def stop_tones(context: Any) -> None:
-    """Closing a buffer hands the DAC back to the tone generators, so zero their amplitudes too."""
+    """Zero and disable the tone generators, which get the DAC back whenever a buffer closes."""
     for name in ("scale", "raw"):
         for attribute in _attributes(context, _DAC, "altvoltage", name):
             attribute.value = "0"
 
 
 def power_up(context: Any) -> None:
-    """pyadi-iio never powers an oscillator up, and says nothing of one that is down."""
+    """Power both local oscillators up.
+
+    pyadi-iio never does, and does not report one that is down.
+    """
     for powerdown in _attributes(context, _CHIP, "altvoltage", "powerdown"):
         powerdown.value = "0"
 

@@ -1,4 +1,7 @@
-"""Addresses must name one device: given less, the libraries scan and take the first they find."""
+"""Checks that an address names one device.
+
+Given less, the libraries scan and take the first device that they find.
+"""
 
 import re
 
@@ -10,7 +13,7 @@ _IDENTIFIERS = ("serial", "addr", "uri", "hostname", "name", "resource", "remote
 
 
 def iio_uri(address: str) -> str:
-    """A libiio URI, checked."""
+    """Return the address if it is a libiio URI of one device, or raise `InputError`."""
     if re.fullmatch(r"usb:\d+\.\d+", address):
         raise InputError(
             f"{address} leaves out the USB interface, so libiio would open interface 0. A Pluto's "
@@ -25,11 +28,12 @@ def iio_uri(address: str) -> str:
 
 
 def names_port(uri: str) -> bool:
+    """Return whether a libiio URI has the form ``ip:HOST:PORT``."""
     return re.fullmatch(r"ip:(\[.*\]|[^:]*):\d+", uri) is not None
 
 
 def soapy_arguments(address: str) -> dict[str, str]:
-    """SoapySDR's ``key=value,key=value``, checked."""
+    """Parse SoapySDR's ``key=value,key=value``, and check that it names one device."""
     refuse_unfit_module(address)
     arguments = {}
     for item in address.split(","):

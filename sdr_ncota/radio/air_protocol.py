@@ -1,4 +1,4 @@
-"""The loopback air's wire format. ``loopback/soapy/air_link.hpp`` speaks it too.
+"""Defines the emulated channel's wire format, which ``loopback/soapy/air_link.hpp`` speaks too.
 
 Everything is little-endian. A request is `REQUEST` and then ``size`` bytes; it is answered by
 `REPLY` and then ``size`` bytes: complex64 samples, or the reason for a refusal in UTF-8.
@@ -12,34 +12,37 @@ VERSION = 1
 MAX_SAMPLES = 1 << 22
 MAX_BYTES = 8 * MAX_SAMPLES
 ABSENT = -1
-"""In place of an index or a start time."""
+"""This value is sent when there is no burst index or no start time."""
 
 REQUEST = struct.Struct("<IIqq")
-"""Operation, payload size, burst index, start in nanoseconds of the host's monotonic clock."""
+"""A request holds the operation, the payload's size, the burst index and the start time.
+
+That time is in nanoseconds of the host's monotonic clock.
+"""
 REPLY = struct.Struct("<II")
-"""Status, payload size."""
+"""A reply holds the status and the payload's size."""
 ATTACHMENT = struct.Struct("<II")
-"""Protocol version, node."""
+"""An attachment holds the protocol version and the node's index."""
 TUNING = struct.Struct("<5d")
-"""Sample rate, transmit and receive carriers, transmit and receive gains."""
+"""A tuning holds the sample rate, the TX and RX carriers, and the TX and RX gains."""
 COUNT = struct.Struct("<I")
 
 
 class Operation(IntEnum):
     ATTACH = 1
-    """Must come first. Carries `ATTACHMENT`."""
+    """This request must come first, and carries `ATTACHMENT`."""
     TUNE = 2
-    """Carries `TUNING`."""
+    """This request carries `TUNING`."""
     SEND = 3
-    """Carries samples, which repeat until replaced or, given a start, are sent once."""
+    """This request carries samples. They repeat until replaced or, given a start, are sent once."""
     STREAM = 4
-    """As SEND, but the samples leave the air unless RENEW keeps coming."""
+    """This request is like SEND, but the transmission ends unless RENEW keeps coming."""
     RENEW = 5
     LEAK = 6
-    """As SEND, for the bare carrier of an idle transmitter."""
+    """This request is like SEND, but for the carrier that an idle transmitter leaks."""
     SILENCE = 7
     CAPTURE = 8
-    """Carries `COUNT`, and is answered with that many samples."""
+    """This request carries `COUNT`, and is answered with that many samples."""
 
 
 class Status(IntEnum):
@@ -51,7 +54,7 @@ class Status(IntEnum):
 
 
 def receive(connection: socket.socket, size: int) -> bytearray:
-    """Exactly ``size`` bytes, or `ConnectionError`."""
+    """Read exactly ``size`` bytes, or raise `ConnectionError`."""
     if size > MAX_BYTES:
         raise ConnectionError(f"a message of {size} bytes exceeds the limit of {MAX_BYTES}")
     data = bytearray(size)

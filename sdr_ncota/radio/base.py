@@ -1,4 +1,4 @@
-"""What a node needs from a radio, whichever driver is behind it."""
+"""Defines what a node needs from a radio, whichever driver is behind it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -14,33 +14,35 @@ entered the interpolation filters, which then still hold about 18 samples on a B
 
 @dataclass(frozen=True)
 class RadioConfig:
-    """One radio's settings. There is no default address or frequency."""
+    """Holds one radio's settings. There is no default address or frequency."""
 
     driver: Driver
     address: str
-    """A libiio URI, SoapySDR device arguments, or ``127.0.0.1:PORT/NODE`` on the loopback air."""
+    """The address is a libiio URI, SoapySDR's device arguments, or for the loopback driver
+    ``127.0.0.1:PORT/NODE``."""
     carrier_hz: float
     sample_rate_hz: float
     tx_gain_db: float
-    """Relative to the radio's highest transmit gain, so never above 0."""
+    """The transmit gain is relative to the radio's highest, so it is never above 0."""
     rx_gain_db: float
     clock_source: str = ""
-    """SoapySDR's name for the frequency reference, such as ``external``."""
+    """This is SoapySDR's name for the frequency reference, such as ``external``."""
     time_source: str = ""
-    """SoapySDR's name for the PPS input. Naming one makes the radio timed."""
+    """This is SoapySDR's name for the PPS input. Naming one makes the radio timed."""
     tx_antenna: str = ""
     rx_antenna: str = ""
     rx_delay_samples: int = 0
-    """How much later than a timed burst its capture starts: the delay of the radios' filters."""
+    """A timed capture starts this many samples after its burst, to allow for the radios' filters.
+    """
     timeout_s: float = 1.0
-    """The longest that one call to the device may stall."""
+    """One call to the device may stall for this long."""
     serial: str = ""
-    """If given, a radio with another serial number is refused before anything on it is changed."""
+    """If this is given, a radio with another serial number is refused before it is configured."""
 
 
 @dataclass(frozen=True)
 class Identity:
-    """What a radio says of itself. A field is empty if it does not say."""
+    """Holds what a radio reports about itself. A field is empty if the radio does not report it."""
 
     model: str = ""
     serial: str = ""
@@ -49,13 +51,13 @@ class Identity:
 
 @dataclass(frozen=True)
 class ReadBack:
-    """The settings that a device reports now, which may differ from those asked for."""
+    """Holds the settings that a device reports now, which may differ from those asked for."""
 
     sample_rate_hz: float
     tx_carrier_hz: float
     rx_carrier_hz: float
     tx_gain_db: float
-    """Relative to the highest. It is the lowest unless the radio is transmitting."""
+    """The transmit gain is relative to the highest. It reads lowest unless the radio is sending."""
     rx_gain_db: float
     tx_gain_range_db: tuple[float, float]
     rx_gain_range_db: tuple[float, float]
@@ -63,31 +65,34 @@ class ReadBack:
 
 @dataclass(frozen=True)
 class Burst:
-    """One use of the air: some radios send one buffer, and the others capture it."""
+    """A burst is one use of the channel: some radios send one buffer, and the others capture it."""
 
     index: int
-    """Counts uses of the air over a run, sounding included."""
+    """The index counts the bursts of a run, including those of sounding."""
     start_ns: int | None = None
-    """When it starts on this radio's clock. None unless every radio of the bench is timed."""
+    """The burst starts at this time on the radio's clock.
+
+    It is None unless all radios are timed.
+    """
 
 
 class Radio(ABC):
-    """A half-duplex radio at fixed gains. Leaving it as a context silences the transmitter.
+    """A radio is half-duplex and has fixed gains. Leaving its ``with`` block silences it.
 
     A method raises `RadioError` when the radio must be reopened, and `BurstLostError` when
     only the current burst is lost.
     """
 
     device_calls: int = 0
-    """Requests made of the device so far. Over USB these set the pace of a run."""
+    """This counts the requests made of the device so far. Over USB they set the pace of a run."""
     identity: Identity = Identity()
 
     def read_back(self) -> ReadBack | None:
-        """Ask the device for its settings. None if there is no device to ask."""
+        """Return the settings that the device reports, or None if there is no device to ask."""
         return None
 
     def time_ns(self) -> int | None:
-        """The hardware clock, or None if the radio is not timed.
+        """Return the time on the hardware clock, or None if the radio is not timed.
 
         Radios on one PPS read the same time but for a whole number of seconds.
         """
@@ -95,7 +100,7 @@ class Radio(ABC):
 
     @abstractmethod
     def transmit(self, iq: IQ, burst: Burst) -> None:
-        """Put ``iq[samples]`` on the air, replacing whatever was there.
+        """Transmit ``iq[samples]``, in place of whatever the radio was sending.
 
         Without a start time the buffer repeats until `stop`, and is on the air when this
         returns. With one it is sent once, at that time, and this returns without waiting.
@@ -103,15 +108,15 @@ class Radio(ABC):
 
     @abstractmethod
     def capture(self, samples: int, burst: Burst) -> IQ:
-        """Contiguous samples taken after this call began, or from the burst's start time."""
+        """Return contiguous samples, taken after this call began or from the burst's start time."""
 
     @abstractmethod
     def stop(self) -> None:
-        """Silence the transmitter; free if it is silent. A late timed burst is reported here."""
+        """Silence the transmitter, if it is on. A timed burst that was late is reported here."""
 
     @abstractmethod
     def close(self) -> None:
-        """Silence and release the device. Never raises, and may be called twice."""
+        """Silence and release the device. This never raises, and may be called twice."""
 
     def __enter__(self) -> Self:
         return self

@@ -1,4 +1,4 @@
-"""What every driver checks: settings on the way in, samples on the way out, and read-backs."""
+"""Holds the checks that every driver makes on settings, transmit samples and read-backs."""
 
 import logging
 import math
@@ -14,12 +14,12 @@ from sdr_ncota.radio.base import Burst, Identity, RadioConfig
 logger = logging.getLogger(__name__)
 
 LARGEST_SAMPLE = 2047 / 2048
-"""The top code of a 12-bit converter. In two's complement +1.0 itself wraps to −1.0."""
+"""This is the top code of a 12-bit converter. In two's complement +1.0 itself wraps to −1.0."""
 
 CARRIER_TOLERANCE_HZ = 100.0
 RATE_TOLERANCE_HZ = 5.0
 GAIN_TOLERANCE_DB = 1.0
-"""The coarsest gain step among the supported radios."""
+"""A gain may read back this far off, which is the coarsest step among the supported radios."""
 
 
 def check_config(config: RadioConfig) -> None:
@@ -51,7 +51,7 @@ def confirm_serial(config: RadioConfig, identity: Identity) -> None:
 
 
 def refuse_time_source(config: RadioConfig, radio: str) -> None:
-    """For radios that have no hardware clock."""
+    """Refuse a ``time_source``, on behalf of a radio that has no hardware clock."""
     if config.time_source:
         raise InputError(
             f"time_source = {config.time_source!r} needs hardware time, and {radio} has none: it "
@@ -60,13 +60,13 @@ def refuse_time_source(config: RadioConfig, radio: str) -> None:
 
 
 def refuse_start_time(burst: Burst) -> None:
-    """For radios that are not timed, where a start time would be ignored without a word."""
+    """Refuse a start time, which a radio that is not timed would silently ignore."""
     if burst.start_ns is not None:
         raise InputError("this radio is not timed, so it cannot start a burst at a given time")
 
 
 def sample_count(samples: int) -> int:
-    """``samples`` as a Python int, which the radio libraries insist on."""
+    """Return ``samples`` as a Python int, which the radio libraries insist on."""
     count = operator.index(samples)
     if not 1 <= count <= MAX_SAMPLES:
         raise InputError(f"a buffer holds 1 to {MAX_SAMPLES} samples, not {count}")
@@ -74,7 +74,7 @@ def sample_count(samples: int) -> int:
 
 
 def finite_samples(iq: IQ) -> IQ:
-    """``iq`` as contiguous complex64: the libraries take anything else for garbage."""
+    """Return ``iq`` as contiguous complex64, because the libraries misread any other layout."""
     if np.ndim(iq) != 1:
         raise InputError(f"a transmit buffer has shape [samples], not {list(np.shape(iq))}")
     sample_count(len(iq))
@@ -92,7 +92,7 @@ class Clipper:
         self._warned = False
 
     def __call__(self, iq: IQ) -> IQ:
-        """A checked, clipped copy of ``iq[samples]``."""
+        """Return a checked and clipped copy of ``iq[samples]``."""
         parts = finite_samples(iq).view(np.float32)
         if not self._warned and (peak := float(np.abs(parts).max())) > 1:
             self._warned = True
@@ -101,6 +101,6 @@ class Clipper:
 
 
 def confirm(address: str, name: str, wanted: float, actual: float, tolerance: float) -> None:
-    """Compare a setting with what the device reports: radios coerce or ignore without a word."""
+    """Compare a setting with what the device reports, since radios silently coerce or ignore it."""
     if not abs(actual - wanted) <= tolerance:
         raise RadioError(f"{address}: asked for {name} = {wanted:.10g}, but got {actual:.10g}")

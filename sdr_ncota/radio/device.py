@@ -1,4 +1,4 @@
-"""The life of a radio that a native library drives: any failure silences and closes it."""
+"""Manages a radio that a native library drives, so that any failure silences and closes it."""
 
 import logging
 import traceback
@@ -55,7 +55,7 @@ class DeviceRadio(Radio):
             raise RadioError(f"{self._config.address}: could not {action}: {cause}") from error
 
     def _identify(self, facts: Mapping[str, str], model: str) -> None:
-        """From a libiio context's attributes, or SoapySDR's hardware information."""
+        """Set `identity` from libiio's or SoapySDR's description, and check the serial number."""
 
         def first(*keys: str) -> str:
             text = next((facts[key] for key in keys if facts.get(key, "").strip()), "")
@@ -80,7 +80,7 @@ class DeviceRadio(Radio):
 
 
 def _shut_down(address: str, steps: list[Step]) -> None:
-    """Try every step: a device that failed one may still take the next.
+    """Try every shutdown step, because a device that failed one may still take the next.
 
     Even an interrupt waits for the end, or a second Ctrl-C could leave the transmitter on.
     """

@@ -1,4 +1,4 @@
-"""A lease on the transmitter, which a small process enforces if this one freezes or is killed."""
+"""Runs a watchdog process, which silences the transmitter if its owner freezes or is killed."""
 
 import os
 import subprocess
@@ -12,15 +12,23 @@ from sdr_ncota.radio import guardian_process
 from sdr_ncota.radio.guardian_process import CLOSED, IDLE, READY, TICK_S
 
 OVERDUE_S = 1.0
-"""This long after the last renewal, the owner should stop transmitting."""
+"""The owner should stop transmitting this long after its last renewal."""
 LAPSE_S = 1.4
-"""And this long after it, the guardian steps in. That leaves it 0.6 s of the 2 s promised."""
+"""The watchdog acts this long after the last renewal, which leaves it 0.6 s of the 2 s promised."""
 
 
 class Guardian:
-    """Give one to `open_radio`, and `renew` it while the radio transmits. Use it as a context.
+    """A guardian is a watchdog that silences one transmitter if this process freezes or is killed.
 
-    A frozen process still holds a ``usb:`` device, so there the guardian first kills this process.
+    Use it in a ``with`` block, give it to `open_radio`, and call `renew` at least once a second
+    while the radio transmits. A frozen process still holds a ``usb:`` device, so there the
+    watchdog first kills this process.
+
+    Example:
+        >>> with Guardian() as guardian:
+        ...     guardian.renew()
+        ...     guardian.overdue
+        False
     """
 
     def __init__(self) -> None:
@@ -30,40 +38,44 @@ class Guardian:
 
     @property
     def overdue(self) -> bool:
-        """Whether the transmitter is on, and has gone too long without a renewal."""
+        """Return whether the transmitter is on, and has gone too long without a renewal."""
         attended_s = self._attended_s
         return attended_s is not None and time.monotonic() - attended_s > OVERDUE_S
 
     def renew(self, as_of_s: float | None = None) -> None:
-        """The transmitter was still wanted at this `time.monotonic`, or now.
+        """Record that the transmitter was still wanted at this `time.monotonic`, or now.
 
-        Free if it is off. A lease that is overdue stays so, until the radio next transmits.
+        This does nothing if the transmitter is off. An overdue watchdog stays overdue until the
+        radio next transmits.
         """
         if (attended_s := self._attended_s) is not None and not self.overdue:
             self._lease(max(attended_s, time.monotonic() if as_of_s is None else as_of_s))
 
     def adopt(self, uri: str) -> None:
-        """For drivers: libiio reaches the radio at ``uri``. Returns once the process is ready."""
+        """Guard the radio at this libiio URI.
+
+        A driver calls this, and it waits for the watchdog.
+        """
         if uri != self._uri:
             self.close()
             self._start(uri)
 
     def transmitter_on(self) -> None:
-        """For drivers, before the gain rises."""
+        """Start the watchdog's timer. A driver calls this before it raises the gain."""
         self._lease(time.monotonic())
 
     def transmitter_off(self) -> None:
-        """For drivers, once the gain is down."""
+        """Stop the watchdog's timer. A driver calls this once it has lowered the gain."""
         self._attended_s = None
         self._tell(IDLE)
 
     def radio_closed(self) -> None:
-        """For drivers, once nothing is left to put right."""
+        """Tell the watchdog that the driver has closed the radio and left it silent."""
         self._attended_s = None
         self._tell(CLOSED)
 
     def close(self) -> None:
-        """A radio that is still open is silenced."""
+        """End the watchdog process, which first silences a radio that is still open."""
         process, self._process, self._uri = self._process, None, ""
         if process and process.stdin:
             process.stdin.close()
@@ -111,7 +123,7 @@ class Guardian:
 
 
 class NoGuardian(Guardian):
-    """Stands in where none is wanted: it starts no process, and is never overdue."""
+    """Stands in where no watchdog is wanted. It starts no process, and is never overdue."""
 
     def adopt(self, uri: str) -> None:
         pass

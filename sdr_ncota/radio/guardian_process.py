@@ -1,4 +1,4 @@
-"""The guardian's own process: ``python -m sdr_ncota.radio.guardian_process URI OWNER_PID``.
+"""Runs the watchdog, as ``python -m sdr_ncota.radio.guardian_process URI OWNER_PID``.
 
 The radio's owner writes single bytes to its input, of which the latest counts: `CLOSED`, `IDLE`,
 or else the number of ticks for which the transmitter may stay on. The input ends with the owner.
@@ -23,11 +23,13 @@ READY = b"ready\n"
 
 _RETRY_S, _LONGEST_RETRY_S = 0.05, 1.0
 _PATIENCE_S = 10.0
-"""How long it tries to reach a radio whose owner is gone."""
+"""The watchdog tries for this long to reach a radio whose owner is gone."""
 _TIMEOUT_MS = 1000
 
 
-class _Watch:
+class _Watchdog:
+    """Attenuates the radio when its owner's renewals stop, and restores it when the owner ends."""
+
     def __init__(self, uri: str, owner_pid: int, iio: Any, notices: int) -> None:
         self._uri, self._owner_pid, self._iio, self._notices = uri, owner_pid, iio, notices
 
@@ -62,7 +64,7 @@ class _Watch:
         return True
 
     def _try(self, action: Callable[[Any], None]) -> int:
-        """0, or the number of the error."""
+        """Apply an action to the radio, and return 0 or the error's number."""
         try:
             context = self._iio.Context(self._uri)
             context.set_timeout(_TIMEOUT_MS)
@@ -72,7 +74,10 @@ class _Watch:
         return 0
 
     def _kill_owner(self) -> bool:
-        """Its end of the input is still open, so the number is still its own."""
+        """Kill the radio's owner.
+
+        Its end of the pipe is still open, so its PID cannot be reused yet.
+        """
         try:
             # On Windows any signal but the two console events ends a process outright.
             os.kill(self._owner_pid, getattr(signal, "SIGKILL", signal.SIGTERM))
@@ -104,7 +109,7 @@ def _main(uri: str, owner_pid: str) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     os.write(1, READY)
-    _Watch(uri, int(owner_pid), iio, notices).run(words)
+    _Watchdog(uri, int(owner_pid), iio, notices).run(words)
 
 
 if __name__ == "__main__":

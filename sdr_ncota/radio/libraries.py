@@ -19,7 +19,7 @@ from sdr_ncota.radio import soapy_binding
 
 class _System(NamedTuple):
     libiio_name: str
-    """What pylibiio looks for."""
+    """pylibiio looks for the C library under this name."""
     install_libiio: str
     install_soapy: str
 
@@ -44,22 +44,30 @@ _NO_PORTS = "cannot open ip:HOST:PORT, which is also how emulated Plutos are rea
 
 @dataclass(frozen=True)
 class LibraryCheck:
-    """The state of one library."""
+    """Reports whether one library works."""
 
     name: str
     ok: bool
     detail: str
-    """Its version, or what is wrong."""
+    """The detail is the library's version, or what is wrong with it."""
     cure: str = ""
 
 
 def check_libraries() -> list[LibraryCheck]:
-    """libiio, pylibiio and pyadi-iio for the Pluto driver; SoapySDR for the SoapySDR driver."""
+    """Check the radio libraries, without opening a device.
+
+    Returns:
+        A `LibraryCheck` for each library, with its version or with its fault and the cure.
+
+    Example:
+        >>> [check.name for check in check_libraries()]
+        ['libiio', 'pylibiio', 'pyadi-iio', 'SoapySDR']
+    """
     return [*check_pluto(), check_soapy()]
 
 
 def check_pluto(*, with_ports: bool = False) -> list[LibraryCheck]:
-    """The Pluto driver's libraries, each resting on the one before.
+    """Check the Pluto driver's libraries, each of which needs the one before.
 
     ``with_ports`` asks for a libiio that takes ``ip:HOST:PORT``.
     """
@@ -69,7 +77,7 @@ def check_pluto(*, with_ports: bool = False) -> list[LibraryCheck]:
 
 
 def check_soapy() -> LibraryCheck:
-    """SoapySDR's Python binding."""
+    """Check SoapySDR's Python binding."""
     try:
         return LibraryCheck("SoapySDR", True, importlib.import_module("SoapySDR").getLibVersion())
     except Exception as error:
@@ -77,20 +85,20 @@ def check_soapy() -> LibraryCheck:
 
 
 def import_libiio(*, with_ports: bool = False) -> Any:
-    """The module ``iio``, or a `RadioError` with the cure."""
+    """Return the module ``iio``, or raise a `RadioError` that names the cure."""
     version = _libiio_version()
     _require([_check_libiio(version, with_ports), _check_pylibiio(version)])
     return importlib.import_module("iio")
 
 
 def import_pluto(*, with_ports: bool = False) -> tuple[Any, Any]:
-    """The modules ``adi`` and ``iio``, or a `RadioError` with the cure."""
+    """Return the modules ``adi`` and ``iio``, or raise a `RadioError` that names the cure."""
     _require(check_pluto(with_ports=with_ports))
     return importlib.import_module("adi"), importlib.import_module("iio")
 
 
 def import_soapy() -> Any:
-    """The module ``SoapySDR``, or a `RadioError` with the cure."""
+    """Return the module ``SoapySDR``, or raise a `RadioError` that names the cure."""
     _require([check_soapy()])
     return importlib.import_module("SoapySDR")
 
@@ -106,7 +114,7 @@ def _system() -> _System:
 
 
 def _libiio_version() -> tuple[int, int] | None:
-    """The version of the C library that pylibiio would load."""
+    """Return the version of the C library that pylibiio would load, or None if there is none."""
     name = ctypes.util.find_library(_system().libiio_name)
     try:
         library = ctypes.CDLL(name) if name else None
@@ -174,7 +182,7 @@ def _check_pyadi(pylibiio: LibraryCheck) -> LibraryCheck:
 
 
 def _diagnose_soapy(error: Exception) -> tuple[str, str]:
-    """What is wrong, and its cure."""
+    """Return why SoapySDR did not import, and the cure."""
     binding = soapy_binding.system_binding()
     missing = isinstance(error, ModuleNotFoundError)
     if binding is None and missing:

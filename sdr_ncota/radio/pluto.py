@@ -1,4 +1,4 @@
-"""The ADALM-Pluto and other AD936x boards, through pyadi-iio."""
+"""Drives the ADALM-Pluto and other AD936x boards, through pyadi-iio."""
 
 import errno
 import logging
@@ -134,7 +134,7 @@ class PlutoRadio(DeviceRadio):
         self._timeout_s = timeout_s
 
     def _quieten(self) -> None:
-        """Whatever ran before, radiate nothing while the chip calibrates or between buffers."""
+        """Make the board radiate nothing while it calibrates, or between buffers."""
         sdr = self._sdr
         _attenuate_all(sdr, self._guardian)
         ad936x.stop_tones(sdr.ctx)
@@ -207,7 +207,7 @@ class PlutoRadio(DeviceRadio):
         return listed or ad936x.rx_gain_range_db(self._config.carrier_hz)
 
     def _oscillator(self, channel: str) -> Any:
-        """The libiio attribute that holds this local oscillator's frequency."""
+        """Return the libiio attribute that holds this local oscillator's frequency."""
         frequency = ad936x.find_attribute(self._sdr._ctrl.find_channel(channel, True), "frequency")
         if frequency is None:
             raise RadioError(
@@ -217,7 +217,7 @@ class PlutoRadio(DeviceRadio):
         return frequency
 
     def _range(self, channel: str, name: str, output: bool) -> tuple[float, float] | None:
-        """A setting's lowest and highest values, or None if this firmware does not list them."""
+        """Return a setting's lowest and highest values, or None if the firmware lists none."""
         owner = self._sdr._ctrl.find_channel(channel, output)
         if (listed := ad936x.find_attribute(owner, f"{name}_available")) is None:
             return None

@@ -1,4 +1,4 @@
-"""USRPs and Plutos, through SoapySDR."""
+"""Drives USRPs and Plutos through SoapySDR."""
 
 import logging
 from functools import partial
@@ -24,9 +24,9 @@ _PLUTO_GAPLESS_RATE_HZ = 2.5e6
 _LONGEST_LEAD_S = 10.0
 
 _busy_pluto_modules: set[str] = set()
-"""The Pluto module keeps one context a process, so a second address would drive the first."""
+"""The Pluto module keeps one context in each process, so a second address would drive the first."""
 _first_pluto_uris: dict[str, str] = {}
-"""It also keeps the radio that it first found, and opens that one ever after."""
+"""The Pluto module also remembers the first radio that it found, and always opens that one."""
 
 
 class SoapyRadio(DeviceRadio):
@@ -136,7 +136,7 @@ class SoapyRadio(DeviceRadio):
                     self._count()
 
     def _reach_through_libiio(self, uri: str) -> None:
-        """The Pluto module powers the oscillators down as it closes, and has no way to undo it."""
+        """Use libiio to guard a Pluto, and to power up the oscillators as the module closes."""
         try:
             iio = import_libiio(with_ports=names_port(uri))
         except RadioError as error:
@@ -153,7 +153,7 @@ class SoapyRadio(DeviceRadio):
         self.device_calls = self._device.calls
 
     def _lead_s(self, burst: Burst) -> float:
-        """How long until the burst starts. Whether it is late is for the device to say."""
+        """Return the time until the burst starts. Only the device can say whether it is late."""
         if burst.start_ns is None:
             return 0
         now_ns = self.time_ns()
@@ -178,7 +178,7 @@ class SoapyRadio(DeviceRadio):
             self._tx_gain_confirmed = True
 
     def _configure(self) -> None:
-        """Everything is set once, at the lowest transmit gain, because tuning can radiate."""
+        """Apply every setting once, at the lowest transmit gain, because tuning can radiate."""
         device, config = self._device, self._config
         handle, tx, rx = device.handle, device.soapy.SOAPY_SDR_TX, device.soapy.SOAPY_SDR_RX
         self._idle_gain_db = float(handle.getGainRange(tx, 0).minimum())

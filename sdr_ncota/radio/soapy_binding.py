@@ -14,14 +14,14 @@ THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 class Binding(NamedTuple):
-    """SoapySDR's two files."""
+    """Names the two files of SoapySDR's Python binding."""
 
     module: Path
     extension: Path
 
     @property
     def python(self) -> str:
-        """The Python that it was built for, from the extension's tag or else its folder."""
+        """Return the Python version that the binding was built for, from its tag or its folder."""
         if tag := re.search(r"cpython-(\d)(\d+)", self.extension.name):
             return f"{tag[1]}.{tag[2]}"
         folder = re.search(r"python(\d\.\d+)", str(self.extension.parent))
@@ -34,7 +34,7 @@ class Binding(NamedTuple):
 
 
 def system_binding() -> Binding | None:
-    """An installed binding: one that this Python can load, if there is any."""
+    """Return an installed binding, and prefer one that this Python can load."""
     found = [
         Binding(extension.with_name("SoapySDR.py"), extension)
         for prefix in PREFIXES

@@ -11,7 +11,7 @@ logger = logging.getLogger(__name__)
 
 _SECOND_NS = 1_000_000_000
 _PATIENCE_S = 2.5
-"""Two PPS edges and some slack: the first may come too soon to take the new time."""
+"""This wait covers two PPS edges, because the first may come too soon to latch the new time."""
 
 
 def select_sources(device: Device) -> None:

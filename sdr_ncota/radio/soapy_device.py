@@ -1,4 +1,4 @@
-"""The handle that a SoapySDR radio's transmitter, receiver and clock share."""
+"""Wraps the device handle that a SoapySDR radio's transmitter, receiver and clock share."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ _RECALIBRATING_STEP_HZ = 800e6
 
 
 class Device:
-    """A SoapySDR device and its settings, with a count of the calls made to it."""
+    """Holds a SoapySDR device and its settings, and counts the calls made to it."""
 
     def __init__(self, soapy: Any, handle: Any, config: RadioConfig) -> None:
         self.soapy = soapy
@@ -30,7 +30,7 @@ class Device:
         self.call("setGain", self.soapy.SOAPY_SDR_TX, 0, gain_db)
 
     def rx_gain_range_db(self) -> tuple[float, float]:
-        """The receive gains that the radio takes at its carrier, which the Pluto module ignores."""
+        """Return the receive gain range at this carrier. The Pluto module reports one for all."""
         span = self.handle.getGainRange(self.soapy.SOAPY_SDR_RX, 0)
         if not self.is_pluto:
             return span.minimum(), span.maximum()

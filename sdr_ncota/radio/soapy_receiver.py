@@ -1,4 +1,4 @@
-"""SoapySDR's receive stream, with its partial reads and return codes."""
+"""Captures from SoapySDR's receive stream, and handles its partial reads and return codes."""
 
 import logging
 from typing import Any
@@ -33,7 +33,10 @@ class Receiver:
         self._samples = 0
 
     def prepare(self, samples: int) -> None:
-        """Have a stream ready. The Pluto module loses samples between buffers, so size its one."""
+        """Set a stream up.
+
+        The Pluto module loses samples between buffers, so a capture gets one.
+        """
         device = self._device
         if device.is_pluto and samples != self._samples:
             self.close()
@@ -43,7 +46,10 @@ class Receiver:
             self._samples = samples
 
     def capture_now(self, samples: int) -> IQ:
-        """The transmitters repeat, so a broken capture can be taken again."""
+        """Capture at once.
+
+        The transmitters repeat their buffers, so a broken capture is retried.
+        """
         for _ in range(_UNTIMED_ATTEMPTS - 1):
             try:
                 return self.capture(samples, None, 0)
@@ -52,7 +58,7 @@ class Receiver:
         return self.capture(samples, None, 0)
 
     def capture(self, samples: int, start_ns: int | None, lead_s: float) -> IQ:
-        """One attempt: at once, or at a time on the device's clock that is ``lead_s`` away."""
+        """Try one capture, at once or at a time on the device's clock that is ``lead_s`` away."""
         device, soapy = self._device, self._device.soapy
         self.prepare(samples)
         if start_ns is not None:

@@ -1,4 +1,4 @@
-"""A radio whose calls are timed."""
+"""Wraps a radio, to measure how long its calls take."""
 
 import time
 from collections import defaultdict, deque
@@ -15,6 +15,8 @@ _REMEMBERED = 1000
 
 @dataclass(frozen=True)
 class Latency:
+    """Summarises the durations of one kind of call."""
+
     calls: int
     median_s: float
     longest_s: float
@@ -29,7 +31,7 @@ class Stopwatch(Radio):
         self._taken_s: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_REMEMBERED))
 
     def latencies(self) -> dict[str, Latency]:
-        """By method. A `stop` counts only after a `transmit`, since it is otherwise free."""
+        """Return the latencies by method name. A `stop` counts only if it follows a `transmit`."""
         return {name: Latency(len(s), median(s), max(s)) for name, s in self._taken_s.items()}
 
     def read_back(self) -> ReadBack | None:

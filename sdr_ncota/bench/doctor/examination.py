@@ -30,17 +30,19 @@ _ATTEMPTS = 3
 
 @dataclass(frozen=True)
 class Examination:
+    """Holds everything that `examine` found."""
+
     scenario: Scenario
     radio_faults: dict[str, str]
-    """By name: why a radio did not open, or nothing if it did."""
+    """For each radio's name, this says why it did not open. It is empty if the radio opened."""
     fault: str
-    """What sounding found wrong, if anything."""
+    """This says what sounding found wrong. It is empty if nothing was."""
     survey: Survey | None
     serials: dict[str, str]
-    """By name, or nothing if the radio gave none."""
+    """Each radio's name maps to its serial number, which is empty if it reported none."""
     emulated: bool
     trials: Trials
-    """It holds only the quiet readings, unless the examination was thorough."""
+    """The trials hold only the quiet readings, unless the examination was thorough."""
     descriptions: dict[str, Description]
 
     @property
@@ -56,7 +58,7 @@ def examine(
     *,
     thorough: bool = False,
 ) -> Examination:
-    """Starts the nodes on this machine or, given ``bind``, waits for them there.
+    """Sound the bench. Its nodes start on this machine or, given ``bind``, join at that address.
 
     If ``thorough``, it goes on to the tests of a report, with whichever radios work.
     """
@@ -105,7 +107,7 @@ def examine(
 
 @dataclass(frozen=True)
 class _Bench:
-    """The node processes, as `Trials` uses them."""
+    """Lets `Trials` run its bursts on the node processes."""
 
     network: Network
     stop: threading.Event
@@ -122,7 +124,7 @@ class _Bench:
         return self._by_node(network.pacer.round(order, buffers, want_model=False))
 
     def air_time_s(self) -> float:
-        """On an emulated air, time passes by bursts."""
+        """Return the time on an emulated channel, where it advances with each burst."""
         return self.network.pacer.tick * self.network.setup.scenario.impairments.burst_period_s
 
     def _by_node(self, reports: dict[Member, Report]) -> dict[int, Report]:
@@ -132,7 +134,7 @@ class _Bench:
 
 
 def _sound(network: Network) -> str:
-    """What sounding found wrong, if anything."""
+    """Sound the bench, and return what was wrong or an empty string."""
     try:
         sounded = any(network.prepare() for _ in range(_ATTEMPTS))
     except BenchError as error:

@@ -1,4 +1,4 @@
-"""From the nodes' readings to figures for each radio and link. NaN stands for unknown."""
+"""Estimates each radio's and link's parameters from the nodes' readings. NaN means unknown."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,44 +12,49 @@ from sdr_ncota.waveform.calibration import fit_differences
 from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
 
 _FADING_SPREAD = 0.4
-"""Of a link's gain against its mean. Flat Rayleigh fading gives 1."""
+"""A link fades if its gain's deviation is this share of its mean. Flat Rayleigh fading gives 1."""
 _WEAKEST_TAP = 0.02
 _SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
 class Figures:
-    """Arrays are ``[nodes]`` or ``[receiver, sender]``, and powers are against full scale."""
+    """Holds a bench's measured parameters.
+
+    Arrays are ``[nodes]`` or ``[receiver, sender]``, and powers are relative to full scale.
+    """
 
     gains: Real
-    """Λ from DAC to ADC, and 0 where a link was not heard."""
+    """The link gains Λ are from DAC to ADC, and are 0 where a link was not heard."""
     offset_hz: Real
-    """From the mean of the radios', as the combs began."""
+    """Each carrier frequency offset is from the radios' mean, at the time of the first comb."""
     drift_hz_per_s: Real
     noise: Real
     rx_dc: Real
     jammer: Real
-    """What it adds to each node's level."""
+    """The jammer adds this power to each node's level."""
     tx_image: Real
-    """Against the signal, as is the next. NaN also where it is lost in the noise."""
+    """The TX image and the carrier leak are relative to the signal, and NaN if lost in the noise.
+    """
     carrier_leak: Real
     rx_imbalance: Real
-    """``[nodes, 2]``: dB and degrees, or 0 where it is lost in the noise."""
+    """The receivers' IQ imbalance is ``[nodes, 2]``, in dB and degrees, or 0 if lost in the noise.
+    """
     linewidth_hz: float
-    """The mean of one oscillator's."""
+    """This is the mean linewidth of one oscillator."""
     start_spread_samples: float
     taps: tuple[float, ...]
-    """Their powers sum to 1."""
+    """These are the channel's tap amplitudes, whose powers sum to 1."""
     fades: bool
     bits: int
     dropped_share: float
-    """Of the test signals, those that no listener heard."""
+    """No listener heard this share of the test signals."""
     missed_share: float
-    """Of the captures of the others, those that did not hold the signal."""
+    """This share of the captures missed a test signal that another listener heard."""
 
     @classmethod
     def of(cls, trials: Trials, samples: int) -> Self:
-        """``samples`` is the length of a test signal."""
+        """Estimate the parameters from the trials, whose test signals are ``samples`` long."""
         n = trials.setup.problem.nodes
         combs, tones = by_link(trials.combs), by_link(trials.tones)
         gains, (offsets_hz, drifts) = trials.gains(), np.zeros((2, n, n))
@@ -94,6 +99,7 @@ def _each_node(
 
 
 def _own_parts(differences: Real, known: np.ndarray) -> Real:
+    """Split the links' differences, such as carrier offsets, into each radio's own part."""
     linked = known.any(axis=0) | known.any(axis=1)
     return np.where(linked, fit_differences(differences, known), np.nan)
 
@@ -107,7 +113,7 @@ def _spread(values: Sequence[float]) -> float:
 
 
 def _above_floor(tones: Sequence[ToneReading], value: Callable[[ToneReading], float]) -> float:
-    """The mean, with less weight on links far noisier than the rest."""
+    """Return a mean that gives noisy links less weight, or NaN if it is lost in the noise."""
     if not tones:
         return np.nan
     floors = np.array([tone.floor for tone in tones])
@@ -118,7 +124,7 @@ def _above_floor(tones: Sequence[ToneReading], value: Callable[[ToneReading], fl
 
 
 def image_ratio(gain_db: float, phase_deg: float) -> float:
-    """The image's power against the signal's, for this imbalance of Q against I."""
+    """Return the image's power relative to the signal's, for this IQ imbalance."""
     z = 10 ** (gain_db / 20) * np.exp(1j * np.radians(phase_deg))
     return float(abs(1 - z) ** 2 / abs(1 + z) ** 2)
 
@@ -132,14 +138,16 @@ def _imbalance(tones: Sequence[ToneReading]) -> tuple[float, float]:
 
 
 def _arc(starts: Sequence[int], samples: int) -> float:
-    """The width of the uniform spread that these points on a circle suggest."""
+    """Return the width of the uniform spread that these start times suggest, modulo ``samples``."""
     ordered = np.sort(starts)
     covered = samples - np.diff(ordered, append=ordered[0] + samples).max()
     return float(min(covered * (len(starts) + 1) / max(len(starts) - 1, 1), samples))
 
 
 def _taps(links: Sequence[Sequence[CombReading]]) -> tuple[float, ...]:
-    """With unrelated phases, the mean |r_k|² is Σ_n p_n·p_(n+k), for the taps' powers p.
+    """Estimate the channel's tap amplitudes from the ripple of the combs.
+
+    With independent phases, the mean |r_k|² is Σ_n p_n·p_(n+k), for the taps' powers p.
 
     A power spectrum does not give the order of the taps, so the first is taken as the strongest.
     """
@@ -163,6 +171,8 @@ def _taps(links: Sequence[Sequence[CombReading]]) -> tuple[float, ...]:
 
 
 def _losses(trials: Trials) -> tuple[float, float]:
+    """Return the shares of the test signals that were dropped, and of the captures that missed."""
+
     def outcomes(bursts: Sequence[Heard[Reading]]) -> Iterator[list[bool]]:
         usual = by_link(bursts)
         for burst in bursts:

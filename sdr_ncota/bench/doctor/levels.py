@@ -27,19 +27,22 @@ _ANY_TX_GAIN_DB, _ANY_RX_GAIN_DB = (-120.0, 0.0), (-20.0, 120.0)
 
 @dataclass(frozen=True)
 class Levels:
-    """What sounding found, and the advice. Arrays are ``[nodes]``, and NaN if a node is deaf."""
+    """Holds the measured levels and the advice.
+
+    Arrays are ``[nodes]``, with NaN for a deaf node.
+    """
 
     offset_hz: Real
-    """Each carrier's offset from the mean of all."""
+    """Each carrier frequency offset is from the mean of all the radios."""
     headroom_db: Real
     snr_db: Real
-    """The ratio of the summed links to the background."""
+    """The SNR is the ratio of the summed links to the background."""
     rx_gain_db: Real
-    """The suggested receive gains, each within its radio's range."""
+    """These receive gains are suggested, and each lies within its radio's range."""
     extra_tx_gain_db: float
-    """The suggested change to every transmit gain. The receive gains allow for it."""
+    """This change is suggested for every transmit gain. The receive gains allow for it."""
     rx_excess_db: Real
-    """How far the gain that would meet the target lies above its radio's range, or below (< 0)."""
+    """The ideal receive gain lies this far above its radio's range, or below it if negative."""
 
 
 def levels(setup: Setup, survey: Survey, read_backs: Mapping[str, ReadBack]) -> Levels:
@@ -86,7 +89,7 @@ def levels(setup: Setup, survey: Survey, read_backs: Mapping[str, ReadBack]) -> 
 
 
 def _tx_change_range_db(setup: Setup, read_backs: Mapping[str, ReadBack]) -> tuple[int, int]:
-    """The changes that every transmitter can make together, the jammer's included."""
+    """Return the range of gain changes that all transmitters can make, the jammer's included."""
     scenario = setup.scenario
     listed = {radio.name: radio for radio in scenario.radios}
     down_db, up_db = [], []

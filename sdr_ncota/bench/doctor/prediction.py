@@ -1,4 +1,4 @@
-"""The scenario keys with which the simulator behaves as a measured bench.
+"""Finds the scenario keys with which the simulator behaves like a measured bench.
 
 The simulator draws each radio's faults within ± a level, so the levels are those that give the same
 mean squares. The link gains hold the radios' gain errors, and all receivers get the mean noise. On
@@ -22,7 +22,7 @@ _ALIGNED_SAMPLES = 2
 def measured_tables(
     setup: Setup, figures: Figures, burst_period_s: float
 ) -> dict[str, dict[str, Any]]:
-    """By section, each key that was measured."""
+    """Return each scenario key that was measured, by section."""
     scenario, rms = setup.scenario, setup.baseband.waveform.rms
     radios = [scenario.radio_of(node) for node in range(scenario.network.nodes)]
     tx_gain, rx_gain = 10 ** (np.array([(r.tx_gain_db, r.rx_gain_db) for r in radios]).T / 10)
@@ -48,7 +48,7 @@ def measured_tables(
 
 
 def _impairments(setup: Setup, figures: Figures, burst_period_s: float) -> dict[str, Any]:
-    """The simulator draws each radio's own within ± a level, so the levels match mean squares."""
+    """Return the ``[impairments]`` levels whose random draws have the measured mean squares."""
     radio, most_ppm = setup.scenario.radio, setup.scenario.waveform.max_offset_ppm
     ppm_hz, free = 1e-6 * radio.carrier_hz, bool(most_ppm)
     gain_db, phase_deg = (_level(each**2) for each in figures.rx_imbalance.T)
@@ -81,6 +81,7 @@ def _impairments(setup: Setup, figures: Figures, burst_period_s: float) -> dict[
 
 
 def _level(squares: Real) -> float:
+    """Return the half-width of the uniform distribution that has this mean square."""
     known = squares[np.isfinite(squares)]
     return math.sqrt(3 * known.mean()) if len(known) else math.nan
 
@@ -91,7 +92,7 @@ def _level_about_mean(values: Real) -> float:
 
 
 def _short(values: Real) -> Any:
-    """As plain numbers of three digits."""
+    """Return the values as plain numbers of three significant digits."""
     return np.vectorize(lambda value: float(f"{value:.3g}"))(values).tolist()
 
 

@@ -1,4 +1,4 @@
-"""The one file that a user can send us, and the scenario that predicts their bench."""
+"""Writes the bench report, which a user can send us, and the scenario that predicts their bench."""
 
 import json
 import math
@@ -32,7 +32,7 @@ NOT_MEASURED = (
     "Distortion short of clipping, and interference that comes and goes.",
 )
 _SHOWN = ("scheme", "radio", "waveform", "sounding", "control", "bench")
-"""These hold no path, address or plug-in's key."""
+"""The report shows these sections, which hold no path, address or plug-in's key."""
 _MEASURED_HEADING = """\
 # Your bench as `sdr-ncota doctor --report` measured it. `sdr-ncota run` on this file predicts it.
 # The measured keys, and what cannot be measured, are listed in report.json.
@@ -40,7 +40,7 @@ _MEASURED_HEADING = """\
 
 
 def write_report(found: Examination, folder: Path) -> dict[str, Any]:
-    """Write `REPORT` and, if the bench works, `MEASURED`. Returns the first one's content."""
+    """Write `REPORT` and, if the bench works, `MEASURED`. Return the report's content."""
     report = build_report(found)
     write_atomically(folder / REPORT, json.dumps(report, indent=2).encode() + b"\n")
     if report["measured"]:
@@ -133,7 +133,7 @@ def _decibels(ratio: float) -> float:
 
 
 def _redacted(text: str, scenario: Scenario) -> str:
-    """A fault's words, without the addresses and paths that they may quote."""
+    """Return a fault's message without the addresses and paths that it may quote."""
     for address in sorted((radio.address for radio in scenario.radios), key=len, reverse=True):
         text = text.replace(address, "<address>")
     text = re.sub(r"\b(?:ip:|tcp://)[^\s,;]*[^\s,;:]|\b\d+(?:\.\d+){3}(?::\d+)?", "<address>", text)

@@ -1,4 +1,4 @@
-"""The bursts behind a report, and what the nodes said of each.
+"""Runs the test bursts of a bench report, and records the nodes' readings of each.
 
 Each node analyses its own captures, and sends back a few numbers. The jammer is off but for the
 last two.
@@ -32,17 +32,17 @@ from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
 
 BIAS_ROUNDS = 200
 _TONES = (0.15, -0.15, 0.27, -0.27)
-"""In cycles a sample. Each has its mirror, so that a link's slope cancels in the images."""
+"""The test tones are in cycles a sample. Each has its mirror, so a link's slope cancels out."""
 _QUIET_BURSTS = 4
 _JAMMED_BURSTS = 16
 
 Reading = TypeVar("Reading")
 Link = tuple[int, int]
-"""Receiver and sender."""
+"""A link is a receiver's index and a sender's."""
 
 
 class Bench(Protocol):
-    """Both give the reports of the nodes that took part, by index."""
+    """A bench runs bursts, and returns the reports of the nodes that took part, by index."""
 
     def check(self, check: Check, senders: Sequence[int], jam: bool) -> Mapping[int, Report]: ...
 
@@ -51,14 +51,16 @@ class Bench(Protocol):
 
 @dataclass(frozen=True)
 class Heard(Generic[Reading]):
+    """Holds what each listener measured of one test burst."""
+
     time_s: float
     sender: int
     readings: dict[int, Reading | None]
-    """By listener. None where it did not hear the signal."""
+    """Each listener has a reading, which is None if it did not hear the signal."""
 
 
 def by_link(bursts: Sequence[Heard[Reading]]) -> dict[Link, tuple[Real, list[Reading]]]:
-    """The times and readings of each link that was heard more often than not."""
+    """Return the times and readings of each link that was heard more often than not."""
     tried: dict[Link, list[tuple[float, Reading | None]]] = {}
     for burst in bursts:
         for node, reading in burst.readings.items():
@@ -83,12 +85,12 @@ class Trials:
     combs: list[Heard[CombReading]] = field(default_factory=list)
     tones: list[Heard[ToneReading]] = field(default_factory=list)
     sending: dict[int, ReadBack] = field(default_factory=dict)
-    """What each radio read back while it sent."""
+    """These are the settings that each radio read back while it sent."""
     bias: Bias | None = None
     burst_period_s: float | None = None
 
     def run(self, nodes: Sequence[int], secret: bytes, *, with_bias: bool) -> None:
-        """Combs come first and last, which gives the drift a long baseline."""
+        """Run all the tests. The combs come first and last, to give the drift a long baseline."""
         scenario = self.setup.scenario
         self.listen()
         self._send_combs(nodes)
@@ -106,7 +108,7 @@ class Trials:
         self._listen(self.quiet, _QUIET_BURSTS, jam=False)
 
     def without_dc(self, survey: Survey) -> Survey:
-        """The survey, less each receiver's DC offset, which no waveform takes for noise."""
+        """Return the survey less the receivers' DC offsets, which no waveform counts as noise."""
         background = survey.background.copy()
         for node, readings in self.quiet.items():
             rest = np.median([each.level - each.dc[0] ** 2 - each.dc[1] ** 2 for each in readings])
@@ -143,14 +145,14 @@ class Trials:
                 self.sending[sender] = sent.read_back
 
     def gains(self) -> Real:
-        """Λ from DAC to ADC as ``[receiver, sender]``, and 0 where a link was not heard."""
+        """Return Λ from DAC to ADC as ``[receiver, sender]``, with 0 for an unheard link."""
         gains = np.zeros((self.setup.problem.nodes,) * 2)
         for link, (_, readings) in by_link(self.combs).items():
             gains[link] = np.mean([each.gain for each in readings])
         return gains
 
     def _check_bias(self, secret: bytes) -> None:
-        """As `measure_bias`, against the measured gains made symmetric."""
+        """Measure the bias as `measure_bias` does, against the measured gains made symmetric."""
         setup, gains, everyone = self.setup, self.gains(), range(self.setup.problem.nodes)
         scheme, gains = setup.baseband.scheme, balance(gains)[:, None] * gains
         tally = BiasTally(scheme, frozen_models(scheme.terms, 0, everyone))

@@ -1,1 +1,1 @@
-"""What runs in a node's process."""
+"""This package holds what runs in a node's process."""

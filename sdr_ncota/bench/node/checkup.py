@@ -1,4 +1,4 @@
-"""What a node does with its radio for the doctor's report. None of it touches its learning."""
+"""Sends and measures the doctor's test signals on a node, without touching its learning."""
 
 import numpy as np
 
@@ -16,6 +16,8 @@ _ONLY = np.zeros(1, np.intp)
 
 
 class Checkup:
+    """Plays one node's part in the doctor's test bursts."""
+
     def __init__(self, index: int, nodes: Nodes) -> None:
         self._index, self._nodes, self._baseband = index, nodes, nodes.baseband
         self._gauge = Gauge(nodes.baseband, nodes.sounder)
@@ -43,6 +45,7 @@ class Checkup:
         return Report(sequence=arm.sequence, state="sending", read_back=read_back)
 
     def capture(self, radio: Radio, arm: Arm, check: Check, secret: bytes) -> Report:
+        """Capture a test burst, and report what was measured in it."""
         burst, done = Burst(arm.tick, arm.start_ns), Report(sequence=arm.sequence, state="done")
         if check.signal == "frame":
             waveform = self._baseband.waveform

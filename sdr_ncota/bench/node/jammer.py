@@ -1,4 +1,4 @@
-"""What the jammer's process does with its radio in a burst."""
+"""Transmits the jammer's signal in each burst."""
 
 from sdr_ncota.bench.protocol.messages import Arm, Report
 from sdr_ncota.channel.interferer import Interferer

@@ -1,4 +1,4 @@
-"""What a learning node does with its radio in a burst."""
+"""Transmits or captures each burst of a learning node, and keeps its checkpoint."""
 
 import math
 import time

@@ -36,7 +36,7 @@ from sdr_ncota.scheme.interface import Terms
 logger = logging.getLogger(__name__)
 
 WATCHDOG_S = 1.25
-"""This long without word from the coordinator, the transmitter is silenced."""
+"""The transmitter is silenced after this long without a message from the coordinator."""
 _HEARTBEAT_S = 0.5
 _REOPEN_S = 1.0
 _HEARTBEAT = Heartbeat().encode()
@@ -45,7 +45,7 @@ Ending = Literal["finished", "stopped", "forgotten"]
 
 
 def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
-    """The valid messages that are waiting. A refusal raises `ControlError`."""
+    """Return the valid messages that are waiting. A refusal raises `ControlError`."""
     try:
         valid = [message for raw in link.receive() if (message := messages.decode(raw))]
     except messages.OtherProtocolError as error:
@@ -60,6 +60,8 @@ def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
 
 
 class OrderLoop:
+    """Carries out the coordinator's orders on one radio, and reopens the radio if it is lost."""
+
     def __init__(
         self,
         link: Link,
@@ -79,7 +81,7 @@ class OrderLoop:
         self._sent_s = self._reopen_s = 0.0
 
     def serve(self, stop: threading.Event, patience_s: float, *, must_open: bool) -> Ending:
-        """Until the run ends, or a new coordinator has taken over. The radio is closed after."""
+        """Obey orders until the run ends or a new coordinator takes over, then close the radio."""
         try:
             if must_open:
                 self._open()
@@ -213,7 +215,7 @@ class OrderLoop:
 
 
 def _silence(radio: Radio) -> bool:
-    """Stop transmitting. False if the timed burst before had come too late to be sent."""
+    """Stop transmitting, and return False if the last timed burst was too late to be sent."""
     with suppress(BurstLostError):
         radio.stop()
         return True

@@ -9,7 +9,7 @@ from sdr_ncota.bench.protocol.keys import Keyring
 
 GRACE_S = 3.0
 HOPELESS = 2
-"""The exit status of a node whose input or plug-in is at fault, so that a restart is no use."""
+"""A node exits with this status if its input or plug-in is at fault, so no restart can help."""
 
 
 def attach_to_parent() -> Keyring:

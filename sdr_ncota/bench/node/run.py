@@ -1,4 +1,4 @@
-"""A node process: one radio and one local dataset."""
+"""Runs a node's process, which has one radio and one local data set."""
 
 import logging
 import os
@@ -69,7 +69,21 @@ def run_node(
         RadioError: The radio could not be opened.
 
     Example:
-        >>> model = run_node("node-0", coordinator="127.0.0.1:5555")  # doctest: +SKIP
+        Each node normally has a process of its own. Here three threads run on emulated radios.
+
+        >>> import socket, tempfile
+        >>> from concurrent.futures import ThreadPoolExecutor
+        >>> import sdr_ncota as ncota
+        >>> with socket.create_server(("127.0.0.1", 0)) as unused:
+        ...     address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        >>> scenario = ncota.load_scenario("pluto-desk", {"rounds": 3, "control.deadline_s": 30})
+        >>> problem = ncota.consensus([1, 2, 6])
+        >>> with tempfile.TemporaryDirectory() as out, ThreadPoolExecutor() as pool:
+        ...     options = {"coordinator": address, "out": out, "patience_s": 60}
+        ...     nodes = [pool.submit(run_node, n, problem, **options) for n in scenario.node_names]
+        ...     _ = ncota.coordinate(scenario, problem, out=out, bind=address, emulate="loopback")
+        >>> nodes[0].result().shape
+        (1,)
     """
     own = None if scenario is None else load_scenario(scenario)
     if own and problem:

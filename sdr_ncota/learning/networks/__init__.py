@@ -1,1 +1,1 @@
-"""PyTorch models. Nothing outside this package imports PyTorch, which is optional."""
+"""This package trains PyTorch models. Nothing outside it imports PyTorch, which is optional."""

@@ -16,11 +16,11 @@ TARGET_KEYS = ("label", "labels", "target", "targets", "y")
 
 
 class Fields(dict[str, Any]):
-    """The entries of a dictionary sample other than its target."""
+    """Holds the entries of a dictionary sample other than its target."""
 
 
 class Batches:
-    """One data set: a pair or a dictionary of arrays, or a ``Dataset`` of pairs or dictionaries.
+    """Wraps one data set: a pair or dictionary of arrays, or a ``Dataset`` of such samples.
 
     If the inputs are a frame, its columns are put in the order of ``columns``.
     """

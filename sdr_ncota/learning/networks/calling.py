@@ -17,7 +17,7 @@ _CONVERSIONS: tuple[Conversion, ...] = ("as given", "to integers", "to floats")
 
 @dataclass(frozen=True)
 class Caller:
-    """A module and its loss. Floating-point numbers are always cast to the module's own type."""
+    """Calls a module and its loss. Floating-point numbers are always cast to the module's type."""
 
     module: Any
     loss_function: Callable[[Any, Any], Any]

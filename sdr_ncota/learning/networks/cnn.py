@@ -1,4 +1,4 @@
-"""The built-in network: a small CNN on Fashion-MNIST."""
+"""Builds the built-in network, which is a small CNN on Fashion-MNIST."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from sdr_ncota.learning.shards import deal_samples
 
 
 def small_cnn(side: int) -> Any:
-    """26,698 parameters, for ``[images, 1, side, side]`` with a side of 28 or 7, at any scale."""
+    """Return a CNN of 26,698 parameters, for ``[images, 1, side, side]`` with a side of 28 or 7."""
     nn, pool = load().nn, 2 if side == 28 else 1
     return nn.Sequential(
         nn.GroupNorm(1, 1, affine=False),

@@ -1,4 +1,4 @@
-"""Where a module's tensors lie in the model's vector."""
+"""Says where a module's tensors lie in the model's vector."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +12,15 @@ from sdr_ncota.learning.networks.library import load
 
 @dataclass(frozen=True)
 class Span:
+    """A span is the stretch of the model's vector that holds one tensor."""
+
     names: tuple[str, ...]
-    """The tensor's keys in the ``state_dict``. Tied weights have several."""
+    """These are the tensor's keys in the ``state_dict``. Tied weights have several."""
     start: int
     stop: int
     logarithm: bool = False
-    """The vector holds a variance's logarithm, which no noise can make negative."""
+    """If this is true, the vector holds a variance's logarithm, so no noise can make it negative.
+    """
 
     def read(self, tensor: Any) -> Real:
         values = flat(tensor)
@@ -31,7 +34,7 @@ class Span:
 
 
 def lay_out(state: Mapping[str, Any], tensors: list[Any], variances: list[Any]) -> list[Span]:
-    """``tensors`` end to end. ``state`` is the ``state_dict`` that holds those very objects."""
+    """Lay the tensors end to end. ``state`` is the ``state_dict`` that holds those very objects."""
     names: dict[int, list[str]] = {}
     for name, tensor in state.items():
         names.setdefault(id(tensor), []).append(name)
@@ -48,5 +51,5 @@ def flat(tensor: Any) -> Real:
 
 
 def _real(tensor: Any) -> Any:
-    """A complex number is two coordinates."""
+    """Return a real view of a tensor, in which a complex number is two coordinates."""
     return load().view_as_real(tensor.resolve_conj()) if tensor.is_complex() else tensor

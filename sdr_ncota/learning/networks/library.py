@@ -23,7 +23,7 @@ def load(name: str = "torch") -> Any:
 
 @contextmanager
 def repeatable(seed: int) -> Iterator[None]:
-    """On one thread and from this seed, so that every process computes the same.
+    """Run PyTorch on one thread and from this seed, so that every process computes the same.
 
     The caller's generator and thread count are put back.
     """

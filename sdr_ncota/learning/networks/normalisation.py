@@ -1,4 +1,4 @@
-"""Batch normalisation's running statistics, as coordinates that the nodes agree on.
+"""Makes batch normalisation's running statistics coordinates that the nodes agree on.
 
 Left on each node, they would describe its own classes only. So a layer's mean m and variance v
 are part of the model, and a node's "gradient" pulls them toward its batch:
@@ -13,10 +13,12 @@ from typing import Any
 from sdr_ncota.learning.networks.library import load
 
 _MOST_GROWTH = 4
-"""The steepest pull on log v, which keeps the first rounds on unscaled inputs stable."""
+"""The pull on log v is capped at this, which keeps the first rounds on unscaled inputs stable."""
 
 
 class SharedStatistics:
+    """Measures how each batch pulls on a module's running means and variances."""
+
     def __init__(self, module: Any) -> None:
         kind = load().nn.modules.batchnorm._BatchNorm
         self.layers = [
@@ -37,7 +39,7 @@ class SharedStatistics:
         return [layer.running_var for layer in self.layers]
 
     def take_pulls(self) -> list[Any]:
-        """On `means` and then `variances`, from the last batch. None for a layer that it missed."""
+        """Return the last batch's pulls on `means`, then `variances`. An unused layer has None."""
         pulls, self._pulls = self._pulls, {}
         return [pulls.get(layer, [None] * 2)[which] for which in (0, 1) for layer in self.layers]
 

@@ -33,7 +33,7 @@ from sdr_ncota.learning.settings import MAX_DIMENSION, Profile, WeightBy
 from sdr_ncota.learning.weighting import describe_imbalance, node_weights, sample_counts
 
 _BLOCK = 250
-"""Samples evaluated at once, and those of each node that the training loss is measured on."""
+"""This many samples are evaluated at once, and give each node's training loss."""
 _TRIAL_SAMPLES = 16
 """The module and its loss are tried on this many samples, to find what they take and give."""
 
@@ -50,14 +50,40 @@ def torch_problem(
     weight_by: WeightBy = "nodes",
     samples: int | Sequence[int] | None = None,
 ) -> Problem:
-    """Train the module that ``make_module()`` returns, with node i learning from ``datasets[i]``.
+    """Make a problem that trains a PyTorch module.
 
-    A data set is a ``Dataset`` of (input, target) pairs, or a pair of arrays; or None, on a host
-    that does not run that node. ``loss(outputs, targets)`` gives a batch's mean loss. ``seed``
-    decides the first weights, which all nodes share. The run's seed decides batches and dropout.
+    The module's trainable parameters are the model, together with batch normalisation's running
+    statistics. Frozen parameters and constant buffers are not sent.
 
-    Frozen parameters and constant buffers are not sent. Batch normalisation's running statistics
-    are, and any other buffer that training changes is refused.
+    Args:
+        make_module: A function or a class that returns a new ``nn.Module``.
+        datasets: A data set for each node. It is a ``Dataset`` of (input, target) pairs or of
+            dictionaries, or a pair or a dictionary of arrays. A host may pass None for a node that
+            it does not run.
+        loss: ``loss(outputs, targets)`` returns a batch's mean loss.
+        test_set: A data set on which the test error is measured.
+        batch_size: The number of samples that a node learns from in a round.
+        learning_rate: The first learning step. It has halved after 1000 rounds.
+        seed: The seed of the first weights, which all nodes share. The run's own seed decides the
+            minibatches and the dropout.
+        weight_by: ``"nodes"`` counts each node equally in the objective, and ``"rows"`` counts each
+            sample equally.
+        samples: Each node's number of samples. Weighting by rows needs it if a data set is None.
+
+    Returns:
+        A `Problem` for `simulate`, `coordinate` or `run_node`.
+
+    Raises:
+        InputError: PyTorch is missing, the module or the loss fails on a first batch, the first
+            weights differ between two calls, or training changes a buffer that cannot be shared.
+
+    Example:
+        >>> from torch import nn
+        >>> share = np.array([[0.0, 1.0], [1.0, 0.0]]), np.array([0, 1])
+        >>> loss = nn.CrossEntropyLoss()
+        >>> problem = torch_problem(lambda: nn.Linear(2, 2), [share] * 3, loss=loss)
+        >>> problem.nodes, problem.dimension
+        (3, 6)
     """
     if isinstance(make_module, load().nn.Module) or not callable(make_module):
         raise InputError("make_module must be a function or class that makes the module")
@@ -138,8 +164,8 @@ class _Network(Problem):
         self._spans = lay_out(state, self._tensors, self._statistics.variances)
         self.dimension = count("the module's size", self._spans[-1].stop, 1, MAX_DIMENSION)
         self._start = np.concatenate(list(map(Span.read, self._spans, self._tensors)))
-        self.landmarks = _landmarks(self._module)
-        if self.landmarks != _landmarks(twin):
+        self.landmarks = _fingerprint(self._module)
+        if self.landmarks != _fingerprint(twin):
             raise InputError(
                 "make_module gave different weights on two calls, so the nodes would start apart; "
                 "draw them with PyTorch's own generator, or seed yours inside it"
@@ -215,7 +241,7 @@ class _Network(Problem):
         return out
 
     def objective(self, model: Real) -> float | None:
-        """On a fixed sample of each node's data."""
+        """Return the training loss on a fixed sample of each node's data."""
         losses = []
         with self._using(model, 0):
             for share in self._shares:
@@ -226,7 +252,7 @@ class _Network(Problem):
         return float(np.mean(self._weights * losses))
 
     def test_error(self, model: Real) -> float | None:
-        """The share of wrong classes, or for other targets the mean loss."""
+        """Return the share of wrong classes or, for other targets, the mean loss."""
         if self._test is None:
             return None
         error, counted = 0.0, 0
@@ -246,7 +272,7 @@ class _Network(Problem):
         return np.tile(self._start, (self.nodes, 1))
 
     def radius(self, profile: Profile) -> float:
-        """With room for each running statistic to move by a few units."""
+        """Return a radius with room for each running statistic to move by a few units."""
         statistics = self.dimension - self._spans[len(self._trained) - 1].stop
         return math.hypot(roomy_radius(self._start), 4 * math.sqrt(statistics))
 
@@ -331,7 +357,8 @@ def _blocks(size: int) -> list[Index]:
     return np.array_split(np.arange(size), -(-size // _BLOCK))
 
 
-def _landmarks(module: Any) -> tuple[float, ...]:
+def _fingerprint(module: Any) -> tuple[float, ...]:
+    """Return three fixed random projections of the module's weights and buffers."""
     tensors = [*module.parameters(), *module.buffers()]
     values = np.nan_to_num(np.concatenate(list(map(flat, tensors))), posinf=0, neginf=0)
     probes = generator(0, "landmarks").random_sample((3, 4096)) - 0.5

@@ -1,4 +1,4 @@
-"""A network's ``state_dict`` and predictions, and how a result folder stores them."""
+"""Gives a network's ``state_dict`` and predictions, and the files that a result folder stores."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,11 +14,11 @@ from sdr_ncota.learning.networks.library import load
 from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, WEIGHTS, Readout
 
 Answer = Literal["classes", "classes or logit", "probabilities"]
-"""What to predict. A predictor of format 1 gives a binary network's output, and not its class."""
+"""This says what to predict. A predictor of format 1 gives a binary network's raw output."""
 
 
 class Description(BaseModel):
-    """The content of ``predictor.json`` for a network."""
+    """Describes where a network's tensors lie in the model. It is stored as ``predictor.json``."""
 
     format: int = FORMAT
     kind: Literal["network"] = "network"
@@ -29,11 +29,11 @@ class Description(BaseModel):
 class NetworkReadout(Readout):
     description: Description
     template: bytes = field(repr=False)
-    """A ``state_dict`` as safetensors, which is right in what is not learned."""
+    """The template is a ``state_dict`` as safetensors, and supplies whatever is not learned."""
     forward: Callable[[Real, Any, Answer, list[str]], NDArray[Any]] | None = None
-    """None once it has been stored, since no file holds code."""
+    """This function runs the network. A stored readout has none, because no file holds code."""
     columns: Sequence[str] = ()
-    """The names of the inputs, if the network was trained on a frame."""
+    """These are the inputs' names, if the network was trained on a frame."""
 
     def predict(
         self, model: Real, rows: Any, probabilities: bool, notes: list[str]

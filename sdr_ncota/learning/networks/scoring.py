@@ -19,7 +19,7 @@ _SURE_LOGIT = 20.0
 
 
 class Scoring(ABC):
-    """The way in which a network's outputs stand for classes."""
+    """A scoring says how a network's outputs stand for classes."""
 
     @abstractmethod
     def classes(self, outputs: Any) -> Any:
@@ -72,7 +72,7 @@ class YesOrNo(Scoring):
 
     is_logit: bool
     target_shape: tuple[int, ...]
-    """The shape of one sample's target."""
+    """This is the shape of one sample's target."""
 
     def classes(self, outputs: Any) -> Any:
         return (outputs > (0 if self.is_logit else 0.5)).long().reshape(-1, *self._shape(outputs))

@@ -1,1 +1,1 @@
-"""Tables as people save them, and the numbers that a model gets from them."""
+"""This package reads tables as people save them, and turns them into a model's inputs."""

@@ -1,4 +1,4 @@
-"""The rows of a CSV or TSV file, whose encoding and separator it finds."""
+"""Reads the rows of a CSV or TSV file, and finds its encoding and its separator."""
 
 import codecs
 import csv
@@ -11,10 +11,10 @@ from itertools import islice
 from sdr_ncota.common.errors import InputError
 
 Row = tuple[int, Sequence[str | float]]
-"""Its number, from 1, and its cells."""
+"""A row is its number, counted from 1, and its cells."""
 
 _SEPARATORS = "\t;|, "
-"""Of two that fit equally well, the first is taken: commas and spaces also occur within cells."""
+"""If two separators fit equally well, the earlier wins. Commas and spaces also occur in cells."""
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 200
 _MARKS = {
@@ -28,7 +28,7 @@ _NOT_WESTERN = re.compile(
     rb"[\x81-\x83\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|(?<![A-Za-z])[\xc0-\xff][\xa1-\xff](?![A-Za-z])"
     rb"|[\xc2\xc3][\x80-\xbf]|\xe2\x80"
 )
-"""Bytes that Windows-1252 text does not have: whole words of accents, or pieces of UTF-8."""
+"""This matches bytes that Windows-1252 text lacks: whole words of accents, or pieces of UTF-8."""
 
 
 def find_encoding(raw: bytes, source: str, given: str, notes: list[str]) -> str:
@@ -58,7 +58,7 @@ def find_encoding(raw: bytes, source: str, given: str, notes: list[str]) -> str:
 
 
 def find_separator(raw: bytes, encoding: str, is_header: Callable[[Sequence[str]], bool]) -> str:
-    """The one that shows the header, and cuts the most rows into equally many cells."""
+    """Return the separator that reveals the header, and cuts the most rows to the same width."""
     lines = [line for line in islice(_lines(raw, encoding), _SAMPLE_LINES) if line.strip()]
     if lines and (told := re.fullmatch(r'"?sep=(.)"?[\r\n]*', lines[0], re.IGNORECASE)):
         return told[1]
@@ -82,7 +82,7 @@ def find_separator(raw: bytes, encoding: str, is_header: Callable[[Sequence[str]
 
 
 def read_rows(raw: bytes, encoding: str, separator: str, source: str) -> Iterator[Row]:
-    """Rows are numbered by the line on which they start."""
+    """Yield the rows, each numbered by the line on which it starts."""
     lines = _lines(raw, encoding)
     if separator == " ":
         lines = (line.strip().removeprefix("# ") + "\n" for line in lines)

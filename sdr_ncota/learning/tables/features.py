@@ -29,7 +29,7 @@ _AS_CATEGORY = ", or name the column in task.categories or task.ignore"
 
 
 class FeatureMap(BaseModel):
-    """x = (value − mean) / scale for each input, then a 1 if there is an intercept.
+    """Maps each value to (value − mean) / scale, and appends a 1 if there is an intercept.
 
     A column of numbers is one input. A column of words has an input of 0 or 1 for each category,
     which is never scaled. A missing value and an unknown category take the training mean.
@@ -38,16 +38,16 @@ class FeatureMap(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     offered: list[str]
-    """The columns that it was fitted to, in their order. Empty for a bare array."""
+    """The map was fitted to these columns, in this order. A bare array has none."""
     columns: list[str]
-    """Those that it uses, in the order of the inputs."""
+    """The map uses these columns, in the order of the inputs."""
     categories: dict[str, list[str]]
     missing_codes: dict[str, tuple[str, ...]] = {}
-    """The values that the user declared to mean "missing", by column."""
+    """The user declared these values to mean "missing", by column."""
     means: list[float]
     scales: list[PositiveFloat]
     centred: bool
-    """Whether the means are subtracted."""
+    """The means are subtracted only if this is true."""
     intercept: bool
 
     @model_validator(mode="after")
@@ -71,7 +71,7 @@ class FeatureMap(BaseModel):
         as_categories: Collection[str] = (),
         offered: list[str] | None = None,
     ) -> tuple[Self, Real]:
-        """The map, and ``rows`` through it.
+        """Fit the map to the training ``rows``, and return it with the mapped rows.
 
         Standardising centres only beside an intercept, so it never changes what can be fitted.
         """
@@ -102,7 +102,7 @@ class FeatureMap(BaseModel):
         return fitted, fitted._scaled(values)
 
     def apply(self, rows: Any, name: str, notes: list[str]) -> Real:
-        """``[rows, width]``, from an array or from named columns, of which it takes its own."""
+        """Return the inputs ``[rows, width]``, from an array or from columns found by name."""
         if not self.columns:
             if is_frame(rows):
                 rows = np.column_stack([c.numbers() for c in from_frame(rows, name).columns])
@@ -129,7 +129,7 @@ class FeatureMap(BaseModel):
         return self._scaled(np.hstack(blocks))
 
     def _as_table(self, rows: Any, name: str) -> Table:
-        """Columns without names count in the order of `offered`."""
+        """Return the rows as a table. Columns without names are taken in the order of `offered`."""
         if not is_frame(rows):
             rows = densified(name, rows)
             cells = np.asarray(rows, None if isinstance(rows, np.ndarray) else object)
@@ -142,7 +142,7 @@ class FeatureMap(BaseModel):
         return from_frame(rows, name)
 
     def _scaled(self, values: Real) -> Real:
-        """It overwrites ``values``."""
+        """Fill in, centre and scale the values, which overwrites them."""
         np.copyto(values, self.means, where=np.isnan(values))
         if self.centred:
             values -= self.means
@@ -152,7 +152,7 @@ class FeatureMap(BaseModel):
 
 
 def moments(values: Real, centred: bool) -> tuple[Real, Real]:
-    """Each column's mean, and its rms about that or about 0. A column with none gets 1."""
+    """Return each column's mean, and its rms about the mean or about 0. An rms of 0 becomes 1."""
     unit = np.nanmax(np.abs(values), axis=0)
     unit[unit == 0] = 1
     shrunk = values / unit
@@ -166,7 +166,7 @@ def moments(values: Real, centred: bool) -> tuple[Real, Real]:
 def _encode(
     table: Table, as_categories: Collection[str], notes: list[str]
 ) -> tuple[Real, list[str], dict[str, list[str]]]:
-    """The inputs with NaN where they are missing, the columns used, and their categories."""
+    """Return the inputs, with NaN where missing, then the columns used and their categories."""
     blocks, gaps, categories, inputs = {}, [], {}, 0
     for column in table.columns:
         name = column.name

@@ -20,7 +20,7 @@ from sdr_ncota.learning.tables.table import (
 )
 
 LABEL = "label"
-"""The name of the first field's column. Index 7 is the column ``feature 7``."""
+"""The first field's column has this name. Index 7 is the column ``feature 7``."""
 _FEATURE = re.compile(r"feature \d+")
 
 _SAMPLE_LINES = 50
@@ -29,13 +29,13 @@ _LIBSVM_LINE = re.compile(r"\s*([-+−\d.,eE]+\s+)?\d+:[^\s:;]+(\s+\d+:[^\s:;]+)
 _NOT_DATA = re.compile(
     r'#[^\r\n]*|qid:\d+|\x1b\[[\d;]*m|["\0\x1a\u200b\ufeff]|(?<![,;])[,;]++(?![^\r\n])'
 )
-"""Comments, query numbers, invisible characters, and the quotes and commas of a spreadsheet."""
+"""This matches comments, query numbers, invisible characters, and a spreadsheet's punctuation."""
 _INDEX = re.compile(r"(?<!\S)(\d+):")
 
 
 @dataclass(frozen=True, eq=False)
 class SparseTable(Table):
-    """A LIBSVM file's table, in which a feature that no line lists is zero."""
+    """Holds a LIBSVM file's table, in which a feature that no line lists is zero."""
 
     def column(self, name: str, asker: str) -> Column:
         if _FEATURE.fullmatch(folded(name)) and not self.has(name):
@@ -114,7 +114,7 @@ def _pair(field: str, source: str, row: int) -> tuple[int, float]:
 
 
 def _number(text: str, source: str, row: int) -> float:
-    """A comma is refused, since in a label it separates several classes."""
+    """Parse a number. A comma is refused, because in a label it separates several classes."""
     value = None if "," in text else parse_number(text, ".")
     if value is None:
         raise InputError(

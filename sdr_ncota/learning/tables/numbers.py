@@ -1,4 +1,4 @@
-"""Numbers as people write them: ``1,234.5``, ``1 234,5``, ``(3)``, ``−2e-3``, ``45%``."""
+"""Parses numbers as people write them: ``1,234.5``, ``1 234,5``, ``(3)``, ``−2e-3``, ``45%``."""
 
 import math
 import re
@@ -13,7 +13,7 @@ BLANKS = frozenset(
     {"", "na", "n/a", "nan", "null", "?", "<na>", "nat"}
     | {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
 )
-"""What stands for a missing value in any column, in lower case."""
+"""These texts, in lower case, stand for a missing value in any column."""
 _BLANK_NUMBERS = BLANKS | {"none", "missing", "n.a.", "-", "--", "–", "—", "."}
 """Among numbers these are missing too. Among words, `none` or `-` may be a class."""
 
@@ -24,7 +24,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[, ']\d{3})+(?:\.\d*)?")
 
 
 def parse_number(text: str, mark: str) -> float | None:
-    """NaN for a missing value, and None for what is no number with this decimal mark."""
+    """Return the number, NaN for a missing value, or None if it is no number with this mark."""
     if "_" in text:
         return None
     pointed = text.translate(_SWAPPED) if mark == "," else text
@@ -65,7 +65,10 @@ def resembles_number(text: str) -> bool:
 
 
 def parse_numbers(cells: list[Any], mark: str) -> list[float | None]:
-    """`parse_number` for each cell of text. Blocks of plain numbers go several times as fast."""
+    """Apply `parse_number` to each cell.
+
+    Blocks of plain numbers are parsed several times as fast.
+    """
     parse = lru_cache(4096)(parse_number)
     values: list[float | None] = []
     for start in range(0, len(cells), _BLOCK):
@@ -81,7 +84,7 @@ def parse_numbers(cells: list[Any], mark: str) -> list[float | None]:
 
 
 def proven_mark(cells: Iterable[object]) -> str:
-    """The decimal mark of the first cell that can be read only one way. ``1,234`` proves none."""
+    """Return the decimal mark of the first cell that has only one reading. ``1,234`` has two."""
     for cell in cells:
         if isinstance(cell, str) and ("." in cell or "," in cell):
             fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
@@ -91,7 +94,7 @@ def proven_mark(cells: Iterable[object]) -> str:
 
 
 def is_number(cell: object) -> bool:
-    """With either decimal mark."""
+    """Return whether a cell is a finite number, with either decimal mark."""
     if not isinstance(cell, str):
         return isinstance(cell, int | float) and math.isfinite(cell)
     values = (parse_number(cell, mark) for mark in ".,")

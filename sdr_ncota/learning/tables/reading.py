@@ -149,7 +149,7 @@ def _body(
     source: str,
     notes: list[str],
 ) -> Iterator[Row]:
-    """The rows of data, each of ``width`` cells."""
+    """Yield the rows of data, each with ``width`` cells."""
     needed = max(place for place, cell in enumerate(header, 1) if is_filled(cell))
     skipped = []
     for number, cells in rows:
@@ -175,7 +175,7 @@ def _body(
 
 
 def _gather(rows: Iterator[Row], width: int, dtype: Any) -> tuple[Index, list[NDArray[Any]]]:
-    """The rows' numbers, and the columns. It packs a block at a time, as Python's text is large."""
+    """Return the row numbers and the columns, packed block by block to save memory."""
     numbers, blocks = [np.zeros(0, np.intp)], [np.zeros((0, width), dtype)]
     while block := list(islice(rows, -(-_BLOCK_CELLS // width))):
         numbers.append(np.array([number for number, _ in block], np.intp))
@@ -185,7 +185,7 @@ def _gather(rows: Iterator[Row], width: int, dtype: Any) -> tuple[Index, list[ND
 
 
 def _marked(columns: list[Column], given: str | None, separator: str) -> tuple[Column, ...]:
-    """Each with its decimal mark: its own if a cell proves it, and otherwise the table's."""
+    """Give each column the decimal mark that one of its cells proves, or else the table's."""
     if given:
         return tuple(replace(column, mark=given) for column in columns)
     own = [proven_mark(column.cells) for column in columns]

@@ -1,4 +1,4 @@
-"""Named columns of cells, which know where each cell came from."""
+"""Holds tables as named columns, which remember where each cell came from."""
 
 import difflib
 import math
@@ -32,12 +32,12 @@ _MISSPELT = 5
 
 
 def tidy(text: str) -> str:
-    """Without colour codes, invisible characters and spare spaces, and with accents composed."""
+    """Remove colour codes, invisible characters and spare spaces, and compose the accents."""
     return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
 
 
 def folded(text: str) -> str:
-    """What names are matched by: letter case, width, underscores and a full stop do not count."""
+    """Return the key by which names match. It ignores case, width, underscores and a full stop."""
     if resembles_number(text):  # 10³ is not 103.
         return tidy(text)
     return tidy(unicodedata.normalize("NFKC", text).casefold().replace("_", " ")).rstrip(".")
@@ -49,14 +49,14 @@ def place_named(name: str) -> bool:
 
 
 def match_words(words: list[str], known: list[str]) -> Index:
-    """Each word's place in ``known``, or that of a look-alike, or −1."""
+    """Return each word's index in ``known``, or that of a look-alike, or −1."""
     alike = {folded(word): index for index, word in enumerate(known)}
     exact = {word: index for index, word in enumerate(known)}
     return np.array([exact.get(word, alike.get(folded(word), -1)) for word in words], np.intp)
 
 
 def quoted(text: object) -> str:
-    """A user's text, short and safe for a terminal."""
+    """Quote a user's text, shortened and safe for a terminal."""
     text = str(text)
     return repr(text if len(text) <= 40 else text[:39] + "…")
 
@@ -72,20 +72,23 @@ def counted(number: int, noun: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """Holds one named column, and reads its cells as numbers or as categories."""
+
     name: str
     cells: NDArray[Any]
-    """Numbers, text, or objects that are either."""
+    """The cells are numbers, text, or objects that are either."""
     rows: Index
-    """Each cell's row, as its source counts them."""
+    """These are the cells' row numbers, as their source counts them."""
     source: str
     mark: str = "."
-    """The decimal mark, or nothing if the table leaves it open."""
+    """This is the decimal mark, which is empty if the table does not show it."""
     categorical: bool = False
-    """Whether a frame declares that these numbers are categories."""
+    """This is true if a frame declares that these numbers are categories."""
     missing_codes: tuple[str, ...] = ()
-    """The numbers and words that the user declared to mean "missing"."""
+    """The user declared these numbers and words to mean "missing"."""
 
     def place(self, index: int | np.integer[Any]) -> str:
+        """Return a cell's file, row and column, for a message."""
         return f"{self.source}, row {self.rows[index]}, column {quoted(self.name)}"
 
     def take(self, indices: Index) -> Self:
@@ -93,14 +96,14 @@ class Column:
 
     @cached_property
     def distinct(self) -> tuple[list[Any], Index]:
-        """The different cells, and which of them each row has."""
+        """Return the distinct cells, and each row's index among them."""
         found: dict[Any, int] = {}
         codes = [found.setdefault(cell, len(found)) for cell in self.cells.tolist()]
         return list(found), np.array(codes, np.intp)
 
     @cached_property
     def _parsed(self) -> tuple[Real, Mask]:
-        """The values, and which cells are text."""
+        """Return the values, and a mask of the cells that are text."""
         if self.cells.dtype.kind in "biuf":
             values, text = self.cells.astype(float, copy=False), np.zeros(len(self.cells), bool)
         else:
@@ -116,7 +119,7 @@ class Column:
         return values, text
 
     def _is_missing_code(self, cell: object) -> bool:
-        """Numbers are compared by value, so that the code −200 also matches ``-200,0``."""
+        """Return whether a cell is a declared code. By value, −200 also matches ``-200,0``."""
         if not self.missing_codes:
             return False
         value = parse_number(cell, self.mark or ".") if isinstance(cell, str) else cell
@@ -126,7 +129,7 @@ class Column:
 
     @property
     def values(self) -> Real:
-        """Each cell's number, or NaN where it has none."""
+        """Return each cell's number, or NaN where it has none."""
         return self._parsed[0]
 
     def _require_one_reading(self, cells: list[Any], values: list[float | None]) -> None:
@@ -140,7 +143,7 @@ class Column:
 
     @cached_property
     def holds_numbers(self) -> bool:
-        """Whether its numbers outnumber its words."""
+        """Return whether the column has more numbers than words."""
         values, text = self._parsed
         numbers, words = np.count_nonzero(~np.isnan(values)), np.count_nonzero(text)
         if numbers > words:
@@ -150,7 +153,10 @@ class Column:
         return bool(numbers + misprinted > words - misprinted)
 
     def numbers(self, cure: str = "") -> Real:
-        """With NaN where a value is missing. ``cure`` ends the message for a cell of text."""
+        """Return the numbers, with NaN where missing.
+
+        Text raises an error that ends in ``cure``.
+        """
         values, text = self._parsed
         for index in np.flatnonzero(text | np.isinf(values))[:1]:
             fault = "is not a number" if text[index] else "is infinite"
@@ -162,13 +168,13 @@ class Column:
         return values
 
     def filled(self) -> Real:
-        """Its numbers, of which none may be missing."""
+        """Return the column's numbers, of which none may be missing."""
         for index in np.flatnonzero(np.isnan(values := self.numbers()))[:1]:
             raise InputError(f"{self.place(index)}: the value is missing")
         return values
 
     def words(self, notes: list[str]) -> tuple[list[str], Index]:
-        """The column's categories, sorted, and each row's, with −1 where it is missing."""
+        """Return the sorted categories, and each row's index among them or −1 if it is missing."""
         cells, codes = self.distinct
         words = ["" if self._is_missing_code(cell) else _word(cell) for cell in cells]
         counts: Counter[str] = Counter()
@@ -190,7 +196,7 @@ class Column:
 
 
 def _word(cell: object) -> str:
-    """A cell as a category. 2, 2.0 and 2.000e+00 are one."""
+    """Return a cell as a category's name, in which 2, 2.0 and 2.000e+00 are the same."""
     word = tidy(str(cell))
     if re.fullmatch(r"-?\d\.\d+e[-+]\d\d", word):
         word = str(float(word))
@@ -200,11 +206,13 @@ def _word(cell: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Holds columns of equal length, and finds them by name."""
+
     source: str
     columns: tuple[Column, ...]
     has_header: bool = True
     notes: tuple[str, ...] = ()
-    """What reading it skipped or assumed."""
+    """The notes say what was skipped or assumed in reading the table."""
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
@@ -224,7 +232,7 @@ class Table:
         return folded(name) in self._by_name
 
     def column(self, name: str, asker: str) -> Column:
-        """The one of this name, or an error that says what ``asker`` could have named."""
+        """Return the column of this name, or raise an error that lists the choices."""
         alike = self._by_name.get(folded(name), [])
         found = [column for column in alike if column.name == name] or alike
         if len(found) > 1:
@@ -259,13 +267,13 @@ class Table:
 
 
 def is_frame(rows: object) -> bool:
-    """Whether it has named columns: a pandas frame, or a dictionary of columns."""
+    """Return whether the rows have named columns, as a frame or a dictionary of columns has."""
     is_sparse = hasattr(rows, "toarray")  # SciPy's dok_matrix is a dictionary.
     return (isinstance(rows, Mapping) and not is_sparse) or hasattr(rows, "columns")
 
 
 def from_frame(frame: Any, source: str) -> Table:
-    """Rows count from 0, as ``iloc`` does."""
+    """Return a frame as a table. Its rows count from 0, as ``iloc`` does."""
     if isinstance(frame, Table):
         return frame
     pairs = frame.items() if hasattr(frame, "items") else ((n, frame[n]) for n in frame.columns)
@@ -290,7 +298,7 @@ def from_series(series: Any, name: str, source: str) -> Column:
 
 
 def plain_cell(value: object) -> str | float:
-    """A number or text."""
+    """Return a cell as a float or as text."""
     if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value)

@@ -1,4 +1,4 @@
-"""The rows of an xlsx workbook's sheet."""
+"""Reads the rows of one sheet of an xlsx workbook."""
 
 import io
 import warnings
@@ -23,7 +23,10 @@ def read_sheet(
     is_header: Callable[[Sequence[str | float]], bool],
     notes: list[str],
 ) -> Iterator[Row]:
-    """Of the sheet so named, or else the first with the header. A formula gives its last value."""
+    """Yield the rows of the named sheet, or else of the first sheet that has the header.
+
+    A formula gives its saved value.
+    """
     import openpyxl
 
     try:

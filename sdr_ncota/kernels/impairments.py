@@ -1,4 +1,4 @@
-"""The loops behind a simulated radio's faults and links. All work on interleaved I and Q."""
+"""These loops apply a simulated radio's impairments and links to interleaved I and Q."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,7 @@ def resample(
 
 @compiled
 def rotate(iq: NDArray[np.float32], frequency: float, phase: Real) -> None:
-    """The ramp needs float64, so it is a block's start plus a table."""
+    """Multiply by exp(j2π·(f·n + phase)). The ramp f·n needs float64, so it comes from a table."""
     ramp = np.empty(2 * BLOCK, np.float32)
     for n in range(len(ramp)):
         ramp[n] = frequency * n - np.rint(frequency * n)
@@ -50,7 +50,7 @@ def rotate(iq: NDArray[np.float32], frequency: float, phase: Real) -> None:
 
 @compiled
 def accumulate(rows: NDArray[np.float32], starts: Real, scale: np.float32) -> None:
-    """Along rows of a multiple of four. Each sum of four waits on the total only once."""
+    """Turn each row's steps into a random walk, four at a time, to shorten the chain of sums."""
     for row in range(len(rows)):
         steps, total = rows[row], np.float32(0)
         for n in range(len(steps) // 4):

@@ -10,7 +10,7 @@ _BLOCK = 512
 
 
 def mix_multipath(taps: IQ, rows: IQ) -> IQ:
-    """y[n] = Σ_j Σ_t taps[j, t]·rows[j, n − t]. The first taps − 1 samples are left at zero."""
+    """Return y[n] = Σ_j Σ_t taps[j, t]·rows[j, n − t]. Its first taps − 1 samples are zero."""
     out = np.empty(rows.shape[1], np.complex64)
     out[: taps.shape[1] - 1] = 0
     by_real, by_imaginary = np.empty((2, 2 * _BLOCK), np.float32)
@@ -19,7 +19,7 @@ def mix_multipath(taps: IQ, rows: IQ) -> IQ:
 
 
 class FlatMixer:
-    """y = g·(H·x + noise) for one-tap channels, with ``taps[receivers, senders and then jammers]``.
+    """Computes y = g·(H·x + noise) for one-tap channels. H has the senders and then the jammers.
 
     The direct waveform's data symbols are real, which halves the product. The result is exact for
     any input: from the first sample that a sender gives a Q, it takes the complex product.
@@ -38,7 +38,7 @@ class FlatMixer:
         self._weights = floats(weights)
 
     def mix(self, receivers: slice, noise: IQ, gains: Real, out: IQ) -> None:
-        """The other arguments have rows for just these ``receivers``."""
+        """Write y to ``out``. The other arguments have rows for just these ``receivers``."""
         planes = self._weights[:, 2 * receivers.start : 2 * receivers.stop].T @ self._planes
         rest = self._taps[receivers] @ self._rest
         _join(planes, floats(rest), floats(noise), gains, floats(out))
@@ -46,7 +46,7 @@ class FlatMixer:
 
 @compiled
 def _real_parts(interleaved: NDArray[np.uint32], out: NDArray[np.uint32]) -> int:
-    """Copies each row's I to ``out``, and returns how many samples come before any row's Q."""
+    """Copy each row's I to ``out``, and return how many samples come before any row's Q."""
     real: int = out.shape[1]
     for sender in range(len(interleaved)):
         row, plane, bits = interleaved[sender], out[sender], np.uint32(0)
@@ -76,7 +76,7 @@ def _join(planes: Real, rest: Real, noise: Real, gains: Real, out: Real) -> None
 
 @compiled
 def _convolve(taps: Real, rows: Real, by_real: Real, by_imaginary: Real, out: Real) -> None:
-    """Σ h·x = Σ Re h·x + j·Σ Im h·x: two real sums over interleaved samples, joined once a block.
+    """Sum Σ Re h·x and Σ Im h·x over interleaved samples, and join them into Σ h·x once a block.
 
     Three taps go in each pass, since it is the sums' loads and stores that take the time.
     """

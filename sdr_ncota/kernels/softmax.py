@@ -1,5 +1,7 @@
 """Computes the gradient of softmax regression, for many nodes with a few samples each."""
 
+from typing import Any
+
 import numpy as np
 
 from sdr_ncota.common.arrays import Index, Real
@@ -9,13 +11,17 @@ from sdr_ncota.kernels.compiler import compiled
 def softmax_gradients(
     models: Real, features: Real, labels: Index, weights: Real, ridge: float
 ) -> Real:
-    """Compute `sdr_ncota.learning.softmax.softmax_gradients` in compiled float32 loops."""
+    """Return Σ_s weight_s·(softmax(W·x_s) − onehot(label_s))·x_sᵀ + ridge·W for each node.
+
+    ``features`` are ``[nodes, samples, F]``, of the same type as the models. Each model is the
+    matrix W without its first row, which is zero.
+    """
     matrices = models.reshape(len(models), -1, features.shape[-1])
-    shares = np.zeros((*labels.shape, matrices.shape[1] + 1), np.float32)
+    shares = np.zeros((*labels.shape, matrices.shape[1] + 1), models.dtype)
     _logits(matrices, features, shares)
     np.exp(shares, out=shares)
     out = np.empty_like(matrices)
-    _gradients(matrices, features, shares, labels, weights, np.float32(ridge), out)
+    _gradients(matrices, features, shares, labels, weights, models.dtype.type(ridge), out)
     return out.reshape(models.shape)
 
 
@@ -25,13 +31,13 @@ def _logits(matrices: Real, features: Real, out: Real) -> None:
 
     Each pass over a sample's features serves three classes.
     """
-    last = matrices.shape[1] - 1
+    last, real = matrices.shape[1] - 1, out.dtype.type
     for node in range(len(matrices)):
         for sample in range(features.shape[1]):
-            top = np.float32(0)
+            top = real(0)
             for first in range(0, last + 1, 3):
                 second, third = np.uintp(min(first + 1, last)), np.uintp(min(first + 2, last))
-                a = b = c = np.float32(0)
+                a = b = c = real(0)
                 for column in range(features.shape[2]):
                     x = features[node, sample, column]
                     a += x * matrices[node, np.uintp(first), column]
@@ -41,7 +47,7 @@ def _logits(matrices: Real, features: Real, out: Real) -> None:
                 out[node, sample, np.intp(third) + 1], top = c, max(top, a, b, c)
             for label in range(last + 2):
                 # The floor keeps denormal numbers, which are slow, out of the sums.
-                out[node, sample, label] = max(out[node, sample, label] - top, np.float32(-50))
+                out[node, sample, label] = max(out[node, sample, label] - top, real(-50))
 
 
 @compiled
@@ -51,7 +57,7 @@ def _gradients(
     shares: Real,
     labels: Index,
     weights: Real,
-    ridge: np.float32,
+    ridge: np.floating[Any],
     out: Real,
 ) -> None:
     """Write the gradients to ``out``, given the exponentials of `_logits` in ``shares``.
@@ -62,7 +68,7 @@ def _gradients(
     for node in range(nodes):
         x, residuals = features[node], shares[node]
         for sample in range(samples):
-            total = np.float32(0)
+            total = out.dtype.type(0)
             for label in range(residuals.shape[1]):
                 total += residuals[sample, label]
             residuals[sample, labels[node, sample]] -= total

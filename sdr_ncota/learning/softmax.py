@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.kernels import softmax as loops
+from sdr_ncota.kernels.softmax import softmax_gradients
 from sdr_ncota.learning.linear import Inputs, LinearReadout, frame_doubts, logits, take_columns
 from sdr_ncota.learning.problem import Problem, positive, warn
 from sdr_ncota.learning.settings import Deal, Profile, WeightBy
@@ -117,21 +117,6 @@ def _labels(name: str, labels: ArrayLike, samples: int) -> np.typing.NDArray[np.
     return array
 
 
-def softmax_gradients(
-    models: Real, features: Real, labels: Index, weights: Real, ridge: float
-) -> Real:
-    """Return Σ_s weight_s·(softmax(W·x_s) − onehot(label_s))·x_sᵀ + ridge·W, for each node.
-
-    ``features`` are ``[nodes, samples, F]``. Each model is W without its first row, which is zero.
-    """
-    matrices = models.reshape(len(models), -1, features.shape[-1])
-    scores = np.pad(features @ matrices.mT, [(0, 0), (0, 0), (1, 0)])
-    shares = np.exp(scores - scores.max(axis=-1, keepdims=True))
-    onehot = labels[..., None] == np.arange(shares.shape[-1])
-    residuals = weights[..., None] * (shares / shares.sum(axis=-1, keepdims=True) - onehot)
-    return np.asarray((residuals.mT[:, 1:] @ features).reshape(models.shape) + ridge * models)
-
-
 class Softmax(Problem):
     """Each node minimises its samples' mean cross-entropy, plus a ridge term."""
 
@@ -172,8 +157,7 @@ class Softmax(Problem):
                 f"not {models.shape}"
             )
         labels, weights = self._local_labels[rows], self._local_weights[rows]
-        compute = loops.softmax_gradients if models.dtype == np.float32 else softmax_gradients
-        return compute(models, features, labels, weights, self.strong_convexity)
+        return softmax_gradients(models, features, labels, weights, self.strong_convexity)
 
     def objective(self, model: Real) -> float:
         return self._loss_and_gradient(model.astype(float))[0]

@@ -1,6 +1,6 @@
-"""Test signals that show a link's and two radios' own faults, and what a receiver reads of them.
+"""The bench report measures a link, and its two radios' impairments, with these test signals.
 
-Frequencies are in cycles a sample, and powers against full scale.
+Frequencies are in cycles a sample, and powers are relative to full scale.
 """
 
 import math
@@ -19,57 +19,61 @@ from sdr_ncota.waveform.sounder import Sounder
 from sdr_ncota.waveform.window import tukey
 
 ECHOES = 7
-"""The latest echo that is looked for, in samples."""
+"""Echoes are looked for up to this many samples late."""
 _LOBE = np.arange(-3, 4)
-"""The bins about a line that hold its power, under a Hann window."""
+"""Under a Hann window, these bins about a spectral line hold its power."""
 _NEARBY = np.arange(-100, 101)
 _TONE_OVER_FLOOR = 100.0
 _WIDEST_SEARCH = 0.1
 _PHASE_BLOCKS = 128
 _MOST_BITS = 16
 _SHORT_OF_ONE = 1 - 1e-6
-"""Keeps the imbalance of a receiver with a dead I or Q finite."""
+"""This factor keeps the imbalance of a receiver with a dead I or Q finite."""
 
 
 @dataclass(frozen=True)
 class QuietReading:
-    """Of air on which no node sends."""
+    """A receiver measures this while no node transmits."""
 
     level: float
     noise: float
-    """The power that white noise of the passband's density would have."""
+    """White noise of the passband's density would have this power."""
     dc: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class CombReading:
+    """A receiver measures this from one sender's sounding comb."""
+
     gain: float
     offset_hz: float
     start_samples: int
-    """Where in the capture the cyclic buffer begins."""
+    """The cyclic buffer begins at this sample of the capture."""
     ripple: tuple[float, ...]
-    """|r_k|² for k = 1 to `ECHOES`, less what noise adds. r is the taps' autocorrelation."""
+    """This is |r_k|² less its noise, for lags k of 1 to `ECHOES` of the taps' autocorrelation r."""
     bits: int
-    """The fewest that hold the samples exactly, or 0 if no converter's codes do."""
+    """This many bits hold the samples exactly. It is 0 if they are no converter's codes."""
 
 
 @dataclass(frozen=True)
 class ToneReading:
-    """Powers are against the tone's own, and noise can make them negative."""
+    """A receiver measures this from one tone. Powers are relative to it, and may be negative."""
 
     floor: float
-    """The standard error of `tx_image` and of `carrier_leak`."""
+    """This is the standard error of `tx_image` and of `carrier_leak`."""
     apart: bool
-    """Whether the carriers differ enough to tell the sender's faults from the receiver's."""
+    """It is true if the carriers differ enough to tell the sender's faults from the receiver's."""
     tx_image: float
     carrier_leak: float
     rx_imbalance: tuple[float, float]
-    """Of Q against I: the gain in dB, and the phase in degrees."""
+    """The receiver's Q differs from its I by this gain in dB and this phase in degrees."""
     linewidth_hz: float
-    """The two oscillators', summed."""
+    """This is the sum of the two oscillators' linewidths."""
 
 
 class Gauge:
+    """Makes the test tone, and measures captures of it, of a comb and of a quiet channel."""
+
     def __init__(self, baseband: Baseband, sounder: Sounder) -> None:
         self._sounder, self._radio = sounder, baseband.radio
         self._rms, self.samples = baseband.waveform.rms, sounder.samples
@@ -79,7 +83,7 @@ class Gauge:
         self._search = math.ceil(min(reach, _WIDEST_SEARCH) * self.samples)
 
     def tone(self, frequency: float) -> IQ:
-        """``[samples]``, cyclic, and as strong as a frame."""
+        """Return one cyclic buffer of a tone that is as strong as a frame."""
         turns = round(frequency * self.samples) * np.arange(self.samples) / self.samples
         return np.asarray(self._rms * np.exp(2j * np.pi * turns), np.complex64)
 
@@ -91,7 +95,7 @@ class Gauge:
         return QuietReading(level, float(density * self.samples), (dc.real, dc.imag))
 
     def read_comb(self, iq: IQ, shared: SharedRound) -> CombReading | None:
-        """Of the sounder's probe. None if it is not heard."""
+        """Measure a capture of the sounding probe, or return None if it is not heard."""
         seen = self._sounder.measure(iq, shared)
         if not seen.heard:
             return None
@@ -115,7 +119,7 @@ class Gauge:
         return CombReading(seen.gain, seen.offset_hz, start, tuple(ripple.tolist()), _bits(iq))
 
     def read_tone(self, iq: IQ, frequency: float) -> ToneReading | None:
-        """None if the tone is not heard.
+        """Measure a capture of the tone, or return None if it is not heard.
 
         A tone sent on bin b arrives on b + Δ. The sender's image is then on −b + Δ and its carrier
         on Δ, and the receiver's image on −b − Δ.
@@ -153,7 +157,7 @@ class Gauge:
         )
 
     def _linewidth_hz(self, iq: IQ, frequency: float) -> float:
-        """The phase's variance grows as 2π·Δν·t. Noise adds alike at any t, and so cancels."""
+        """Return Δν from the phase's variance 2π·Δν·t at two lags, to which noise adds alike."""
         still = iq * np.exp(-2j * np.pi * frequency * np.arange(self.samples))
         phase = np.unwrap(np.angle(still.reshape(_PHASE_BLOCKS, -1).mean(axis=1)))
         short, long = (np.var(phase[lag:] - phase[:-lag]) for lag in (1, 3))

@@ -5,7 +5,6 @@ import pytest
 
 from sdr_ncota.common.arrays import FULL_SCALE, floats
 from sdr_ncota.kernels import draws, impairments, levels, softmax, tones
-from sdr_ncota.learning.softmax import softmax_gradients
 
 
 @pytest.fixture
@@ -102,8 +101,11 @@ def test_softmax_gradients(rng, width, classes):
         rng.random((2, (classes - 1) * width), np.float32),
         rng.random((2, 12), np.float32),
     )
-    arguments = models, features, labels, weights, 0.1
-    close(softmax.softmax_gradients(*arguments), softmax_gradients(*arguments))
+    shares = np.exp(np.pad(features @ models.reshape(2, -1, width).mT, [(0, 0), (0, 0), (1, 0)]))
+    residuals = shares / shares.sum(axis=-1, keepdims=True) - np.eye(classes)[labels]
+    expected = np.einsum("ns,nsc,nsf->ncf", weights, residuals[..., 1:], features)
+    found = softmax.softmax_gradients(models, features, labels, weights, 0.1)
+    close(found, expected.reshape(2, -1) + 0.1 * models)
 
 
 def test_the_normal_draws_are_box_muller_of_the_uniform_ones():

@@ -3,6 +3,10 @@
 In a scheduled receiver's slot, each of its neighbours sends its model divided by its own channel,
 so the receiver hears their weighted sum. A neighbour in a deep fade stays silent, and the weakest
 of the others limits the power of all. Xing, Simeone and Bi (2021) study schemes of this kind.
+
+By default one receiver a round broadcasts the average back. It also broadcasts one bit for each
+coordinate, which moves a reference model that all nodes hold toward that average. Only differences
+from the reference are sent, so the noise shrinks as the nodes come to agree.
 """
 
 import math
@@ -14,52 +18,60 @@ import numpy as np
 from pydantic import Field
 
 from sdr_ncota.common import settings as keys
-from sdr_ncota.common.arrays import Mask, Real
+from sdr_ncota.common.arrays import Mask, Real, State
 from sdr_ncota.optimizer.steps import StepRule
+from sdr_ncota.scheme.digital import MOST_BITS_A_SAMPLE, quantise
 from sdr_ncota.scheme.interface import Estimate, Round, Terms, disagreement
 from sdr_ncota.scheme.links import Links, LinkScheme, best_links, metropolis
 
 OVERHEAD_SAMPLES = 8
-"""Each slot spends this many samples on the pilot and on agreeing the power scale."""
+"""Each slot spends this many samples on the pilot and on agreeing the scales."""
 
 
 class AirCompSettings(keys.Settings):
     """These keys belong to the coherent baseline."""
 
     broadcast: bool = True
-    """One receiver a round sends the average back to all. Otherwise every node has its own slot."""
+    """One receiver a round sends the average back. Otherwise every node gets its own slot."""
     share: keys.Number = Field(default=0.25, gt=0, le=1)
     """Each round sends this share of the coordinates, in turn."""
-    reach: keys.Number = Field(default=0.5, gt=0, le=1)
+    reach: keys.Number = Field(default=0.75, gt=0, le=1)
     """A receiver's neighbours are this share of the other nodes, best links first."""
-    truncation: keys.Number = Field(default=0.3, ge=0, le=10)
+    truncation: keys.Number = Field(default=0.1, ge=0, le=10)
     """A link is silent in a round if its power gain has faded below this share of its mean."""
-    snr_db: keys.Decibels = Field(default=10.0, ge=-60, le=60)
-    """A slot is repeated until, without fading, the models stand this far above its noise."""
+    snr_db: keys.Decibels = Field(default=0.0, ge=-60, le=60)
+    """A slot is repeated until it would have this SNR without fading."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A schedule says who sends in each receiver's slot, and how often the slot is repeated."""
+    """Says who sends in each receiver's slot, and for how long. It follows from the mean SINRs."""
 
     neighbours: Mask
-    """It is ``[receiver, sender]``."""
+    """These nodes send to each receiver, as ``[receiver, sender]``."""
     uplink_repeats: Real
     """Each receiver's neighbours send their models this many times."""
     downlink_repeats: Real
     """Each receiver broadcasts the average this many times, or 0 times if it keeps it."""
+    samples_a_bit: Real
+    """Each receiver needs this many samples for a bit of the reference, or 0 if there is none."""
 
     @classmethod
     def plan(cls, links: Links, settings: AirCompSettings) -> Self:
+        """Return the schedule that gives every slot the SNR that the settings ask for."""
         sinr, target = links.sinr(), 10 ** (settings.snr_db / 10)
         neighbours = best_links(np.minimum(sinr, sinr.T), settings.reach).T
         if settings.broadcast:
             weights = neighbours / (1 + neighbours.sum(axis=1, keepdims=True))
-            downlink = np.maximum(target * inversion_noise(1.0 * neighbours, sinr.T), 1)
+            weakest = np.min(sinr.T, axis=1, where=neighbours, initial=np.inf)
+            downlink = np.maximum(target / weakest, 1)
+            samples_a_bit = 1 / np.minimum(np.log1p(weakest) / math.log(2), MOST_BITS_A_SAMPLE)
         else:
             neighbours = neighbours | neighbours.T
-            weights, downlink = metropolis(neighbours), np.zeros(len(sinr))
-        return cls(neighbours, np.maximum(target * inversion_noise(weights, sinr), 1), downlink)
+            weights = metropolis(neighbours)
+            downlink = samples_a_bit = np.zeros(len(sinr))
+        uplink = np.maximum(target * inversion_noise(weights, sinr), 1)
+        return cls(neighbours, uplink, downlink, samples_a_bit)
 
 
 def inversion_noise(amplitudes: Real, sinr: Real) -> Real:
@@ -85,16 +97,19 @@ class AirComp(LinkScheme):
         self._sent = math.ceil(settings.share * terms.dimension)
         self.schedule = lru_cache(1)(lambda links: Schedule.plan(links, settings))
 
+    def initial_state(self, models: Real) -> State:
+        return {"reference": np.zeros_like(models)}
+
     def airtime_s(self, links: Links) -> float:
         """Return the mean airtime of a round. A complex sample carries two coordinates."""
         schedule, samples = self.schedule(links), math.ceil(self._sent / 2)
-        slots = (schedule.uplink_repeats + schedule.downlink_repeats) * samples + OVERHEAD_SAMPLES
-        return (
-            float(slots.mean() if self.settings.broadcast else slots.sum()) / links.sample_rate_hz
-        )
+        slots = (schedule.uplink_repeats + schedule.downlink_repeats) * samples
+        slots += schedule.samples_a_bit * self._sent + OVERHEAD_SAMPLES
+        total = slots.mean() if self.settings.broadcast else slots.sum()
+        return float(total) / links.sample_rate_hz
 
     def weights(self, links: Links) -> Real:
-        """Return W without truncation, averaged over the receivers' turns if they take turns."""
+        """Return W without truncation, averaged over the receivers if one is drawn each round."""
         neighbours = self.schedule(links).neighbours
         if not self.settings.broadcast:
             return metropolis(neighbours)
@@ -107,12 +122,13 @@ class AirComp(LinkScheme):
         sinr, clear = self._faded(links, round.index)
         schedule, rng = self.schedule(links), np.random.default_rng(round.shared.words("noise", 4))
         working, found = schedule.neighbours & clear, np.zeros_like(models)
-        values = models[:, sent]
+        values = models[:, sent] - round.state["reference"][:, sent]
         if self.settings.broadcast:
             receiver = int(round.shared.choices("receiver", 1, len(models))[0])
-            found[:, sent], gain = _aggregate_and_broadcast(
+            average, found[:, sent], gain = _aggregate_and_broadcast(
                 values, receiver, working[receiver], sinr, schedule, rng
             )
+            round.state["reference"][:, sent] += quantise(average[None], bits=1)
         else:
             weights = metropolis(working)
             power = inversion_noise(weights * _rms(values), sinr) / schedule.uplink_repeats
@@ -140,8 +156,8 @@ def _aggregate_and_broadcast(
     sinr: Real,
     schedule: Schedule,
     rng: np.random.Generator,
-) -> tuple[Real, Real]:
-    """Return each node's distance to the average that it hears, and its summed weight."""
+) -> tuple[Real, Real, Real]:
+    """Return the receiver's average, each node's distance to its copy of it, and their Σ_j W_ij."""
     members = senders | (np.arange(len(values)) == receiver)
     weight = 1 / members.sum()
     uplink = inversion_noise(weight * senders * _rms(values), sinr[receiver])
@@ -150,7 +166,7 @@ def _aggregate_and_broadcast(
     downlink = _rms(average) ** 2 / (sinr[senders, receiver] * schedule.downlink_repeats[receiver])
     found = members[:, None] * (average - values)
     found[senders] += rng.normal(size=found[senders].shape) * np.sqrt(downlink)[:, None]
-    return found, members * (1 - weight)
+    return average, found, members * (1 - weight)
 
 
 def _rms(values: Real) -> Real:

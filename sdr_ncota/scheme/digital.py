@@ -21,7 +21,7 @@ from sdr_ncota.scheme.links import Links, LinkScheme, best_links, metropolis
 
 _SCALE_BITS = 16
 """Each broadcast spends this many bits on its quantiser's scale."""
-_MOST_BITS_A_SAMPLE = 12.0
+MOST_BITS_A_SAMPLE = 12.0
 """No link carries more than this, however high its SNR."""
 _FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLED_VALUES = 16, 256, 2**23
 """Outages are counted over as many rounds, within limits, as hold this many link gains."""
@@ -87,7 +87,7 @@ class Schedule:
     def plan(cls, links: Links, reach: float, outage: float) -> Self:
         n, served = len(links.snr), best_links(links.sinr(), reach)
         # Shannon's rate at the highest SINR that all served links reach often enough, by bisection.
-        low, high = np.full(n, -60.0), np.full(n, math.log(2**_MOST_BITS_A_SAMPLE - 1))
+        low, high = np.full(n, -60.0), np.full(n, math.log(2**MOST_BITS_A_SAMPLE - 1))
         for _ in range(32):
             middle = (low + high) / 2
             works = np.all(~served | (delivery(np.exp(middle), links) >= 1 - outage), axis=0)

@@ -34,6 +34,8 @@ def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
             found = {
                 name: result.metrics[name].tolist() for name in ("airtime_s", "normalized_error")
             }
+            found["node_test_error"] = result.summary.final.node_test_error
+            found["test_error"] = result.summary.final.test_error
             found["discounted"] = np.mean([node.discounted for node in result.summary.nodes])
         except BenchError as error:
             found = {"airtime_s": [0], "normalized_error": [np.nan], "refused": str(error)}

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sdr_ncota.channel.fading import Channel
     from sdr_ncota.channel.interferer import Interferer
     from sdr_ncota.common.settings import Settings
+    from sdr_ncota.experiment.cost import RoundCost, round_cost
     from sdr_ncota.experiment.results import Result, load_result, plot_results
     from sdr_ncota.inspection.findings import Inspection, inspect_capture
     from sdr_ncota.learning.custom import custom_problem
@@ -52,6 +53,7 @@ _HOMES = {
     "channel.fading": ("Channel",),
     "channel.interferer": ("Interferer",),
     "common.settings": ("Settings",),
+    "experiment.cost": ("RoundCost", "round_cost"),
     "experiment.results": ("Result", "load_result", "plot_results"),
     "inspection.findings": ("Inspection", "inspect_capture"),
     "learning.custom": ("custom_problem",),
@@ -97,6 +99,7 @@ __all__ = [
     "Reception",
     "Result",
     "Round",
+    "RoundCost",
     "Scenario",
     "Scheme",
     "Settings",
@@ -117,6 +120,7 @@ __all__ = [
     "open_capture",
     "plot_results",
     "register",
+    "round_cost",
     "run_node",
     "simulate",
     "torch_problem",

@@ -27,6 +27,13 @@ def small_bench(settings=None):
     )
 
 
+def small_wideband(settings=None):
+    """The bins of pluto-wideband in an eighth of its band, with a model that needs narrow slots."""
+    narrower = {"radio.sample_rate_hz": 2.5e6, "waveform.buffer_samples": 8192, "rounds": 50}
+    task = {"task.kind": "consensus", "task.dimension": 2000, "waveform.pilot_length": 128}
+    return load_scenario("pluto-wideband", narrower | task | (settings or {}))
+
+
 def command(*arguments, cwd=None, timeout=300):
     """Run ``sdr-ncota``. No outcome may show a traceback."""
     done = subprocess.run(

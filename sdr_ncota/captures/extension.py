@@ -13,7 +13,7 @@ from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.scheme.catalogue import SCHEMES
 
-_KNOWN_VERSIONS = ("1", "2")
+_KNOWN_VERSIONS = ("1", "2", "3")
 
 
 def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:

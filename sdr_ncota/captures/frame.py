@@ -23,7 +23,7 @@ from sdr_ncota.waveform.baseband import Baseband, scheme_terms
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 NAMESPACE = "ncota"
-VERSION = "2.0.0"
+VERSION = "3.0.0"
 """The first number rises only when an older release would decode a recording wrongly."""
 DATATYPE = "cf32_le"
 MAX_FRAME_SAMPLES = 2**25
@@ -76,7 +76,8 @@ class Frame(BaseModel):
             raise InputError(f"its scheme, {self.scheme}, sends no IQ")
         if kind.bounded:
             require_in_ball(np.array(self.model), self.radius)
-        terms = scheme_terms(self.nodes, len(self.model), self.radius, self.radio, self.waveform)
+        sizes = self.nodes, len(self.model), self.radius
+        terms = scheme_terms(*sizes, self.radio, self.waveform, kind)
         settings = validated(kind.Settings, self.scheme_settings, f"{NAMESPACE}:scheme_settings.")
         return Baseband(kind(settings, terms), self.radio, self.waveform)
 

@@ -99,6 +99,7 @@ def _coordinate(
             overwrite,
             launch,
             show,
+            display.announce,
         )
         result = run.execute()
     display.report([result], folder)

@@ -33,6 +33,12 @@ def say(text: str) -> None:
     console().print(text, soft_wrap=True)
 
 
+def announce(lines: Sequence[str]) -> None:
+    """Print what comes before a run beside its progress bar, and apart from its result."""
+    for line in lines:
+        console(stderr=True).print(line, soft_wrap=True)
+
+
 def warn(text: str) -> None:
     console(stderr=True).print(f"warning: {text}", soft_wrap=True)
 

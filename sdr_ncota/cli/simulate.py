@@ -80,13 +80,19 @@ def run(
     """Simulate a scenario, and save its result."""
     show_notices(logging.WARNING, "warning: ")
     chosen = read_scenario(scenario, settings, rounds, seed)
-    from sdr_ncota.simulation.run import simulate
+    from sdr_ncota.common.threads import using
+    from sdr_ncota.experiment.cost import describe_cost
+    from sdr_ncota.experiment.setup import Setup
+    from sdr_ncota.simulation.run import run_setup
 
     with (
+        using(threads),
         result_folder(out, scenario) as folder,
         display.progress_bar("Rounds", chosen.rounds) as show,
     ):
-        result = simulate(chosen, out=folder, overwrite=overwrite, progress=show, threads=threads)
+        setup = Setup.of(chosen)
+        display.announce(describe_cost(setup))
+        result = run_setup(setup, folder, overwrite, show)
     display.report([result], folder)
 
 

@@ -193,7 +193,7 @@ def _run(
         display.say(f"{len(grid.jobs)} runs in {out}, {len(folder.records)} already finished.")
         total = sum(job.scenario.rounds for job in grid.jobs)
         show = stack.enter_context(display.progress_bar("Rounds", total))
-        outcome = run_sweep(grid, folder, pool, title, show)
+        outcome = run_sweep(folder.grid, folder, pool, title, show)
     if outcome.averages:
         report(outcome.averages, out)
         display.say(f"Results are in {out}")

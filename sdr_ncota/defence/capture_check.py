@@ -15,6 +15,7 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ, Index, Mask
 from sdr_ncota.defence.direct_evidence import DirectEvidence
 from sdr_ncota.defence.evidence import KnownBurst, PilotEvidence
+from sdr_ncota.defence.narrow_evidence import NarrowEvidence
 from sdr_ncota.defence.slotted_evidence import SlottedEvidence
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.levels import summarise
@@ -54,7 +55,8 @@ class CaptureCheck:
         self._waveform, self._limits = baseband.waveform, limits
         self._evidence: PilotEvidence | None = None
         if baseband.symbols.pilot and isinstance(self._waveform, Slotted):
-            self._evidence = SlottedEvidence(self._waveform, baseband)
+            kind = NarrowEvidence if self._waveform.plan.narrow else SlottedEvidence
+            self._evidence = kind(self._waveform, baseband)
         elif baseband.symbols.pilot:
             self._evidence = DirectEvidence(baseband)
         self._bursts: deque[KnownBurst] = deque(maxlen=limits.oldest_burst + self._waveform.buffers)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal, Protocol
 
 import numpy as np
@@ -20,6 +21,7 @@ from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.receiver import Received, Receiver
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round, Scalars
+from sdr_ncota.scheme.links import LinkScheme
 from sdr_ncota.scheme.private import PrivateRandomness
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.scheme.shared import SharedRound
@@ -181,10 +183,27 @@ class Nodes:
         return Outcome(*roles, pilot_gains, faults, reports, round, estimate, turn.make_up)
 
     def gradients(self, round_index: int) -> Real:
-        """Return each node's local gradient ∇f(w) for this round, ``[nodes, d]``."""
-        first = int(self._indices[0])
-        found = self._problem.round_gradients(self.models, first, round_index, self._seed)
-        return np.asarray(found, np.float32)
+        """Return each node's ∇f(w) summed over this round's local steps, as ``[nodes, d]``."""
+        steps = self.steps
+        first_batch = round_index * steps.local_steps
+        total = self._gradient_at(first_batch, self.models)
+        if steps.local_steps > 1:
+            slowing = NOISE_GUARD.learning_factors(steps, self.state["noise_guard"])
+            eta = (steps.at(round_index)[1] * slowing).astype(np.float32)[:, None]
+            for batch in range(first_batch + 1, first_batch + steps.local_steps):
+                total = total + self._gradient_at(batch, self.models - eta * total)
+        return total
+
+    def _gradient_at(self, batch: int, points: Real) -> Real:
+        """Return each node's gradient at its row of ``points``, on the minibatch of this index."""
+        found = self._problem.round_gradients(points, int(self._indices[0]), batch, self._seed)
+        found = np.asarray(found, np.float32)
+        return self._scheme.directions(found) if isinstance(self._scheme, LinkScheme) else found
+
+    def _gradient_for_optimizer(self, round_index: int, points: Real) -> Real:
+        source = f"the argument of gradient_at(), in the optimizer {self._optimizer.name},"
+        points = returned_array(source, points, self.models.shape, dtype=np.float32)
+        return self._gradient_at(round_index * self.steps.local_steps, points)
 
     def transmit(self, round: Round, rows: Index) -> IQ:
         """Return the frames of the nodes in ``rows``, as ``[rows, buffers, samples]``."""
@@ -228,7 +247,8 @@ class Nodes:
             quality = replace(quality, fill=norms / scheme.terms.radius)
         guard = self.state["noise_guard"]
         gamma, eta, self.state["noise_guard"] = limit_steps(self.steps, round.index, quality, guard)
-        step = Step(round.index, models, gradients, disagreement, gain, gamma, eta)
+        gradient_at = partial(self._gradient_for_optimizer, round.index)
+        step = Step(round.index, models, gradients, disagreement, gain, gamma, eta, gradient_at)
         moved = self._optimizer.update(step, self.state["optimizer"])
         source = f"update() of the optimizer {self._optimizer.name}"
         moved = returned_array(source, moved, models.shape, dtype=np.float32, finite=False)

@@ -34,7 +34,7 @@ class RoundController(ABC):
     def __init__(self, setup: Setup) -> None:
         scenario, self.setup = setup.scenario, setup
         self.calibrator = Calibrator(
-            setup.baseband, scenario.sounding, scenario.node_names, self.probe
+            setup.baseband, scenario.sounding, scenario.node_names, self.probe, self.clock
         )
         self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
         self.summed_gain = 0.0
@@ -48,6 +48,10 @@ class RoundController(ABC):
     @abstractmethod
     def probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
         """Have these nodes send one sounding probe, and return what each other node measured."""
+
+    @abstractmethod
+    def clock(self) -> float:
+        """Return the time by which the radios' crystals drift, in burst periods."""
 
     @abstractmethod
     def tune(self) -> None:
@@ -77,6 +81,14 @@ class RoundController(ABC):
         self.calibrator.track(nodes)
         self.tune()
 
+    def follow_carriers(self, round_index: int, nodes: Sequence[int]) -> None:
+        """Probe if that is due, and give the nodes their CFOs for the middle of this round."""
+        if probed := self.calibrator.tracking_is_due(round_index):
+            self.calibrator.track(nodes)
+        later_bursts = self.setup.baseband.waveform.buffers - 1
+        if self.calibrator.predict(later_bursts / 2) or probed:
+            self.tune()
+
     def run_round(
         self, round_index: int, present: Index, play: Callable[[RoundOrder], _Feedback]
     ) -> _Feedback:
@@ -85,8 +97,8 @@ class RoundController(ABC):
         ``play`` has every node start the round, carries the frames, and has every node finish it.
         Whatever this round changes in the scalars or the steps applies from the next one.
         """
-        if self._has_sounded and self.calibrator.tracking_is_due(round_index):
-            self.track(present.tolist())
+        if self._has_sounded:
+            self.follow_carriers(round_index, present.tolist())
         feedback = play(RoundOrder(round_index, present, self.scalars, MAKE_UP.weights(self._owed)))
         if feedback.reports is not None:
             self.scalars = scalars.agree(self.setup.scheme, feedback.reports, self.scalars)

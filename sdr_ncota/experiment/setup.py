@@ -58,14 +58,19 @@ class Setup:
             scenario = load_scenario(
                 source, {"network.nodes": problem.nodes, "task.kind": "custom"}
             )
+        return cls.around(scenario, problem)
+
+    @classmethod
+    def around(cls, scenario: Scenario, problem: Problem) -> Self:
+        """Build a setup around the problem that this scenario has already given or been given."""
         _require_size(problem.nodes * problem.dimension, "the models")
         radius = scenario.optimizer.radius or problem.radius(scenario.optimizer.profile)
         waveform = scenario.waveform
         if waveform.random_phase is None:
             fades = scenario.channel.is_rayleigh and not scenario.radios
             waveform = waveform.model_copy(update={"random_phase": not fades})
-        terms = scheme_terms(problem.nodes, problem.dimension, radius, scenario.radio, waveform)
-        kind = SCHEMES[scenario.scheme]
+        kind, sizes = SCHEMES[scenario.scheme], (problem.nodes, problem.dimension, radius)
+        terms = scheme_terms(*sizes, scenario.radio, waveform, kind)
         scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
         if isinstance(scheme, Scheme):
             return cls(scenario, problem, scheme, Baseband(scheme, scenario.radio, waveform))
@@ -135,7 +140,7 @@ class Setup:
         settings, rule = self.scenario.optimizer, self.scheme.step_rule
         share = settings.consensus_share or rule.consensus_share
         consensus_step = self.fixed_consensus_step or share / (1 if rule.equalised else summed_gain)
-        steps = Steps.choose(settings, rule, self.problem, consensus_step)
+        steps = Steps.choose(settings, rule, self.problem, consensus_step, self.scenario.rounds)
         measures_noise = self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
         guarded = measures_noise and self._wants(settings.noise_guard)
         return NOISE_GUARD.set_limits(steps, rule) if guarded else steps

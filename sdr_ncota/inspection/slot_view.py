@@ -59,7 +59,7 @@ def view_slots(frame: Frame, waveform: Slotted, iq: IQ) -> SlotView:
     """Measure the slots and the pilot of the frame ``iq[buffers, samples]``."""
     plan, placement = waveform.plan, waveform.layout(frame.shared).placement
     bin_hz = frame.radio.sample_rate_hz / waveform.samples
-    first_bins = plan.first_bins - round(frame.offset_hz / bin_hz)
+    first_bins = waveform.own_bins(frame.corrections.offset_hz)[0]
     starts_hz = (first_bins - 0.5) * bin_hz
     powers = power(fft(iq, tukey(waveform.samples, frame.waveform.taper)))
     spectrum = waveform.analyse(iq[None], frame.shared, frame.corrections, np.ones((1, 1)))

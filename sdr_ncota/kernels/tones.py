@@ -9,22 +9,21 @@ from sdr_ncota.kernels.compiler import compiled
 
 
 @compiled
-def write_tones(
-    powers: Real, private: Real, first_bins: Index, choices: int, shifts: Index, tones: IQ
-) -> None:
+def write_tones(powers: Real, private: Real, first_bins: Index, choices: int, tones: IQ) -> None:
     """Write each slot's tone into ``tones``, with a private bin and phase.
 
-    The tone goes into the mirror image of its bin, so that a forward FFT synthesises it.
+    Each node picks among ``choices`` bins, from its ``first_bins[nodes, slots]``. The tone goes
+    into the mirror image of its bin, so that a forward FFT synthesises it.
     """
-    nodes, buffers, samples = tones.shape
+    (nodes, buffers, samples), slots = tones.shape, first_bins.shape[1]
     for node in range(nodes):
         for buffer in range(buffers):
-            for slot in range(len(first_bins)):
-                index = buffer * len(first_bins) + slot
+            for slot in range(slots):
+                index = buffer * slots + slot
                 dither = int(private[node, 2 * index] * choices)
                 cos, sin = draws.unit_phasor(private[node, 2 * index + 1] - np.float32(0.5))
                 tone = np.sqrt(powers[node, index]) * complex(cos, sin)
-                tones[node, buffer, (shifts[node] - first_bins[slot] - dither) % samples] = tone
+                tones[node, buffer, -(first_bins[node, slot] + dither) % samples] = tone
 
 
 @compiled

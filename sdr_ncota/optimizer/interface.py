@@ -1,11 +1,17 @@
 """What an optimizer is given in a round, and what it must give back."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from sdr_ncota.common.arrays import Real, State
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import Piece
 from sdr_ncota.common.settings import Settings
+
+
+def _no_problem(points: Real) -> Real:
+    raise InputError("this Step was made by hand without gradient_at, so it has no problem to ask")
 
 
 @dataclass(frozen=True)
@@ -15,12 +21,15 @@ class Step:
     Attributes:
         round_index: The round k, counted from 0.
         models: The models w as the round began, ``[nodes, d]``.
-        gradients: The local gradients ∇f(w), ``[nodes, d]``.
+        gradients: The local gradients ∇f(w), ``[nodes, d]``. With ``optimizer.local_steps``, this
+            is the sum of the gradients along that many plain steps from w.
         disagreement: The estimate d̂, ``[nodes, d]``. It is 0 at a node that sent, or that skipped
             a bad capture.
         gain: The estimate Λ̂ of the summed link gain, ``[nodes, 1]``, which is 0 at those too.
         consensus_step: Each node's γ, ``[nodes, 1]``, after the guards and the make-up weight.
         learning_step: Each node's η, ``[nodes, 1]``, after the guards.
+        gradient_at: A function from points ``[nodes, d]`` to each node's own gradient at its point.
+            It uses the round's first minibatch, and each call costs one more gradient.
 
     Example:
         >>> import numpy as np
@@ -38,6 +47,7 @@ class Step:
     gain: Real
     consensus_step: Real
     learning_step: Real
+    gradient_at: Callable[[Real], Real] = field(default=_no_problem, repr=False, compare=False)
 
 
 class Optimizer(Piece, ABC):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, OpenSection, PieceName
+from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, OpenSection, PieceName, Whole
 from sdr_ncota.learning.settings import Profile
 
 
@@ -24,7 +24,11 @@ class OptimizerSettings(OpenSection):
     learning_step: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
     """η₀."""
     decay: Annotated[Annotated[Number, Field(ge=0, le=1e12)] | None, AUTO] = None
-    """δ. `auto` is (4/5)·μ·η₀."""
+    """δ. `auto` is (4/5)·μ·η₀ for each local step."""
+    cooldown: Number = Field(default=0.0, ge=0, le=1)
+    """η [falls to 0](additions.md#the-cool-down) over this last share of the rounds."""
+    local_steps: Whole = Field(default=1, ge=1, le=10_000)
+    """A node takes this many [gradient steps](additions.md#local-steps) in each round."""
     radius: Annotated[Annotated[Number, Field(ge=1e-12, le=1e12)] | None, AUTO] = None
     """r: the models stay in this ball."""
     noise_guard: Annotated[bool | None, AUTO] = None

@@ -59,10 +59,20 @@ class Steps:
     """The noise guard acts once γ₀ times a frame's noise passes this. With 0 it is off."""
     noise_slowing: float = 0.0
     """The noise guard multiplies η by this power of the mean factor by which γ was shortened."""
+    local_steps: int = 1
+    """A node takes this many gradient steps of size η in a round."""
+    cooldown_rounds: float = 0.0
+    """η also falls linearly over this many rounds, and would be 0 in the round ``rounds``."""
+    rounds: int = 0
 
     @classmethod
     def choose(
-        cls, settings: OptimizerSettings, rule: StepRule, problem: Problem, consensus_step: float
+        cls,
+        settings: OptimizerSettings,
+        rule: StepRule,
+        problem: Problem,
+        consensus_step: float,
+        rounds: int,
     ) -> Self:
         """Take each value from the scenario, or else the problem, or else the scheme's rule."""
         tuned, mu = settings.profile == "tuned" or not rule.follows_paper, problem.strong_convexity
@@ -73,15 +83,28 @@ class Steps:
             eta = reach / (mu + problem.smoothness)
             eta = min(eta, rule.pull / mu) if tuned else eta
         # The paper prints δ = 5/(4μη₀), with which the steps vanish at once.
-        decay = _first_given(settings.decay, problem.decay, 0.8 * mu * eta * rule.decays) or 0.0
+        each_step = _first_given(problem.decay, 0.8 * mu * eta * rule.decays) or 0.0
+        decay = _first_given(settings.decay, each_step * settings.local_steps) or 0.0
         guard = tuned if settings.overshoot_guard is None else settings.overshoot_guard
         power = _first_given(settings.consensus_power, rule.consensus_power) or 0.0
-        return cls(consensus_step, eta, decay, guard, power)
+        return cls(
+            consensus_step,
+            eta,
+            decay,
+            guard,
+            power,
+            local_steps=settings.local_steps,
+            cooldown_rounds=settings.cooldown * rounds,
+            rounds=rounds,
+        )
 
     def at(self, round_index: int) -> tuple[float, float]:
         """Return γ_k and η_k, before any guard."""
         elapsed = 1 + round_index * self.decay
-        return self.consensus_step / elapsed**self.consensus_power, self.learning_step / elapsed
+        eta = self.learning_step / elapsed
+        if self.cooldown_rounds:
+            eta *= min(max(self.rounds - round_index, 0) / self.cooldown_rounds, 1)
+        return self.consensus_step / elapsed**self.consensus_power, eta
 
 
 def _first_given(*choices: float | None) -> float | None:

@@ -20,7 +20,7 @@ from sdr_ncota.scenario.names import require_known_names
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scenario.typical import with_typical_levels
 
-BUILT_IN = ("paper", "pluto-bench", "pluto-desk")
+BUILT_IN = ("paper", "pluto-bench", "pluto-desk", "pluto-wideband")
 MAX_FILE_BYTES = 4 * 2**20
 PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("task", "test_file"), ("jammer", "file"))
 
@@ -112,6 +112,14 @@ def as_it_ran(stored: dict[str, Any]) -> dict[str, Any]:
         if isinstance(stored.get(section), dict):
             stored[section].setdefault(key, False)
     return stored
+
+
+def with_slots_of(stored: Scenario, scenario: Scenario) -> Scenario:
+    """Return a scenario that resumes a stored run. Its `auto` keeps that run's wide slots."""
+    if (stored.waveform.slot_bins, scenario.waveform.slot_bins) != ("wide", "auto"):
+        return scenario
+    waveform = scenario.waveform.model_copy(update={"slot_bins": "wide"})
+    return scenario.model_copy(update={"waveform": waveform})
 
 
 def to_toml(scenario: Scenario) -> str:

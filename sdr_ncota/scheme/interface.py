@@ -28,6 +28,7 @@ class Terms:
         radius: The radius r of the ball that holds the models.
         rotation: The kind of shared rotation that the scenario asks for.
         symbol_budget: About as many symbols as a frame of four buffers holds.
+        narrow_slots: Whether the waveform may use narrow slots to hold that many.
     """
 
     nodes: int
@@ -35,6 +36,7 @@ class Terms:
     radius: float
     rotation: RotationKind
     symbol_budget: int
+    narrow_slots: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Symbols:
             then weigh each group, and its Λ̂, by how free of interference it is.
         unread: How many of the last symbols no receiver reads, so that they need not be sent.
         peak: The most power that any model puts into one group. More is taken for interference.
+        model_share: The share of the model's coordinates that one frame carries.
 
     Example:
         >>> pairs = Symbols(count=2 * 450, group_size=2)  # A pair for each of 450 coordinates.
@@ -63,6 +66,7 @@ class Symbols:
     pilot: bool = True
     unread: int = 0
     peak: float = 1.0
+    model_share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -231,6 +235,8 @@ class Scheme(Consensus):
         label: Its name in legends.
         bounded: Whether each update ends with a projection onto the ball. The default is True.
         shares_roles: Whether ``network.roles = "auto"`` draws the senders from the secret.
+        bears_narrow_slots: Whether its estimate keeps its mean when a tenth of each symbol's
+            energy leaks into the slots beside it. The default is False.
         step_rule: The `StepRule` for its default step sizes.
         reported: The names of the numbers that `report` returns.
 
@@ -249,6 +255,7 @@ class Scheme(Consensus):
     """
 
     shares_roles: ClassVar[bool] = False
+    bears_narrow_slots: ClassVar[bool] = False
 
     @property
     @abstractmethod

@@ -30,6 +30,8 @@ _THIRDS = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
 """A coordinate's three symbols b stand for the phasors e^{j2πb/3}."""
 _FEWEST_COORDINATES = 16
 """A shorter model is padded with zeros. Alone, one coordinate could lock a whole period away."""
+_LARGEST_UNPADDED = 4096
+"""A longer model is padded to a length whose DCT is fast, so that it keeps up with narrow slots."""
 _STRETCH_OCTAVES = 0.3
 """Each coordinate's period differs from θ by up to this many octaves, drawn anew each round."""
 
@@ -128,6 +130,7 @@ class PhaseNcota(Scheme):
 
     name, label, Settings = "phase-ncota", "Phase-NCOTA", PhaseSettings
     bounded, shares_roles, reported = False, True, period.REPORTED
+    bears_narrow_slots = True  # What leaks in from another coordinate has another φ.
     step_rule = StepRule(
         0.4, consensus_power=0, pull=0.1, noise_limit=0.55, noise_in_ball=False, follows_paper=False
     )
@@ -135,12 +138,15 @@ class PhaseNcota(Scheme):
     def __init__(self, settings: PhaseSettings, terms: Terms) -> None:
         super().__init__(settings, terms)
         self._size = max(terms.dimension, _FEWEST_COORDINATES)
+        if terms.narrow_slots and self._size > _LARGEST_UNPADDED:
+            self._size = scipy.fft.next_fast_len(self._size, real=True)
         self._sent = min(self._size, settings.coordinates or max(terms.symbol_budget // 3, 1))
         self._angle_map = lru_cache(1)(self._draw)
 
     @property
     def symbols(self) -> Symbols:
-        return Symbols(3 * self._sent, group_size=3, peak=1 / self._sent)
+        sent = self._sent
+        return Symbols(3 * sent, group_size=3, peak=1 / sent, model_share=sent / self._size)
 
     def angle_map(self, round: Round) -> AngleMap:
         return self._angle_map(round.shared, round.scalars["period"])

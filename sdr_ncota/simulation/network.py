@@ -62,6 +62,9 @@ class Simulation(RoundController):
         weighted = Estimate(weights[:, None] * found.disagreement, weights * found.gain)
         return outcome.round, outcome.receivers, weighted
 
+    def clock(self) -> float:
+        return self._tick
+
     def tune(self) -> None:
         self.nodes.corrections, self.nodes.steps = self.calibrator.corrections, self.steps
 
@@ -93,9 +96,8 @@ class Simulation(RoundController):
         self._tick += self._baseband.waveform.buffers
         estimate, reports = scheme.exchange(nodes.models, self.links, round), None
         if learn:
-            directions = scheme.directions(nodes.gradients(round.index))
             quality = FrameQuality(everyone, estimate.gain, 0 * ones, ones)
-            reports = nodes.update(round, directions, everyone, estimate, quality)
+            reports = nodes.update(round, nodes.gradients(round.index), everyone, estimate, quality)
         return Outcome(everyone[:0], everyone, np.nan * ones, {}, reports, round, estimate, ones)
 
     def _draw_round(self, round_index: int) -> Round:

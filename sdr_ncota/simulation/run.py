@@ -54,31 +54,37 @@ def simulate(
         (3, 1)
     """
     with using(threads):
-        setup = Setup.of(scenario, problem)
         folder = None if out is None else Path(out)
-        tap = setup.tap(folder)
-        if folder:
-            claim_folder(folder, overwrite=overwrite)
-        history = History(setup.scenario, setup.problem, setup.scheme.terms.radius)
-        simulation = Simulation(setup, tap)
-        # After sounding, so that a run which cannot start leaves the older result whole.
-        if folder and overwrite:
-            setup.discard_recordings(folder)
-        done, reports = 0, None
-        with stop_requests() as stop:
-            try:
-                while done < setup.scenario.rounds and not stop.is_set():
-                    if history.is_due(done):
-                        history.measure(done, simulation.nodes.models, simulation.scalars)
-                    reports = simulation.step().reports
-                    done += 1
-                    if progress:
-                        progress(done)
-            finally:
-                result = _result(history, simulation, reports or {}, done)
-                if folder and (done or stop.is_set()):
-                    write_atomically(folder / "layout.png", _draw_layout(setup))
-                    result.save(folder, overwrite=True)
+        return run_setup(Setup.of(scenario, problem), folder, overwrite, progress)
+
+
+def run_setup(
+    setup: Setup, folder: Path | None, overwrite: bool, progress: Callable[[int], None] | None
+) -> Result:
+    """Do the work of `simulate`, on the threads that the caller has set up."""
+    tap = setup.tap(folder)
+    if folder:
+        claim_folder(folder, overwrite=overwrite)
+    history = History(setup.scenario, setup.problem, setup.scheme.terms.radius)
+    simulation = Simulation(setup, tap)
+    # After sounding, so that a run which cannot start leaves the older result whole.
+    if folder and overwrite:
+        setup.discard_recordings(folder)
+    done, reports = 0, None
+    with stop_requests() as stop:
+        try:
+            while done < setup.scenario.rounds and not stop.is_set():
+                if history.is_due(done):
+                    history.measure(done, simulation.nodes.models, simulation.scalars)
+                reports = simulation.step().reports
+                done += 1
+                if progress:
+                    progress(done)
+        finally:
+            result = _result(history, simulation, reports or {}, done)
+            if folder and (done or stop.is_set()):
+                write_atomically(folder / "layout.png", _draw_layout(setup))
+                result.save(folder, overwrite=True)
     return result
 
 

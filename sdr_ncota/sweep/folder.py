@@ -3,12 +3,14 @@
 import json
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
-from sdr_ncota.scenario.files import as_it_ran, from_tables, to_tables
+from sdr_ncota.scenario.files import as_it_ran, from_tables, to_tables, with_slots_of
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.sweep.grid import Grid, Job, name_of
 from sdr_ncota.sweep.record import Record
@@ -22,7 +24,8 @@ class SweepFolder:
     """New, empty, or holding runs that are all in this grid, which is how a sweep resumes."""
 
     def __init__(self, path: Path, grid: Grid, *, overwrite: bool = False) -> None:
-        self.path, self._grid = path, grid
+        self.path, self.grid = path, grid
+        """A resumed sweep's grid has the slots that its stored runs had."""
         is_sweep = (path / _MANIFEST).is_file()
         claim_folder(path, overwrite=overwrite or is_sweep)
         stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
@@ -36,6 +39,7 @@ class SweepFolder:
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
         if is_sweep and not overwrite:
             self._require_known_format()
+            self._keep_stored_slots(stored)
             self._load(stored)
         claim_folder(path / "runs", overwrite=True)
         if not (is_sweep and overwrite):
@@ -56,11 +60,11 @@ class SweepFolder:
     def _write_manifest(self) -> None:
         manifest = {
             "format": FORMAT,
-            "keys": self._grid.keys,
-            "seeds": list(self._grid.seeds),
+            "keys": self.grid.keys,
+            "seeds": list(self.grid.seeds),
             "runs": [
                 {"values": job.point.values, "seed": job.seed, "file": self._file(job)}
-                for job in self._grid.jobs
+                for job in self.grid.jobs
             ],
         }
         write_atomically(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode())
@@ -79,8 +83,21 @@ class SweepFolder:
                 f"{file} has format {version!r}, and this release reads {FORMAT}; upgrade sdr-ncota"
             )
 
+    def _keep_stored_slots(self, files: list[Path]) -> None:
+        if "waveform.slot_bins" in self.grid.keys:
+            return
+        for file in files:
+            with suppress(ValueError):
+                text = Record.model_validate_json(file.read_bytes()).scenario
+                stored = from_tables(tomllib.loads(text), to_run=False)
+                points = [
+                    replace(p, scenario=with_slots_of(stored, p.scenario)) for p in self.grid.points
+                ]
+                self.grid = replace(self.grid, points=tuple(points))
+                return
+
     def _load(self, files: list[Path]) -> None:
-        names = {job.name for job in self._grid.jobs}
+        names = {job.name for job in self.grid.jobs}
         for file in files:
             try:
                 record = Record.model_validate_json(file.read_bytes())
@@ -104,9 +121,9 @@ class SweepFolder:
         """What sets a run apart from the nearest point of the grid."""
         theirs = dict(_flat(to_tables(scenario)))
         seed = theirs.get("seed")
-        seed = seed if isinstance(seed, int) and seed in self._grid.seeds else self._grid.seeds[0]
+        seed = seed if isinstance(seed, int) and seed in self.grid.seeds else self.grid.seeds[0]
         differences = []
-        for point in self._grid.points:
+        for point in self.grid.points:
             ours = dict(_flat(tomllib.loads(Job(point, seed).text)))
             keys = [key for key in theirs | ours if theirs.get(key) != ours.get(key)]
             differences.append([f"{key} = {theirs.get(key, 'nothing')}" for key in keys])

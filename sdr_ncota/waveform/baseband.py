@@ -6,31 +6,38 @@ from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.kernels.levels import extremes
-from sdr_ncota.scheme.interface import Round, Scheme, Symbols, Terms
+from sdr_ncota.scheme.interface import Consensus, Round, Scheme, Symbols, Terms
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.waveform.base import Corrections, Waveform
 from sdr_ncota.waveform.direct import Direct
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
-from sdr_ncota.waveform.slots import divide_band
+from sdr_ncota.waveform.slots import BUDGET_BUFFERS, SlotPlan, divide_band, least_slot_bins
 from sdr_ncota.waveform.slotted import Slotted
 
-_BUDGET_BUFFERS = 4
-"""A scheme that can send part of a model is offered the symbols of this many buffers a round."""
 _ROUNDING = 1e-4
 """A frame's powers may sum to this much over 1, which 32-bit rounding can cause."""
 
 
 def scheme_terms(
-    nodes: int, dimension: int, radius: float, radio: RadioSettings, settings: WaveformSettings
+    nodes: int,
+    dimension: int,
+    radius: float,
+    radio: RadioSettings,
+    settings: WaveformSettings,
+    kind: type[Consensus] = Consensus,
 ) -> Terms:
     """Return what a scheme is told about the run, and about the room that its waveform has."""
-    symbols = settings.buffer_samples
+    symbols, may_narrow = settings.buffer_samples, False
     if settings.kind == "slotted":
+        # A scheme that sends no IQ is timed by the frames of one that may.
+        bears = kind.bears_narrow_slots if issubclass(kind, Scheme) else True
+        may_narrow = bears and settings.slot_bins != "wide"
+        width = least_slot_bins(radio, settings, may_narrow)
         for size in (2, 3, 4):
-            subbands, _, room = divide_band(size, settings.pilot_symbols, radio, settings)
+            subbands, _, room = divide_band(size, width, settings.pilot_symbols, radio, settings)
             symbols = min(symbols, size * subbands * room)
-    budget = min(_BUDGET_BUFFERS, settings.max_buffers) * symbols
-    return Terms(nodes, dimension, radius, settings.rotation, budget)
+    budget = min(BUDGET_BUFFERS, settings.max_buffers) * symbols
+    return Terms(nodes, dimension, radius, settings.rotation, budget, may_narrow)
 
 
 class Baseband:
@@ -51,7 +58,15 @@ class Baseband:
             random_phase = settings.random_phase is not False
             self.waveform = Direct(symbols.count, pilot_length, radio.sample_rate_hz, random_phase)
         else:
-            self.waveform = Slotted(symbols, pilot_length, radio, settings)
+            self.waveform = Slotted(
+                symbols, pilot_length, radio, settings, scheme.bears_narrow_slots
+            )
+
+    @property
+    def narrow_plan(self) -> SlotPlan | None:
+        """Return the plan of the slots if they are narrow, and otherwise None."""
+        waveform = self.waveform
+        return waveform.plan if isinstance(waveform, Slotted) and waveform.plan.narrow else None
 
     @property
     def frame_s(self) -> float:

@@ -10,6 +10,7 @@ from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
 from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.drift import DriftTracker
 from sdr_ncota.waveform.settings import SoundingSettings
 from sdr_ncota.waveform.slots import DRIFT_MARGIN
 from sdr_ncota.waveform.sounder import MAX_TONES, Measurement
@@ -93,10 +94,18 @@ def connected_parts(joined: Mask) -> list[Index]:
 
 
 class Calibrator:
-    """Sounds a simulated or a real network through a `Probe`, and keeps its corrections current."""
+    """Sounds a simulated or a real network through a `Probe`, and keeps its corrections current.
+
+    Its ``clock`` gives the time in burst periods.
+    """
 
     def __init__(
-        self, baseband: Baseband, settings: SoundingSettings, names: Sequence[str], probe: Probe
+        self,
+        baseband: Baseband,
+        settings: SoundingSettings,
+        names: Sequence[str],
+        probe: Probe,
+        clock: Callable[[], float],
     ) -> None:
         self._settings = settings
         self._names = names
@@ -104,7 +113,17 @@ class Calibrator:
         self._tones_hz: list[tuple[float, ...]] = [()] * len(names)
         self._radio, self._waveform = baseband.radio, baseband.settings
         self._buffers = baseband.waveform.buffers
-        self._turn = 0
+        self._turn, self._clock = 0, clock
+        self._drift: DriftTracker | None = None
+        plan, tracks = (
+            baseband.narrow_plan,
+            settings.interval_rounds and self._waveform.max_offset_ppm,
+        )
+        if plan and tracks:
+            bin_hz = self._radio.sample_rate_hz / self._waveform.buffer_samples
+            self._drift = DriftTracker(
+                len(names), plan.guard_bins * bin_hz, settings.interval_rounds
+            )
         self.corrections = Corrections.none(len(names))
         self.survey: Survey | None = None
         """The latest survey is kept even if it showed a fault. It is None if none was needed."""
@@ -120,6 +139,8 @@ class Calibrator:
             self.survey = survey = self._survey(rows, background, clipped)
             self._check_saturation(survey.clipped)
             summed_gain = self._correct(rows, survey)
+            if self._drift:
+                self._drift.forget()
             self.track(list(rows))
         else:
             self._check_saturation(clipped)
@@ -132,20 +153,35 @@ class Calibrator:
 
     def tracking_is_due(self, round_index: int) -> bool:
         """Say whether a tracking probe should precede this round."""
+        if self._drift:
+            return self._drift.wants_probe(self._clock())
         interval = -(-self._settings.interval_rounds // self._buffers)
         return bool(interval and round_index and round_index % interval == 0)
+
+    def predict(self, ahead: float = 0.0) -> bool:
+        """Predict the CFOs for ``ahead`` bursts from now, and say whether this run does so.
+
+        Only narrow slots need that. Wide ones have room for the drift between two probes.
+        """
+        if self._drift:
+            offsets_hz = self.corrections.offset_hz + self._drift.advance(self._clock() + ahead)
+            self.corrections = replace(self.corrections, offset_hz=offsets_hz)
+        return self._drift is not None
 
     def track(self, nodes: Sequence[int]) -> None:
         """Refresh the carrier offsets from one probe. The nodes take turns to send it."""
         if not self._waveform.max_offset_ppm or len(nodes) < 2:
             return
         self._turn += 1
+        self.predict()
         sender = nodes[self._turn % len(nodes)]
         heard = {node: seen for node, seen in self._probe([sender]).items() if seen.heard}
         rows = np.array([sender, *heard], np.intp)
         relative = np.array([0, *(-seen.offset_hz for seen in heard.values())])
         offsets_hz = self.corrections.offset_hz.copy()
         offsets_hz[rows] = relative + np.median(offsets_hz[rows] - relative)
+        if self._drift and heard:
+            self._drift.learn(rows, (offsets_hz - self.corrections.offset_hz)[rows])
         self.corrections = replace(self.corrections, offset_hz=offsets_hz)
 
     def _probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:

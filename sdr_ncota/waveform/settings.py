@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sdr_ncota.common.choices import RotationKind
 from sdr_ncota.common.settings import (
@@ -20,6 +20,28 @@ TxGain = Annotated[Decibels, Field(ge=-120, le=0)]
 RxGain = Annotated[Decibels, Field(ge=-20, le=120)]
 MIN_SLOTTED_PILOT = 16
 """A shorter pilot's spectrum can be nearly flat, and Λ̂ divides by its variance."""
+NARROWEST_SLOT_BINS = 3
+"""The narrowest slot has one bin for its tone, and a guard bin on each side."""
+_WIDEST_SLOT_BINS = 4096
+SlotBins = (
+    Annotated[int, Field(ge=NARROWEST_SLOT_BINS, le=_WIDEST_SLOT_BINS)] | Literal["auto", "wide"]
+)
+_KEYS_OF_EVERY_RELEASE = {
+    *("kind", "rotation", "pilot_length", "max_offset_ppm", "random_phase", "buffer_samples"),
+    *("max_buffers", "tolerance_hz", "shuffle", "pilot", "subbands", "notch", "taper"),
+}
+
+
+def _slot_bins(value: object) -> object:
+    word = str(value).strip().lower().removesuffix(".0")
+    if word in ("auto", "wide"):
+        return word
+    if not (word.isdecimal() and NARROWEST_SLOT_BINS <= int(word[:9]) <= _WIDEST_SLOT_BINS):
+        raise ValueError(
+            'must be "auto", "wide", or a whole number '
+            f"from {NARROWEST_SLOT_BINS} to {_WIDEST_SLOT_BINS}"
+        )
+    return int(word)
 
 
 class RadioSettings(Section):
@@ -68,6 +90,8 @@ class WaveformSettings(Section):
     """`slotted`: the most buffers that one model may span."""
     tolerance_hz: Hertz = Field(default=300.0, ge=0, le=1e6)
     """`slotted`: the carrier error that may remain after correction."""
+    slot_bins: Annotated[SlotBins, BeforeValidator(_slot_bins)] = "auto"
+    """`slotted`: a slot has [this many FFT bins](additions.md#narrow-slots), or is `"wide"`."""
     shuffle: bool = True
     """`slotted`: move the symbols to new slots each round."""
     pilot: Annotated[Literal["paired", "dft"], ANY_CASE] = "paired"
@@ -80,6 +104,14 @@ class WaveformSettings(Section):
     """`slotted` with a pilot: discount the slots and moments of each frame that a burst has hit."""
     taper: Number = Field(default=0.25, ge=0, le=1)
     """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_stored_slots(cls, data: object) -> object:
+        """A stored run spells out all its keys, so one without `slot_bins` had wide slots."""
+        if isinstance(data, dict) and data.keys() >= _KEYS_OF_EVERY_RELEASE:
+            return {"slot_bins": "wide", **data}
+        return data
 
     @model_validator(mode="after")
     def _pilot_is_long_enough(self) -> Self:

@@ -7,6 +7,9 @@ them alike. The groups form subbands, each with its share of the data and of the
     bins     . . . | . . . . . . . | . . . . . . . | . . . . . . . | . . . . . . . | . . .
     slots          |  tone of +w₁  |  tone of −w₁  |   pilot, on   |   pilot, off  |
     groups         |          a data group         |         a pilot group         |
+
+A wide slot holds all of its tone, and seldom has two senders on one bin. A narrow one, of as few as
+three bins, gives up both of those for room.
 """
 
 import math
@@ -20,16 +23,25 @@ from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import PASSBAND
-from sdr_ncota.waveform.settings import MIN_SLOTTED_PILOT, RadioSettings, WaveformSettings
+from sdr_ncota.waveform.settings import (
+    MIN_SLOTTED_PILOT,
+    NARROWEST_SLOT_BINS,
+    RadioSettings,
+    WaveformSettings,
+)
 
 DRIFT_MARGIN = 1.25
 """As it warms, a radio may wander to this many times `max_offset_ppm`."""
+BUDGET_BUFFERS = 4
+"""A scheme that can send part of a model is offered the symbols of this many buffers a round."""
 _SPREAD_BINS = 3
 """The window, the sample-clock offset and whole-bin CFO correction move a tone by this much."""
 _MIN_DITHER_BINS = 17
 """A sender picks its tone's bin from at least this many, so that two senders seldom collide."""
 _MAX_DITHER_BINS = 241
 """A slot with more bins than this would only gather more noise, since collisions are rare."""
+_NARROW_GUARD_SHARE = 1 / 6
+"""Each guard of a narrow slot takes this share of it, or more if the tolerated CFO needs that."""
 _DC_BINS = 16
 """The slots keep this many bins clear of DC, where a radio has its offset and carrier leak."""
 
@@ -81,6 +93,10 @@ class SlotPlan:
     guard_bins: int
     """No tone is sent on this many bins at each end of a slot."""
     low_bin: int
+    narrow: bool = False
+    """The slots are narrow, so a tone leaks into its neighbours and needs close tracking."""
+    gap_bins: int = 0
+    """This many bins lie unused between two groups, so that narrow slots span the whole band."""
 
     @classmethod
     def fit(
@@ -90,26 +106,45 @@ class SlotPlan:
         pilot_length: int,
         radio: RadioSettings,
         settings: WaveformSettings,
+        may_narrow: bool = False,
     ) -> Self:
-        """Return the plan with the fewest buffers, and then the widest slots."""
+        """Return the plan with the fewest buffers, and then the widest slots.
+
+        With ``may_narrow``, a frame that overflows `BUDGET_BUFFERS` gets narrower slots first.
+        """
         low, high = usable_bins(settings.buffer_samples, radio, settings.max_offset_ppm)
-        guard = _guard_bins(radio, settings)
-        subbands, pilot_groups, room = divide_band(group_slots, pilot_length, radio, settings)
+        budget = min(BUDGET_BUFFERS, settings.max_buffers)
+        wide = _wide_slot_bins(radio, settings)
+        least = least_slot_bins(radio, settings, may_narrow)
+        for width in (wide if settings.slot_bins == "auto" else least, least):
+            subbands, pilot_groups, room = divide_band(
+                group_slots, width, pilot_length, radio, settings
+            )
+            if groups <= room * subbands * budget:
+                break
         capacity = room * subbands * settings.max_buffers
         if groups > capacity:
+            spacing = "slot_bins" if isinstance(settings.slot_bins, int) else "tolerance_hz"
             raise InputError(
                 f"the model does not fit the band: every node needs {groups} groups of "
                 f"{group_slots} slots, and {settings.max_buffers} buffers hold {capacity}"
                 " beside the pilot. Raise waveform.max_buffers or waveform.buffer_samples, lower "
-                "waveform.pilot_length or waveform.tolerance_hz, or use a smaller model"
+                f"waveform.pilot_length or waveform.{spacing}, or use a smaller model"
             )
         buffers = math.ceil(groups / (room * subbands))
+        if width < wide and settings.slot_bins == "auto":
+            buffers = max(buffers, budget)
         data_groups = math.ceil(groups / (buffers * subbands))
         side = math.ceil(subbands * (data_groups + pilot_groups) / 2)
-        bins = min((high - low) // (group_slots * side), 2 * guard + _MAX_DITHER_BINS)
-        return cls(
-            groups, group_slots, buffers, subbands, data_groups, pilot_groups, bins, guard, low
-        )
+        pitch, guard = (high - low) // side, _guard_bins(radio, settings)
+        if not isinstance(settings.slot_bins, int):
+            width = min(pitch // group_slots, 2 * guard + _MAX_DITHER_BINS)
+        sizes = groups, group_slots, buffers, subbands, data_groups, pilot_groups, width
+        if width >= wide:
+            return cls(*sizes, guard, low)
+        wanted = max(_tolerance_bins(radio, settings), int(_NARROW_GUARD_SHARE * width), 1)
+        guard = min(guard, wanted, (width - 1) // 2)
+        return cls(*sizes, guard, low, narrow=True, gap_bins=pitch - group_slots * width)
 
     @property
     def slots(self) -> int:
@@ -125,7 +160,8 @@ class SlotPlan:
     def first_bins(self) -> Index:
         """Return each slot's lowest FFT bin, in ascending order from below DC."""
         below = self.group_slots * (self.slots // (2 * self.group_slots))
-        steps = (np.arange(self.slots) - below) * self.slot_bins
+        slots = np.arange(self.slots) - below
+        steps = slots * self.slot_bins + slots // self.group_slots * self.gap_bins
         return np.where(steps < 0, steps - self.low_bin, steps + self.low_bin)
 
     def place(self, shared: SharedRound | None) -> Placement:
@@ -152,18 +188,43 @@ class SlotPlan:
         return Placement(data, pilot, order // self.data_groups)
 
 
+def least_slot_bins(radio: RadioSettings, settings: WaveformSettings, may_narrow: bool) -> int:
+    """Return the width of the narrowest slot that the settings allow this scheme."""
+    wide = _wide_slot_bins(radio, settings)
+    if isinstance(settings.slot_bins, int):
+        if settings.slot_bins < wide and not may_narrow:
+            raise InputError(
+                f"waveform.slot_bins = {settings.slot_bins} is too narrow for this scheme, which "
+                f'needs {wide} bins here. Set it to "auto", or use scheme = "phase-ncota"'
+            )
+        return settings.slot_bins
+    if may_narrow and settings.slot_bins == "auto":
+        return max(2 * _tolerance_bins(radio, settings) + 1, NARROWEST_SLOT_BINS)
+    return wide
+
+
 def divide_band(
-    group_slots: int, pilot_length: int, radio: RadioSettings, settings: WaveformSettings
+    group_slots: int,
+    slot_bins: int,
+    pilot_length: int,
+    radio: RadioSettings,
+    settings: WaveformSettings,
 ) -> tuple[int, int, int]:
     """Return a buffer's subbands, and the pilot groups and the most data groups in each."""
     low, high = usable_bins(settings.buffer_samples, radio, settings.max_offset_ppm)
-    narrowest = group_slots * (2 * _guard_bins(radio, settings) + _MIN_DITHER_BINS)
     subbands = max(1, min(settings.subbands, pilot_length // MIN_SLOTTED_PILOT))
     pilot_groups = math.ceil(pilot_length / (group_slots * subbands))
-    room = 2 * ((high - low) // narrowest) // subbands - pilot_groups
+    room = 2 * ((high - low) // (group_slots * slot_bins)) // subbands - pilot_groups
     return subbands, pilot_groups, max(room, 0)
 
 
+def _wide_slot_bins(radio: RadioSettings, settings: WaveformSettings) -> int:
+    return 2 * _guard_bins(radio, settings) + _MIN_DITHER_BINS
+
+
 def _guard_bins(radio: RadioSettings, settings: WaveformSettings) -> int:
-    bins = settings.tolerance_hz * settings.buffer_samples / radio.sample_rate_hz
-    return math.ceil(bins) + _SPREAD_BINS
+    return _tolerance_bins(radio, settings) + _SPREAD_BINS
+
+
+def _tolerance_bins(radio: RadioSettings, settings: WaveformSettings) -> int:
+    return math.ceil(settings.tolerance_hz * settings.buffer_samples / radio.sample_rate_hz)

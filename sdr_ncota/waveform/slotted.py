@@ -19,6 +19,7 @@ from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Corrections, Spectrum
+from sdr_ncota.waveform.leakage import mean_contrast
 from sdr_ncota.waveform.pilot import correlate_pilot_energies
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import Placement, SlotPlan
@@ -49,11 +50,17 @@ class Slotted:
     """The CFO is corrected by whole FFT bins, which keeps the buffer cyclic."""
 
     def __init__(
-        self, symbols: Symbols, pilot_length: int, radio: RadioSettings, settings: WaveformSettings
+        self,
+        symbols: Symbols,
+        pilot_length: int,
+        radio: RadioSettings,
+        settings: WaveformSettings,
+        may_narrow: bool = False,
     ) -> None:
         # The pilot needs two slots to a group, so symbols that form no groups are paired too.
         size, self._sent = max(2, symbols.group_size), symbols.count - symbols.unread
-        self.plan = plan = SlotPlan.fit(-(-self._sent // size), size, pilot_length, radio, settings)
+        groups = -(-self._sent // size)
+        self.plan = plan = SlotPlan.fit(groups, size, pilot_length, radio, settings, may_narrow)
         self.buffers, self.samples = plan.buffers, settings.buffer_samples
         # One tone may carry the whole frame's energy, in one buffer.
         self.rms = min(NOISE_LIKE_RMS, 0.7 / math.sqrt(self.buffers))
@@ -61,6 +68,11 @@ class Slotted:
         self.layout = lru_cache(1)(self._draw_layout)
         self._symbols, self._settings = symbols, settings
         self._bin_hz = radio.sample_rate_hz / self.samples
+        # One crystal drives a radio's carrier and its sample clock. So a radio whose carrier is off
+        # by Δ moves a tone at the baseband frequency f by Δ·(1 + f/carrier).
+        stretch = self.frequencies() * radio.sample_rate_hz / radio.carrier_hz
+        self._stretch = 1 + stretch if plan.narrow else np.ones(1)
+        self._contrast = mean_contrast(plan, self.window) if plan.narrow else 1.0
         pilot_slots = size * self.buffers * plan.subbands * plan.pilot_groups
         # Every symbol gets the same energy, unless the pilot would then crowd out a small model.
         shares = max(symbols.count, pilot_slots)
@@ -74,13 +86,13 @@ class Slotted:
         by_slot = np.zeros((nodes, self.buffers * plan.slots), np.float32)
         by_slot[:, layout.symbol_slots] = self._data_power * powers[:, : self._sent]
         by_slot[:, layout.placement.pilot] = self._pilot_power * layout.pilot
-        dither, shifts = private(2 * by_slot.shape[1]), self.to_bins(offsets_hz)
-        bins = plan.first_bins + plan.guard_bins, plan.slot_bins - 2 * plan.guard_bins
+        dither, choices = private(2 * by_slot.shape[1]), plan.slot_bins - 2 * plan.guard_bins
+        first_bins = self.own_bins(offsets_hz) + plan.guard_bins
         iq = np.empty((nodes, self.buffers, self.samples), np.complex64)
 
         def synthesise(run: slice) -> None:
             iq[run] = 0
-            write_tones(by_slot[run], dither[run], *bins, shifts[run], iq[run])
+            write_tones(by_slot[run], dither[run], first_bins[run], choices, iq[run])
             fft(iq[run], out=iq[run])
 
         threads.each(synthesise, threads.parts(nodes, self.buffers * self.samples))
@@ -90,7 +102,7 @@ class Slotted:
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
     ) -> Spectrum:
         bins, energies = self._transform(iq, corrections.offset_hz)
-        return Spectrum(iq, shared, corrections, scale, bins, scale * energies)
+        return Spectrum(iq, shared, corrections, scale, bins, scale / self._contrast * energies)
 
     def read(
         self, spectrum: Spectrum, unnotched: Real | None = None, weights: Real | float = 1.0
@@ -141,9 +153,13 @@ class Slotted:
         """Round frequencies to whole FFT bins."""
         return np.asarray(np.rint(frequencies_hz / self._bin_hz), np.intp)
 
+    def own_bins(self, offsets_hz: Real) -> Index:
+        """Return each slot's lowest bin at radios that have these CFOs, as ``[nodes, slots]``."""
+        return self.plan.first_bins - self.to_bins(offsets_hz[:, None] * self._stretch)
+
     def _transform(self, iq: IQ, offsets_hz: Real) -> tuple[list[IQ], Real]:
         """Return each node's FFTs, and ``[nodes, slots of the frame]`` of power at the ADC."""
-        first_bins = (self.plan.first_bins - self.to_bins(offsets_hz)[:, None]) % self.samples
+        first_bins = self.own_bins(offsets_hz) % self.samples
 
         def measure(run: slice) -> list[tuple[IQ, Real]]:
             rows = zip(fft(iq[run], self.window), first_bins[run], strict=True)

@@ -19,7 +19,7 @@ from sdr_ncota import (
 from sdr_ncota.bench.coordinator.run import Run
 from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import ENDLESS, Wiretap, wait_for
-from tests.support import command, small_bench, small_paper
+from tests.support import command, small_bench, small_paper, small_wideband
 
 PATIENT = {"control.deadline_s": 30}
 JAMMED = {"jammer.kind": "gaussian", "jammer.relative_power_db": -10}
@@ -28,6 +28,10 @@ IN_THE_FIELD = {
     **{f"impairments.{kind}_probability": 0.05 for kind in ("stale", "silent", "gap")},
     "impairments.converter_bits": 0,
     "impairments.drop_probability": 0,
+}
+WIDEBAND = {
+    **{"rounds": 20, "optimizer.local_steps": 2, "impairments.drift_ppm_per_s": 0.2},
+    "impairments.converter_bits": 0,
 }
 
 
@@ -53,8 +57,9 @@ def refusal(rig, scenario, emulate="loopback", resume=False):
             {"network.nodes": 3, "task.dimension": 200, "jammer.kind": "replay", **PATIENT}
         ),
         small_bench({"network.nodes": 3, **IN_THE_FIELD, **PATIENT}),
+        small_wideband({"network.nodes": 3, **WIDEBAND, **PATIENT}),
     ],
-    ids=["direct", "slotted over several buffers", "moving, with bad captures"],
+    ids=["direct", "slotted over several buffers", "moving, with bad captures", "narrow slots"],
 )
 def test_node_processes_give_the_simulators_models(rig, scenario):
     launched, simulated = launch(rig, scenario, "--emulate", "loopback"), simulate(scenario)

@@ -50,7 +50,7 @@ def test_tones_are_written_and_slots_summed(rng):
     powers, private = rng.random((2, 6), np.float32), rng.random((2, 12), np.float32)
     first_bins, shifts = np.array([-20, -4, 10]), np.array([0, 3])
     written, expected = np.zeros((2, 2, 2, 64), np.complex64)
-    tones.write_tones(powers, private, first_bins, 5, shifts, written)
+    tones.write_tones(powers, private, first_bins - shifts[:, None], 5, written)
     bins = shifts[:, None, None] - first_bins - (5 * private[:, ::2]).astype(int).reshape(2, 2, 3)
     values = np.sqrt(powers) * np.exp(2j * np.pi * (private[:, 1::2] - 0.5))
     np.put_along_axis(expected, bins % 64, values.reshape(2, 2, 3), axis=-1)

@@ -39,7 +39,9 @@ class _BenchFeedback(Feedback):
 class Network(RoundController):
     """Runs sounding and rounds over the control plane, among the nodes that are present."""
 
-    def __init__(self, setup: Setup, roster: Roster, endpoint: str, secret: bytes) -> None:
+    def __init__(
+        self, setup: Setup, roster: Roster, endpoint: str, secret: bytes, emulated: bool = False
+    ) -> None:
         super().__init__(setup)
         scenario, baseband = setup.scenario, setup.baseband
         self.roster, self.endpoint = roster, endpoint
@@ -53,6 +55,7 @@ class Network(RoundController):
         self.pacer.jamming = scenario.jammer.start == "always"
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
+        self._emulated = emulated or all(radio.driver == "loopback" for radio in scenario.radios)
 
     def launcher(self, folder: Path, keys: Mapping[str, Keyring]) -> Launcher:
         """Return what starts the members' processes on this machine."""
@@ -61,6 +64,12 @@ class Network(RoundController):
 
     def probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
         return self.pacer.probe(senders)
+
+    def clock(self) -> float:
+        """Real crystals drift by the wall clock, and emulated ones from burst to burst."""
+        if self._emulated:
+            return self.pacer.tick
+        return time.monotonic() / self.setup.scenario.impairments.burst_period_s
 
     def round(self, round_index: int, want_model: bool) -> dict[Member, Report]:
         """Run a round among those whom `prepare` found, and return their last reports."""
@@ -201,4 +210,4 @@ def open_network(
             lambda name: Welcome(run_id=run_id, scenario=tables, emulated_radio=radios.get(name)),
         )
         roster = Roster(hub, participants(scenario), terms, scenario.control.deadline_s)
-        yield Network(setup, roster, hub.endpoint, secret)
+        yield Network(setup, roster, hub.endpoint, secret, emulate is not None)

@@ -1,5 +1,6 @@
 """Keeps a run's progress in the coordinator's checkpoint, and turns it into a result."""
 
+import logging
 import secrets
 import time
 from collections.abc import Mapping
@@ -21,6 +22,8 @@ from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import same_landmarks
 from sdr_ncota.scenario.files import from_tables, to_tables
+
+logger = logging.getLogger(__name__)
 
 
 class Progress:
@@ -69,6 +72,7 @@ class Progress:
         now, then = (
             shared_settings(each)
             | {f"impairments.{key}": str(v) for key, v in each.impairments.model_dump().items()}
+            | {"waveform.slot_bins": str(each.waveform.slot_bins)}
             | {"seed": str(each.seed), "emulation": str(emulated)}
             for each, emulated in ((scenario, self._emulated), (before, stored.emulated))
         )
@@ -84,6 +88,11 @@ class Progress:
             )
         if stored.next_round >= scenario.rounds and (folder / "summary.json").exists():
             raise InputError(f"{folder} has run {stored.next_round} rounds; ask for more to go on")
+        if scenario.optimizer.cooldown and scenario.rounds != before.rounds:
+            logger.warning(
+                "η now follows the schedule of a run of %d rounds, and cools down toward its end",
+                scenario.rounds,
+            )
         return stored
 
     def restore(self, network: Network) -> None:

@@ -19,10 +19,11 @@ from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, checked_endpoin
 from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehearsal
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.common.stopping import stop_requests
+from sdr_ncota.experiment.cost import describe_cost
 from sdr_ncota.experiment.results import Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.scenario.files import ScenarioLike
+from sdr_ncota.scenario.files import ScenarioLike, from_tables, with_slots_of
 from sdr_ncota.scheme.shared import fresh_secret, seeded_secret
 
 logger = logging.getLogger(__name__)
@@ -92,12 +93,17 @@ class Run:
     """If true, the run also starts the node processes on this machine, with throwaway keys."""
     show: Callable[[Network, int], None] = lambda network, rounds: None
     """This is called a few times a second, with the number of completed rounds."""
+    announce: Callable[[list[str]], None] = lambda lines: None
+    """This is called once before the nodes gather, with what a round will carry and cost."""
 
     def execute(self) -> Result:
         """Check the bench, gather the nodes, run the rounds and return the result."""
         setup, emulated = self.setup, self.emulate is not None
+        stored = None if self.overwrite else RunCheckpoint.load(run_path(self.folder))
+        if stored:
+            before = from_tables(stored.scenario, f"the run in {self.folder}: ", to_run=False)
+            setup = Setup.around(with_slots_of(before, setup.scenario), setup.problem)
         if emulated:
-            stored = None if self.overwrite else RunCheckpoint.load(run_path(self.folder))
             scenario = rehearsal(setup.scenario, stored.scenario if stored else None)
             setup = replace(setup, scenario=scenario)
         check_bench(setup, self.emulate, one_host=self.launch)
@@ -120,6 +126,7 @@ class Run:
                 open_network(setup, progress.run_id, secret, self.bind, keyring, self.emulate)
             )
             progress.restore(network)
+            self.announce(describe_cost(setup))
             if progress.epoch:
                 logger.warning(
                     "resuming the run in %s from round %d", self.folder, progress.next_round

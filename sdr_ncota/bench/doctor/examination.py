@@ -117,8 +117,10 @@ class _Bench:
 
     def frame(self, round_index: int) -> dict[int, Report]:
         network = self.network
-        if not round_index or network.calibrator.tracking_is_due(round_index):
-            network.track([member.index for member in network.nodes])
+        nodes = [member.index for member in network.nodes]
+        if not round_index:
+            network.track(nodes)
+        network.follow_carriers(round_index, nodes)
         order = {"round_index": round_index, "check": Check(signal="frame")}
         buffers = network.setup.baseband.waveform.buffers
         return self._by_node(network.pacer.round(order, buffers, want_model=False))

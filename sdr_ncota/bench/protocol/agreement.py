@@ -19,6 +19,9 @@ def shared_settings(scenario: Scenario) -> dict[str, str]:
     tables = to_tables(scenario)
     for table, key in path_places(tables):
         del table[key]
+    # A resumed run may keep wide slots although its nodes' files say `auto`.
+    if tables["waveform"]["slot_bins"] == "wide":
+        tables["waveform"]["slot_bins"] = "auto"
     roles = json.dumps([(radio.name, radio.role) for radio in scenario.radios])
     flat = {"the radios' names": hashlib.sha256(roles.encode()).hexdigest()[:8]}
     for name, value in tables.items():

@@ -1,0 +1,99 @@
+"""Narrow slots, the cool-down and local steps, on five simulated Plutos under a 0 dB jammer.
+
+Each finished run is kept in results/benchmarks, so a table resumes. The parts `sorted`, `random`
+and `drift` train the built-in CNN, and need PyTorch and all of Fashion-MNIST.
+
+    python -m benchmarks.wideband [PART...]
+"""
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.runs import cell, errors, row, run
+from sdr_ncota import consensus, load_scenario, measure_bias, round_cost
+
+SEEDS = range(3)
+JAMMED = {"jammer.kind": "gaussian"}
+SORTED = {"rounds": 3000, "optimizer.learning_step": 0.04}
+RANDOM = {"rounds": 1000, "optimizer.learning_step": 0.2, "task.deal": "random"}
+CNN_SIZE = 26_698
+
+
+def train(label: str, settings: Mapping[str, object], data: Path) -> None:
+    """Print the test errors of the nodes' own models, for each seed and as a median."""
+    full = {"task.data_dir": data, "task.images_per_class": 6000, **JAMMED, **settings}
+    full["metrics_every"] = settings["rounds"]
+    runs = [run("pluto-wideband", {**full, "task.seed": seed}, seed) for seed in SEEDS]
+    found = [each["node_test_error"] for each in runs]
+    row(label, cell(found), np.round(found, 3))
+
+
+def sorted_by_label(data: Path) -> None:
+    for scheme in ("phase-ncota", "noise-free"):
+        train(f"Sorted, {scheme}", {**SORTED, "scheme": scheme}, data)
+
+
+def dealt_at_random(data: Path) -> None:
+    for scheme in ("phase-ncota", "centralized"):
+        train(f"At random, {scheme}", {**RANDOM, "scheme": scheme}, data)
+
+
+def drift(data: Path) -> None:
+    """Train for a short run, all of which lies in the radios' warm-up."""
+    for ppm_per_s in (0.02, 0.2):
+        radios = {"radio.carrier_hz": 2.44e9, "impairments.drift_ppm_per_s": ppm_per_s}
+        train(f"2.44 GHz, {ppm_per_s} ppm/s", {**RANDOM, **radios, "rounds": 400}, data)
+
+
+def bias(_: Path) -> None:
+    """Compare the estimate's mean with the manual's, for a model of the CNN's size."""
+    scenario = load_scenario("pluto-wideband", JAMMED)
+    problem = consensus(np.random.default_rng(0).normal(size=(5, CNN_SIZE)))
+    cost = round_cost(scenario, problem)
+    row("Share of the model in a buffer", f"{cost.model_share * CNN_SIZE / cost.bursts:.0f}")
+    for seed in SEEDS:
+        found = measure_bias(load_scenario(scenario, {"seed": seed}), problem, trials=100)
+        slope = np.vdot(found.mean, found.truth) / np.vdot(found.truth, found.truth)
+        row(seed, f"{found.relative_bias:.1%}", f"{found.relative_stderr:.1%}", f"{slope:.3f}")
+
+
+def strong_jammer(_: Path) -> None:
+    """Learn the 450-coordinate task under a +10 dB jammer, and on quiet air."""
+    task = {"task.kind": "fashion-mnist", "optimizer.cooldown": 0, "rounds": 1000}
+    for label, jammer in (("+10 dB", {**JAMMED, "jammer.relative_power_db": 10}), ("Quiet", {})):
+        for bins in (3, "auto"):
+            settings = {**task, **jammer, "waveform.slot_bins": bins}
+            row(label, f"slot_bins = {bins}", cell(errors("pluto-wideband", settings, SEEDS)))
+
+
+def local_steps(_: Path) -> None:
+    for label, jammer in (("Quiet", {}), ("Jammed", JAMMED)):
+        for steps in (1, 10):
+            settings = {**jammer, "rounds": 150, "optimizer.local_steps": steps}
+            row(label, f"local_steps = {steps}", cell(errors("pluto-desk", settings, SEEDS)))
+
+
+PARTS = {
+    "sorted": sorted_by_label,
+    "random": dealt_at_random,
+    "drift": drift,
+    "bias": bias,
+    "jammer": strong_jammer,
+    "local": local_steps,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    parser.add_argument("--data", type=Path, default="/usr/share/datasets/fashion-mnist")
+    options = parser.parse_args()
+    for part in options.parts:
+        PARTS[part](options.data)
+
+
+if __name__ == "__main__":
+    main()

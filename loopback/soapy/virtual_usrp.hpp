@@ -29,7 +29,6 @@ public:
                    model.highestRxGainDb),
           model_(model),
           isB2xx_(getDriverKey() == "b200"),
-          hasIqSwitch_(isB2xx_ && countArgument(args, "iq_switch", 1)),
           stampLag_(countArgument(args, "stamp_lag", 40)),
           hasPps_(countArgument(args, "pps", 1)),
           hasReference_(countArgument(args, "reference", 1)),
@@ -63,6 +62,7 @@ public:
                       const SoapySDR::Kwargs &) override {
         const bool distant = std::fabs(carrierHz - carrierHz_[direction]) > 200e6;
         if (direction == SOAPY_SDR_RX && distant && hadRxStream_) dcOffset_ = CALIBRATED_DC;
+        // SoapyUHD reports no IQ-balance switch on a B2xx, so only this restarts the tracking.
         if (distant) tracksIq_ = true;
         retune(carrierHz_[direction], std::clamp(carrierHz, 70e6, 6e9));
     }
@@ -77,14 +77,6 @@ public:
 
     void setDCOffsetMode(const int, const size_t, const bool automatic) override {
         correctsDc_ = automatic;
-    }
-
-    bool hasIQBalanceMode(const int direction, const size_t) const override {
-        return direction == SOAPY_SDR_RX && hasIqSwitch_;
-    }
-
-    void setIQBalanceMode(const int, const size_t, const bool automatic) override {
-        if (hasIqSwitch_) tracksIq_ = automatic;
     }
 
     std::vector<std::string> listClockSources() const override { return {"internal", "external"}; }
@@ -327,7 +319,7 @@ private:
     }
 
     const UsrpModel model_;
-    const bool isB2xx_, hasIqSwitch_;
+    const bool isB2xx_;
     const size_t stampLag_;
     const bool hasPps_, hasReference_;
     const size_t queueSize_;

@@ -50,8 +50,9 @@ class DeviceRadio(Radio):
             self.close()
             if isinstance(error, InputError | RadioError) or not isinstance(error, Exception):
                 raise
-            # A KeyError's own text is nothing but the key.
-            cause = f"it has no attribute {error}" if isinstance(error, KeyError) else error
+            # pyadi-iio raises a KeyError for a missing attribute, and its text is only the key.
+            missing = f"libiio shows no attribute {error}. Update the board's firmware and libiio"
+            cause = missing if isinstance(error, KeyError) else error
             raise RadioError(f"{self._config.address}: could not {action}: {cause}") from error
 
     def _identify(self, facts: Mapping[str, str], model: str) -> None:

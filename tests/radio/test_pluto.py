@@ -112,6 +112,12 @@ def test_firmware_with_other_attribute_names_works_and_is_silenced(rig, firmware
         rig.open("pluto", carrier_hz=7e9)
 
 
+def test_any_other_missing_attribute_is_named_with_a_cure(rig, monkeypatch):
+    monkeypatch.setattr(pluto, "_TRACKING", ("newer_tracking_en",))
+    with pytest.raises(RadioError, match=r"no attribute 'newer_tracking_en'\. Update the board"):
+        rig.open("pluto")
+
+
 @pytest.mark.parametrize(
     ("board", "rate_hz", "bandwidth_hz", "warned"),
     [(PLUTO, 20e6, 20e6, False), (PLUTO, 30e6, 20e6, True), (AD9361, 30e6, 30e6, False)],

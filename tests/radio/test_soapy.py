@@ -173,9 +173,12 @@ def test_a_b2xx_mini_is_told_that_it_has_one_reference_input(rig):
     rig.open("soapy-uhd", faults="model=b205mini", clock_source="external")
 
 
-@pytest.mark.parametrize(
-    "faults", ["overflows=2", "overflows=2,iq_switch=0", "skips=2", "short_bursts=2"]
-)
+def test_the_virtual_b210_reports_no_iq_balance_switch_as_soapyuhd_does(rig):
+    device = rig.open("soapy-uhd")._device
+    assert not device.handle.hasIQBalanceMode(device.soapy.SOAPY_SDR_RX, 0)
+
+
+@pytest.mark.parametrize("faults", ["overflows=2", "skips=2", "short_bursts=2"])
 def test_a_broken_untimed_capture_is_taken_again_by_an_unchanged_receiver(rig, faults):
     radio, ideal = rig.link("soapy-uhd", faults, timeout_s=2)
     assert_same(exchange(ideal, radio, noise(65536)), noise(65536))

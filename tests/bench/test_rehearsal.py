@@ -9,6 +9,7 @@ from sdr_ncota import load_result, load_scenario, simulate
 from sdr_ncota.bench.protocol.agreement import shared_settings
 from sdr_ncota.bench.radios import rehearsal
 from sdr_ncota.channel.settings import ImpairmentSettings
+from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_tables, to_toml
 from tests.support import command
 
@@ -30,6 +31,16 @@ def test_plutos_are_rehearsed_with_the_levels_of_the_built_in_scenario():
     assert levels(bench()) == IDEAL
     assert levels(rehearsal(bench())) == pytest.approx(levels(load_scenario("pluto-desk")))
     assert levels(rehearsal(load_scenario(bench(), {"rounds": 5}))) == levels(rehearsal(bench()))
+
+
+def test_the_guide_says_how_a_lower_sample_rate_lengthens_a_round():
+    def airtime_ms(rate_hz):
+        scenario = bench({"radio.sample_rate_hz": rate_hz}, "plutos-one-host")
+        waveform = Setup.of(scenario).baseband.waveform
+        return round(1e3 * waveform.buffers * waveform.samples / rate_hz)
+
+    guide = (HARDWARE / "README.md").read_text()
+    assert f"{airtime_ms(5e6)} ms at 5 MS/s, and {airtime_ms(1e6)} ms at 1" in guide
 
 
 def test_the_file_has_the_last_word(tmp_path):

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from sdr_ncota.channel.interferer import Interferer
     from sdr_ncota.common.settings import Settings
     from sdr_ncota.experiment.cost import RoundCost, round_cost
+    from sdr_ncota.experiment.layout_figure import plot_layout
     from sdr_ncota.experiment.results import Result, load_result, plot_results
     from sdr_ncota.inspection.findings import Inspection, inspect_capture
     from sdr_ncota.learning.custom import custom_problem
@@ -44,6 +45,7 @@ if TYPE_CHECKING:
     from sdr_ncota.simulation.loopback import Loopback
     from sdr_ncota.simulation.modem import Modem
     from sdr_ncota.simulation.run import simulate
+    from sdr_ncota.sweep.stored import Sweep, load_sweep
 
 _HOMES = {
     "bench.coordinator.run": ("coordinate",),
@@ -54,6 +56,7 @@ _HOMES = {
     "channel.interferer": ("Interferer",),
     "common.settings": ("Settings",),
     "experiment.cost": ("RoundCost", "round_cost"),
+    "experiment.layout_figure": ("plot_layout",),
     "experiment.results": ("Result", "load_result", "plot_results"),
     "inspection.findings": ("Inspection", "inspect_capture"),
     "learning.custom": ("custom_problem",),
@@ -74,6 +77,7 @@ _HOMES = {
     "simulation.loopback": ("Loopback",),
     "simulation.modem": ("Modem",),
     "simulation.run": ("simulate",),
+    "sweep.stored": ("Sweep", "load_sweep"),
 }
 
 __all__ = [
@@ -105,6 +109,7 @@ __all__ = [
     "Settings",
     "Step",
     "StepRule",
+    "Sweep",
     "Symbols",
     "Task",
     "classification",
@@ -116,8 +121,10 @@ __all__ = [
     "least_squares",
     "load_result",
     "load_scenario",
+    "load_sweep",
     "measure_bias",
     "open_capture",
+    "plot_layout",
     "plot_results",
     "register",
     "round_cost",

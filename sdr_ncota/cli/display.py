@@ -102,7 +102,7 @@ def report(results: Sequence["Result"], folder: Path) -> None:
     best = results[0].summary.optimum
     if best.test_error is not None:
         rows.append(["The optimum", "", "", "0", "0", _number(best.test_error), "", ""])
-    headers = ["", "rounds", "airtime\n(s)", "normalized\nerror", "gap", "test\nerror"]
+    headers = ["", "rounds", "airtime\n(s)", "normalized\nerror", "subopt.\ngap", "test\nerror"]
     headers += ["nodes'\nmean", "worst\nnode"]
     if all(result.summary.final.test_error is None for result in results):
         headers, rows = headers[:-2], [row[:-2] for row in rows]

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import FigureFile, FigureWidth, Title, XLabels, YLabels
 from sdr_ncota.cli.live import show_notices
 from sdr_ncota.cli.options import (
     INTERRUPTED,
@@ -103,7 +104,14 @@ def bias(
     trials: Annotated[int, typer.Option(metavar="T", help="Rounds to average.")] = 2000,
     seed: Seed = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Also draw a PNG.")] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Also draw it, in a .png, .pdf or .svg file."),
+    ] = None,
+    width: FigureWidth = None,
+    title: Title = None,
+    xlabels: XLabels = None,
+    ylabels: YLabels = None,
     overwrite: Overwrite = False,
     threads: Threads = None,
     plugin: Plugins = None,
@@ -112,10 +120,11 @@ def bias(
     chosen = read_scenario(scenario, settings, seed=seed)
     from sdr_ncota.simulation.bias import measure_bias
 
-    if plot and plot.exists() and not overwrite:
-        raise InputError(f"{plot} exists; name a new file, or pass --overwrite")
-    if plot and (plot.suffix.lower() != ".png" or not plot.parent.is_dir()):
-        raise InputError(f"--plot needs a .png file in a folder that exists, not {plot}")
+    file = FigureFile(plot, width, xlabels, ylabels) if plot else None
+    if file:
+        file.check("--plot", overwrite)
+    elif width or title or xlabels or ylabels:
+        raise InputError("--width, --title, --xlabel and --ylabel need --plot")
     with display.progress_bar("Trials", trials) as show:
         found = measure_bias(chosen, trials=trials, progress=show, threads=threads)
     verdict = (
@@ -130,10 +139,10 @@ def bias(
         display.say(
             f"Beyond the standard error: {found.excess_bias:.2%}. Largest z: {found.max_z:.1f}."
         )
-    if plot:
+    if file:
         from sdr_ncota.plots.bias import plot_bias
-        from sdr_ncota.plots.style import png
 
-        write_atomically(plot, png(plot_bias(found.truth, found.mean, found.stderr, verdict)))
+        title = verdict if title is None else title
+        file.write(plot_bias(found.truth, found.mean, found.stderr, title, width))
     if found.trials < trials:
         raise typer.Exit(INTERRUPTED)

@@ -162,9 +162,9 @@ def _report_means(averages: "list[Average]", out: Path) -> None:
         names = "normalized_error", "suboptimality_gap", "test_error"
         values = [*(each.mean[name][-1] for name in names), each.airtime_to(_TARGET_ERROR)]
         cells = ["-" if value is None or value != value else f"{value:.3g}" for value in values]
-        rows.append([each.point.label, str(len(each.records)), *cells])
+        rows.append([each.label, str(len(each.records)), *cells])
     reach = f"airtime (s)\nto error {_TARGET_ERROR}"
-    headers = ["Means", "runs", "normalized\nerror", "gap", "test\nerror", reach]
+    headers = ["Means", "runs", "normalized\nerror", "subopt.\ngap", "test\nerror", reach]
     display.console().print(display.table(headers, rows))
 
 
@@ -229,7 +229,7 @@ def _warn(outcome: "Outcome") -> None:
     clipping = [e for e in outcome.averages if any(run.clipped_samples for run in e.records)]
     if clipping:
         display.warn(
-            f"receivers clipped at {len(clipping)} points, first at {clipping[0].point.label}. "
+            f"receivers clipped at {len(clipping)} points, first at {clipping[0].label}. "
             "Clipping biases the estimate: lower rx_gain_db"
         )
     causes = {(job.point.label, reply.error): job.seed for job, reply in outcome.failures[::-1]}

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
+from sdr_ncota.common.widths import Width
 from sdr_ncota.learning.metrics import Metrics, Optimum
 from sdr_ncota.learning.problem import warn
 from sdr_ncota.learning.readout import DESCRIPTION, WEIGHTS, Readout, required
@@ -233,31 +234,47 @@ class Result:
         return "\n".join(lines) + "\n"
 
 
-def plot_results(results: Sequence[Result], title: str = "") -> "Figure":
-    """Draw the learning curves of some results together, against airtime.
+def plot_results(
+    results: Sequence[Result],
+    title: str = "",
+    *,
+    labels: Sequence[str] = (),
+    metrics: Sequence[str] = (),
+    width: Width = None,
+) -> "Figure":
+    """Draw the learning curves of some runs together, against airtime.
 
     Args:
-        results: The results to compare. Each curve is labelled with its scheme and jammer.
+        results: The runs, from `simulate` or `load_result`.
         title: The figure's title.
+        labels: Your own label for each run. The default is `Result.label`.
+        metrics: The metrics to draw, a panel for each, such as ``["test_error"]``. The default is
+            the first three that were measured.
+        width: The printed width: ``"column"`` (3.5 in), ``"page"`` (7.16 in) or a number of
+            inches. The default is a size for the screen.
 
     Returns:
-        A Matplotlib figure. A notebook shows it, and its ``savefig`` saves it.
+        A Matplotlib figure. Its ``savefig`` embeds TrueType fonts in a PDF or an SVG.
 
     Raises:
-        InputError: ``results`` is empty.
+        InputError: There are no results, the labels do not match them in number, a metric was not
+            measured, or the width is not valid.
 
     Example:
-        >>> import sdr_ncota as ncota
-        >>> short = ncota.load_scenario("pluto-desk", {"task.kind": "consensus", "rounds": 5})
-        >>> runs = [ncota.load_scenario(short, {"scheme": name}) for name in ("ideal", "digital")]
-        >>> figure = plot_results([ncota.simulate(run) for run in runs], "Two baselines")
+        >>> from sdr_ncota import load_scenario, simulate
+        >>> small = {"network.nodes": 4, "task.kind": "consensus", "scheme": "ideal", "rounds": 50}
+        >>> result = simulate(load_scenario("paper", small))
+        >>> figure = plot_results([result], metrics=["normalized_error"], width="column")
+        >>> figure.axes[0].get_ylabel()
+        'Normalized error'
     """
     from sdr_ncota.plots.curves import Curve, plot_curves
 
     if not results:
         raise InputError("there are no results to plot")
     curves = [Curve(result.label, result.metrics) for result in results]
-    return plot_curves(curves, results[0].summary.optimum.test_error, title)
+    optimum = results[0].summary.optimum.test_error
+    return plot_curves(curves, optimum, title, labels=labels, metrics=metrics, width=width)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

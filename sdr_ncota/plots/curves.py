@@ -1,36 +1,53 @@
-"""Learning curves against airtime."""
+"""This module draws learning curves against airtime."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FormatStrFormatter, LogLocator, NullFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.plots.style import line, panels, plain
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.widths import Width
+from sdr_ncota.plots.style import drawing, font_points, letters_in, line, plain
 
 MAX_CURVES = 28
-"""As many as differ in colour or dash."""
-_LONGEST_LINE = 140
-_TITLES = {
+"""This many curves differ from one another in colour or dash."""
+_AXIS_LABELS = {
     "normalized_error": "Normalized error",
     "suboptimality_gap": "Suboptimality gap",
     "training_loss": "Training loss",
     "test_error": "Test error",
     "consensus_error": "Consensus error",
+    "node_test_error": "Nodes' mean test error",
+    "worst_test_error": "Worst node's test error",
 }
+_DEFAULT_PANELS = 3
+_MOST_WITH_NODES = 4
+"""Up to this many curves have a thin companion, for the test error of the nodes' own models."""
+_LEAST_LOG_RATIO = 10
+"""An axis whose values span a smaller ratio is linear, since a log axis would have few labels."""
+_DECADES_ONLY_RATIO = 300
+"""A log axis whose values span a larger ratio is labelled only at powers of ten."""
+_HANDLE_LETTERS = 8
+"""A legend's sample of a line, with the gaps around it, is as wide as this many letters."""
 
 
 @dataclass(frozen=True)
 class Curve:
+    """This is one run's measurements, or the mean of several runs'."""
+
     label: str
     columns: Mapping[str, Real]
-    """``airtime_s`` and the metrics."""
+    """These are ``airtime_s`` and the metrics, with NaN where a metric was not measured."""
     band: tuple[Mapping[str, Real], Mapping[str, Real]] | None = None
-    """The metrics at the lower and the upper edge of a shaded spread."""
+    """These are the metrics at the lower and the upper edge of a shaded spread."""
 
 
 def plot_curves(
@@ -38,70 +55,123 @@ def plot_curves(
     optimum_test_error: float | None,
     title: str = "",
     log_airtime: bool = False,
+    *,
+    labels: Sequence[str] = (),
+    metrics: Sequence[str] = (),
+    width: Width = None,
 ) -> Figure:
-    """A panel for each of the first three metrics that have values."""
+    """Draw a panel for each of ``metrics``, or else for the first three that have values."""
+    curves = _relabelled(curves, _listed(labels))
     known = [
         name
-        for name in [*_TITLES, "node_test_error"]
+        for name in _AXIS_LABELS
         if any(np.isfinite(curve.columns.get(name, np.nan)).any() for curve in curves)
     ]
-    # The gap is the training loss, less a constant.
-    spare = ["node_test_error", "training_loss" if "suboptimality_gap" in known else ""]
-    names = [name for name in known if name not in spare][:3] or ["consensus_error"]
-    figure, axes = panels(1, len(names))
-    for name, panel in zip(names, axes, strict=True):
-        for index, curve in enumerate(curves):
-            airtime_s, values = curve.columns["airtime_s"], curve.columns[name]
-            measured = np.isfinite(values)
-            marker = "o" if measured.sum() <= 2 else ""
-            style = line(index)
-            panel.plot(
-                airtime_s[measured],
-                values[measured],
-                label=plain(curve.label),
-                marker=marker,
-                **style,
-            )
-            if name == "test_error" and "node_test_error" in known:
-                own = curve.columns["node_test_error"]
-                tested = np.isfinite(own)
-                panel.plot(airtime_s[tested], own[tested], linewidth=0.7, alpha=0.5, **style)
-                panel.set_title("Thin: the nodes' own models", fontsize="small")
-            if curve.band:
-                low, high = (edge[name] for edge in curve.band)
-                panel.fill_between(airtime_s, low, high, color=style["color"], alpha=0.1, lw=0)
-        panel.set(xlabel="Airtime (s)", ylabel=_TITLES[name])
-        firsts_s = [curve.columns["airtime_s"][:2][-1] for curve in curves]
-        ends_s = [curve.columns["airtime_s"][-1] for curve in curves]
-        if log_airtime and min(firsts_s) > 0:
-            panel.set(xscale="log", xlim=(min(firsts_s), max(ends_s) * 1.1))
-        else:
-            panel.locator_params(axis="x", nbins=5)
-        if name != "test_error" and any((curve.columns[name] > 0).any() for curve in curves):
-            panel.set_yscale("log", nonpositive="mask")
-            bottom, top = panel.get_ylim()
-            steps = (1, 2, 5) if top / bottom < 1e3 else (1,)
-            panel.yaxis.set_major_locator(LogLocator(subs=steps))
-            panel.yaxis.set_major_formatter(FormatStrFormatter("%g"))
-            panel.yaxis.set_minor_formatter(NullFormatter())
-        if name == "test_error" and optimum_test_error is not None:
-            mark = panel.axhline(
-                optimum_test_error, color="0.35", linewidth=1, linestyle=(0, (1, 1))
-            )
-            panel.legend([mark], [f"at the optimum: {optimum_test_error:.3f}"], loc="upper right")
-    _add_legend(figure, axes[0])
-    if title:
-        figure.suptitle(plain(title))
+    names = _choose(_listed(metrics), known)
+    # Round 0 has no place on a logarithmic axis, and a line from it would cross unmeasured time.
+    airtimes_s = np.concatenate([curve.columns["airtime_s"] for curve in curves])
+    first_s, last_s = airtimes_s[airtimes_s > 0].min(initial=np.inf), airtimes_s.max()
+    log_airtime = log_airtime and last_s >= _LEAST_LOG_RATIO * first_s
+    with_nodes = "node_test_error" in known and not metrics and len(curves) <= _MOST_WITH_NODES
+    with drawing(len(names), title, width) as (figure, axes):
+        for name, panel in zip(names, axes, strict=True):
+            for index, curve in enumerate(curves):
+                _draw_curve(curve, name, index, log_airtime, panel)
+                if name == "test_error" and with_nodes:
+                    own = Curve("", curve.columns)
+                    _draw_curve(own, "node_test_error", index, log_airtime, panel, thin=True)
+                    panel.set_title("Thin: the nodes' own models", fontsize="small")
+            panel.set(xlabel="Airtime (s)", ylabel=_AXIS_LABELS[name])
+            _scale_axes(panel, log_airtime, log_values=not name.endswith("test_error"))
+            if name.endswith("test_error") and optimum_test_error is not None:
+                _mark_optimum(optimum_test_error, panel)
+        _add_legend(figure, [curve.label for curve in curves])
     return figure
 
 
-def _add_legend(figure: Figure, panel: Axes) -> None:
-    """Below the panels, in as many columns as fit. The figure grows to hold it."""
-    handles, labels = panel.get_legend_handles_labels()
-    width_in, height_in = figure.get_size_inches()
-    entry_in = 0.7 + 0.08 * min(max(map(len, labels)), _LONGEST_LINE)
-    columns = min(4, max(1, int(width_in / entry_in)))
-    labels = [textwrap.fill(label, _LONGEST_LINE) for label in labels]
-    lines = -(-len(labels) // columns) * (1 + max(label.count("\n") for label in labels))
-    figure.set_size_inches(max(width_in, entry_in), height_in + 0.22 * lines)
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+def _listed(texts: Sequence[str]) -> list[str]:
+    return [texts] if isinstance(texts, str) else list(texts)
+
+
+def _relabelled(curves: Sequence[Curve], labels: list[str]) -> Sequence[Curve]:
+    if not labels:
+        return curves
+    if len(labels) != len(curves):
+        raise InputError(
+            f"give one label for each of the {len(curves)} curves, not {len(labels)}. They are: "
+            + "; ".join(curve.label for curve in curves)
+        )
+    return [replace(curve, label=str(label)) for curve, label in zip(curves, labels, strict=True)]
+
+
+def _choose(asked: list[str], known: list[str]) -> list[str]:
+    """Return the metrics to draw. The default leaves out those that repeat another's shape."""
+    if missing := [name for name in asked if name not in known]:
+        raise InputError(
+            f"the metric {missing[0]!r} was not measured; there are {', '.join(known)}"
+        )
+    spare = ["node_test_error", "worst_test_error"]
+    spare += ["training_loss"] if "suboptimality_gap" in known else []
+    usual = [name for name in known if name not in spare][:_DEFAULT_PANELS]
+    return asked or usual or ["consensus_error"]
+
+
+def _draw_curve(
+    curve: Curve, name: str, index: int, log_airtime: bool, panel: Axes, thin: bool = False
+) -> None:
+    """Draw the points at which the metric was measured, and nothing before the first of them."""
+    airtime_s, values = curve.columns["airtime_s"], curve.columns[name]
+    shown = np.isfinite(values) & ((airtime_s > 0) | (not log_airtime))
+    style: dict[str, Any] = line(index) | ({"linewidth": 0.7, "alpha": 0.5} if thin else {})
+    marker = "o" if shown.sum() <= 2 and not thin else ""
+    panel.plot(airtime_s[shown], values[shown], label=plain(curve.label), marker=marker, **style)
+    if curve.band:
+        low, high = (edge[name][shown] for edge in curve.band)
+        panel.fill_between(airtime_s[shown], low, high, color=style["color"], alpha=0.1, lw=0)
+
+
+def _scale_axes(panel: Axes, log_airtime: bool, log_values: bool) -> None:
+    """Choose scales and ticks that give each axis at least two labels, however short the run."""
+    values = np.concatenate([np.asarray(each.get_ydata()) for each in panel.lines])
+    least = values[values > 0].min(initial=np.inf)
+    if log_values and values.max(initial=0) >= _LEAST_LOG_RATIO * least:
+        panel.set_yscale("log", nonpositive="mask")
+        _label_log_axis(panel.yaxis, (1, 2, 5))
+    else:
+        panel.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 5))
+    if log_airtime:
+        panel.set_xscale("log")
+        _label_log_axis(panel.xaxis, (1, 3))
+    else:
+        panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        panel.ticklabel_format(axis="x", scilimits=(-3, 5))
+
+
+def _label_log_axis(axis: Axis, steps: tuple[int, ...]) -> None:
+    low, high = axis.get_view_interval()
+    if high / low < _DECADES_ONLY_RATIO:
+        axis.set_major_locator(LogLocator(subs=steps, numticks=12))
+        axis.set_major_formatter(FormatStrFormatter("%g"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _mark_optimum(test_error: float, panel: Axes) -> None:
+    mark = panel.axhline(test_error, color="0.35", linewidth=1, linestyle=(0, (1, 1)))
+    legend = panel.legend([mark], [f"optimum: {test_error:.3g}"], fontsize="small", loc="best")
+    legend.set_in_layout(False)
+
+
+def _add_legend(figure: Figure, labels: list[str]) -> None:
+    """Put the legend below the panels, in as many columns as fit. The figure grows to hold it."""
+    letters = letters_in(figure.get_figwidth(), font_points())
+    texts = [plain(textwrap.fill(label, letters - _HANDLE_LETTERS)) for label in labels]
+    handles = [Line2D([], [], **line(index)) for index in range(len(labels))]
+    for columns in range(4, 0, -1):
+        legend = figure.legend(
+            handles, texts, loc="outside lower center", ncols=columns, frameon=False
+        )
+        box = legend.get_window_extent()
+        if box.width <= 0.98 * figure.bbox.width or columns == 1:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + box.height / figure.dpi)

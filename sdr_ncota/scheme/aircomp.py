@@ -88,7 +88,7 @@ def inversion_noise(amplitudes: Real, sinr: Real) -> Real:
 class AirComp(LinkScheme):
     """Coherent AirComp is given perfect channel knowledge and synchronisation at no cost."""
 
-    name, label, Settings = "aircomp", "Coherent AirComp", AirCompSettings
+    name, label, Settings = "aircomp", "AirComp (coherent)", AirCompSettings
     bounded = False
     step_rule = StepRule(1.0, consensus_power=0, pull=0.1, equalised=True, follows_paper=False)
 

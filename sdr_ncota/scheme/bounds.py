@@ -12,7 +12,7 @@ from sdr_ncota.scheme.phase import PhaseNcota
 class Ideal(LinkScheme):
     """DGD with the true gains and no noise, on the paper's steps."""
 
-    name, label = "ideal", "Noise-free DGD"
+    name, label = "ideal", "Ideal (decaying γ)"
     hears_jammer = False
 
     def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
@@ -23,7 +23,7 @@ class Ideal(LinkScheme):
 class NoiseFree(Ideal):
     """The same with a constant γ, since there is no noise for a decaying one to average out."""
 
-    name, label = "noise-free", "Noise-free DGD, constant γ"
+    name, label = "noise-free", "Noise-free (constant γ)"
     bounded, step_rule = False, PhaseNcota.step_rule
 
     def weights(self, links: Links) -> Real:
@@ -53,7 +53,7 @@ class Centralized(LinkScheme):
 class Alone(LinkScheme):
     """Each node learns from its own data, and hears no one."""
 
-    name, label = "alone", "Each alone"
+    name, label = "alone", "Alone"
     hears_jammer = bounded = False
     step_rule = Centralized.step_rule
 

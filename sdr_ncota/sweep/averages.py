@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.results import COLUMNS
-from sdr_ncota.sweep.grid import Grid, Point
+from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.record import Record
 
 SPREAD = (10, 90)
@@ -16,10 +17,22 @@ SPREAD = (10, 90)
 
 @dataclass(frozen=True)
 class Average:
-    point: Point
+    """This is one combination's finished runs, with their mean curves and their spread."""
+
+    label: str
     records: list[Record]
     mean: dict[str, Real]
     spread: tuple[dict[str, Real], dict[str, Real]]
+
+    @classmethod
+    def of(cls, label: str, records: list[Record]) -> Self:
+        """Average the records, each of which is one seed's run."""
+        values = _aligned([np.array([r.column(n) for n in COLUMNS], float) for r in records])
+        mean, low, high = (
+            dict(zip(COLUMNS, columns, strict=True))
+            for columns in (values.mean(axis=0), *np.percentile(values, SPREAD, axis=0))
+        )
+        return cls(label, records, mean, (low, high))
 
     def airtime_to(self, error: float) -> float | None:
         """Of the mean normalized error."""
@@ -39,22 +52,19 @@ def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:
     for index, point in enumerate(grid.points):
         jobs = grid.jobs[index :: len(grid.points)]
         if found := [records[job.name] for job in jobs if job.name in records]:
-            values = _aligned([np.array([r.column(n) for n in COLUMNS], float) for r in found])
-            mean, low, high = (
-                dict(zip(COLUMNS, columns, strict=True))
-                for columns in (values.mean(axis=0), *np.percentile(values, SPREAD, axis=0))
-            )
-            averages.append(Average(point, found, mean, (low, high)))
+            averages.append(Average.of(point.label, found))
     return averages
 
 
 def _aligned(runs: list[Real]) -> Real:
-    """``[runs, columns, rows]``. Runs whose rounds differ in length get the shortest's airtimes."""
-    airtimes = [run[COLUMNS.index("airtime_s")] for run in runs]
-    grid = min(airtimes, key=lambda airtime_s: airtime_s[-1])
-    return np.array(
-        [
-            run if np.array_equal(own, grid) else [np.interp(grid, own, column) for column in run]
-            for own, run in zip(airtimes, runs, strict=True)
-        ]
-    )
+    """Return ``[runs, columns, rows]``, at the airtimes of the run that ends first.
+
+    Where rounds differ in length, each run gives its latest measurement at each of those times.
+    Interpolating would show part of a later measurement before it was made.
+    """
+    airtime = COLUMNS.index("airtime_s")
+    times_s = min((run[airtime] for run in runs), key=lambda airtime_s: airtime_s[-1])
+    latest = (np.searchsorted(run[airtime], times_s * (1 + 1e-9), "right") - 1 for run in runs)
+    aligned = np.array([run[:, rows] for run, rows in zip(runs, latest, strict=True)])
+    aligned[:, airtime] = times_s
+    return aligned

@@ -8,7 +8,7 @@ import numpy as np
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.schema import Scenario
-from sdr_ncota.scheme.catalogue import SCHEMES, scheme_label
+from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.interface import Scheme
 from sdr_ncota.simulation.network import Simulation
 from sdr_ncota.sweep.averages import Average, airtime_to
@@ -41,7 +41,7 @@ def comparison_grid(
             # A scheme that has many more rounds may be done early, so it is measured more often.
             every = base.metrics_every if rounds <= 2 * base.rounds else -(-rounds // _ROWS)
             by_seed[seed] = {"rounds": rounds, "metrics_every": every}
-        points.append(replace(point, label=scheme_label(point.scenario.scheme), by_seed=by_seed))
+        points.append(replace(point, by_seed=by_seed))
     return replace(grid, points=tuple(points))
 
 
@@ -58,6 +58,7 @@ def _round_s(scenario: Scenario, seeds: range) -> dict[int, float]:
 class Standing:
     """One scheme's row. Each triple is the median, the best and the worst of its runs."""
 
+    scheme: str
     label: str
     runs: int
     airtime_s: float
@@ -76,7 +77,8 @@ def standings(averages: Sequence[Average], error: float) -> tuple[str, list[Stan
         times = [airtime_to(error, *run) for run in runs]
         rows.append(
             Standing(
-                each.point.label,
+                each.records[0].scheme,
+                each.label,
                 len(runs),
                 float(np.median([run[0, -1] for run in runs])),
                 _spread([run[1, -1] for run in runs]),

@@ -17,7 +17,7 @@ from sdr_ncota.sweep.record import Record
 
 FORMAT = 1
 TABLE, FIGURE = "sweep.csv", "curves.png"
-_MANIFEST = "sweep.json"
+MANIFEST = "sweep.json"
 
 
 class SweepFolder:
@@ -26,7 +26,7 @@ class SweepFolder:
     def __init__(self, path: Path, grid: Grid, *, overwrite: bool = False) -> None:
         self.path, self.grid = path, grid
         """A resumed sweep's grid has the slots that its stored runs had."""
-        is_sweep = (path / _MANIFEST).is_file()
+        is_sweep = (path / MANIFEST).is_file()
         claim_folder(path, overwrite=overwrite or is_sweep)
         stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
         self.records: dict[str, Record] = {}
@@ -38,7 +38,7 @@ class SweepFolder:
         """Files that could not be read, and whose runs are to be done again."""
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
         if is_sweep and not overwrite:
-            self._require_known_format()
+            require_known_format(path / MANIFEST)
             self._keep_stored_slots(stored)
             self._load(stored)
         claim_folder(path / "runs", overwrite=True)
@@ -67,21 +67,7 @@ class SweepFolder:
                 for job in self.grid.jobs
             ],
         }
-        write_atomically(self.path / _MANIFEST, json.dumps(manifest, indent=1).encode())
-
-    def _require_known_format(self) -> None:
-        file = self.path / _MANIFEST
-        try:
-            version = json.loads(file.read_bytes())["format"]
-        except (ValueError, KeyError, TypeError, RecursionError):
-            raise InputError(
-                f"{file} is damaged or is not a sweep's; to resume, replace its content with "
-                f'{{"format": {FORMAT}}}'
-            ) from None
-        if version != FORMAT:
-            raise InputError(
-                f"{file} has format {version!r}, and this release reads {FORMAT}; upgrade sdr-ncota"
-            )
+        write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=1).encode())
 
     def _keep_stored_slots(self, files: list[Path]) -> None:
         if "waveform.slot_bins" in self.grid.keys:
@@ -128,6 +114,21 @@ class SweepFolder:
             keys = [key for key in theirs | ours if theirs.get(key) != ours.get(key)]
             differences.append([f"{key} = {theirs.get(key, 'nothing')}" for key in keys])
         return ", ".join(min(differences, key=len)[:5]) or "another file name"
+
+
+def require_known_format(file: Path) -> None:
+    """Refuse a manifest that is damaged, or that a later release wrote."""
+    try:
+        version = json.loads(file.read_bytes())["format"]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(
+            f"{file} is damaged or is not a sweep's; to resume, replace its content with "
+            f'{{"format": {FORMAT}}}'
+        ) from None
+    if version != FORMAT:
+        raise InputError(
+            f"{file} has format {version!r}, and this release reads {FORMAT}; upgrade sdr-ncota"
+        )
 
 
 def _flat(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:

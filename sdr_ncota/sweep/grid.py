@@ -19,6 +19,7 @@ from sdr_ncota.scenario.files import (
     to_toml,
 )
 from sdr_ncota.scenario.schema import Scenario
+from sdr_ncota.scheme.catalogue import scheme_label
 
 MAX_RUNS = 10_000
 MAX_ROWS = 5_000_000
@@ -50,6 +51,16 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[str]]:
             raise InputError(f"{key} is varied twice; list all its values in one --vary")
         axes[key] = values
     return axes
+
+
+def label_of(texts: Mapping[str, str]) -> str:
+    """Name a combination for a table or a legend. A scheme has its usual label, and comes first.
+
+    >>> label_of({"network.nodes": "8", "scheme": "ir-ncota"})
+    'IR-NCOTA, network.nodes=8'
+    """
+    scheme = [scheme_label(texts["scheme"].strip("\"'"))] if "scheme" in texts else []
+    return ", ".join(scheme + [f"{key}={text}" for key, text in texts.items() if key != "scheme"])
 
 
 def name_of(scenario: Scenario) -> str:
@@ -112,7 +123,7 @@ class Grid:
         for texts in itertools.product(*axes.values()):
             typed = [f"{key}={text}" for key, text in zip(axes, texts, strict=True)]
             scenario = load_scenario(source, {**settings, **parse_assignments(typed)})
-            label = ", ".join(typed) or scenario.scheme
+            label = label_of(dict(zip(axes, texts, strict=True)) or {"scheme": scenario.scheme})
             if scenario in points:
                 raise InputError(f"{points[scenario].label} and {label} are the same scenario")
             if scenario.recording.rounds:

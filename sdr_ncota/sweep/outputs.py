@@ -5,12 +5,17 @@ import io
 import json
 import math
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
+from sdr_ncota.common.widths import Width
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.sweep.averages import SPREAD, Average
 from sdr_ncota.sweep.comparison import Standing
 from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
@@ -33,17 +38,47 @@ def standings_csv(metric: str, error: float, rows: Sequence[Standing]) -> bytes:
     writer = csv.writer(text, lineterminator="\n")
     kinds = "median", "best", "worst"
     spread = [f"{name}_{kind}" for name in (metric, f"airtime_to_{error:g}_s") for kind in kinds]
-    writer.writerow(["scheme", "runs", "airtime_s", *spread])
+    writer.writerow(["scheme", "runs", "airtime_s", *spread, "label"])
     for row in rows:
         values = [v if math.isfinite(v) else "" for v in (*row.error, *row.airtime_to_s)]
-        writer.writerow([_cell(row.label), row.runs, row.airtime_s, *values])
+        writer.writerow([_cell(row.scheme), row.runs, row.airtime_s, *values, _cell(row.label)])
     return text.getvalue().encode()
 
 
-def figure(averages: Sequence[Average], title: str) -> bytes:
-    """The mean curves with their spread, as a PNG."""
-    from sdr_ncota.plots.curves import MAX_CURVES, Curve, plot_curves
+def figure(averages: Sequence[Average], title: str, log_airtime: bool = False) -> bytes:
+    """Return the PNG of the mean curves that a sweep's folder holds."""
     from sdr_ncota.plots.style import png
+
+    return png(plot_averages(averages, f"{title}\n{_caption(averages)}", log_airtime))
+
+
+def plot_averages(
+    averages: Sequence[Average],
+    title: str | None,
+    log_airtime: bool,
+    labels: Sequence[str] = (),
+    metrics: Sequence[str] = (),
+    width: Width = None,
+) -> "Figure":
+    """Draw the mean curves with their spread. With no title, the figure says what they are."""
+    from sdr_ncota.plots.curves import MAX_CURVES, Curve, plot_curves
+
+    shown = averages[:MAX_CURVES]
+    # One line cannot mark the optimum of several tasks.
+    optima = [each.records[0].optimum.test_error for each in shown]
+    return plot_curves(
+        [Curve(each.label, each.mean, each.spread) for each in shown],
+        optima[0] if len(set(optima)) == 1 else None,
+        _caption(averages) if title is None else title,
+        log_airtime,
+        labels=labels,
+        metrics=metrics,
+        width=width,
+    )
+
+
+def _caption(averages: Sequence[Average]) -> str:
+    from sdr_ncota.plots.curves import MAX_CURVES
 
     shown = averages[:MAX_CURVES]
     fewest, most = (pick(len(each.records) for each in shown) for pick in (min, max))
@@ -55,15 +90,7 @@ def figure(averages: Sequence[Average], title: str) -> bytes:
         )
     if len(shown) < len(averages):
         note += f". The first {len(shown)} of {len(averages)} curves"
-    # One line cannot mark the optimum of several tasks.
-    optima = [each.records[0].optimum.test_error for each in shown]
-    optimum = optima[0] if len(set(optima)) == 1 else None
-    curves = [Curve(each.point.label, each.mean, each.spread) for each in shown]
-    return png(
-        plot_curves(
-            curves, optimum, f"{title}\n{note}", log_airtime=any(e.point.by_seed for e in shown)
-        )
-    )
+    return note
 
 
 def _cell(value: object) -> str:

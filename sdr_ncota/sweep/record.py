@@ -1,6 +1,7 @@
 """One run, from a scenario's text to the text of its record, wherever that happens."""
 
 import math
+import re
 import time
 import tomllib
 from collections.abc import Callable
@@ -35,6 +36,12 @@ class Record(BaseModel):
         if len(lengths) > 1 or 0 in lengths:
             raise ValueError("its columns are missing or differ in length")
         return self
+
+    @property
+    def scheme(self) -> str:
+        """This is the name of the run's scheme, which need not be loaded."""
+        found = re.search(r'^scheme = "(.*)"$', self.scenario, re.M)
+        return found[1] if found else "unknown"
 
     def column(self, name: str) -> list[float | None]:
         """Empty cells, if the release that stored the run did not measure it."""

@@ -49,5 +49,7 @@ def run_sweep(
         finally:
             if averages := average(grid, folder.records):
                 write_atomically(folder.path / TABLE, tidy_csv(grid, folder.records))
-                write_atomically(folder.path / FIGURE, figure(averages, title))
+                # A comparison's rounds differ in length by orders of magnitude.
+                log_airtime = any(point.by_seed for point in grid.points)
+                write_atomically(folder.path / FIGURE, figure(averages, title, log_airtime))
     return Outcome(averages, failures, len(folder.records) + len(failures) < len(grid.jobs))

@@ -5,6 +5,7 @@ import pytest
 from sdr_ncota import InputError, load_scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.sweep.comparison import comparison_grid
+from sdr_ncota.sweep.stored import load_sweep
 from tests.support import EXAMPLES
 
 
@@ -15,16 +16,24 @@ def test_all_schemes_and_plugins_get_the_same_airtime_and_it_resumes(command, ti
     assert status == 0, said
     with (tmp_path / "out" / "compare.csv").open(encoding="utf-8") as file:
         rows = {row["scheme"]: row for row in csv.DictReader(file)}
-    assert len(rows) == len(SCHEMES.all()) and {"Balance", "Digital", "IR-NCOTA"} < set(rows)
+    assert len(rows) == len(SCHEMES.all()) and {"example", "digital", "ir-ncota"} < set(rows)
+    assert all(
+        row["label"].lower().startswith(name) for name, row in rows.items() if name != "example"
+    )
+    assert all(row["label"].split()[0] in said for row in rows.values())
     for row in rows.values():
         assert float(row["airtime_s"]) == pytest.approx(40 * 17 / 5e6, rel=0.05)
         best, median, worst = (
             float(row[f"normalized_error_{k}"]) for k in ("best", "median", "worst")
         )
         assert best <= median <= worst
-    assert rows["Centralized"]["airtime_to_0.1_s_worst"]
-    assert not rows["Each alone"]["airtime_to_0.1_s_best"]
+    assert rows["centralized"]["airtime_to_0.1_s_worst"]
+    assert not rows["alone"]["airtime_to_0.1_s_best"]
     assert (tmp_path / "out" / "curves.png").read_bytes().startswith(b"\x89PNG")
+    sweep = load_sweep(tmp_path / "out")
+    assert set(sweep.table["scheme"]) == set(rows)
+    assert list(sweep.means) == [row["label"] for row in rows.values()]
+    assert sweep.plot().axes[0].get_xscale() == "log"
     assert f"{2 * len(rows)} already finished" in command(*options)[1]
 
 

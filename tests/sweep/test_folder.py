@@ -4,17 +4,20 @@ import csv
 import io
 import json
 from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from sdr_ncota import InputError
 from sdr_ncota.experiment.results import COLUMNS
-from sdr_ncota.sweep.averages import average
+from sdr_ncota.sweep.averages import Average, average
 from sdr_ncota.sweep.folder import SweepFolder
 from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.outputs import figure, tidy_csv
 from sdr_ncota.sweep.record import Record
+from sdr_ncota.sweep.stored import load_sweep
 
 
 def made_up(job, errors=(1.0, 0.5, 0.25)):
@@ -107,6 +110,57 @@ def test_a_point_is_averaged_over_its_own_finished_seeds(grid):
     assert [edge["normalized_error"][0] for edge in ncota.spread] == pytest.approx([1.2, 2.8])
     assert (ncota.airtime_to(0.1), ncota.airtime_to(5), ideal.airtime_to(0.1)) == (3, 0, None)
     assert len(ideal.records) == 1
+
+
+def test_a_mean_holds_no_part_of_a_later_measurement(grid):
+    fast, slow = (made_up(job, [1.0, 0.5, 0.0]) for job in grid.jobs[::2])
+    slow.metrics["airtime_s"] = [0, 2, 4]
+    assert Average.of("", [fast, slow]).mean["normalized_error"].tolist() == [1, 0.75, 0.25]
+
+
+def test_an_unfinished_sweep_opens_with_its_finished_runs(grid, finished):
+    (finished / "runs" / f"{grid.jobs[-1].name}.json").unlink()
+    sweep = load_sweep(finished)
+    assert sweep.table["scheme"][::3] == ["ncota", "ideal", "ncota"]
+    assert sweep.table["seed"][::3] == [0, 0, 1]
+    assert list(sweep.means) == [point.label for point in grid.points]
+    assert sweep.means["NCOTA"]["normalized_error"].tolist() == [1, 0.5, 0.25]
+
+
+def test_opening_names_a_damaged_run_or_a_folder_of_another_kind(grid, finished):
+    (finished / "runs" / f"{grid.jobs[0].name}.json").write_text("{")
+    with pytest.raises(InputError, match=f"{grid.jobs[0].name}.json is damaged"):
+        load_sweep(finished)
+    with pytest.raises(InputError, match="not a sweep's folder"):
+        load_sweep(finished.parent)
+
+
+@pytest.mark.parametrize("release", ["0.1", "0.2"])
+def test_a_released_sweep_opens_with_the_numbers_of_its_table(release):
+    folder = Path(__file__).parents[1] / "released" / release / "sweep"
+    rows, table = (
+        list(csv.DictReader((folder / "sweep.csv").read_text().splitlines())),
+        load_sweep(folder).table,
+    )
+    assert table["scheme"] == [row["scheme"] for row in rows]
+    assert table["normalized_error"] == [float(row["normalized_error"]) for row in rows]
+
+
+def test_the_plot_command_draws_a_sweep_with_the_users_words(command, finished, tmp_path):
+    words = ["--label=Theirs", "--label=_$5 <b> $", "--title=Mine", "--ylabel=NMSE"]
+    assert command("plot", finished, "--out=a.svg", "--width=column", *words)[0] == 0
+    svg = ElementTree.parse(tmp_path / "a.svg").getroot()
+    assert svg.get("width") == "252pt"
+    assert {"Theirs", "_$5 <b> $", "Mine", "NMSE"} < {text.strip() for text in svg.itertext()}
+    for flag, cause in [
+        ("--out=a.svg", "exists"),
+        ("--out=a.jpg", ".png, .pdf or .svg"),
+        ("--label=One", "each of the 2 curves"),
+        ("--metric=test_error", "there are normalized_error"),
+        ("--width=nan", "column, page"),
+    ]:
+        status, said = command("plot", finished, "--out=b.pdf", flag)
+        assert status == 2 and cause in said
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,73 @@
+"""The ``plot`` command draws stored results again, at the size and with the labels asked for."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import FigureFile, FigureWidth, Title, XLabels, YLabels
+from sdr_ncota.cli.options import Overwrite, Plugins
+from sdr_ncota.common.errors import InputError
+
+app = typer.Typer()
+
+
+@app.command()
+def plot(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR...", help="The folders of some runs, or of one sweep."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="FIGURE", help="A .png, .pdf or .svg file.")],
+    width: FigureWidth = None,
+    metrics: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--metric", metavar="NAME", help="Draw only this, such as test_error. May be repeated."
+        ),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option("--label", metavar="TEXT", help="Your own label. Repeat it for each curve."),
+    ] = None,
+    title: Title = None,
+    xlabels: XLabels = None,
+    ylabels: YLabels = None,
+    layout: Annotated[
+        bool, typer.Option("--layout", help="Draw where one run's nodes are, instead of curves.")
+    ] = False,
+    overwrite: Overwrite = False,
+    plugin: Plugins = None,
+) -> None:
+    """Draw the learning curves of stored runs, as PNG, PDF or SVG."""
+    file = FigureFile(out, width, xlabels, ylabels)
+    file.check("--out", overwrite)
+    from sdr_ncota.experiment.layout_figure import plot_layout
+    from sdr_ncota.experiment.results import load_result, plot_results
+    from sdr_ncota.sweep.folder import MANIFEST
+    from sdr_ncota.sweep.stored import load_sweep
+
+    is_sweep = any((folder / MANIFEST).exists() for folder in folders)
+    runs = [run for folder in folders for run in _runs_in(folder)]
+    if is_sweep and len(folders) > 1:
+        raise InputError("a sweep is drawn alone; name only its folder")
+    if layout and (is_sweep or len(runs) > 1 or labels or metrics):
+        raise InputError("--layout takes the folder of one run, and neither --label nor --metric")
+    labels, metrics = labels or [], metrics or []
+    if layout:
+        figure = plot_layout(load_result(runs[0]).scenario, title=title, width=width)
+    elif is_sweep:
+        figure = load_sweep(folders[0]).plot(title, labels=labels, metrics=metrics, width=width)
+    else:
+        results = [load_result(run) for run in runs]
+        figure = plot_results(results, title or "", labels=labels, metrics=metrics, width=width)
+    file.write(figure)
+    display.say(f"The figure is in {out}")
+
+
+def _runs_in(folder: Path) -> list[Path]:
+    """Return the folder, or else the results directly inside it, as ``demo`` leaves them."""
+    if (folder / "summary.json").exists():
+        return [folder]
+    return sorted(file.parent for file in folder.glob("*/summary.json")) or [folder]

@@ -1,4 +1,4 @@
-"""A bench of emulated radios on one air, served by threads of the calling process."""
+"""Serves a bench of emulated radios on one channel, from threads of the calling process."""
 
 import math
 from typing import Literal, Self, get_args
@@ -20,13 +20,28 @@ DRIVERS: dict[Kind, Driver] = {
     "soapy-uhd": "soapy",
     "soapy-pluto": "soapy",
 }
-"""The `RadioConfig.driver` that opens each kind."""
+"""This table gives the `RadioConfig.driver` that opens each kind of emulated radio."""
 USRP_DELAY_SAMPLES = 35
 """The filters of two virtual USRPs delay a timed burst by this much, to the nearest sample."""
 
 
 class EmulatedBench:
-    """Stands in for ``nodes`` radios and the air between them. Use it as a context."""
+    """Emulates radios and the channel between them, on 127.0.0.1. Use it in a ``with`` block.
+
+    Args:
+        medium: The channel model, which mixes what the radios send.
+        nodes: The number of radios.
+        sample_rate_hz: The channel's sample rate. A radio at another rate hears nothing.
+
+    Raises:
+        InputError: There is no node, or the rate is not positive.
+
+    Example:
+        >>> from sdr_ncota.experiment.setup import Setup
+        >>> with EmulatedBench(Setup.of("pluto-desk").channel(), 3, 5e6) as bench:
+        ...     bench.address(0, "pluto").startswith("ip:127.0.0.1:"), bench.transmitting()
+        (True, set())
+    """
 
     def __init__(self, medium: Medium, nodes: int, sample_rate_hz: float) -> None:
         if nodes < 1:
@@ -40,7 +55,7 @@ class EmulatedBench:
         self._unplugged: set[int] = set()
 
     def address(self, node: int, kind: Kind) -> str:
-        """The `RadioConfig.address` of a node's device, which starts on first use."""
+        """Return the `RadioConfig.address` of a node's device, which starts on first use."""
         self._check(node)
         if kind not in DRIVERS:
             raise InputError(f"a radio's kind is one of {', '.join(get_args(Kind))}, not {kind!r}")
@@ -59,7 +74,7 @@ class EmulatedBench:
         return f"driver=ncota_pluto,air={on_air}"
 
     def pluto(self, node: int) -> IiodServer:
-        """The node's emulated Pluto, with its faults and its count of requests."""
+        """Return the node's emulated Pluto, which has its faults and its count of requests."""
         self._check(node)
         if node not in self._plutos:
             self._plutos[node] = IiodServer(self.air, node)
@@ -68,7 +83,7 @@ class EmulatedBench:
         return self._plutos[node]
 
     def environment(self) -> dict[str, str]:
-        """Variables that a node's process needs before it opens its first SoapySDR device.
+        """Return the environment variables that a process needs before it opens a SoapySDR device.
 
         Once a ``pluto-usb`` address has been given out, they also put the process on the virtual
         bus, and it must start with them.
@@ -80,7 +95,7 @@ class EmulatedBench:
         return variables
 
     def transmitting(self) -> set[int]:
-        """The nodes that radiate a signal now."""
+        """Return the nodes that radiate a signal now."""
         return self.air.transmitting()
 
     def unplug(self, node: int) -> None:

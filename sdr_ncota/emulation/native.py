@@ -15,7 +15,7 @@ from sdr_ncota.common.errors import RadioError
 
 _HERE = Path(__file__).resolve().parent
 _ROOTS = [_HERE / "native_source", _HERE.parents[1] / "loopback"]
-"""Where a wheel has the C++, and where a checkout has it."""
+"""A wheel has the C++ in the first of these folders, and a checkout in the second."""
 _PREFIXES = [Path(sys.prefix), Path("/usr/local"), Path("/usr"), Path("/opt/homebrew")]
 _FLAGS = ["-std=c++17", "-O2", "-shared", "-fPIC", "-pthread"]
 

@@ -162,7 +162,7 @@ class Problem(ABC):
         return math.hypot(*at_zero) / self.strong_convexity or 1.0
 
 
-def same_landmarks(ours: Sequence[float], theirs: Sequence[float]) -> bool:
+def same_fingerprint(ours: Sequence[float], theirs: Sequence[float]) -> bool:
     """Return whether two fingerprints agree, to within the rounding in which processors differ."""
     return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-5, atol=1e-4)
 

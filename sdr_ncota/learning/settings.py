@@ -32,58 +32,58 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 
 
 class TaskSettings(OpenSection):
-    """What the nodes learn."""
+    """The `[task]` section says what the nodes learn."""
 
     kind: PieceName = "fashion-mnist"
-    """`fashion-mnist`, `fashion-mnist-cnn`, or [your own data or network](data.md)."""
+    """The task is `fashion-mnist`, `fashion-mnist-cnn`, or [your own data or network](data.md)."""
     regularization: Number = Field(default=0.001, gt=0, le=1e6)
-    """μ, the weight of the ridge term."""
+    """The ridge term has this weight, μ."""
     data_dir: str = ""
-    """`fashion-mnist`: a folder with the four IDX files, gzipped or not, to read instead."""
+    """`fashion-mnist` reads the four IDX files, gzipped or not, from this folder."""
     images_per_class: Whole = Field(default=100, ge=1, le=100_000)
-    """`fashion-mnist`: training images of each class. More than 100 need `data_dir`."""
+    """`fashion-mnist` trains on this many images of each class. More than 100 need `data_dir`."""
     file: str = ""
-    """A CSV, TSV, xlsx or LIBSVM table, or arrays in `.npz`. See [Your own data](data.md)."""
+    """[The data](data.md) is this CSV, TSV, xlsx, LIBSVM or `.npz` file."""
     dimension: Whole = Field(default=20, ge=1, le=MAX_DIMENSION)
-    """`least-squares` and `consensus` without a file: the size of the synthetic problem."""
+    """Without a file, `least-squares` and `consensus` make up a problem of this size."""
     target: Name = ""
-    """The table's column to learn. A LIBSVM file needs none."""
+    """This column is learned. A LIBSVM file needs none."""
     features: Names = ()
-    """The columns to learn from. By default, all the others."""
+    """These columns are the features. By default, all the others are."""
     ignore: Names = ()
-    """Columns to leave out."""
+    """These columns are left out."""
     categories: Names = ()
-    """Columns whose values are categories, though they are numbers or many."""
+    """These columns hold categories, even if their values are numbers or many."""
     missing_codes: Names = ()
-    """Values that mean "missing": `-200` in every column, or `glucose=0` in one."""
+    """These values mean "missing": `-200` in every column, or `glucose=0` in one."""
     find_identifiers: bool = True
-    """Leave out a column that numbers the rows, whatever its name. If off, only an `id` is."""
+    """Any column that numbers the rows is left out. If this is off, only an `id` is."""
     owner: Name = ""
-    """A column that names each row's node. Its values, sorted, are the nodes."""
+    """This column names each row's node. Its values, sorted, are the nodes."""
     weight_by: Annotated[WeightBy, ANY_CASE] = "nodes"
-    """What counts equally in the objective, if the nodes hold unequal numbers of rows."""
+    """Either the nodes or the rows count equally in the objective."""
     test_file: str = ""
-    """A table of test rows, with the same columns."""
+    """This table holds the test rows, with the same columns."""
     test_share: Annotated[Annotated[Number, Field(ge=0, le=0.9)] | None, AUTO] = None
-    """The share of each class that is held out. `auto` is 0.2 for a table with no `test_file`."""
+    """This share of each class is held out. `auto` is 0.2 for a table with no `test_file`."""
     standardize: Annotated[bool | None, AUTO] = None
-    """Scale each feature by its spread in the training rows. `auto`: for a table, not `.npz`."""
+    """Each feature is scaled by its training spread. `auto` is on for a table."""
     intercept: Annotated[bool | None, AUTO] = None
-    """Add a constant feature. `auto`: for a table, not `.npz`."""
+    """A constant feature is added. `auto` is on for a table."""
     deal: Annotated[Annotated[Deal, ANY_CASE] | None, AUTO] = None
-    """How rows with no owner go to the nodes. `auto` is `label`, or `order` for least squares."""
+    """This rule partitions rows with no owner. `auto` is `label`, or `order` for least squares."""
     concentration: Number = Field(default=0.5, ge=0.001, le=1e6)
-    """`dirichlet`: α. The smaller it is, the fewer classes a node has."""
+    """The smaller this α is, the fewer classes `dirichlet` gives a node."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    """Of the test rows, the deal and the built-in network's first weights."""
+    """This seeds the test rows, the partition and the built-in network's first weights."""
     batch_size: Whole = Field(default=32, ge=1, le=1_000_000)
-    """`fashion-mnist-cnn`: the images that a node learns from in a round."""
+    """`fashion-mnist-cnn` learns from this many images a node in each round."""
     encoding: str = ""
-    """The table's code page, such as `cp1251`, if it is neither Unicode nor Windows-1252."""
+    """The table has this code page, such as `cp1251`. Unicode and Windows-1252 need none."""
     decimal: Annotated[Annotated[Literal["point", "comma"], ANY_CASE] | None, AUTO] = None
-    """The table's decimal mark."""
+    """The table uses this decimal mark."""
     sheet: Name = ""
-    """The workbook's sheet. By default, the first that has the `target` column."""
+    """This sheet is read. The default is the first with the `target` column."""
 
     @model_validator(mode="after")
     def _has_its_data(self) -> Self:

@@ -1,4 +1,4 @@
-"""SoapySDR's transmit stream, with its partial writes and the faults that it reports late."""
+"""Feeds SoapySDR's transmit stream, and handles its partial writes and late fault reports."""
 
 import logging
 import threading
@@ -17,14 +17,14 @@ from sdr_ncota.radio.soapy_device import Device
 logger = logging.getLogger(__name__)
 
 _BLOCK = 16384
-"""Samples offered to each write."""
+"""Each write is offered this many samples."""
 _PLUTO_QUEUED_BLOCKS = 4
 _LEAD_S = 0.03
-"""How far a stream may run ahead of a full queue. Some USRPs would take over a second."""
+"""A stream may run this far ahead of a full queue. Some USRPs would take over a second."""
 _CLOCK_MARGIN = 1.001
 _BRIEFLY_US = 2_000
 _POLL_US = 50_000
-"""The longest that a waiting write keeps its thread from noticing a halt."""
+"""A waiting write returns within this time, so that its thread notices a halt."""
 
 
 class Transmitter:
@@ -93,7 +93,7 @@ class Transmitter:
                 raise BurstLostError(self._device.describe(what, fault))
 
     def halt(self) -> None:
-        """Stop writing, without a word to the device."""
+        """Stop the writing thread, without calling the device."""
         self._halt.set()
         self._join()
 
@@ -177,7 +177,7 @@ class Transmitter:
         raise self._stalled()
 
     def _write(self, iq: IQ, flags: int, time_ns: int, timeout_us: int) -> int:
-        """How many samples the device took: 0 if it had no room in time."""
+        """Return how many samples the device took, which is 0 if it had no room in time."""
         device, soapy = self._device, self._device.soapy
         code: int = device.call(
             "writeStream", self._stream, [iq], len(iq), flags, time_ns, timeout_us
@@ -194,7 +194,7 @@ class Transmitter:
         return RadioError(self._device.describe("the transmitter takes no samples", code))
 
     def _await_end(self, start_ns: int | None, end_s: float) -> int:
-        """The fault of a stream, or of the burst that began at ``start_ns``; 0 if it had none."""
+        """Return the fault of a stream, or of the burst that began at ``start_ns``, or 0."""
         device, soapy = self._device, self._device.soapy
         deadline_s = max(end_s, time.monotonic()) + device.config.timeout_s
         fault = 0

@@ -20,7 +20,7 @@ from sdr_ncota.common.storage import claim_folder
 from sdr_ncota.experiment.history import History
 from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.learning.problem import same_landmarks
+from sdr_ncota.learning.problem import same_fingerprint
 from sdr_ncota.scenario.files import from_tables, to_tables
 
 logger = logging.getLogger(__name__)
@@ -81,7 +81,7 @@ class Progress:
             raise InputError(
                 f"cannot resume the run in {folder}: {key} was {theirs}, and is {ours}"
             )
-        if not same_landmarks(self._setup.problem.landmarks, stored.landmarks):
+        if not same_fingerprint(self._setup.problem.landmarks, stored.landmarks):
             raise InputError(
                 f"cannot resume the run in {folder}: its table or its network's first weights "
                 "have changed"

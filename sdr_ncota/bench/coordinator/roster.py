@@ -21,7 +21,7 @@ from sdr_ncota.bench.protocol.messages import (
     Welcome,
 )
 from sdr_ncota.bench.protocol.transport import Hub
-from sdr_ncota.learning.problem import same_landmarks
+from sdr_ncota.learning.problem import same_fingerprint
 
 logger = logging.getLogger(__name__)
 
@@ -204,7 +204,7 @@ class Roster:
                 f"coordinator's {terms.dimension} and {terms.radius:g}",
             )
             return
-        if not same_landmarks(terms.landmarks, ready.landmarks):
+        if not same_fingerprint(terms.landmarks, ready.landmarks):
             self.dismiss(
                 member,
                 "its features are scaled otherwise than the coordinator's, or its network starts "

@@ -114,7 +114,7 @@ def report(results: Sequence["Result"], folder: Path) -> None:
         hit = sorted(result.summary.nodes, key=lambda node: -node.discounted)[:_MOST_NAMED]
         if hit[0].discounted >= 0.005:
             shown = ", ".join(f"{node.name} {node.discounted:.1%}" for node in hit)
-            say(f"Discounted for interference, of each node's band and time: {shown}")
+            say(f"Interference was excised from this share of each node's frames: {shown}")
         clipping = [node for node in result.summary.nodes if node.clipped_samples]
         if clipping:
             worst = max(clipping, key=lambda node: node.clipped_samples)

@@ -6,25 +6,36 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from sdr_ncota.cli import display
+from sdr_ncota.common.registry import added
 
 if TYPE_CHECKING:
     from rich.table import Table
 
     from sdr_ncota.bench.coordinator.network import Network
+    from sdr_ncota.bench.coordinator.progress import Progress
+    from sdr_ncota.learning.metrics import Metrics
 
 _HEADERS = (
     "node",
     "state",
-    "level\n(dBFS)",
-    "offset\n(Hz)",
-    "clipped",
-    "discounted",
-    "missed",
-    "skipped",
+    "RX level\n(dBFS)",
+    "CFO\n(Hz)",
+    "clipped\nsamples",
+    "interference\nexcised",
+    "missed\nrounds",
+    "skipped\ncaptures",
 )
+_METRICS = {
+    "test_error": "Test error",
+    "normalized_error": "Distance from the best model (normalized error)",
+    "training_loss": "Training loss",
+    "consensus_error": "Disagreement between the nodes (consensus error)",
+}
+"""The live table shows the first two of these that the problem supplies."""
 
 
 class _Notices(logging.Handler):
@@ -47,8 +58,8 @@ def show_notices(level: int, prefix: str = "") -> None:
 
 
 @contextmanager
-def live_table() -> Iterator[Callable[["Network", int], None]]:
-    """A function to call with the network and the rounds completed."""
+def live_table() -> Iterator[Callable[["Network", "Progress"], None]]:
+    """Yield a function that redraws the table, given the network and the run's progress."""
     from rich.console import Group
     from rich.live import Live
 
@@ -56,13 +67,19 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
     live = Live(console=status, auto_refresh=False)
     recent: deque[tuple[float, int]] = deque(maxlen=20)
 
-    def show(network: "Network", rounds: int) -> None:
+    def show(network: "Network", progress: "Progress") -> None:
+        rounds, scenario = progress.next_round, network.setup.scenario
         if not live.is_started:
             status.print(f"Listening on {network.endpoint}")
             live.start()
         recent.append((time.monotonic(), rounds))
         rate = (rounds - recent[0][1]) / max(recent[-1][0] - recent[0][0], 1e-3)
-        tables = Group(_table(network, rounds, rate), *_scheme_table(network))
+        lines = [pace_line(rounds, scenario.rounds, rate)]
+        if scenario.control.telemetry:
+            lines += learning_lines(progress.history.rows)
+        else:
+            lines.append("The learning is not measured, since control.telemetry is off.")
+        tables = Group(*lines, _table(network), *_scheme_table(network))
         live.update(tables, refresh=status.is_terminal)
 
     try:
@@ -74,7 +91,31 @@ def live_table() -> Iterator[Callable[["Network", int], None]]:
                 status.print()
 
 
-def _table(network: "Network", rounds: int, rate: float) -> "Table":
+def pace_line(done: int, total: int, rounds_per_s: float) -> str:
+    """Say how far the run is, and how long the rest will take."""
+    line = f"Round {done} of {total}, {rounds_per_s:.1f} rounds/s"
+    if rounds_per_s > 0 and done < total:
+        line += f", about {timedelta(seconds=math.ceil((total - done) / rounds_per_s))} left"
+    return line
+
+
+def learning_lines(rows: "dict[int, Metrics]") -> list[str]:
+    """Say how the learning is going, from the metrics by the number of rounds completed."""
+    lines = []
+    for name, words in _METRICS.items():
+        # A row is empty if no node reported its model, so the search goes on to the next.
+        first, last = (
+            next((k for k in order if getattr(rows[k], name) is not None), None)
+            for order in (iter(rows), reversed(rows))
+        )
+        if first is not None and last is not None:
+            start = f", from {getattr(rows[first], name):.3g}" if last > first else ""
+            lines.append(f"{words}: {getattr(rows[last], name):.3g} at round {last}{start}")
+    return lines[:2]
+
+
+def _table(network: "Network") -> "Table":
+    """Return the table of the nodes and their receivers."""
     offsets_hz = network.calibrator.corrections.offset_hz
     skipped = network.skipped.sum(axis=1)
     rows = [
@@ -90,15 +131,16 @@ def _table(network: "Network", rounds: int, rate: float) -> "Table":
         ]
         for member in network.roster.members
     ]
-    title = f"Round {rounds} of {network.setup.scenario.rounds}, {rate:.1f} rounds/s"
-    return display.table(_HEADERS, rows, title)
+    return display.table(_HEADERS, rows)
 
 
 def _scheme_table(network: "Network") -> Iterator["Table | str"]:
-    """What the scheme shares and each node reports, if anything."""
+    """Yield the numbers that the scheme shares and, for a plug-in, what each node reports."""
+    from sdr_ncota.scheme.catalogue import scheme_label
+
     if shared := ", ".join(f"{name} {value:.3g}" for name, value in network.scalars.items()):
-        yield f"The scheme shares {shared}"
-    if names := network.setup.scheme.reported:
+        yield f"{scheme_label(network.setup.scenario.scheme)}'s own variables: {shared}"
+    if (names := network.setup.scheme.reported) and network.setup.scheme.name in added("scheme"):
         rows = [
             [node.name, *(f"{node.reports[n]:.3g}" if n in node.reports else "-" for n in names)]
             for node in network.nodes

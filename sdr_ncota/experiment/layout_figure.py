@@ -44,7 +44,7 @@ def plot_layout(
 
 def layout_figure(setup: Setup, title: str | None = None, width: Width = None) -> "Figure":
     """Draw the layout of a run whose parts are already built."""
-    from sdr_ncota.plots import layout as plots
+    from sdr_ncota.plots.layout import plot_positions
 
     layout, n = setup.layout(), setup.problem.nodes
     jammers = {
@@ -53,6 +53,6 @@ def layout_figure(setup: Setup, title: str | None = None, width: Width = None) -
         if jammer.kind != "none"
     }
     names = setup.scenario.node_names
-    return plots.plot_layout(
+    return plot_positions(
         layout.positions_m[:n], layout.gains[:n, :n], names, jammers, title, width
     )

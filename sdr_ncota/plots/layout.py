@@ -14,7 +14,7 @@ _LINKS_A_NODE = 4
 _MOST_NAMED = 20
 
 
-def plot_layout(
+def plot_positions(
     positions_m: Real,
     gains: Real,
     names: Sequence[str],

@@ -9,6 +9,7 @@ from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.common.threads import using
 from sdr_ncota.experiment.history import History
+from sdr_ncota.experiment.layout_figure import layout_figure
 from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
@@ -109,14 +110,6 @@ def _result(
 
 
 def _draw_layout(setup: Setup) -> bytes:
-    from sdr_ncota.plots.layout import plot_layout
     from sdr_ncota.plots.style import png
 
-    layout, n = setup.layout(), setup.problem.nodes
-    jammers = {
-        f"jammer {index}: {jammer.kind}": layout.positions_m[n + index]
-        for index, jammer in enumerate(setup.scenario.all_jammers)
-        if jammer.kind != "none"
-    }
-    names = setup.scenario.node_names
-    return png(plot_layout(layout.positions_m[:n], layout.gains[:n, :n], names, jammers))
+    return png(layout_figure(setup))

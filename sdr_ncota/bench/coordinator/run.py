@@ -91,8 +91,8 @@ class Run:
     overwrite: bool
     launch: bool = False
     """If true, the run also starts the node processes on this machine, with throwaway keys."""
-    show: Callable[[Network, int], None] = lambda network, rounds: None
-    """This is called a few times a second, with the number of completed rounds."""
+    show: Callable[[Network, Progress], None] = lambda network, progress: None
+    """This is called a few times a second, to show how the run is going."""
     announce: Callable[[list[str]], None] = lambda lines: None
     """This is called once before the nodes gather, with what a round will carry and cost."""
 
@@ -135,7 +135,7 @@ class Run:
             launcher = None
             if self.launch:
                 launcher = stack.enter_context(network.launcher(self.folder, node_keys))
-            network.roster.on_beat = lambda: self.show(network, progress.next_round)
+            network.roster.on_beat = lambda: self.show(network, progress)
             try:
                 network.gather(stop, launcher.all_started if launcher else None)
                 if launcher and not stop.is_set():
@@ -183,7 +183,7 @@ class Run:
 
     def _finish(self, network: Network, progress: Progress) -> Result | None:
         """Tell the nodes to leave, and save the result if any round was completed."""
-        self.show(network, progress.next_round)
+        self.show(network, progress)
         network.roster.count_absences()
         present = [member for member in network.roster.members if member.peer is not None]
         telemetry = self.setup.scenario.control.telemetry

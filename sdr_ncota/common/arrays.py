@@ -26,3 +26,12 @@ def floats(iq: IQ) -> NDArray[np.float32]:
     The result shares memory with the input if that is contiguous complex64.
     """
     return np.ascontiguousarray(iq, np.complex64).view(np.float32)
+
+
+def keep_freed_memory() -> None:
+    """Have the allocator reuse a few megabytes of freed arrays, and not return them to the system.
+
+    Pages that come back from the system cost a fault each. glibc keeps twice the largest block that
+    it has freed, for blocks of up to 32 MiB. This block is never touched, so it takes no memory.
+    """
+    np.empty(30 * 2**20, np.uint8)

@@ -53,7 +53,9 @@ class Excision:
         over_fair, over_peak = totals - level * fair, totals - level * peak
         far_below, below, above, far_above = neighbours(over_fair, 2)
         # One loud neighbour may be a large coordinate, but two in a row hardly are.
-        pairs = np.minimum([far_below, below, above], [below, above, far_above]).max(axis=0)
+        pairs = np.maximum(
+            np.minimum(below, np.maximum(far_below, above)), np.minimum(above, far_above)
+        )
         very_loud = totals - level * np.minimum(self.lone_threshold * fair, peak)
         lone = np.maximum(*neighbours(very_loud, 1))
         # Where no model can raise a group's total, that total is all the evidence needed.

@@ -9,7 +9,7 @@ from sdr_ncota.common.arrays import Index, Real, State
 from sdr_ncota.defence.blanking import Blanking
 from sdr_ncota.defence.excision import Excision
 from sdr_ncota.defence.notch import Notch
-from sdr_ncota.defence.statistics import median
+from sdr_ncota.defence.statistics import median, sum_groups
 from sdr_ncota.scheme.interface import Reading
 from sdr_ncota.waveform.base import Spectrum, Waveform
 from sdr_ncota.waveform.baseband import Baseband
@@ -95,7 +95,7 @@ class SlottedDefences:
 
     def _excise(self, spectrum: Spectrum, marked: Real) -> tuple[Reading, Real]:
         waveform, layout = self.waveform, self.waveform.layout(spectrum.shared)
-        totals = spectrum.energies.reshape(*marked.shape, -1).sum(axis=-1)
+        totals = sum_groups(spectrum.energies, waveform.plan.group_slots)
         usual = median(totals[:, layout.pilot_groups])
         weights, marked = self.excision.weigh(totals, usual, layout.fair, layout.peak, marked)
         unnotched = self.notch.weights(waveform, spectrum.corrections)

@@ -1,5 +1,6 @@
 """Small array statistics that several defences use."""
 
+from functools import reduce
 from typing import TypeVar
 
 import numpy as np
@@ -19,8 +20,14 @@ def median(values: Real) -> Real:
 def neighbours(values: NDArray[_Value], reach: int) -> list[NDArray[_Value]]:
     """Return each value's cyclic neighbours, from ``reach`` below it to ``reach`` above it."""
     n = values.shape[-1]
-    ring = values.take(np.arange(-reach, n + reach), axis=-1, mode="wrap")
+    below, above = (values[..., np.arange(at, at + reach) % n] for at in (-reach, 0))
+    ring = np.concatenate([below, values, above], axis=-1)
     return [ring[..., at : at + n] for at in range(2 * reach + 1) if at != reach]
+
+
+def sum_groups(values: Real, size: int) -> Real:
+    """Sum each ``size`` adjacent values of the last axis. NumPy is slow on such short sums."""
+    return reduce(np.add, (values[..., first::size] for first in range(size)))
 
 
 def z_score(terms: Real) -> Real:

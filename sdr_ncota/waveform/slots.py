@@ -21,6 +21,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.kernels.tones import turn_groups
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import PASSBAND
 from sdr_ncota.waveform.settings import (
@@ -71,6 +72,8 @@ class Placement:
     """Each data group's symbols lie in these slots, ``[group_slots, groups]``."""
     pilot: Index
     """The pilot lies in these slots, ``[subbands of the frame, slots]``, group after group."""
+    groups: Index
+    """Each data group is this group of the frame."""
     subband: Index
     """Each data group lies in this subband."""
 
@@ -178,14 +181,11 @@ class SlotPlan:
             order = shared.permutations("subband", 1, bands * self.data_groups)[0]
             within = shared.permutations("cell", bands, size)
             turns = shared.choices("polarity", bands * size, self.group_slots)
-        groups = (within + size * np.arange(bands)[:, None])[..., None]
-        slots = self.group_slots * groups + (turns[groups] + np.arange(self.group_slots)) % (
-            self.group_slots
-        )
-        order = order[: self.groups]
-        data = slots[:, : self.data_groups].reshape(-1, self.group_slots)[order].T
-        pilot = slots[:, self.data_groups :].reshape(bands, -1)
-        return Placement(data, pilot, order // self.data_groups)
+        groups, order = within + size * np.arange(bands)[:, None], order[: self.groups]
+        data_groups = groups[:, : self.data_groups].ravel().take(order)
+        data = turn_groups(data_groups, turns, self.group_slots)
+        pilot = turn_groups(groups[:, self.data_groups :].ravel(), turns, self.group_slots)
+        return Placement(data, pilot.T.reshape(bands, -1), data_groups, order // self.data_groups)
 
 
 def least_slot_bins(radio: RadioSettings, settings: WaveformSettings, may_narrow: bool) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from sdr_ncota.common import threads
-from sdr_ncota.common.arrays import IQ, Index, Real, floats
+from sdr_ncota.common.arrays import IQ, Index, Real, floats, keep_freed_memory
 from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.tones import sum_slots, write_tones
 from sdr_ncota.scheme.interface import Reading, Symbols
@@ -66,6 +66,8 @@ class Slotted:
         self.rms = min(NOISE_LIKE_RMS, 0.7 / math.sqrt(self.buffers))
         self.window = tukey(self.samples, settings.taper)
         self.layout = lru_cache(1)(self._draw_layout)
+        if plan.narrow:
+            keep_freed_memory()
         self._symbols, self._settings = symbols, settings
         self._bin_hz = radio.sample_rate_hz / self.samples
         # One crystal drives a radio's carrier and its sample clock. So a radio whose carrier is off
@@ -84,7 +86,8 @@ class Slotted:
     ) -> IQ:
         plan, layout, nodes = self.plan, self.layout(shared), len(powers)
         by_slot = np.zeros((nodes, self.buffers * plan.slots), np.float32)
-        by_slot[:, layout.symbol_slots] = self._data_power * powers[:, : self._sent]
+        for row, symbols in zip(by_slot, powers, strict=True):
+            row[layout.symbol_slots] = self._data_power * symbols[: self._sent]
         by_slot[:, layout.placement.pilot] = self._pilot_power * layout.pilot
         dither, choices = private(2 * by_slot.shape[1]), plan.slot_bins - 2 * plan.guard_bins
         first_bins = self.own_bins(offsets_hz) + plan.guard_bins
@@ -129,7 +132,7 @@ class Slotted:
         gains, *noises = correlate_pilot_energies(pilot, layout.pilot, pilot_weights)
         # Interleaving makes every group as likely to be hit as any other, so scaling the weights
         # to a mean of 1 leaves no bias.
-        data = placement.data[0] // size
+        data = placement.groups
         available, weighed = (each.take(data, axis=1).sum(axis=1) for each in (unnotched, weights))
         scaled = (
             weights * (available / np.maximum(weighed * unnotched.mean(axis=1), 1e-12))[:, None]
@@ -159,7 +162,7 @@ class Slotted:
 
     def _transform(self, iq: IQ, offsets_hz: Real) -> tuple[list[IQ], Real]:
         """Return each node's FFTs, and ``[nodes, slots of the frame]`` of power at the ADC."""
-        first_bins = self.own_bins(offsets_hz) % self.samples
+        first_bins = self.own_bins(offsets_hz)
 
         def measure(run: slice) -> list[tuple[IQ, Real]]:
             rows = zip(fft(iq[run], self.window), first_bins[run], strict=True)
@@ -181,7 +184,7 @@ class Slotted:
             on = shared.choices("pilot", placement.pilot.size // size, size)
             pilot = np.float32(size) * (on[:, None] == np.arange(size))
         fair, peak = np.ones((2, self.plan.frame_groups), np.float32)
-        data, unit = placement.data[0] // size, self._data_power / (size * self._pilot_power)
+        data, unit = placement.groups, self._data_power / (size * self._pilot_power)
         fair[data] = max(unit / len(data), 1)
         peak[data] = max(unit * self._symbols.peak, 1)
         groups = placement.pilot.ravel()[::size] // size

@@ -57,8 +57,16 @@ def test_tones_are_written_and_slots_summed(rng):
     close(written, expected)
 
     spectrum = noise(2, 64)
-    sums = tones.sum_slots(floats(spectrum), first_bins % 64, 8)
-    close(sums, (abs(spectrum[:, first_bins[:, None] + np.arange(8)]) ** 2).sum(axis=-1))
+    first_bins = np.array([-20, -4, -2, 10, 130])
+    for width in (3, 8):
+        bins = (first_bins[:, None] + np.arange(width)) % 64
+        sums = tones.sum_slots(floats(spectrum), first_bins, width)
+        close(sums, (abs(spectrum[:, bins]) ** 2).sum(axis=-1))
+
+
+def test_a_groups_slots_are_turned():
+    groups, turns = np.array([2, 0]), np.array([1, 0, 2])
+    assert tones.turn_groups(groups, turns, 3).T.tolist() == [[8, 6, 7], [1, 2, 0]]
 
 
 def test_the_impairments(rng):

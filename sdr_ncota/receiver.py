@@ -29,6 +29,8 @@ class Received:
     reading: Reading
     noise: Real
     """The noise guard judges each frame by this noise, which is in the units of Λ̂."""
+    pilot_gains: Real
+    """Each pilot showed this Σ Λ_ij over the senders. It is NaN without a pilot, or on a fault."""
     clipped: Index
     """This many of each node's samples reached full scale."""
     faults: dict[int, CaptureFault]
@@ -64,12 +66,14 @@ class Receiver:
         faults = self._check.faults(spectrum, round.nodes) if self._check else {}
         reading, state = self.interference.read(spectrum, state)
         estimate, noise = self._estimate(reading, np.asarray(models, np.float32), round)
-        usable = np.ones(len(iq), bool)
+        usable, subbands = np.ones(len(iq), bool), reading.gains.shape[1]
+        gains = np.add.reduce(reading.gains, axis=1) * (round.duty / (subbands or np.nan))
         if faults:
             usable = ~np.isin(round.nodes, list(faults))
             disagreement = np.where(usable[:, None], estimate.disagreement, 0)
             estimate = Estimate(disagreement, np.where(usable, estimate.gain, 0))
-        return Received(estimate, reading, noise, count_clipped(iq), faults, usable, state)
+            gains[~usable] = np.nan
+        return Received(estimate, reading, noise, gains, count_clipped(iq), faults, usable, state)
 
     def _estimate(self, reading: Reading, models: Real, round: Round) -> tuple[Estimate, Real]:
         scheme, source = self._scheme, f"of the scheme {self._scheme.name}"

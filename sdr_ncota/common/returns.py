@@ -26,13 +26,18 @@ def returned_array(
     Traceback (most recent call last):
     sdr_ncota.common.errors.InputError: weights() must return real numbers, not complex ones
     """
-    if (
-        isinstance(value, np.ndarray)
-        and value.dtype == dtype
-        and value.shape in shapes
-        and not finite
-    ):
-        return np.ascontiguousarray(value)
+    if isinstance(value, np.ndarray) and value.dtype == dtype and value.shape in shapes:
+        array = np.asarray(value, order="C")
+    else:
+        array = _converted(what, value, shapes, dtype)
+    if finite and not np.isfinite(array).all():
+        raise InputError(f"{what} must return finite numbers, not NaN or infinity")
+    return array
+
+
+def _converted(
+    what: str, value: object, shapes: tuple[tuple[int | str, ...], ...], dtype: DTypeLike
+) -> NDArray[Any]:
     try:
         array = np.asarray(value)
     except (TypeError, ValueError, RuntimeError):
@@ -45,10 +50,7 @@ def returned_array(
         wanted = (f"the shape [{', '.join(map(str, s))}]" if s else "one number" for s in shapes)
         raise InputError(f"{what} must return {' or '.join(wanted)}, not {list(array.shape)}")
     with np.errstate(over="ignore"):
-        array = np.asarray(array, dtype, order="C")
-    if finite and not np.isfinite(array).all():
-        raise InputError(f"{what} must return finite numbers, not NaN or infinity")
-    return array
+        return np.asarray(array, dtype, order="C")
 
 
 def returned_instance(what: str, value: _Kind, kind: type) -> _Kind:

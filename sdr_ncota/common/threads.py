@@ -140,6 +140,8 @@ def each(function: Callable[[slice], _Result], runs: list[slice]) -> list[_Resul
     This thread works from the first slice and its helpers from the last, so that from one stage to
     the next most rows stay in the same core's cache.
     """
+    if not has_helpers():
+        return [function(run) for run in runs]
     jobs = [start(function, run) for run in runs[:0:-1]] + [Job(function, run) for run in runs[:1]]
     jobs.reverse()
     for job in jobs:

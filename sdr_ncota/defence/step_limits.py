@@ -29,8 +29,6 @@ class FrameQuality:
 
     def of(self, usable: Mask) -> "FrameQuality":
         """Return the quality of the ``usable`` frames alone."""
-        if usable.all():
-            return self
         arrays = self.gain[usable], self.noise[usable], self.make_up[usable]
         return FrameQuality(self.rows[usable], *arrays)
 

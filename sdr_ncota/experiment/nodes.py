@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal, Protocol
 
 import numpy as np
+from numpy import float32 as f32
 
 from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
@@ -152,10 +153,8 @@ class Nodes:
         transmits = self.transmits(round)
         senders, receivers = transmits.nonzero()[0], (~transmits).nonzero()[0]
         weights = np.ones(len(receivers))
-        if make_up:
-            weights = np.array(
-                [make_up.get(node, 1.0) for node in self._indices[receivers].tolist()]
-            )
+        for node, weight in make_up.items():
+            weights[self._indices[receivers] == node] = weight
         # A user's gradient may be slow, so on a radio it comes while the transmitter is silent.
         aside = self._problem.on_any_thread and self.models.size > threads.JOB_SIZE
         gradients = threads.begin(self.gradients, round.index, aside=aside) if learn else None
@@ -166,18 +165,16 @@ class Nodes:
     def finish_round(self, turn: Turn, iq: IQ) -> Outcome:
         """Decode the captures ``iq[receivers, buffers, samples]``, and update all nodes."""
         round, rows = turn.round, turn.receivers
-        estimate, faults = Estimate(self.models[:0], self.models[:0, 0]), {}
-        usable, noise = np.zeros(0, bool), estimate.gain
-        pilot_gains = np.full(len(rows), np.nan)
         if len(rows):
             received = self.receive(round, rows, iq)
-            estimate, faults = received.estimate, received.faults
-            usable, noise = received.usable, received.noise
-            if (gains := received.reading.gains).size:
-                pilot_gains[usable] = (gains.mean(axis=1) * round.duty)[usable]
+            estimate, faults, pilot_gains = received.estimate, received.faults, received.pilot_gains
+            quality = FrameQuality(rows, estimate.gain, received.noise, turn.make_up)
+            quality = quality.of(received.usable) if faults else quality
+        else:
+            estimate, faults, pilot_gains = Estimate(self.models[:0], np.zeros(0)), {}, np.zeros(0)
+            quality = FrameQuality(rows, pilot_gains, pilot_gains, turn.make_up)
         reports = None
         if turn.gradients:
-            quality = FrameQuality(rows, estimate.gain, noise, turn.make_up).of(usable)
             reports = self.update(round, turn.gradients.result(), rows, estimate, quality)
         roles = self._indices[turn.senders], self._indices[rows]
         return Outcome(*roles, pilot_gains, faults, reports, round, estimate, turn.make_up)
@@ -189,7 +186,7 @@ class Nodes:
         total = self._gradient_at(first_batch, self.models)
         if steps.local_steps > 1:
             slowing = NOISE_GUARD.learning_factors(steps, self.state["noise_guard"])
-            eta = (steps.at(round_index)[1] * slowing).astype(np.float32)[:, None]
+            eta = (steps.at(round_index)[1] * slowing).astype(f32)[:, None]
             for batch in range(first_batch + 1, first_batch + steps.local_steps):
                 total = total + self._gradient_at(batch, self.models - eta * total)
         return total
@@ -197,12 +194,12 @@ class Nodes:
     def _gradient_at(self, batch: int, points: Real) -> Real:
         """Return each node's gradient at its row of ``points``, on the minibatch of this index."""
         found = self._problem.round_gradients(points, int(self._indices[0]), batch, self._seed)
-        found = np.asarray(found, np.float32)
+        found = np.asarray(found, f32)
         return self._scheme.directions(found) if isinstance(self._scheme, LinkScheme) else found
 
     def _gradient_for_optimizer(self, round_index: int, points: Real) -> Real:
         source = f"the argument of gradient_at(), in the optimizer {self._optimizer.name},"
-        points = returned_array(source, points, self.models.shape, dtype=np.float32)
+        points = returned_array(source, points, self.models.shape, dtype=f32)
         return self._gradient_at(round_index * self.steps.local_steps, points)
 
     def transmit(self, round: Round, rows: Index) -> IQ:
@@ -228,8 +225,9 @@ class Nodes:
         usable = received.usable
         self._keep("scheme", own.state, rows, usable)
         self._keep("interference", received.interference_state, rows, usable)
-        self.state["received"]["frames"][rows] += usable
-        self.state["received"]["discounted"][rows[usable]] += received.reading.discounted[usable]
+        totals, good = self.state["received"], rows[usable]
+        totals["frames"][good] += 1
+        totals["discounted"][good] += received.reading.discounted[usable]
         return received
 
     def update(
@@ -240,7 +238,7 @@ class Nodes:
         ``estimate`` is that of the nodes in ``rows``. The others take only their gradient step.
         """
         models, scheme = self.models, self._scheme
-        disagreement, gain = np.zeros_like(models), np.zeros((len(models), 1), np.float32)
+        disagreement, gain = np.zeros(models.shape, f32), np.zeros((len(models), 1), f32)
         disagreement[rows], gain[rows, 0] = estimate.disagreement, estimate.gain
         if scheme.bounded and self.steps.noise_limit:
             norms = np.sqrt(np.vecdot(models, models))[quality.rows]
@@ -251,7 +249,7 @@ class Nodes:
         step = Step(round.index, models, gradients, disagreement, gain, gamma, eta, gradient_at)
         moved = self._optimizer.update(step, self.state["optimizer"])
         source = f"update() of the optimizer {self._optimizer.name}"
-        moved = returned_array(source, moved, models.shape, dtype=np.float32, finite=False)
+        moved = returned_array(source, moved, models.shape, dtype=f32, finite=False)
         if not math.isfinite(np.vdot(moved, moved)):
             raise InputError(
                 f"round {round.index} made a model NaN or infinite: a gradient or a step size is "

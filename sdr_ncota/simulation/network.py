@@ -79,7 +79,9 @@ class Simulation(RoundController):
         return dict(zip(receivers.tolist(), chain(*found), strict=True))
 
     def _play(self, order: RoundOrder, learn: bool) -> Outcome:
-        round = replace(self._round(order.index), scalars=order.scalars)
+        round = self._round(order.index)
+        if order.scalars:
+            round = replace(round, scalars=order.scalars)
         if isinstance(self._scheme, LinkScheme):
             return self._play_on_links(CheckedLinkScheme(self._scheme), round, learn)
         turn = self.nodes.start_round(round, order.make_up, learn)

@@ -1,12 +1,11 @@
-"""Wall times in turns with another checkout, such as release 0.1's. It needs an idle computer.
+"""Times rounds in turns with their limit, and with other checkouts. It needs an idle computer.
 
-python -m benchmarks.against_release OTHER_CHECKOUT
+python -m benchmarks.against_release [OTHER_CHECKOUT ...]
 """
 
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -20,8 +19,8 @@ ROUNDS_A_TURN = {"paper": 1000, "pluto-bench": 100}
 """About a second, since threads that have slept take a while to find a core each."""
 # It uses only what every release exports. Each line on its input asks for one turn.
 CHILD = """
-import sys, time, sdr_ncota
-scenario, turn, *threads = sys.argv[1], *map(int, sys.argv[2:])
+import inspect, sys, time, sdr_ncota
+scenario, turn, threads = sys.argv[1], *map(int, sys.argv[2:])
 began = time.perf_counter()
 def progress(done):
     global began
@@ -33,7 +32,9 @@ def progress(done):
 scenario = sdr_ncota.load_scenario(scenario)
 as_by_default = {"rounds": 10**8, "metrics_every": scenario.rounds // 250}
 scenario = sdr_ncota.load_scenario(scenario, as_by_default)
-sdr_ncota.simulate(scenario, progress=progress, **{"threads": count for count in threads})
+has_threads = "threads" in inspect.signature(sdr_ncota.simulate).parameters
+options = {"threads": threads} if has_threads else {}
+sdr_ncota.simulate(scenario, progress=progress, **options)
 """
 
 
@@ -46,47 +47,30 @@ def spread(ratios: np.ndarray) -> str:
     return "{1:.2f}× (quartiles {0:.2f} and {2:.2f})".format(*np.percentile(ratios, [25, 50, 75]))
 
 
-def rounds(other: Path, scenario: str) -> None:
+def rounds(others: list[Path], scenario: str) -> None:
     turn, pipes = ROUNDS_A_TURN[scenario], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    children = []
-    for checkout, *threads in ((other,), (OURS, 1), (OURS,)):
-        children.append(start(checkout, "-c", CHILD, scenario, turn, *threads, bufsize=0, **pipes))
+    children, cores = [], min(usable_cores(), 4)
+    for checkout, threads in [(OURS, 1), (OURS, cores), *((other, 1) for other in others)]:
+        children.append(start(checkout, "-c", CHILD, scenario, turn, threads, bufsize=0, **pipes))
         children[-1].stdout.readline()  # The first turn compiles and sounds.
-    parts, times = bare_arithmetic(scenario), []
+    parts, times, bare = bare_arithmetic(scenario), [], []
     for _ in range(TURNS):
         for child in children:
             child.stdin.write(b"\n")
             times.append(float(child.stdout.readline()))
-        times += seconds_each(parts, turns=1, turn_s=0.05).values()
+        bare.append(sum(seconds_each(parts, turns=1, turn_s=0.05).values()))
     for child in children:
         child.kill()
-    theirs, one, every, *bare = 1e3 * np.reshape(times, (TURNS, -1)).T
-    cores = usable_cores()
-    print(f"{scenario}: the other checkout takes {np.median(theirs):.2f} ms a round")
-    for name, ours, limit in (("1 thread", one, sum(bare)), ("all", every, sum(bare) / cores)):
+    (one, every, *theirs), limit = np.reshape(times, (TURNS, -1)).T, np.array(bare)
+    for threads, ours in ((1, one), (cores, every)):
         print(
-            f"  {name}: {np.median(ours):.2f} ms, {spread(theirs / ours)} as fast, and "
-            f"{np.median(ours / limit):.1f}× its limit of {np.median(limit):.2f} ms"
+            f"{scenario} on {threads} threads: {1e3 * np.median(ours):.2f} ms a round, and "
+            f"{spread(ours / (limit / threads))} its limit"
         )
-    print(
-        "  on one core,", *(f"{n} {np.median(t):.2f} ms;" for n, t in zip(parts, bare, strict=True))
-    )
-
-
-def refusal(other: Path, mistake: str) -> None:
-    times = []
-    for checkout in TURNS * (other, OURS):
-        began, quiet = time.perf_counter(), {"stderr": subprocess.DEVNULL}
-        child = start(checkout, "-m", "sdr_ncota", "run", "paper", "--set", mistake, **quiet)
-        if child.wait() != 2:
-            sys.exit(f"{checkout} did not refuse {mistake}")
-        times.append(time.perf_counter() - began)
-    theirs, ours = np.reshape(times, (TURNS, 2)).T
-    print(f"{mistake}: refused in {np.median(ours):.2f} s, {spread(theirs / ours)} as fast")
+    for other, their_times in zip(others, theirs, strict=True):
+        print(f"  on one thread, {spread(their_times / one)} as fast as {other}")
 
 
 if __name__ == "__main__":
     for name in ROUNDS_A_TURN:
-        rounds(Path(sys.argv[1]), name)
-    for typed in ("network.nodez=3", "jammer.kind=gausian"):
-        refusal(Path(sys.argv[1]), typed)
+        rounds([*map(Path, sys.argv[1:])], name)

@@ -34,6 +34,11 @@ def small_wideband(settings=None):
     return load_scenario("pluto-wideband", narrower | task | (settings or {}))
 
 
+def small_usrps(settings=None):
+    """Every impairment of usrp-bench, with a small model."""
+    return load_scenario("usrp-bench", {**SMALL_TASK, "rounds": 50, **(settings or {})})
+
+
 def command(*arguments, cwd=None, timeout=300):
     """Run ``sdr-ncota``. No outcome may show a traceback."""
     done = subprocess.run(

@@ -1,5 +1,6 @@
 """Which radio each process opens, real or emulated, and the benches that are refused."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -20,6 +21,9 @@ from sdr_ncota.scenario.files import load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.interface import Scheme
+from sdr_ncota.waveform.direct import NEEDS_ONE_TAP
+
+logger = logging.getLogger(__name__)
 
 Emulation = Literal["loopback", "pluto", "soapy"]
 _EMULATED_TIMEOUT_S = 10.0
@@ -74,13 +78,17 @@ def check_bench(setup: Setup, emulate: Emulation | None, *, one_host: bool = Fal
         require_alignment(
             scenario, radio.name, radio.driver == "loopback" or bool(radio.time_source)
         )
+    real = not emulate and any(radio.driver != "loopback" for radio in scenario.node_radios)
+    if scenario.waveform.kind == "direct" and (real or scenario.impairments.adds_taps):
+        logger.warning("this run may diverge: %s", NEEDS_ONE_TAP)
 
 
 def require_alignment(scenario: Scenario, name: str, aligned: bool) -> None:
-    if scenario.waveform.kind == "direct" and not aligned:
+    if scenario.waveform.needs_timing and not aligned:
         raise InputError(
-            f"waveform.kind = direct needs transmitters that start on the same sample, and {name} "
-            "has no hardware time. Use slotted, or USRPs with a shared clock_source and time_source"
+            f"waveform.kind = {scenario.waveform.kind} needs transmitters that start on the same "
+            f"sample, and {name} has no hardware time. Use slotted, or USRPs with a shared "
+            "clock_source and time_source"
         )
 
 
@@ -148,7 +156,7 @@ def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[st
         import_soapy()
     scenario = setup.scenario
     timed = emulate == "soapy" and (
-        scenario.waveform.kind == "direct" or any(radio.time_source for radio in scenario.radios)
+        scenario.waveform.needs_timing or any(radio.time_source for radio in scenario.radios)
     )
     # Timed virtual USRPs have the filters in them, so the channel must not apply them again.
     filtered = timed and scenario.impairments.radio_filters

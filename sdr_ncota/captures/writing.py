@@ -42,10 +42,9 @@ def _parts(frame: Frame, baseband: Baseband) -> Iterator[tuple[str, int, int, di
     waveform = baseband.waveform
     yield "frame", 0, waveform.buffers * waveform.samples, {"core:label": frame.label}
     if not isinstance(waveform, Slotted):
-        symbols = baseband.symbols.count
-        yield "data", 0, symbols, {}
-        if waveform.samples > symbols:
-            yield "pilot", symbols, waveform.samples - symbols, {}
+        yield "data", 0, waveform.data_samples, {}
+        if waveform.pilot_samples:
+            yield "pilot", waveform.data_samples, waveform.pilot_samples, {}
         return
     bins, width = waveform.plan.first_bins, waveform.plan.slot_bins
     bin_hz = frame.radio.sample_rate_hz / waveform.samples

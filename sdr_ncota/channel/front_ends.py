@@ -55,7 +55,7 @@ class FrontEnds:
         distorts = self._unbalanced or settings.converter_bits or settings.lost_tail_samples
         self.ideal = self.aligned and not distorts
         self.filters: LinkFilters | None = None
-        if settings.radio_filters or settings.timing_error_samples:
+        if settings.adds_taps:
             late = 2.0 * draws.uniform(draws.keys_from(seed, "timing", nodes), 0, 2) - 1
             self.filters = LinkFilters(settings.radio_filters, settings.timing_error_samples * late)
         self._phase_noise = threads.Ahead(self._draw_phase_noise)

@@ -20,9 +20,11 @@ class Band:
 
     sample_rate_hz: float
     data_samples: int
-    """The samples of a buffer that carry data: M on `direct`, and all of them on `slotted`."""
+    """This many samples of a buffer carry data. On `direct` they are M, and on `slotted` all."""
     key: Keys
     """For its own draws. Each interferer of a run has another."""
+    first_sample: int = 0
+    """A receiver reads a buffer from this sample on. On `ofdm` it skips part of a prefix."""
 
     def rng(self, tick: int) -> np.random.Generator:
         """Random numbers for one tick, which are the same in any process."""

@@ -47,7 +47,7 @@ class FirstSample(Interferer):
 
     def emit(self, tick: int, samples: int) -> IQ:
         iq = np.zeros(samples, np.complex64)
-        iq[0] = math.sqrt(self.band.data_samples)
+        iq[self.band.first_sample] = math.sqrt(self.band.data_samples)
         return iq
 
     @property

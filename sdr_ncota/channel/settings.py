@@ -200,6 +200,11 @@ class ImpairmentSettings(Section):
     drop_probability: Number = Field(default=0.0, ge=0, le=1)
     """The chance that a transmit buffer never goes out."""
 
+    @property
+    def adds_taps(self) -> bool:
+        """It is true if the radios themselves give every link more than one tap."""
+        return self.radio_filters or self.timing_error_samples > 0
+
 
 class ToneSettings(Settings):
     tone_hz: Annotated[Hertz | None, AUTO] = None

@@ -136,7 +136,7 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
         "clipped": (survey.clipped, ".1%"),
         "suggested\nrx_gain_db": (seen.rx_gain_db, ".0f"),
     }
-    if found.scenario.waveform.kind == "direct":
+    if found.scenario.waveform.needs_timing:
         links = (survey.gains > 0).sum(axis=1).clip(1)
         columns["add to\nrx_delay_samples"] = survey.delays_samples.sum(axis=1) / links, ".0f"
     rows = [

@@ -16,7 +16,9 @@ _FILES = {"examples": (".py", ".csv"), "hardware": (".toml",)}
 
 @app.command("scenario")
 def print_scenario(
-    name: Annotated[str, typer.Argument(help="paper, pluto-bench or pluto-desk.")],
+    name: Annotated[
+        str, typer.Argument(help="paper, pluto-bench, pluto-desk, pluto-wideband or usrp-bench.")
+    ],
 ) -> None:
     """Print a built-in scenario, commented, to save and edit."""
     from sdr_ncota.scenario.files import built_in_text

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 ScenarioArgument = Annotated[
     str,
-    typer.Argument(metavar="SCENARIO", help="A TOML file, or paper, pluto-bench or pluto-desk."),
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A TOML file, or paper, pluto-bench, pluto-desk, pluto-wideband or usrp-bench.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,

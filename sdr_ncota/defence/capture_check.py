@@ -16,12 +16,14 @@ from sdr_ncota.common.arrays import IQ, Index, Mask
 from sdr_ncota.defence.direct_evidence import DirectEvidence
 from sdr_ncota.defence.evidence import KnownBurst, PilotEvidence
 from sdr_ncota.defence.narrow_evidence import NarrowEvidence
+from sdr_ncota.defence.ofdm_evidence import OfdmEvidence
 from sdr_ncota.defence.slotted_evidence import SlottedEvidence
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.levels import summarise
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Spectrum
 from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.ofdm import Ofdm
 from sdr_ncota.waveform.slotted import Slotted
 
 CaptureFault = Literal["silent", "gapped", "stale"]
@@ -57,6 +59,8 @@ class CaptureCheck:
         if baseband.symbols.pilot and isinstance(self._waveform, Slotted):
             kind = NarrowEvidence if self._waveform.plan.narrow else SlottedEvidence
             self._evidence = kind(self._waveform, baseband)
+        elif baseband.symbols.pilot and isinstance(self._waveform, Ofdm):
+            self._evidence = OfdmEvidence(self._waveform)
         elif baseband.symbols.pilot:
             self._evidence = DirectEvidence(baseband)
         self._bursts: deque[KnownBurst] = deque(maxlen=limits.oldest_burst + self._waveform.buffers)

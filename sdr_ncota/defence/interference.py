@@ -10,13 +10,15 @@ from sdr_ncota.defence.blanking import Blanking
 from sdr_ncota.defence.excision import Excision
 from sdr_ncota.defence.notch import Notch
 from sdr_ncota.defence.statistics import median, sum_groups
+from sdr_ncota.defence.subcarrier_excision import SubcarrierExcision
 from sdr_ncota.scheme.interface import Reading
 from sdr_ncota.waveform.base import Spectrum, Waveform
 from sdr_ncota.waveform.baseband import Baseband
+from sdr_ncota.waveform.ofdm import SUBCARRIERS, Ofdm
 from sdr_ncota.waveform.slotted import Slotted
 
 NARROW_LINES = "narrow_lines"
-"""Checkpoints and recordings store the state of `Excision` under this name."""
+"""Checkpoints and recordings store the state of either excision under this name."""
 
 
 class InterferenceStage(Protocol):
@@ -36,9 +38,12 @@ def interference_stage(baseband: Baseband) -> InterferenceStage:
     interleaving, without which they would drop the same coordinates in every round.
     """
     waveform, settings = baseband.waveform, baseband.settings
-    if not (isinstance(waveform, Slotted) and baseband.symbols.pilot and settings.shuffle):
-        return Undefended(waveform)
-    return SlottedDefences(waveform) if settings.discount else NotchOnly(waveform)
+    if baseband.symbols.pilot and settings.shuffle:
+        if isinstance(waveform, Slotted):
+            return SlottedDefences(waveform) if settings.discount else NotchOnly(waveform)
+        if isinstance(waveform, Ofdm) and settings.discount:
+            return OfdmDefences(waveform)
+    return Undefended(waveform)
 
 
 @dataclass(frozen=True)
@@ -100,6 +105,22 @@ class SlottedDefences:
         weights, marked = self.excision.weigh(totals, usual, layout.fair, layout.peak, marked)
         unnotched = self.notch.weights(waveform, spectrum.corrections)
         return waveform.read(spectrum, unnotched, weights), marked
+
+
+@dataclass(frozen=True)
+class OfdmDefences:
+    """Reads an OFDM spectrum through the excision of its subcarriers."""
+
+    waveform: Ofdm
+    excision: SubcarrierExcision = field(default_factory=SubcarrierExcision)
+
+    def initial_state(self, nodes: int) -> State:
+        return {NARROW_LINES: np.zeros((nodes, len(SUBCARRIERS)), np.float32)}
+
+    def read(self, spectrum: Spectrum, state: State) -> tuple[Reading, State]:
+        pilot = self.waveform.measure_pilot(spectrum)
+        weights, remembered = self.excision.weigh(pilot.gains, pilot.noise, state[NARROW_LINES])
+        return self.waveform.read_weighted(spectrum, pilot, weights), {NARROW_LINES: remembered}
 
 
 def _with_rows(reading: Reading, rows: Index, source: Reading, source_rows: Index) -> Reading:

@@ -8,6 +8,7 @@ import numpy as np
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.learning.metrics import Metrics, Optimum
 from sdr_ncota.learning.problem import Problem
+from sdr_ncota.waveform.direct import NEEDS_ONE_TAP
 
 _FAR_APART = 0.5
 """The nodes disagree if their consensus error exceeds this share of the squared distance that the
@@ -30,6 +31,8 @@ class Circumstances:
     noisy: bool
     """This is true if the scheme's estimate passes through the noisy channel."""
     jammed: bool
+    smeared: bool
+    """This is true if the direct waveform went through radios that smear its samples."""
     clipped_share: float
     """This share of the nodes clipped more than one sample a round."""
     missed_share: float
@@ -112,6 +115,8 @@ def _cause(
         return "the jammer biases this scheme's estimate; use scheme = ir-ncota"
     if run.clipped_share >= 0.5:
         return "the receivers clipped; lower rx_gain_db"
+    if run.smeared:
+        return NEEDS_ONE_TAP
     if run.radius and optimum.norm and optimum.norm > run.radius:
         return f"the optimum's norm, {optimum.norm:.3g}, is past the radius; raise optimizer.radius"
     # Noise alone drives the models outward, past where the gradients would take them.

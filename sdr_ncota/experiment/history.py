@@ -15,7 +15,7 @@ from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
-from sdr_ncota.scheme.interface import Scalars
+from sdr_ncota.scheme.interface import Scalars, Scheme
 
 logger = logging.getLogger(__name__)
 
@@ -94,12 +94,14 @@ class History:
 
     def _diagnose(self, rounds: int, models: Real, nodes: Sequence[NodeSummary]) -> list[str]:
         scenario, scheme = self._scenario, SCHEMES[self._scenario.scheme]
+        filtered = scenario.impairments.adds_taps or any(r.is_usrp for r in scenario.node_radios)
         circumstances = Circumstances(
             rounds=rounds,
             biased=scheme.biased_by_jammer,
             radius=self._radius if scheme.bounded else None,
             noisy=scheme.hears_jammer,
             jammed=scheme.hears_jammer and any(j.kind != "none" for j in scenario.all_jammers),
+            smeared=filtered and scenario.waveform.kind == "direct" and issubclass(scheme, Scheme),
             clipped_share=sum(node.clipped_samples > rounds for node in nodes) / len(nodes),
             missed_share=sum(node.missed_rounds for node in nodes) / max(1, rounds * len(nodes)),
         )

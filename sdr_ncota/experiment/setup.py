@@ -19,6 +19,7 @@ from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tasks import load_task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
 from sdr_ncota.scenario.schema import Scenario
@@ -28,6 +29,7 @@ from sdr_ncota.scheme.paper import IrNcota
 from sdr_ncota.scheme.phase import PhaseNcota, PhaseSettings
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.waveform.baseband import Baseband, scheme_terms
+from sdr_ncota.waveform.ofdm import WINDOW_START, Ofdm
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 logger = logging.getLogger(__name__)
@@ -172,13 +174,12 @@ class Setup:
 
     def interferer(self, index: int = 0) -> Interferer:
         """Make the signal of `[jammer]`, or of one of the further jammers."""
-        scenario, baseband = self.scenario, self.baseband
+        scenario, waveform = self.scenario, self.baseband.waveform
         section = scenario.all_jammers[index]
-        direct = scenario.waveform.kind == "direct"
-        data_samples = baseband.symbols.count if direct else baseband.waveform.samples
+        first_sample = WINDOW_START if isinstance(waveform, Ofdm) else 0
         key = draws.keys_from(scenario.seed, "jammer", index + 1)[index:]
         kind = INTERFERERS[section.kind]
-        band = Band(scenario.radio.sample_rate_hz, data_samples, key)
+        band = Band(scenario.radio.sample_rate_hz, waveform.data_samples, key, first_sample)
         return kind(settings_of(kind, dict(section)), band)
 
     def layout(self) -> Layout:
@@ -197,11 +198,16 @@ class Setup:
             Jammer(self.interferer(index), each.relative_power_db, each.start == "always")
             for index, each in enumerate(scenario.all_jammers)
         ]
+        impairments = scenario.impairments
+        if scenario.radios:
+            # The driver pads a timed burst, so its zeros are lost before any of the frame is.
+            lost = max(impairments.lost_tail_samples - FLUSH_SAMPLES, 0)
+            impairments = impairments.model_copy(update={"lost_tail_samples": lost})
         channel = LoopbackChannel(
             layout,
             scenario.radio,
             scenario.channel,
-            scenario.impairments,
+            impairments,
             jammers,
             waveform.rms,
             scenario.seed,

@@ -17,6 +17,7 @@ from sdr_ncota.inspection.scan import Scan, scan
 from sdr_ncota.inspection.slot_view import SlotView, view_slots
 from sdr_ncota.inspection.snr import blind_snr_db, frame_snr_db
 from sdr_ncota.scheme.catalogue import scheme_label
+from sdr_ncota.waveform.ofdm import TAIL_SAMPLES
 from sdr_ncota.waveform.slotted import Slotted
 
 if TYPE_CHECKING:
@@ -167,7 +168,14 @@ class Inspection:
         around = np.median(powers[max(peak - 8 * _LINE_BINS, 0) : peak + 8 * _LINE_BINS + 1])
         if share < _NOTABLE_SHARE or others[peak] < 10 * around:
             return None, 0
-        return float(np.average(hertz[line], weights=others[line])), float(share)
+        tone_hz = float(np.average(hertz[line], weights=others[line]))
+        if frame and frame.waveform.kind == "ofdm":
+            # A strong symbol is a line too, but only a tone goes on into the silent tail.
+            tail = self.capture.read(self.capture.samples - TAIL_SAMPLES)
+            turns = tone_hz / self.capture.sample_rate_hz * np.arange(TAIL_SAMPLES)
+            if abs(np.mean(tail * np.exp(-2j * np.pi * turns))) ** 2 < others[line].sum() / 4:
+                return None, 0
+        return tone_hz, float(share)
 
     def _on_levels(self) -> Iterator[str]:
         found, frame = self._scan, self.capture.frame

@@ -11,6 +11,7 @@ from sdr_ncota.captures.reception import Reception
 from sdr_ncota.inspection.scan import Scan
 from sdr_ncota.inspection.slot_view import SlotView
 from sdr_ncota.plots import sheet
+from sdr_ncota.waveform.ofdm import Ofdm
 
 _SLOTS_SHOWN = 14
 _SAMPLES_SHOWN = 200
@@ -29,7 +30,8 @@ def choose_panels(
         sides = np.split(slots.starts_hz, [np.diff(slots.starts_hz).argmax() + 1])
         bands_hz = [(side[0], side[-1] + slots.width_hz) for side in sides]
     elif frame and frame.baseband.symbols.pilot:
-        ends = frame.baseband.symbols.count, capture.samples
+        waveform = frame.baseband.waveform
+        ends = waveform.data_samples, waveform.data_samples + waveform.pilot_samples
         pilot_s = ends[0] / capture.sample_rate_hz, ends[1] / capture.sample_rate_hz
     rate_hz = capture.sample_rate_hz
     densities = found.spectrum * len(found.spectrum) / rate_hz
@@ -52,6 +54,8 @@ def choose_panels(
         return chosen
     if slots:
         chosen.update(_slotted(frame, slots, reception))
+    elif frame.baseband.symbols.pilot and isinstance(frame.baseband.waveform, Ofdm):
+        chosen["pilot"] = _ofdm_pilot(capture, frame, frame.baseband.waveform, reception)
     elif frame.baseband.symbols.pilot:
         chosen["pilot"] = _direct_pilot(capture, frame, reception)
     group_size = frame.baseband.symbols.group_size
@@ -83,7 +87,7 @@ def _slotted(
     )
     if slots.match is None:
         return
-    scale = frame.gain_factor / frame.as_round().duty if frame.role == "receive" else 1
+    scale = _gain_scale(frame)
     yield (
         "pilot",
         partial(
@@ -101,6 +105,21 @@ def _slotted(
             2 * slots.width_hz,
         ),
     )
+
+
+def _gain_scale(frame: Frame) -> float:
+    """Return the factor by which the receiver multiplies the energies of this frame."""
+    return frame.gain_factor / frame.as_round().duty if frame.role == "receive" else 1
+
+
+def _ofdm_pilot(
+    capture: Capture, frame: Frame, waveform: Ofdm, reception: Reception
+) -> sheet.Panel:
+    iq, scale = capture.read()[None, None], np.full((1, 1), _gain_scale(frame), np.float32)
+    spectrum = waveform.analyse(iq, frame.shared, frame.corrections, scale)
+    gains = waveform.measure_pilot(spectrum).gains
+    frequencies_hz = waveform.frequencies() * capture.sample_rate_hz
+    return partial(sheet.draw_subband_gains, frequencies_hz, gains[0], reception.gain)
 
 
 def _direct_pilot(capture: Capture, frame: Frame, reception: Reception) -> sheet.Panel:

@@ -20,7 +20,7 @@ from sdr_ncota.scenario.names import require_known_names
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scenario.typical import with_typical_levels
 
-BUILT_IN = ("paper", "pluto-bench", "pluto-desk", "pluto-wideband")
+BUILT_IN = ("paper", "pluto-bench", "pluto-desk", "pluto-wideband", "usrp-bench")
 MAX_FILE_BYTES = 4 * 2**20
 PATH_KEYS = (("task", "data_dir"), ("task", "file"), ("task", "test_file"), ("jammer", "file"))
 

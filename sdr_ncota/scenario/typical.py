@@ -41,7 +41,7 @@ def with_typical_levels(scenario: Scenario) -> Scenario:
 
 def _typical_levels(scenario: Scenario) -> dict[str, float]:
     radios = scenario.node_radios
-    timed = scenario.waveform.kind != "slotted" or any(radio.time_source for radio in radios)
+    timed = scenario.waveform.needs_timing or any(radio.time_source for radio in radios)
     usrps = timed or (bool(radios) and all(radio.is_usrp for radio in radios))
     levels = _ANALOGUE_FRONT_END | (_TIMED_BURSTS if timed else _UNTIMED_BURSTS)
     # A file that declares better crystals, or a shared clock, is believed.

@@ -13,6 +13,10 @@ from sdr_ncota.scheme.shared import SharedRound
 
 PASSBAND = 0.4
 """The usable band ends at this share of the sample rate, beyond which radios' filters roll off."""
+NOISE_LIKE_RMS = 0.25
+"""At this level, 12 dB below full scale, a sum of many tones clips about 3 samples in 10⁸."""
+TONE_PEAK = 0.7
+"""No single tone is sent with a larger amplitude, which leaves room for the others beside it."""
 
 
 @dataclass(frozen=True)
@@ -60,9 +64,9 @@ class Spectrum:
     scale: Real
     """The energies were multiplied by this, ``[nodes, 1]``: the gain factor over the duty."""
     bins: Sequence[IQ] | IQ
-    """These values still have their phase: each buffer's FFT, or on `direct` the pilot samples."""
+    """These values still have their phase: each buffer's FFT on `slotted`, or else the pilot."""
     energies: Real
-    """Each slot, or on `direct` each data sample, holds this energy."""
+    """Each slot, data sample or bin of an OFDM data symbol holds this energy."""
 
     @property
     def noise_floor(self) -> Real:
@@ -77,6 +81,10 @@ class Waveform(Protocol):
     """A frame is this many buffers, each sent in a burst of its own."""
     samples: int
     """A buffer has this many samples."""
+    data_samples: int
+    """This many of them, from the first, carry data."""
+    pilot_samples: int
+    """This many follow with the pilot alone. It is 0 if the pilot lies among the data."""
     rms: float
     """This amplitude, against the DAC's full scale, stands for the paper's √E."""
 

@@ -10,6 +10,7 @@ from sdr_ncota.scheme.interface import Consensus, Round, Scheme, Symbols, Terms
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.waveform.base import Corrections, Waveform
 from sdr_ncota.waveform.direct import Direct
+from sdr_ncota.waveform.ofdm import Ofdm
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import BUDGET_BUFFERS, SlotPlan, divide_band, least_slot_bins
 from sdr_ncota.waveform.slotted import Slotted
@@ -57,6 +58,8 @@ class Baseband:
         if settings.kind == "direct":
             random_phase = settings.random_phase is not False
             self.waveform = Direct(symbols.count, pilot_length, radio.sample_rate_hz, random_phase)
+        elif settings.kind == "ofdm":
+            self.waveform = Ofdm(symbols, pilot_length, radio.sample_rate_hz, settings.shuffle)
         else:
             self.waveform = Slotted(
                 symbols, pilot_length, radio, settings, scheme.bears_narrow_slots

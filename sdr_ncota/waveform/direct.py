@@ -15,6 +15,12 @@ from sdr_ncota.waveform.pilot import correlate_pilot
 
 _PEAK = 0.9
 """A symbol that holds the whole frame's energy has this amplitude, against full scale."""
+NEEDS_ONE_TAP = (
+    "waveform.kind = direct needs a channel of one tap, and a radio's filters, its fractional "
+    'delay and any echo all add more. Set waveform.kind = "ofdm" and pilot_length = "auto", which '
+    "sends the same symbols and pilot on subcarriers"
+)
+"""Warnings and diagnoses give this cause and cure."""
 
 
 class Direct:
@@ -29,7 +35,7 @@ class Direct:
     def __init__(
         self, symbols: int, pilot_length: int, sample_rate_hz: float, random_phase: bool
     ) -> None:
-        self.symbols = symbols
+        self.data_samples, self.pilot_samples = symbols, pilot_length
         self.samples = symbols + pilot_length
         self.rms = _PEAK / math.sqrt(symbols)
         self._sample_rate_hz = sample_rate_hz
@@ -42,19 +48,20 @@ class Direct:
         iq = amplitudes(powers, _PEAK, self.rms * self._pilot(shared))
         if self._random_phase:
             iq *= np.exp(2j * np.pi * private(1))
-        return self._shift(iq, -offsets_hz)[:, None]
+        return shift_frequency(iq, -offsets_hz / self._sample_rate_hz)[:, None]
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
     ) -> Spectrum:
-        pilots = self._shift(iq[:, 0, self.symbols :], corrections.offset_hz)
-        energies = power(iq[:, 0], scale / _PEAK**2, self.symbols)
+        offsets = corrections.offset_hz / self._sample_rate_hz
+        pilots = shift_frequency(iq[:, 0, self.data_samples :], offsets)
+        energies = power(iq[:, 0], scale / _PEAK**2, self.data_samples)
         return Spectrum(iq, shared, corrections, scale, pilots, energies)
 
     def read(self, spectrum: Spectrum) -> Reading:
         received, zeros = np.asarray(spectrum.bins), np.zeros(len(spectrum.iq), np.float32)
         gains, noise = spectrum.energies[:, :0], zeros
-        if self.samples > self.symbols:
+        if self.pilot_samples:
             unit = spectrum.scale[:, 0] / self.rms**2
             signal = unit * correlate_pilot(received, self._pilot(spectrum.shared))
             total = unit * np.vecdot(received, received).real / received.shape[1]
@@ -70,9 +77,11 @@ class Direct:
     def frequencies(self) -> Real:
         return np.fft.fftfreq(64)
 
-    def _shift(self, iq: IQ, shifts_hz: Real) -> IQ:
-        if not np.count_nonzero(shifts_hz):
-            return iq
-        turns = np.outer(shifts_hz / self._sample_rate_hz, np.arange(iq.shape[-1]))
-        shifted: IQ = iq * np.exp(2j * np.pi * turns).astype(np.complex64)
-        return shifted
+
+def shift_frequency(iq: IQ, cycles_per_sample: Real) -> IQ:
+    """Return each row of ``iq[nodes, samples]``, moved up in frequency by its own amount."""
+    if not np.count_nonzero(cycles_per_sample):
+        return iq
+    turns = np.outer(cycles_per_sample, np.arange(iq.shape[-1]))
+    shifted: IQ = iq * np.exp(2j * np.pi * turns).astype(np.complex64)
+    return shifted

@@ -20,6 +20,7 @@ TxGain = Annotated[Decibels, Field(ge=-120, le=0)]
 RxGain = Annotated[Decibels, Field(ge=-20, le=120)]
 MIN_SLOTTED_PILOT = 16
 """A shorter pilot's spectrum can be nearly flat, and Λ̂ divides by its variance."""
+_PILOT_LENGTHS = {"direct": 10, "ofdm": 2, "slotted": 256}
 NARROWEST_SLOT_BINS = 3
 """The narrowest slot has one bin for its tone, and a guard bin on each side."""
 _WIDEST_SLOT_BINS = 4096
@@ -74,12 +75,12 @@ class RadioSettings(Section):
 class WaveformSettings(Section):
     """How a model becomes IQ."""
 
-    kind: Annotated[Literal["direct", "slotted"], ANY_CASE] = "slotted"
-    """`direct` is the paper's and needs aligned radios; `slotted` needs no shared clock."""
+    kind: Annotated[Literal["direct", "ofdm", "slotted"], ANY_CASE] = "slotted"
+    """`direct` is the paper's ideal model, `ofdm` suits timed radios, and `slotted` any radios."""
     rotation: Annotated[RotationKind, ANY_CASE] = "sign-flip"
     """IR-NCOTA's shared rotation U."""
     pilot_length: Annotated[Annotated[Whole, Field(ge=2, le=65536)] | None, AUTO] = None
-    """n_P, in each buffer. `auto` is 10 for `direct` and 256 for `slotted`."""
+    """n_P, in each buffer. `auto` is 10 samples on `direct`, 2 OFDM symbols, or 256 slots."""
     max_offset_ppm: PartsPerMillion = Field(default=25.0, ge=0, le=1000)
     """How far a radio's oscillator may be off. 0 declares a shared clock."""
     random_phase: Annotated[bool | None, AUTO] = None
@@ -93,7 +94,7 @@ class WaveformSettings(Section):
     slot_bins: Annotated[SlotBins, BeforeValidator(_slot_bins)] = "auto"
     """`slotted`: a slot has [this many FFT bins](additions.md#narrow-slots), or is `"wide"`."""
     shuffle: bool = True
-    """`slotted`: move the symbols to new slots each round."""
+    """`slotted` and `ofdm`: the symbols move to new places in the band each round."""
     pilot: Annotated[Literal["paired", "dft"], ANY_CASE] = "paired"
     """`slotted`: the pilot's slot powers, on and off in pairs or the spectrum of e^{jφ}."""
     subbands: Whole = Field(default=8, ge=1, le=256)
@@ -101,7 +102,7 @@ class WaveformSettings(Section):
     notch: bool = True
     """`slotted` with a pilot: ignore the slots under a strong tone that sounding found."""
     discount: bool = True
-    """`slotted` with a pilot: discount the slots and moments of each frame that a burst has hit."""
+    """`slotted` and `ofdm` with a pilot: the parts of a frame that interference hit weigh less."""
     taper: Number = Field(default=0.25, ge=0, le=1)
     """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
 
@@ -124,7 +125,12 @@ class WaveformSettings(Section):
 
     @property
     def pilot_symbols(self) -> int:
-        return self.pilot_length or (10 if self.kind == "direct" else 256)
+        return self.pilot_length or _PILOT_LENGTHS[self.kind]
+
+    @property
+    def needs_timing(self) -> bool:
+        """Tell whether all the senders must start a burst at the same time."""
+        return self.kind != "slotted"
 
 
 class SoundingSettings(Section):

@@ -18,15 +18,12 @@ from sdr_ncota.kernels.tones import sum_slots, write_tones
 from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Corrections, Spectrum
+from sdr_ncota.waveform.base import NOISE_LIKE_RMS, TONE_PEAK, Corrections, Spectrum
 from sdr_ncota.waveform.leakage import mean_contrast
 from sdr_ncota.waveform.pilot import correlate_pilot_energies
 from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 from sdr_ncota.waveform.slots import Placement, SlotPlan
 from sdr_ncota.waveform.window import tukey
-
-NOISE_LIKE_RMS = 0.25
-"""At this level, 12 dB below full scale, a sum of many tones clips about 3 samples in 10⁸."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +59,9 @@ class Slotted:
         groups = -(-self._sent // size)
         self.plan = plan = SlotPlan.fit(groups, size, pilot_length, radio, settings, may_narrow)
         self.buffers, self.samples = plan.buffers, settings.buffer_samples
+        self.data_samples, self.pilot_samples = self.samples, 0
         # One tone may carry the whole frame's energy, in one buffer.
-        self.rms = min(NOISE_LIKE_RMS, 0.7 / math.sqrt(self.buffers))
+        self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(self.buffers))
         self.window = tukey(self.samples, settings.taper)
         self.layout = lru_cache(1)(self._draw_layout)
         if plan.narrow:

@@ -55,7 +55,7 @@ class Sounder:
     def __init__(self, baseband: Baseband) -> None:
         settings, radio = baseband.settings, baseband.radio
         self._waveform = baseband.waveform
-        self._aligned = settings.kind == "direct" and not settings.max_offset_ppm
+        self._aligned = settings.needs_timing and not settings.max_offset_ppm
         self.samples = _SHORT_SAMPLES if self._aligned else settings.buffer_samples
         self.bin_hz = radio.sample_rate_hz / self.samples
         self._low, high = usable_bins(self.samples, radio, settings.max_offset_ppm)

@@ -34,6 +34,7 @@ def recorded(small, tmp_path_factory):
         ("pluto-bench", {}),
         ("pluto-bench", {"task.dimension": 300, "waveform.rotation": "signed-permutation"}),
         ("paper", {"waveform.rotation": "dense"}),
+        ("usrp-bench", {"jammer.kind": "tone", "jammer.relative_power_db": -20}),
     ],
 )
 def test_decoding_gives_the_live_estimate(small, tmp_path, scheme, base, settings):

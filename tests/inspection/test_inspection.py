@@ -48,6 +48,8 @@ def heard(small, tmp_path_factory):
         ("pluto-bench", "ncota", ["12 of the slots"]),
         ("paper", "ir-ncota", ["Pilot estimate"]),
         ("paper", "ncota", []),
+        ("usrp-bench", "ir-ncota", ["Pilot estimate"]),
+        ("usrp-bench", "ncota", []),
         ("paper", "phase-ncota", ["Pilot estimate"]),
         ("pluto-bench", "phase-ncota", ["14 of the slots", "Pilot estimate", "Carrier offset"]),
     ],
@@ -57,6 +59,13 @@ def test_a_healthy_frame_gets_its_panels_and_no_findings(heard, base, scheme, mo
     assert [found.findings for found in frames] == [[]] * len(frames)
     assert titles(frames[0]) == [*GENERIC, *more, "Symbol energies", "Decoded vector"]
     assert all(axes.get_xlabel() and axes.get_ylabel() for axes in panels_of(frames[0].plot()))
+
+
+def test_a_tone_is_named_in_an_ofdm_frame(heard):
+    for found in heard({"jammer.kind": "tone", "jammer.tone_hz": 700e3}, "usrp-bench"):
+        assert float(found.findings[0].removeprefix("Tone: ").split()[0]) == pytest.approx(
+            700, 0.01
+        )
 
 
 @pytest.mark.parametrize("error_hz", [-20_000, 5000])

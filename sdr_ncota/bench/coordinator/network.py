@@ -23,6 +23,7 @@ from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_tables
+from sdr_ncota.waveform.ofdm import WINDOW_START
 from sdr_ncota.waveform.sounder import Measurement, Sounder
 
 _HEADER_BYTES = 2**16
@@ -162,14 +163,18 @@ class Network(RoundController):
         return True
 
     def _check_alignment(self) -> None:
-        survey = self.calibrator.survey
-        if survey is None or not self.pacer.timed or np.abs(survey.delays_samples).max() < 0.75:
+        """Refuse timed radios whose delays the waveform cannot bear."""
+        survey, kind = self.calibrator.survey, self.setup.scenario.waveform.kind
+        # A delay is measured in whole samples, so a mere fraction may read as 1.
+        allowed = WINDOW_START if kind == "ofdm" else 1
+        if survey is None or not self.pacer.timed or np.abs(survey.delays_samples).max() <= allowed:
             return
         node, sender = np.unravel_index(np.abs(survey.delays_samples).argmax(), survey.gains.shape)
         delay = round(survey.delays_samples[node, sender])
         raise BenchError(
             f"{self.nodes[node].name} hears {self.nodes[sender].name} {delay} samples late, and "
-            f"direct needs 0. Add {delay} to its rx_delay_samples, or use the slotted waveform"
+            f"{kind} allows ±{allowed}. Add {delay} to its rx_delay_samples, or use the slotted "
+            "waveform"
         )
 
     def tune(self) -> None:

@@ -24,8 +24,8 @@ class DirectFinder:
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
-        rate_hz, length = self.sample_rate_hz, self.waveform.samples - self.waveform.symbols
-        heard = search.capture[0, self.waveform.symbols :].astype(complex)
+        rate_hz, length = self.sample_rate_hz, self.waveform.samples - self.waveform.data_samples
+        heard = search.capture[0, self.waveform.data_samples :].astype(complex)
         energies = np.convolve(np.abs(heard) ** 2, np.ones(length), "valid")
         pilot, turns = search.shared.pilot(length), 2j * np.pi * np.arange(length) / rate_hz
         step_hz = rate_hz / (self.trials_a_cycle * length)

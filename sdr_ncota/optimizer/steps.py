@@ -1,5 +1,6 @@
 """The schedule of the two step sizes: γ for consensus, and η for learning."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -62,7 +63,7 @@ class Steps:
     local_steps: int = 1
     """A node takes this many gradient steps of size η in a round."""
     cooldown_rounds: float = 0.0
-    """η also falls linearly over this many rounds, and would be 0 in the round ``rounds``."""
+    """η also falls along half a cosine over this many rounds, to 0 in the round ``rounds``."""
     rounds: int = 0
 
     @classmethod
@@ -103,7 +104,9 @@ class Steps:
         elapsed = 1 + round_index * self.decay
         eta = self.learning_step / elapsed
         if self.cooldown_rounds:
-            eta *= min(max(self.rounds - round_index, 0) / self.cooldown_rounds, 1)
+            # A straight line would end too steeply for the nodes' consensus to catch up with it.
+            left = min(max(self.rounds - round_index, 0) / self.cooldown_rounds, 1)
+            eta *= (1 - math.cos(math.pi * left)) / 2
         return self.consensus_step / elapsed**self.consensus_power, eta
 
 

@@ -25,14 +25,14 @@ def run_alone(settings):
     return ncota.simulate(small_bench({"scheme": "alone", **steps, **settings}), problem).models
 
 
-def test_the_cool_down_takes_eta_linearly_to_zero_and_leaves_gamma():
+def test_the_cool_down_takes_eta_to_zero_and_leaves_gamma():
     plain, cooled = (
         Setup.of(small_bench({"rounds": 10, "optimizer.cooldown": share})).steps(1)
         for share in (0, 0.4)
     )
     ratios = np.array([np.divide(cooled.at(k), plain.at(k)) for k in range(12)])
     assert ratios[:, 0] == pytest.approx(1)
-    assert ratios[:, 1] == pytest.approx([1] * 7 + [0.75, 0.5, 0.25, 0, 0])
+    assert ratios[:, 1] == pytest.approx([1] * 7 + [0.8536, 0.5, 0.1464, 0, 0], abs=1e-4)
 
 
 def test_the_cool_down_leaves_the_nodes_agreed():

@@ -1,1 +1,1 @@
-"""The software air: propagation, radio impairments and interferers, acting on IQ samples."""
+"""This package simulates the channel on IQ samples: propagation, impairments and interferers."""

@@ -1,4 +1,4 @@
-"""Channel models: the multipath and fading of each link, apart from its path loss."""
+"""A channel model gives each link its multipath and fading, apart from its path loss."""
 
 import math
 from abc import ABC, abstractmethod

@@ -1,4 +1,4 @@
-"""Each simulated radio's own faults, drawn once and applied in the order of its signal path."""
+"""This module draws each simulated radio's impairments, and applies them along its signal path."""
 
 import math
 from typing import NamedTuple
@@ -18,14 +18,16 @@ _TX, _RX = 0, 1
 
 
 class Gap(NamedTuple):
+    """A gap is a run of samples that a capture has lost."""
+
     first: int
     lost: int
     closed: bool
-    """Later samples move up. Otherwise zeros fill it."""
+    """If this is true the later samples move up, and otherwise zeros fill the gap."""
 
 
 class FrontEnds:
-    """The radios of all nodes. The air between them runs on a perfect clock."""
+    """These are the RF front ends of all nodes. The channel between them has a perfect clock."""
 
     def __init__(
         self, settings: ImpairmentSettings, radio: RadioSettings, nodes: int, seed: int
@@ -36,7 +38,7 @@ class FrontEnds:
         self.initial_ppm = settings.oscillator_ppm * levels[:, 0].astype(float)
         self._drift = settings.drift_ppm_per_s * levels[:, 1]
         self.gain_errors_db = settings.gain_mismatch_db * levels[:, 2:4]
-        """``[nodes, 2]``: transmit, receive."""
+        """These are each radio's transmit and receive gain errors, as ``[nodes, 2]``."""
         self._iq_gain_db = settings.iq_gain_db * levels[:, 4:6]
         self._iq_phase_deg = settings.iq_phase_deg * levels[:, 6:8]
         self._dc = settings.dc_offset * (levels[:, 8:10] + 1j * levels[:, 10:12])
@@ -50,7 +52,7 @@ class FrontEnds:
             or settings.start_spread_s
             or settings.linewidth_hz
         )
-        """Whether all radios share one perfect clock."""
+        """This is true if all the radios share one perfect clock."""
         self._unbalanced = bool(settings.dc_offset or settings.iq_gain_db or settings.iq_phase_deg)
         distorts = self._unbalanced or settings.converter_bits or settings.lost_tail_samples
         self.ideal = self.aligned and not distorts
@@ -61,13 +63,13 @@ class FrontEnds:
         self._phase_noise = threads.Ahead(self._draw_phase_noise)
 
     def offset_ppm(self, node: int, tick: int) -> float:
-        """The crystal's error, which settles exponentially as the radio warms."""
+        """Return the crystal's error in this burst. It settles exponentially as the radio warms."""
         warm_up_s = self._settings.warm_up_s
         warmed = -math.expm1(-tick * self._settings.burst_period_s / warm_up_s)
         return float(self.initial_ppm[node] + self._drift[node] * warm_up_s * warmed)
 
     def margin(self, samples: int) -> int:
-        """The air needed before and after a capture, for a slow clock and the resampler."""
+        """Return the samples that a slow clock and the resampler need at each end of a capture."""
         if self.aligned:
             return 0
         settings = self._settings
@@ -81,14 +83,14 @@ class FrontEnds:
         return self._happens("stale", self._settings.stale_probability, nodes, tick)
 
     def spare(self, samples: int) -> int:
-        """How many more samples than wanted a receiver takes, so that a gap can be closed up."""
+        """Return how many extra samples a receiver takes, so that a gap can be closed up."""
         return samples // 4 if self._settings.gap_probability else 0
 
     def silent(self, nodes: Index, tick: int) -> Mask:
         return self._happens("silent", self._settings.silent_probability, nodes, tick)
 
     def gaps(self, nodes: Index, tick: int, samples: int) -> dict[int, Gap]:
-        """By the row of ``nodes``."""
+        """Return the gaps in this burst's captures, by the row of ``nodes``."""
         if not self._settings.gap_probability:
             return {}
         chances, gaps = draws.uniform(self._keys["gap"][nodes], tick, 4), {}
@@ -99,7 +101,7 @@ class FrontEnds:
         return gaps
 
     def deliver(self, nodes: Index, tick: int, taken: IQ, samples: int) -> IQ:
-        """What reaches each host of the samples ``taken[nodes, samples + spare]``."""
+        """Return what reaches each host of the samples ``taken[nodes, samples + spare]``."""
         iq = taken[:, :samples]
         for row, (first, lost, closed) in self.gaps(nodes, tick, samples).items():
             if closed:
@@ -111,7 +113,7 @@ class FrontEnds:
         return np.ascontiguousarray(iq)
 
     def expect(self, tick: int, nodes: Index, length: int) -> None:
-        """Have these radios' phase noise drawn ahead, for ``length`` samples of air."""
+        """Have idle threads draw ``length`` samples of these radios' phase noise ahead of time."""
         if not self.aligned:
             self._phase_noise.expect(nodes, tick, length)
 
@@ -132,7 +134,7 @@ class FrontEnds:
         self._mix(air, node, tick, error)
 
     def sample(self, node: int, tick: int, air: IQ, lead: int, out: IQ) -> None:
-        """Fill ``out`` as the node's oscillator and sample clock see the air, which is spoiled."""
+        """Fill ``out`` with ``air`` as the node's carrier and clock see it. This alters ``air``."""
         if self.aligned:
             out[:] = air[lead : lead + len(out)]
             return
@@ -141,12 +143,12 @@ class FrontEnds:
         impairments.resample(air, float(lead), 1 / (1 + error), out)
 
     def digitise(self, node: int, iq: IQ) -> None:
-        """The receiver's imbalance, DC and converter, in place."""
+        """Apply the receiver's IQ imbalance, DC offset and ADC, in place."""
         self._unbalance(iq, node, _RX)
         self._quantise(iq)
 
     def _convert(self, iq: IQ, node: int) -> IQ:
-        """The transmitter's converter, imbalance and DC."""
+        """Apply the transmitter's DAC, IQ imbalance and carrier leak."""
         self._quantise(iq := np.asarray(iq, np.complex64))
         self._unbalance(iq, node, _TX)
         return iq

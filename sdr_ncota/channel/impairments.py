@@ -1,4 +1,4 @@
-"""What a radio does to IQ samples, one plain function each.
+"""Each function here applies one of a radio's impairments to IQ samples.
 
 Those that keep the length work in place on contiguous complex64, and return their result.
 """
@@ -15,7 +15,7 @@ from sdr_ncota.kernels.impairments import BLOCK, PHASES, RESAMPLER_TAPS
 
 
 def _interpolators() -> NDArray[np.float32]:
-    """Kaiser-windowed sincs for each fraction of a sample, flat out to 0.4 of the rate."""
+    """Return a Kaiser-windowed sinc for each fraction of a sample, flat to 0.4 of the rate."""
     half = RESAMPLER_TAPS // 2
     distance = np.arange(1 - half, half + 1) - np.arange(PHASES + 1)[:, None] / PHASES
     window = np.i0(7.0 * np.sqrt(1 - (distance / half) ** 2)) / np.i0(7.0)
@@ -26,7 +26,7 @@ _INTERPOLATORS = _interpolators()
 
 
 def resample(iq: IQ, start: float, step: float, out: IQ) -> IQ:
-    """out[n] = x(start + step·n), with x the cyclic buffer ``iq``: delay and sample-clock offset.
+    """Apply a delay and a sample-clock offset: out[n] = x(start + step·n), for a cyclic x.
 
     The fraction of a sample is held over blocks of 128, so ``step`` must be close to 1. At
     25 ppm the error is below −50 dB.
@@ -39,20 +39,20 @@ def resample(iq: IQ, start: float, step: float, out: IQ) -> IQ:
 
 
 def cyclic(iq: IQ, first: int, samples: int) -> IQ:
-    """``samples`` of a buffer that repeats without end, from index ``first``."""
+    """Return ``samples`` of a buffer that repeats without end, from index ``first``."""
     head = iq[first % len(iq) :][:samples]
     periods, rest = divmod(samples - len(head), len(iq))
     return np.concatenate([head, *[iq] * periods, iq[:rest]])
 
 
 def shift_carrier(iq: IQ, cycles_per_sample: float, phase_turns: Real) -> IQ:
-    """y[n] = x[n]·exp(j2π·(f·n + phase[n])): carrier offset and phase noise."""
+    """Apply a CFO and phase noise: y[n] = x[n]·exp(j2π·(f·n + phase[n]))."""
     loops.rotate(samples := floats(iq), cycles_per_sample, phase_turns)
     return samples.view(np.complex64)
 
 
 def phase_noise(keys: Keys, tick: int, linewidth_per_sample: float, samples: int) -> Real:
-    """``[keys, samples]``: a Wiener phase in turns, from a uniform start.
+    """Return a Wiener phase in turns, as ``[keys, samples]``, from a uniform start.
 
     In radians its variance grows as 2π·Δν·t.
     """
@@ -65,7 +65,7 @@ def phase_noise(keys: Keys, tick: int, linewidth_per_sample: float, samples: int
 
 
 def unbalance(iq: IQ, gain_db: float, phase_deg: float, dc: complex) -> IQ:
-    """IQ imbalance and DC: I' = I + Re dc, Q' = g·(Q·cos φ + I·sin φ) + Im dc."""
+    """Apply IQ imbalance and DC: I' = I + Re dc, and Q' = g·(Q·cos φ + I·sin φ) + Im dc."""
     gain, phase = 10 ** (gain_db / 20), math.radians(phase_deg)
     terms = np.array([gain * math.cos(phase), gain * math.sin(phase), dc.real, dc.imag], np.float32)
     loops.unbalance(samples := floats(iq), terms)

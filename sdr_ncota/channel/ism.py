@@ -1,4 +1,4 @@
-"""Interferers like those of the ISM bands: narrow, bursty, or both."""
+"""These interferers are like those of the ISM bands, which are narrow, bursty or both."""
 
 import math
 from abc import abstractmethod
@@ -15,18 +15,18 @@ from sdr_ncota.common.arrays import Complex, Real
 
 
 class Packets(Interferer):
-    """Sends for `jammer.duty` of the time. Each buffer meets its packets at a random moment."""
+    """This interferer sends packets for `jammer.duty` of the time, at random moments."""
 
     Settings = PacketSettings
     packet_s: ClassVar[float]
     bandwidth_hz: ClassVar[float]
-    """Unless the scenario gives another."""
+    """The packets have this bandwidth unless the scenario gives another."""
 
     def __init__(self, settings: PacketSettings, band: Band) -> None:
         super().__init__(settings, band)
         self.centre = tone_frequency(settings.tone_hz, band.sample_rate_hz)
         self.width = min((settings.bandwidth_hz or self.bandwidth_hz) / band.sample_rate_hz, 1)
-        """Like the centre, in cycles a sample."""
+        """The width, like the centre, is in cycles a sample."""
         self.length = max(1, round(self.packet_s * band.sample_rate_hz))
 
     def emit(self, tick: int, samples: int) -> Complex | None:
@@ -43,7 +43,7 @@ class Packets(Interferer):
 
     @abstractmethod
     def packet(self, rng: Generator, samples: int) -> Complex:
-        """A stretch of one packet, of power 1."""
+        """Return this many samples of one packet, at a power of 1."""
 
     @property
     def crest_db(self) -> float:
@@ -51,7 +51,7 @@ class Packets(Interferer):
 
 
 class Ook(Packets):
-    """A sensor or a remote control that keys its carrier on and off."""
+    """This is a sensor or a remote control that keys its carrier on and off."""
 
     name, packet_s, bandwidth_hz = "ook", 0.02, 20e3
 
@@ -61,6 +61,8 @@ class Ook(Packets):
 
 
 class Fsk(Packets):
+    """This is a telemetry link that sends packets of binary frequency-shift keying."""
+
     name, packet_s, bandwidth_hz = "fsk", 0.01, 100e3
 
     def packet(self, rng: Generator, samples: int) -> Complex:
@@ -68,7 +70,7 @@ class Fsk(Packets):
 
 
 class Hopper(Packets):
-    """FSK, with each packet anywhere in the band."""
+    """This interferer sends FSK packets, each at a random frequency in the band."""
 
     name, packet_s, bandwidth_hz = "hopper", 0.002, 200e3
 
@@ -77,7 +79,7 @@ class Hopper(Packets):
 
 
 class Chirp(Packets):
-    """Like LoRa at a spreading factor of 7: each symbol is an up-chirp from one of 128 starts."""
+    """As in LoRa at a spreading factor of 7, a symbol is an up-chirp from one of 128 starts."""
 
     name, packet_s, bandwidth_hz = "chirp", 0.05, 125e3
 
@@ -88,7 +90,7 @@ class Chirp(Packets):
 
 
 class Wifi(Packets):
-    """Short packets of many subcarriers, which look like noise across their band."""
+    """This interferer sends short OFDM packets, which look like noise across their band."""
 
     name, packet_s, bandwidth_hz = "wifi", 0.0003, 20e6
 
@@ -100,7 +102,7 @@ class Wifi(Packets):
 
 
 def _symbols(rng: Generator, choices: int, rate: float, samples: int) -> Real:
-    """Random whole numbers, each held for 1/rate samples."""
+    """Return random whole numbers, each held for 1/rate samples."""
     held = (rate * np.arange(samples)).astype(np.intp)
     return np.asarray(rng.integers(choices, size=held[-1] + 1)[held], float)
 
@@ -111,5 +113,5 @@ def _carrier(rng: Generator, frequencies: Real) -> Complex:
 
 
 def _keyed(rng: Generator, centre: float, width: float, samples: int) -> Complex:
-    """By Carson's rule, a bit rate of half the width and a deviation of a quarter fill it."""
+    """Return FSK that fills ``width`` by Carson's rule, at a bit rate of half that width."""
     return _carrier(rng, centre + width / 2 * (_symbols(rng, 2, width / 2, samples) - 0.5))

@@ -1,4 +1,4 @@
-"""The paper's jammers, and others that try the method's guarantee."""
+"""These are the paper's jammers, and others that test the method's guarantee."""
 
 import math
 
@@ -17,7 +17,7 @@ _DEFAULT_TONE = 0.1234
 
 
 def tone_frequency(tone_hz: float | None, sample_rate_hz: float) -> float:
-    """`jammer.tone_hz`, in cycles a sample."""
+    """Return `jammer.tone_hz` in cycles a sample, or refuse it if it lies outside the band."""
     if tone_hz is not None and abs(tone_hz) > sample_rate_hz / 2:
         raise InputError(
             "jammer.tone_hz is the distance from the carrier, so within "
@@ -27,6 +27,8 @@ def tone_frequency(tone_hz: float | None, sample_rate_hz: float) -> float:
 
 
 class Silence(Interferer):
+    """This interferer sends nothing."""
+
     name = "none"
 
     def emit(self, tick: int, samples: int) -> None:
@@ -34,6 +36,8 @@ class Silence(Interferer):
 
 
 class Gaussian(Interferer):
+    """This jammer sends white Gaussian noise."""
+
     name = "gaussian"
 
     def emit(self, tick: int, samples: int) -> IQ:
@@ -41,7 +45,7 @@ class Gaussian(Interferer):
 
 
 class FirstSample(Interferer):
-    """The paper's Example 1."""
+    """This jammer spends all its energy on the first symbol, as in the paper's Example 1."""
 
     name = "first-sample"
 
@@ -56,6 +60,8 @@ class FirstSample(Interferer):
 
 
 class Tone(Interferer):
+    """This jammer sends an unmodulated carrier."""
+
     name, Settings = "tone", ToneSettings
 
     def __init__(self, settings: ToneSettings, band: Band) -> None:
@@ -68,6 +74,8 @@ class Tone(Interferer):
 
 
 class Pulsed(Interferer):
+    """This jammer sends one pulse of Gaussian noise in each buffer, at a random moment."""
+
     name, Settings = "pulsed", BurstSettings
 
     def emit(self, tick: int, samples: int) -> IQ:
@@ -82,6 +90,8 @@ class Pulsed(Interferer):
 
 
 class Replay(Interferer):
+    """This jammer repeats what it heard in the previous burst."""
+
     name, listens = "replay", True
 
     def emit(self, tick: int, samples: int) -> IQ | None:
@@ -90,7 +100,7 @@ class Replay(Interferer):
 
 
 class Adaptive(Interferer):
-    """A valid frame for the opposite of the mean model, under a guessed secret."""
+    """This jammer sends a valid frame for the negated mean model, under a guessed secret."""
 
     name, spies = "adaptive", True
 
@@ -102,9 +112,10 @@ class Adaptive(Interferer):
 
 
 class Evasive(Adaptive):
-    """Aims at the receivers' discounts: that frame, in just a part of the band and of the time.
+    """This jammer tries to evade excision, by sending that frame in part of the band and the time.
 
-    The parts change with each tick, so its cells and moments fall on both sides of any threshold.
+    The parts change with each burst, so its groups and time blocks fall on both sides of any
+    threshold.
     """
 
     name = "evasive"

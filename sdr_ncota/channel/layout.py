@@ -1,4 +1,4 @@
-"""Where the nodes and the jammers are, and the mean gain of each link."""
+"""This module places the nodes and the jammers, and gives the mean gain of each link."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from sdr_ncota.kernels import draws
 
 SPEED_OF_LIGHT = 299_792_458.0
 WEAK_LINK = 1e-3
-"""Against the median node's summed gain. Over such a link, agreeing takes thousands of rounds."""
+"""A link under this share of the median node's summed gain takes thousands of rounds to agree."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The rows and columns are the nodes, and then the jammers."""
+    """A layout holds positions and link gains. Its rows are the nodes, and then the jammers."""
 
     nodes: int
     positions_m: Real
     gains: Real
-    """``[receiver, sender]``: mean power gains, before the radios' own. Both are at the start."""
+    """These are the mean path gains at the start, as ``[receiver, sender]``."""
     gains_at: Callable[[float], Real] | None = None
-    """The gains so many seconds later, if the nodes move."""
+    """If the nodes move, this function gives the gains so many seconds later."""
     doppler_hz: float = 0.0
-    """The largest shift that a path between two of them can have."""
+    """No path between two nodes has a larger Doppler shift than this."""
 
     @classmethod
     def of(
@@ -63,7 +63,7 @@ class Layout:
         return cls(n, positions, gains_at(0), gains_at, doppler_hz)
 
     def parts(self, weakest: float = WEAK_LINK) -> list[Index]:
-        """The groups of nodes that two-way links above this share join, the largest first."""
+        """Return the sets of nodes that two-way links above this share join, the largest first."""
         gains = self.gains[: self.nodes, : self.nodes]
         heard = gains > weakest * np.median(gains.sum(axis=1))
         joined = heard & heard.T
@@ -78,7 +78,7 @@ class Layout:
 
 
 def place(network: NetworkSettings, seed: int) -> Real:
-    """``[nodes, 2]`` positions in metres."""
+    """Return the nodes' positions in metres, as ``[nodes, 2]``."""
     if network.positions_m:
         return np.array(network.positions_m)
     if network.layout == "circle":
@@ -91,7 +91,7 @@ def place(network: NetworkSettings, seed: int) -> Real:
 
 
 def path_gains(positions_m: Real, carrier_hz: float, exponent: float, closest_m: float = 0) -> Real:
-    """Λ_ij = (λ/4π)² / d_ij^n with d in metres, and never above 1. At n = 2 it is Friis' law."""
+    """Return Λ_ij = (λ/4π)² / d_ij^n, at most 1, with d in metres. At n = 2 this is Friis' law."""
     x, y = (positions_m - positions_m[-1]).T.astype(np.float32)
     near_m = (SPEED_OF_LIGHT / carrier_hz / (4 * np.pi)) ** (2 / exponent)
     distances_m = np.hypot(x[:, None] - x, y[:, None] - y)

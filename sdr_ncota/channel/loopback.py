@@ -1,4 +1,4 @@
-"""The loopback channel: buffers in, captures out.
+"""The loopback channel turns the senders' buffers into the receivers' captures.
 
     y_i = rx gain_i · (Σ_j h_ij ∗ tx gain_j·x_j + Σ h_i,jammer ∗ v + noise)
 
@@ -35,24 +35,26 @@ _MOST_PRODUCTS = 2
 
 @dataclass
 class Jammer:
+    """A jammer is an interferer's signal, with its power against one node's."""
+
     interferer: Interferer
     relative_power_db: float
     awake: bool
-    """Otherwise it wakes when a node first sends."""
+    """A jammer that is not yet awake starts when a node first sends."""
 
 
 @dataclass(frozen=True)
 class _OnAir:
-    """One use of the air."""
+    """This holds all that is transmitted in one burst, whose index is ``tick``."""
 
     tick: int
     wanted: int
     samples: int
-    """Those wanted, and any spare ones."""
+    """A receiver takes this many samples: those wanted, and any spare ones."""
     lead: int
-    """Samples of air before the capture begins."""
+    """The signals begin this many samples before the capture does."""
     sources: Index
-    """The senders, and then the jammers that are on."""
+    """The sources are the senders, and then the jammers that are on."""
     amplitudes: Real
     rows: IQ
     jams: IQ
@@ -63,7 +65,7 @@ class _OnAir:
 
 
 class LoopbackChannel:
-    """The air and the radios of one network. Node ``nodes`` is a radio where jammer 0 is."""
+    """This is one network's channel and radios. Node ``nodes`` is a radio where jammer 0 is."""
 
     def __init__(
         self,
@@ -100,9 +102,9 @@ class LoopbackChannel:
         self._gains[:, node] = 10 ** (gains_db / 20)
 
     def link_gains(self, frequencies: Real, tick: int = 0) -> Real:
-        """The true mean Λ as ``[receiver, sender]``, with each jammer's Γ as one more column.
+        """Return the true mean Λ as ``[receiver, sender]``, with a column for each jammer's Γ.
 
-        This is for yardsticks and tests. No receiver may see it.
+        It is for the baselines and the tests. No receiver may see it.
         """
         transmit = np.append(self._gains[0, : self.nodes], self._jam_gains)
         bands = self._filters.bands(frequencies) if self._filters else [(1.0, frequencies)]
@@ -115,7 +117,7 @@ class LoopbackChannel:
         return self._propagation.fading(frequencies, tick)[: self.nodes]
 
     def noise_gains(self) -> Real:
-        """``[nodes]``: the Λ at which a sender is as strong as the noise. Also for yardsticks."""
+        """Return for each node the Λ at which the SNR is 0 dB. No receiver may see it."""
         amplitudes = self._gains[1, : self.nodes] * (self._noise_rms / self._frame_rms)
         return np.asarray(amplitudes.astype(float) ** 2)
 
@@ -160,7 +162,7 @@ class LoopbackChannel:
         self._air = _OnAir(tick, samples, taken, lead, sources, amplitudes, rows, jammed)
 
     def capture(self, receivers: Index) -> IQ:
-        """``[receivers, samples]`` of the latest `begin`."""
+        """Return the captures ``[receivers, samples]`` of the burst that `begin` last started."""
         air, previous = self._air, self._previous
         if air is None:
             raise RuntimeError("capture() needs a begin() before it")
@@ -174,7 +176,7 @@ class LoopbackChannel:
         return self.front_ends.deliver(receivers, air.tick, heard, air.wanted)
 
     def _extent(self, samples: int) -> tuple[int, int, int]:
-        """The samples that a receiver takes, the air before them, and all the air needed."""
+        """Return the samples that a receiver takes, the lead before them, and the total to mix."""
         taken = samples + self.front_ends.spare(samples)
         margin = self.front_ends.margin(taken)
         return taken, margin + self._echoes, taken + 2 * margin + self._echoes
@@ -209,7 +211,7 @@ class LoopbackChannel:
         return heard
 
     def _overhear(self, place: int) -> IQ | None:
-        """The previous buffer's air, as it arrived at a jammer."""
+        """Return the previous burst's signal, as it arrived at a jammer."""
         if (air := self._previous) is None:
             return None
         mixed = mix_multipath(self._taps(air, np.array([place]))[0], air.all_rows)

@@ -20,7 +20,7 @@ _FEWEST_AVERAGED, _MOST_AVERAGED, _AVERAGED_TAPS = 64, 4096, 2**26
 
 
 class Propagation:
-    """It gives the taps of every link, path loss included, for bursts that are ``tick_s`` apart."""
+    """This class gives every link's taps, path loss included, for bursts ``tick_s`` apart."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The scenario's [network], [channel], [impairments] and [jammer] sections."""
+"""This module defines the scenario's [network], [channel], [impairments] and [jammer]."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -65,30 +65,30 @@ Tap = Annotated[
 
 
 class NetworkSettings(Section):
-    """The nodes, and where the simulation puts them."""
+    """This section gives the nodes, and where the simulation puts them."""
 
     nodes: Whole = Field(default=10, ge=2, le=MAX_NODES)
-    """N. By default, as many as `[[radios]]`, `positions_m` or `link_gains` has."""
+    """The number of nodes N follows `[[radios]]`, `positions_m` or `link_gains` if one is given."""
     transmit_probability: Number = Field(default=0.34, gt=0, lt=1)
-    """p_tx: the chance that a node transmits in a round. Otherwise it receives."""
+    """A node transmits in a round with this probability, p_tx. Otherwise it receives."""
     roles: Annotated[Annotated[Literal["private", "shared"], ANY_CASE] | None, AUTO] = None
-    """Each node tosses its own coin, or the secret picks that share. `auto` is the scheme's."""
+    """Each node draws its own role, or the secret picks the senders. `auto` is the scheme's way."""
     layout: Annotated[Literal["circle", "disc"], ANY_CASE] = "circle"
-    """Evenly round a circle, or uniformly at random on a disc."""
+    """The nodes lie evenly round a circle, or uniformly at random on a disc."""
     radius_m: Metres = Field(default=3.0, ge=0.01, le=1e6)
-    """The radius of that circle or disc."""
+    """The circle or the disc has this radius."""
     positions_m: tuple[Position, ...] = Field(default=(), max_length=MAX_NODES)
-    """Each node's `[x, y]`, in place of the layout."""
+    """These give each node's `[x, y]`, in place of the layout."""
     link_gains: tuple[tuple[Gain, ...], ...] = Field(default=(), max_length=MAX_NODES)
-    """Λ in place of path loss, a row for each receiver: `1e-6` or `"-60 dB"`, and 0 for no link."""
+    """These gains Λ replace the path loss. A row is a receiver's, with `1e-6`, `"-60 dB"` or 0."""
     speed_m_per_s: Number = Field(default=0.0, ge=0, le=100)
     """Each node [walks](#your-own-geometry) from its place at this speed. People walk at 1.4."""
     room_m: Annotated[Annotated[Metres, Field(ge=0.01, le=1e8)] | None, AUTO] = None
-    """The side of the square that they walk in. `auto` just holds their first places."""
+    """The nodes walk in a square of this side. `auto` just holds their first places."""
 
     @property
     def extent_m(self) -> float:
-        """The side of the least square that holds the layout."""
+        """This is the side of the smallest square that holds the layout."""
         sides = [max(axis) - min(axis) for axis in zip(*self.positions_m, strict=True)]
         return max(sides, default=2 * self.radius_m)
 
@@ -140,15 +140,15 @@ class _AnyChannel(OpenSection):
     kind: PieceName = "multipath"
     """The channel model is `multipath`, or [your own](extending.md#a-channel)."""
     path_loss_exponent: Number = Field(default=2.0, ge=1, le=6)
-    """n in Λ = (λ/4π)²/dⁿ, with d in metres. 2 is Friis' free space."""
+    """This is n in Λ = (λ/4π)²/dⁿ, with d in metres. Free space has 2."""
     tx_power_dbm: Decibels = Field(default=-5.0, ge=-60, le=60)
-    """The power of a frame that spends its whole energy budget, at `tx_gain_db` = 0."""
+    """A frame that spends its whole energy budget has this power at `tx_gain_db` = 0."""
     noise_dbm_per_hz: Decibels = Field(default=-169.0, ge=-300, le=-30)
-    """N₀, with the receiver's noise figure."""
+    """The noise density N₀ includes the receiver's noise figure."""
 
 
 class ChannelSettings(MultipathSettings, _AnyChannel):
-    """Simulated propagation."""
+    """This section sets the simulated propagation."""
 
     model_config = OpenSection.model_config
 
@@ -159,32 +159,32 @@ class ChannelSettings(MultipathSettings, _AnyChannel):
 
 
 class ImpairmentSettings(Section):
-    """Simulated faults of the radios. Each radio draws its own, uniformly within ± the level."""
+    """This section sets the radios' simulated faults. Each draws its own within ± the level."""
 
     typical: Annotated[bool | None, AUTO] = Field(default=None, exclude=True)
-    """Levels left out are typical radios'. `auto` is on when `[[radios]]` are emulated."""
+    """Levels that are left out are a typical radio's. `auto` is on for emulated `[[radios]]`."""
     oscillator_ppm: PartsPerMillion = Field(default=0.0, ge=0, le=1000)
-    """Offset of the one crystal that sets both the carrier and the sample clock."""
+    """One crystal with this offset sets both the carrier and the sample clock."""
     drift_ppm_per_s: Number = Field(default=0.0, ge=0, le=1)
-    """The crystal's drift at switch-on."""
+    """The crystal drifts this fast at switch-on."""
     warm_up_s: Seconds = Field(default=120.0, gt=0, le=1000)
-    """The time constant with which that drift dies away."""
+    """The drift dies away with this time constant."""
     burst_period_s: Seconds = Field(default=0.06, gt=0, le=100)
-    """The time from one buffer to the next, in which crystals drift and nodes move."""
+    """Bursts are this far apart, while crystals drift and nodes move."""
     start_spread_s: Seconds = Field(default=0.0, ge=0, le=10)
     """Each transmitter starts up to this late, anew for each buffer and not on a whole sample."""
     linewidth_hz: Hertz = Field(default=0.0, ge=0, le=1e6)
-    """Phase noise, as the 3 dB width of each oscillator's line."""
+    """Phase noise gives each oscillator this 3 dB linewidth."""
     gain_mismatch_db: Decibels = Field(default=0.0, ge=0, le=40)
-    """Error of the transmit gain and, separately, of the receive gain."""
+    """The transmit gain and the receive gain each have this error."""
     dc_offset: Number = Field(default=0.0, ge=0, le=0.5)
-    """Carrier leak and receiver DC, on each of I and Q, against full scale."""
+    """The carrier leak and the receiver's DC reach this share of full scale, on I and on Q."""
     iq_gain_db: Decibels = Field(default=0.0, ge=0, le=6)
-    """Gain imbalance between I and Q, in each direction."""
+    """I and Q differ in gain by this much, in the transmitter and in the receiver."""
     iq_phase_deg: Number = Field(default=0.0, ge=0, le=45)
-    """Phase imbalance between I and Q, in each direction."""
+    """I and Q are this far from quadrature, in the transmitter and in the receiver."""
     converter_bits: Whole = Field(default=0, ge=0, le=24)
-    """DAC and ADC resolution, with clipping at full scale. 0 is an ideal converter."""
+    """The DAC and the ADC have this many bits, and clip at full scale. 0 is ideal."""
     radio_filters: bool = False
     """Each link passes through a USRP B2xx's interpolation and decimation filters."""
     timing_error_samples: Number = Field(default=0.0, ge=0, le=64)
@@ -192,13 +192,13 @@ class ImpairmentSettings(Section):
     lost_tail_samples: Whole = Field(default=0, ge=0, le=4096)
     """Each burst loses its last samples. Listed `[[radios]]` first pad it with 64 zeros."""
     stale_probability: Number = Field(default=0.0, ge=0, le=1)
-    """The chance that a capture holds the previous buffer's air."""
+    """A capture holds the previous burst with this probability."""
     silent_probability: Number = Field(default=0.0, ge=0, le=1)
-    """The chance that a capture is all zeros."""
+    """A capture is all zeros with this probability."""
     gap_probability: Number = Field(default=0.0, ge=0, le=1)
-    """The chance that a capture loses up to a quarter: as zeros or, as often, closed up."""
+    """A capture loses up to a quarter of its samples with this probability."""
     drop_probability: Number = Field(default=0.0, ge=0, le=1)
-    """The chance that a transmit buffer never goes out."""
+    """A transmit buffer is never sent with this probability."""
 
     @property
     def adds_taps(self) -> bool:
@@ -208,30 +208,30 @@ class ImpairmentSettings(Section):
 
 class ToneSettings(Settings):
     tone_hz: Annotated[Hertz | None, AUTO] = None
-    """`tone` and packets: the distance from the carrier. `auto` is 0.1234 of the sample rate."""
+    """A tone or a packet lies this far from the carrier. `auto` is 0.1234 of the sample rate."""
 
 
 class BurstSettings(Settings):
     duty: Number = Field(default=0.1, ge=0.001, le=1)
-    """`pulsed` and packets: the share of the time that it sends."""
+    """A pulsed or packet jammer sends for this share of the time."""
 
 
 class PacketSettings(BurstSettings, ToneSettings):
     bandwidth_hz: Annotated[Annotated[Hertz, Field(ge=100, le=1e10)] | None, AUTO] = None
-    """Packets: their width. `auto` is the kind's usual one."""
+    """Packets have this bandwidth. `auto` is the usual one for their kind."""
 
 
 class PlaybackSettings(Settings):
     file: str = ""
-    """`recording`: [any capture that `inspect` opens](recordings.md#files-it-opens)."""
+    """The `recording` jammer plays [this capture](recordings.md#files-it-opens)."""
     file_format: Annotated[str | None, AUTO] = None
-    """`recording`: a raw capture's sample type, as for `--format`. `auto` goes by its name."""
+    """A raw capture has this sample type, as for `--format`. `auto` goes by its name."""
     file_rate_hz: Annotated[Annotated[Hertz, Field(ge=1e3, le=1e10)] | None, AUTO] = None
-    """`recording`: its sample rate. `auto` takes it from the file or its name."""
+    """The capture has this sample rate. `auto` takes it from the file or its name."""
     file_select: str = Field(default="", coerce_numbers_to_str=True)
-    """`recording`: the array or recording to play, if the file holds several."""
+    """This array or recording is played, if the file holds several."""
     file_channel: Whole = Field(default=0, ge=0)
-    """`recording`: the channel to play, counted from 0."""
+    """This channel of the file is played, counted from 0."""
 
     @field_validator("file_format")
     @classmethod
@@ -244,18 +244,18 @@ class PlaybackSettings(Settings):
 
 class _AnyJammer(OpenSection):
     kind: PieceName = "none"
-    """`none`, [a built-in kind](#jammers) or [your own](extending.md)."""
+    """The jammer is `none`, [a built-in kind](#jammers) or [your own](extending.md)."""
     relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
-    """Its mean power, against one node's transmit power."""
+    """Its mean power is this far above one node's transmit power."""
     start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"
     """It wakes when a node first sends, after NCOTA measured its noise floor, or is always on."""
     position_m: Position = (0.0, 0.0)
-    """Its `[x, y]`. The built-in layouts have their centre at the origin."""
+    """It stands at this `[x, y]`. The built-in layouts have their centre at the origin."""
     link_gains: tuple[Gain, ...] = Field(default=(), max_length=MAX_NODES)
-    """Its gain to each node, in place of path loss."""
+    """It has these gains to the nodes, in place of the path loss."""
 
 
 class JammerSettings(PlaybackSettings, PacketSettings, _AnyJammer):
-    """An interferer. Each `[[jammers]]` entry adds one more, with these same keys."""
+    """This section sets an interferer. Each `[[jammers]]` entry adds one more, with these keys."""
 
     model_config = OpenSection.model_config

@@ -1,4 +1,4 @@
-"""Nodes that walk about a square room."""
+"""This module moves the nodes about a square room."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,7 +10,7 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.kernels import draws
 
 CLOSEST_M = 0.5
-"""Their paths may cross, but people who carry radios pass no closer than this."""
+"""The nodes' paths may cross, but people who carry radios pass no closer than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,7 @@ class Walk:
     starts_m: Real
     velocities_m_per_s: Real
     corner_m: Real
-    """The room's lowest x and y."""
+    """This corner of the room has its lowest x and y."""
     side_m: float
 
     @classmethod
@@ -32,7 +32,7 @@ class Walk:
         return cls(starts_m, network.speed_m_per_s * headings, middle_m - side_m / 2, side_m)
 
     def positions_m(self, time_s: float) -> Real:
-        """``[nodes, 2]``."""
+        """Return the nodes' positions at this time, as ``[nodes, 2]``."""
         unfolded_m = self.starts_m - self.corner_m + self.velocities_m_per_s * time_s
         from_far_wall_m = np.abs(unfolded_m % (2 * self.side_m) - self.side_m)
         return np.asarray(self.corner_m + self.side_m - from_far_wall_m)

@@ -1,4 +1,4 @@
-"""The ``sdr-ncota`` command. Each command imports what it needs when it runs, so --help is fast."""
+"""This is the ``sdr-ncota`` command. Its subcommands import lazily, so that --help is fast."""
 
 import io
 import sys
@@ -10,7 +10,7 @@ from sdr_ncota.cli import bench, doctor, examples, inspect, plot, predict, simul
 from sdr_ncota.common.errors import InputError, NcotaError
 
 app = typer.Typer(
-    help="Learn one model together over the air, with no server, schedule or channel knowledge.",
+    help="Learn one model by over-the-air computation, with no server, schedule or CSI.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -38,7 +38,7 @@ def _options(
 
 
 def main() -> None:
-    """Exits with 2 for bad input, 1 for any other fault and 130 when interrupted."""
+    """Run the command. It exits with 2 for bad input, 1 for other faults and 130 if interrupted."""
     # Windows gives a redirected stream a code page that lacks our symbols, and TOML must be UTF-8.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -1,4 +1,4 @@
-"""The commands that run each node as its own process."""
+"""These commands run each node as a process of its own."""
 
 import logging
 from pathlib import Path
@@ -26,7 +26,7 @@ from sdr_ncota.common.errors import ControlError, InputError, NcotaError, RadioE
 
 app = typer.Typer()
 
-Resume = Annotated[bool, typer.Option("--resume", help="Go on with the run in --out.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Continue the run in --out.")]
 
 
 @app.command()
@@ -53,7 +53,10 @@ def coordinator(
     seed: Seed = None,
     out: Out = None,
     bind: Annotated[
-        str | None, typer.Option(metavar="ENDPOINT", help="Default: tcp://127.0.0.1:5757.")
+        str | None,
+        typer.Option(
+            metavar="ENDPOINT", help="The coordinator listens here, by default on 127.0.0.1:5757."
+        ),
     ] = None,
     keys: KeyFolder = None,
     emulate: Emulate = None,
@@ -61,7 +64,7 @@ def coordinator(
     overwrite: Overwrite = False,
     plugin: Plugins = None,
 ) -> None:
-    """Pace the nodes that connect, and save the result."""
+    """Coordinate the rounds of the nodes that connect, and save the result."""
     _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, bind, keys)
 
 
@@ -107,32 +110,35 @@ def _coordinate(
 
 @app.command()
 def node(
-    name: Annotated[str, typer.Option(help="Its name in [[radios]], or else node-0, node-1, ...")],
+    name: Annotated[str, typer.Option(help="Use this name from [[radios]], or else node-N.")],
     scenario: Annotated[
         str | None,
         typer.Argument(
             metavar="[SCENARIO]",
-            help="This host's copy, for its radio and paths. Default: the coordinator's.",
+            help="Take the radio and the paths from this copy, not from the coordinator's.",
         ),
     ] = None,
     settings: Settings = None,
     coordinator: Annotated[
-        str | None, typer.Option(metavar="ENDPOINT", help="Default: tcp://127.0.0.1:5757.")
+        str | None,
+        typer.Option(
+            metavar="ENDPOINT", help="The coordinator listens here, by default on 127.0.0.1:5757."
+        ),
     ] = None,
     keys: KeyFolder = None,
     out: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="For checkpoints and recordings. Default: results/run-ID."
+            metavar="DIR", help="Save checkpoints and recordings here, not in results/run-ID."
         ),
     ] = None,
     patience: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long to wait for a coordinator.")
+        float, typer.Option(metavar="SECONDS", help="Wait this long for a coordinator.")
     ] = 600,
     launched: Annotated[bool, typer.Option("--launched", hidden=True)] = False,
     plugin: Plugins = None,
 ) -> None:
-    """Run one node: one radio and one local dataset."""
+    """Run one node, which has one radio and one local data set."""
     if settings and scenario is None:
         raise InputError("--set needs a SCENARIO to change")
     own = None if scenario is None else read_scenario(scenario, settings)
@@ -164,9 +170,9 @@ def node(
 def keygen(
     names: Annotated[
         list[str],
-        typer.Argument(metavar="SCENARIO | NAME...", help="A bench file, or the nodes' names."),
+        typer.Argument(metavar="SCENARIO | NAME...", help="Name a bench file, or the nodes."),
     ],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where the keys go.")] = Path("keys"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the keys here.")] = Path("keys"),
     plugin: Plugins = None,
 ) -> None:
     """Make the keys for a coordinator and its nodes. Existing keys are kept."""

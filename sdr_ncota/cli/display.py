@@ -1,4 +1,4 @@
-"""Progress bars and tables. Markup is off, so a user's text prints as it is."""
+"""This module prints progress bars and tables. Markup is off, so a user's text prints as it is."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED = 10
 _FEW_SKIPPED = 0.01
-"""Against the rounds."""
+"""Skipped captures draw a warning once a node has skipped more than this share of the rounds."""
 
 
 @cache
@@ -45,7 +45,7 @@ def warn(text: str) -> None:
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """A function to call with the number done. The bar appears with its first call."""
+    """Yield a function to call with the number done. The bar appears with its first call."""
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
@@ -67,7 +67,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 def table(
     headers: Sequence[str], rows: Sequence[Sequence[str]], title: str | None = None
 ) -> "Table":
-    """The first column is left-aligned, and the rest right."""
+    """Return a table whose first column is aligned left, and the others right."""
     from rich import box
     from rich.table import Table
 
@@ -86,7 +86,7 @@ def table(
 
 
 def report(results: Sequence["Result"], folder: Path) -> None:
-    """Print the final metrics and where they are. Exits with 130 if a run was interrupted."""
+    """Print the final metrics and their folder, and exit with 130 if a run was interrupted."""
     rows = []
     for result in results:
         summary, final = result.summary, result.summary.final

@@ -1,4 +1,4 @@
-"""The command that checks the libraries and the bench."""
+"""The ``doctor`` command checks the radio libraries and the bench."""
 
 import logging
 import math
@@ -42,7 +42,7 @@ _CALLS = ("transmit", "capture")
 @app.command()
 def doctor(
     scenario: Annotated[
-        str | None, typer.Argument(metavar="[BENCH]", help="A bench file, to sound its radios.")
+        str | None, typer.Argument(metavar="[BENCH]", help="Sound this bench file's radios.")
     ] = None,
     settings: Settings = None,
     emulate: Emulate = None,
@@ -130,7 +130,7 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
         display.say("\nLink gains in dB, from each column's sender to each row's receiver")
         display.console().print(display.table(["", *map(str, range(len(names)))], rows))
     columns = {
-        "offset\n(Hz)": (seen.offset_hz, "+.0f"),
+        "CFO\n(Hz)": (seen.offset_hz, "+.0f"),
         "SNR\n(dB)": (seen.snr_db, ".0f"),
         "headroom\n(dB)": (seen.headroom_db, ".0f"),
         "clipped": (survey.clipped, ".1%"),

@@ -1,4 +1,4 @@
-"""The commands that hand out files to start from."""
+"""These commands hand out files to start from."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,7 +17,8 @@ _FILES = {"examples": (".py", ".csv"), "hardware": (".toml",)}
 @app.command("scenario")
 def print_scenario(
     name: Annotated[
-        str, typer.Argument(help="paper, pluto-bench, pluto-desk, pluto-wideband or usrp-bench.")
+        str,
+        typer.Argument(help="Name paper, pluto-bench, pluto-desk, pluto-wideband or usrp-bench."),
     ],
 ) -> None:
     """Print a built-in scenario, commented, to save and edit."""

@@ -1,4 +1,4 @@
-"""The flags of the commands that draw a figure, and the writing of its file."""
+"""This module holds the flags of the commands that draw a figure, and writes its file."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,15 +24,15 @@ FigureWidth = Annotated[
     ),
 ]
 Title = Annotated[
-    str | None, typer.Option(metavar="TEXT", help='Your own title for the figure, or "" for none.')
+    str | None, typer.Option(metavar="TEXT", help='Give the figure this title, or none for "".')
 ]
 XLabels = Annotated[
     list[str] | None,
-    typer.Option("--xlabel", metavar="TEXT", help="Your own x label. Repeat it for each panel."),
+    typer.Option("--xlabel", metavar="TEXT", help="Set the x label. Repeat it for each panel."),
 ]
 YLabels = Annotated[
     list[str] | None,
-    typer.Option("--ylabel", metavar="TEXT", help="Your own y label. Repeat it for each panel."),
+    typer.Option("--ylabel", metavar="TEXT", help="Set the y label. Repeat it for each panel."),
 ]
 
 

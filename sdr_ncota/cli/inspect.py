@@ -1,4 +1,4 @@
-"""The command that draws one capture."""
+"""The ``inspect`` command draws one capture."""
 
 from itertools import count
 from pathlib import Path
@@ -14,7 +14,7 @@ from sdr_ncota.common.errors import InputError
 app = typer.Typer()
 
 _SLOW_SAMPLES = 2**24
-"""A longer capture gets a progress bar."""
+"""A capture with more samples than this gets a progress bar."""
 
 
 @app.command()
@@ -22,31 +22,34 @@ def inspect(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="A SigMF, GNU Radio, WAV, NumPy, MATLAB or raw IQ file."
+            metavar="FILE", help="Name a SigMF, GNU Radio, WAV, NumPy, MATLAB or raw IQ file."
         ),
     ],
     rate: Annotated[
         str | None,
-        typer.Option(metavar="HZ", help='The sample rate, if no header gives it: 5e6 or "5 MHz".'),
+        typer.Option(
+            metavar="HZ", help='Give the sample rate, as 5e6 or "5 MHz", if no header does.'
+        ),
     ] = None,
     carrier: Annotated[
-        str | None, typer.Option(metavar="HZ", help="The carrier, if no header gives it.")
+        str | None, typer.Option(metavar="HZ", help="Give the carrier, if no header does.")
     ] = None,
     sample_type: Annotated[
         str | None,
         typer.Option(
-            "--format", metavar="TYPE", help="A raw file's sample type, such as cf32 or ci16."
+            "--format", metavar="TYPE", help="Give a raw file's sample type, such as cf32 or ci16."
         ),
     ] = None,
     select: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The array or recording, if it has several.")
+        str | None,
+        typer.Option(metavar="NAME", help="Choose one of a file's arrays or recordings."),
     ] = None,
-    channel: Annotated[int, typer.Option(metavar="N", help="The channel, if it has several.")] = 0,
+    channel: Annotated[int, typer.Option(metavar="N", help="Choose one of its channels.")] = 0,
     out: Annotated[
         Path | None,
         typer.Option(
             metavar="FIGURE",
-            help="A .png, .pdf or .svg file. Default: a new PNG here, named after FILE.",
+            help="Write this .png, .pdf or .svg. The default is a new PNG named after FILE.",
         ),
     ] = None,
     panels: Annotated[
@@ -54,7 +57,7 @@ def inspect(
         typer.Option(
             "--panel",
             metavar="NAME",
-            help="Draw only this panel, such as time, spectrum or spectrogram. May be repeated.",
+            help="Draw only this panel, such as spectrum or spectrogram. Repeat it for more.",
         ),
     ] = None,
     width: FigureWidth = None,

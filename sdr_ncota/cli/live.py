@@ -39,7 +39,7 @@ _METRICS = {
 
 
 class _Notices(logging.Handler):
-    """Prints above the table, and does not repeat itself."""
+    """This handler prints log messages above the table, and drops immediate repeats."""
 
     def __init__(self, prefix: str) -> None:
         super().__init__()
@@ -52,6 +52,7 @@ class _Notices(logging.Handler):
 
 
 def show_notices(level: int, prefix: str = "") -> None:
+    """Print the package's log messages of this level and above."""
     logger = logging.getLogger("sdr_ncota")
     logger.setLevel(level)
     logger.addHandler(_Notices(prefix))

@@ -1,4 +1,4 @@
-"""The arguments that several commands share."""
+"""This module holds the arguments that several commands share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,12 +17,12 @@ ScenarioArgument = Annotated[
     str,
     typer.Argument(
         metavar="SCENARIO",
-        help="A TOML file, or paper, pluto-bench, pluto-desk, pluto-wideband or usrp-bench.",
+        help="Name a TOML file, or paper, pluto-bench, pluto-desk, pluto-wideband or usrp-bench.",
     ),
 ]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. May be repeated."),
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a scenario key. Repeat it for more."),
 ]
 
 
@@ -39,7 +39,7 @@ Plugins = Annotated[
     typer.Option(
         "--plugin",
         metavar="FILE",
-        help="A Python file that registers your own pieces. May be repeated.",
+        help="Load this Python file of your own schemes or other pieces. Repeat it for more.",
         callback=_load_plugins,
     ),
 ]
@@ -47,7 +47,7 @@ Rounds = Annotated[int | None, typer.Option(metavar="K", help="Override the numb
 Seed = Annotated[int | None, typer.Option(metavar="S", help="Override the seed.")]
 Out = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="The result folder. Default: a new one in results/."),
+    typer.Option(metavar="DIR", help="Save the result here, instead of a new folder in results/."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already there.")]
 
@@ -60,10 +60,10 @@ class EmulateChoice(StrEnum):
 
 Emulate = Annotated[
     EmulateChoice | None,
-    typer.Option(case_sensitive=False, help="Use emulated radios on a loopback air."),
+    typer.Option(case_sensitive=False, help="Use emulated radios on the simulated channel."),
 ]
 KeyFolder = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="From keygen. Needed beyond 127.0.0.1.")
+    Path | None, typer.Option(metavar="DIR", help="Use keygen's keys, as other hosts require.")
 ]
 
 INTERRUPTED = 130
@@ -72,7 +72,7 @@ INTERRUPTED = 130
 def overrides(
     settings: list[str] | None, rounds: int | None, seed: int | None
 ) -> dict[str, object]:
-    """The scenario keys that --set, --rounds and --seed change."""
+    """Return the scenario keys that --set, --rounds and --seed change."""
     from sdr_ncota.scenario.files import parse_assignments
 
     flags = {"rounds": rounds, "seed": seed}
@@ -89,7 +89,7 @@ def read_scenario(
 
 @contextmanager
 def result_folder(out: Path | None, source: str) -> Iterator[Path]:
-    """``out``, or a new name after the scenario. It is not left behind if nothing went in."""
+    """Yield ``out``, or a new name after the scenario. A new folder that stays empty is removed."""
     folder = out or new_folder_name(Path(source).stem)
     new = [path for path in (folder, *folder.parents) if not path.exists()]
     try:

@@ -17,19 +17,21 @@ app = typer.Typer()
 def plot(
     folders: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR...", help="The folders of some runs, or of one sweep."),
+        typer.Argument(metavar="DIR...", help="Name the folders of some runs, or of one sweep."),
     ],
-    out: Annotated[Path, typer.Option(metavar="FIGURE", help="A .png, .pdf or .svg file.")],
+    out: Annotated[Path, typer.Option(metavar="FIGURE", help="Write this .png, .pdf or .svg.")],
     width: FigureWidth = None,
     metrics: Annotated[
         list[str] | None,
         typer.Option(
-            "--metric", metavar="NAME", help="Draw only this, such as test_error. May be repeated."
+            "--metric",
+            metavar="NAME",
+            help="Draw this metric, such as test_error. Repeat it for more.",
         ),
     ] = None,
     labels: Annotated[
         list[str] | None,
-        typer.Option("--label", metavar="TEXT", help="Your own label. Repeat it for each curve."),
+        typer.Option("--label", metavar="TEXT", help="Label a curve. Repeat it for each."),
     ] = None,
     title: Title = None,
     xlabels: XLabels = None,

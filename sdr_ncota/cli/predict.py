@@ -1,4 +1,4 @@
-"""The command that applies a result's model to new rows."""
+"""The ``predict`` command applies a result's model to new rows."""
 
 import csv
 import io
@@ -23,12 +23,13 @@ app = typer.Typer()
 
 @app.command()
 def predict(
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result folder.")],
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="Name a result folder.")],
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="New rows, in CSV, TSV, xlsx, LIBSVM or .npy.")
+        Path,
+        typer.Argument(metavar="FILE", help="Give new rows as CSV, TSV, xlsx, LIBSVM or .npy."),
     ],
     node: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Use its model, and not the nodes' mean.")
+        str | None, typer.Option(metavar="NAME", help="Use this node's model, not the mean model.")
     ] = None,
     probabilities: Annotated[
         bool, typer.Option("--probabilities", help="Add each class's probability.")
@@ -88,7 +89,7 @@ def predict(
 
 
 def _task(result: "Result", assignments: list[str]) -> "TaskSettings":
-    """The run's task. How its file was spelt says nothing of the new one."""
+    """Return the run's task, without the keys that described only the training file's format."""
     from sdr_ncota.scenario.files import from_tables, parse_assignments, to_tables
 
     tables = to_tables(result.scenario)
@@ -111,7 +112,7 @@ def _csv(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def _cell(value: object) -> object:
-    """A user's text is neither a formula for a spreadsheet nor a command for a terminal."""
+    """Escape a user's text, so that no spreadsheet or terminal takes it for a command."""
     if not isinstance(value, str):
         return value
     plain = "".join(c if c >= " " and not "\x7f" <= c <= "\x9f" else repr(c)[1:-1] for c in value)

@@ -1,4 +1,4 @@
-"""The commands that run on the loopback, in one process."""
+"""These commands run the simulator, in one process."""
 
 import json
 import logging
@@ -29,7 +29,7 @@ app = typer.Typer()
 
 Threads = Annotated[
     int | None,
-    typer.Option(metavar="N", help="Default: one for each core, up to 4. Results are the same."),
+    typer.Option(metavar="N", help="Use N threads, instead of one for each core up to 4."),
 ]
 
 
@@ -101,7 +101,7 @@ def run(
 def bias(
     scenario: ScenarioArgument,
     settings: Settings = None,
-    trials: Annotated[int, typer.Option(metavar="T", help="Rounds to average.")] = 2000,
+    trials: Annotated[int, typer.Option(metavar="T", help="Average this many rounds.")] = 2000,
     seed: Seed = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
     plot: Annotated[
@@ -116,7 +116,7 @@ def bias(
     threads: Threads = None,
     plugin: Plugins = None,
 ) -> None:
-    """Measure the bias of the receive chain's estimate."""
+    """Measure the bias of the receiver's estimate of the disagreement between the models."""
     chosen = read_scenario(scenario, settings, seed=seed)
     from sdr_ncota.simulation.bias import measure_bias
 

@@ -1,4 +1,4 @@
-"""The commands that make many runs."""
+"""These commands perform many runs."""
 
 import math
 from collections.abc import Callable
@@ -30,9 +30,9 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-FirstSeed = Annotated[int | None, typer.Option(metavar="S", help="The first seed.")]
+FirstSeed = Annotated[int | None, typer.Option(metavar="S", help="Start from this seed.")]
 Workers = Annotated[
-    int | None, typer.Option(metavar="N", help="Worker processes. Default: one for each core.")
+    int | None, typer.Option(metavar="N", help="Use N processes, instead of one for each core.")
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")
@@ -49,9 +49,11 @@ def sweep(
     scenario: ScenarioArgument,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=A,B,C", help="Values of a scenario key. May be repeated."),
+        typer.Option(
+            metavar="KEY=A,B,C", help="Try these values of a key. Repeat it for more keys."
+        ),
     ] = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each combination.")] = 1,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Run each combination N times.")] = 1,
     settings: Settings = None,
     rounds: Rounds = None,
     seed: FirstSeed = None,
@@ -72,10 +74,10 @@ def sweep(
 @app.command()
 def paper(
     quick: Annotated[
-        bool, typer.Option("--quick", help="A rough figure: profile tuned, 3 × 4000 rounds.")
+        bool, typer.Option("--quick", help="Use the tuned profile, and 3 runs of 4000 rounds.")
     ] = False,
     realizations: Annotated[
-        int | None, typer.Option(metavar="N", help="Runs of each curve. Default: 20.")
+        int | None, typer.Option(metavar="N", help="Average N runs for each curve, instead of 20.")
     ] = None,
     settings: Settings = None,
     rounds: Rounds = None,
@@ -104,12 +106,12 @@ def compare(
     settings: Settings = None,
     rounds: Rounds = None,
     seed: FirstSeed = None,
-    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each scheme.")] = 3,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Run each scheme N times.")] = 3,
     schemes: Annotated[
-        str, typer.Option(metavar="A,B,C", help="Only these schemes. Default: all that apply.")
+        str, typer.Option(metavar="A,B,C", help="Run only these schemes, not all that apply.")
     ] = "",
     error: Annotated[
-        float, typer.Option(metavar="E", help="The error to give the airtime to.")
+        float, typer.Option(metavar="E", help="Report the airtime needed to reach this error.")
     ] = _TARGET_ERROR,
     workers: Workers = None,
     scheduler: Scheduler = None,

@@ -1,1 +1,1 @@
-"""Figures. They are plain Matplotlib `Figure` objects, made without pyplot or a display."""
+"""This package draws figures, as Matplotlib `Figure` objects that need no pyplot or display."""

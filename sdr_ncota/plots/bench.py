@@ -1,4 +1,4 @@
-"""What sounding found on a bench."""
+"""This module draws what sounding found on a bench."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def plot_bench(
     title: str = "",
     width: Width = None,
 ) -> Figure:
-    """Link gains ``[receiver, sender]``, carrier offsets and headroom."""
+    """Draw the link gains ``[receiver, sender]``, and each radio's CFO and headroom."""
     with drawing(3, title, width) as (figure, (links, offsets, headroom)):
         figure.set_figheight(1.3 * figure.get_figheight())
         image = links.imshow(10 * np.log10(np.where(gains > 0, gains, np.nan)), aspect="auto")

@@ -1,4 +1,4 @@
-"""A bias measurement, entry by entry."""
+"""This module draws a bias measurement, entry by entry."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,7 +11,7 @@ _MOST_POINTS = 5000
 
 
 def plot_bias(truth: Real, mean: Real, stderr: Real, title: str, width: Width = None) -> Figure:
-    """The mean estimate against the truth, and the errors against their expected spread."""
+    """Draw the mean estimate against the truth, and the errors against their expected spread."""
     scale, stride = np.sqrt(np.mean(truth**2)), -(-truth.size // _MOST_POINTS)
     x, y = truth.ravel()[::stride] / scale, mean.ravel()[::stride] / scale
     with drawing(2, title, width) as (figure, (scatter, histogram)):

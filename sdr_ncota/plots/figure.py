@@ -1,4 +1,4 @@
-"""A Matplotlib figure whose PDF and SVG files carry their fonts, as publishers require."""
+"""This module makes PDF and SVG files carry their fonts, as publishers require."""
 
 import base64
 import io

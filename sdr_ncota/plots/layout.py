@@ -1,4 +1,4 @@
-"""Where the nodes and the jammers are."""
+"""This module draws where the nodes and the jammers are."""
 
 from collections.abc import Mapping, Sequence
 
@@ -22,7 +22,7 @@ def plot_positions(
     title: str | None = None,
     width: Width = None,
 ) -> Figure:
-    """The nodes at ``positions_m[nodes, 2]``, each with its strongest links of ``gains``."""
+    """Draw the nodes at ``positions_m[nodes, 2]``, each with its strongest links of ``gains``."""
     count = min(_LINKS_A_NODE, len(gains))
     receivers = np.arange(len(gains)).repeat(count)
     senders = np.concatenate([np.argpartition(row, -count)[-count:] for row in gains])

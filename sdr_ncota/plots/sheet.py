@@ -1,4 +1,4 @@
-"""The sheet that shows one capture. Each ``draw_`` function fills its last argument."""
+"""This module draws the panels that show a capture. Each ``draw_`` function fills its ``axes``."""
 
 from collections.abc import Callable, Sequence
 
@@ -34,6 +34,7 @@ def plot_sheet(title: str, notes: Sequence[str], drawers: Sequence[Panel], width
 def draw_trace(
     times_s: Real, means: Real, peaks: Real, pilot_s: tuple[float, float] | None, axes: Axes
 ) -> None:
+    """Draw the mean and the peak power against time."""
     size, unit = _seconds(times_s[-1])
     if (peaks > means * 1.001).any():
         axes.plot(times_s / size, _db(peaks, peaks), color=_SKY, linewidth=0.8, label="peak")
@@ -80,6 +81,7 @@ def draw_spectrogram(densities: Real, samples: int, rate_hz: float, axes: Axes) 
 def draw_levels(
     levels: Real, shares: Real, full_scale: float | None, clipped: int, axes: Axes
 ) -> None:
+    """Draw the share of the samples that exceed each level, which shows any clipping."""
     verdict = "full scale unknown" if full_scale is None else f"{clipped:,} samples"
     axes.set(
         title=f"Clipping: {verdict}",
@@ -108,6 +110,7 @@ def draw_spectrum(
     tone_hz: float | None,
     axes: Axes,
 ) -> None:
+    """Draw the power spectral density, with the slots' bands shaded and any tone ringed."""
     size, unit = _hertz(-frequencies_hz[0])
     levels_db = _db(densities, densities)
     for index, (low, high) in enumerate(bands_hz):
@@ -124,6 +127,7 @@ def draw_spectrum(
 def draw_slots(
     frequencies_hz: Real, powers: Real, starts_hz: Real, width_hz: float, pilot: Mask, axes: Axes
 ) -> None:
+    """Draw a few adjacent slots, bin by bin."""
     size, unit = 1e3, "kHz"
     shown = (frequencies_hz >= starts_hz[0]) & (frequencies_hz <= starts_hz[-1] + width_hz)
     for index, start in enumerate(starts_hz[pilot]):
@@ -144,6 +148,7 @@ def draw_slots(
 
 
 def draw_subband_gains(frequencies_hz: Real, gains: Real, gain: float, axes: Axes) -> None:
+    """Draw the link gain that the pilot gives in each subband."""
     size, unit = _hertz(np.abs(frequencies_hz).max())
     axes.axhline(0, color="0.4", linewidth=0.8)
     axes.plot(frequencies_hz / size, gains, "o", color=_BLUE, label="one subband")
@@ -164,6 +169,7 @@ def draw_pilot_match(
     margin_hz: float,
     axes: Axes,
 ) -> None:
+    """Draw how well the pilot matches at each residual carrier frequency offset."""
     reach_hz = abs(found_hz or 0) + margin_hz
     size, unit = _hertz(reach_hz)
     shown = np.abs(offsets_hz) <= reach_hz
@@ -181,7 +187,7 @@ def draw_pilot_match(
 
 
 def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
-    """Received over sent: on a quiet, aligned channel the points coincide."""
+    """Draw each received pilot sample over the one sent. On a clean channel they coincide."""
     axes.plot(ratios.real, ratios.imag, "o", color=_BLUE, markersize=4, label="one sample")
     mean = ratios.mean()
     axes.plot([0, mean.real], [0, mean.imag], "--", color=_RED, label="their mean")
@@ -198,6 +204,7 @@ def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
 
 
 def draw_energies(energies: Real, group_size: int, axes: Axes) -> None:
+    """Draw each symbol's energy, with a marker for each place in a group."""
     levels_db, groups = _db(energies, energies), max(len(energies) // group_size, 1)
     for place, first in enumerate(range(0, len(energies), groups)):
         symbols = np.arange(first, min(first + groups, len(energies)))
@@ -211,11 +218,13 @@ def draw_energies(energies: Real, group_size: int, axes: Axes) -> None:
 
 
 def draw_disagreement(disagreement: Real, axes: Axes) -> None:
+    """Draw the vector that a received frame decodes to."""
     _draw_vector(disagreement, None, axes)
     axes.set(title="Decoded vector", ylabel="Disagreement estimate")
 
 
 def draw_sent(decoded: Real, model: Real, axes: Axes) -> None:
+    """Draw the vector that a sent frame decodes to, beside the model that it carried."""
     _draw_vector(decoded, "decoded", axes)
     axes.plot(model, "x", color=_RED, markersize=3 if len(model) > 100 else 6, label="the model")
     axes.set(title="Decoded vector", ylabel="Value (model units)")
@@ -230,7 +239,7 @@ def _draw_vector(values: Real, label: str | None, axes: Axes) -> None:
 
 
 def _db(powers: Real, among: Real) -> Real:
-    """With a floor under the largest of ``among``, so that silence can be drawn."""
+    """Return decibels, with a floor below the largest of ``among`` so that silence can be drawn."""
     floor = float(among.max()) * 10 ** (-_RANGE_DB / 10) or 1e-20
     return np.asarray(10 * np.log10(np.maximum(powers.astype(float), floor)))
 

@@ -1,4 +1,4 @@
-"""The colours, sizes, titles and legends that all the figures share."""
+"""This module holds the colours, sizes, titles and legends that all the figures share."""
 
 import textwrap
 from collections.abc import Iterator

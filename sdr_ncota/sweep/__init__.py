@@ -1,1 +1,1 @@
-"""Many runs at once: a grid over scenario keys and seeds, on all cores or on a cluster."""
+"""This package runs a grid of scenarios and seeds, on all cores or on a cluster."""

@@ -1,4 +1,4 @@
-"""Each point's curves, averaged over its finished seeds."""
+"""This module averages each combination's curves over its finished seeds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.record import Record
 
 SPREAD = (10, 90)
-"""The percentiles of the runs between which a curve is shaded."""
+"""A curve is shaded between these percentiles of its runs."""
 
 
 @dataclass(frozen=True)
@@ -35,19 +35,19 @@ class Average:
         return cls(label, records, mean, (low, high))
 
     def airtime_to(self, error: float) -> float | None:
-        """Of the mean normalized error."""
+        """Return the airtime from which the mean normalized error stays at or below ``error``."""
         return airtime_to(error, self.mean["airtime_s"], self.mean["normalized_error"])
 
 
 def airtime_to(error: float, airtime_s: Real, errors: Real) -> float | None:
-    """The airtime from which ``errors`` stay at or below ``error``, if they end there."""
+    """Return the airtime from which ``errors`` stay at or below ``error``, if they end there."""
     above = np.flatnonzero(~(errors <= error))
     first = above[-1] + 1 if len(above) else 0
     return float(airtime_s[first]) if first < len(airtime_s) else None
 
 
 def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:
-    """For the points with a finished run, in the grid's order."""
+    """Return the average of each point that has a finished run, in the grid's order."""
     averages = []
     for index, point in enumerate(grid.points):
         jobs = grid.jobs[index :: len(grid.points)]

@@ -1,4 +1,4 @@
-"""Runs jobs on a Dask cluster. Its workers get a scenario's text, and return a reply's.
+"""This module runs jobs on a Dask cluster, whose workers get each scenario as text.
 
 The plug-in files that the user gave this process go with each job, since workers may share no disk.
 """
@@ -24,7 +24,7 @@ _POLL_S = 0.1
 
 @contextmanager
 def connect(address: str, warn: Callable[[str], None]) -> Iterator[Any]:
-    """A client of the scheduler at ``address``. Leaving it cancels its jobs."""
+    """Yield a client of the scheduler at ``address``. Leaving the block cancels its jobs."""
     if not address.strip():
         raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786")
     try:
@@ -56,7 +56,7 @@ def connect(address: str, warn: Callable[[str], None]) -> Iterator[Any]:
 def run_on_cluster(
     jobs: Sequence[Job], client: Any, stop: threading.Event
 ) -> Generator[tuple[Job, Reply], None, None]:
-    """Each job's last reply, until all jobs end or ``stop`` is set."""
+    """Yield each job's last reply, until all the jobs have ended or ``stop`` is set."""
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     plugins.load_environment()
     pending, sources = {}, [(path.name, path.read_bytes()) for path in plugins.files]
@@ -102,7 +102,7 @@ def _task(scenario: str, sources: Sequence[tuple[str, bytes]]) -> str:
 
 
 def _unpack(sources: Sequence[tuple[str, bytes]], folder: Path) -> Iterator[Path]:
-    """A worker outlives a sweep, so an edited file gets a new path."""
+    """Write the plug-ins to paths named by their content, since a worker outlives a sweep."""
     for name, source in sources:
         path = folder / "plugins" / hashlib.sha256(source).hexdigest()[:16] / name
         path.parent.mkdir(parents=True, exist_ok=True)

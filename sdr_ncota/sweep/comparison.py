@@ -1,4 +1,4 @@
-"""The grid and the table of `compare`: every scheme on one scenario, for the same airtime."""
+"""This module runs every scheme for the same airtime, and ranks them for ``compare``."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,14 +16,17 @@ from sdr_ncota.sweep.grid import Grid
 
 TABLE = "compare.csv"
 MOST_ROUNDS_OVER = 100
-"""A scheme whose rounds are far shorter stops at this many times the scenario's."""
+"""A scheme whose rounds are far shorter stops at this many times the scenario's rounds."""
 _ROWS = 1000
 
 
 def comparison_grid(
     base: Scenario, schemes: Sequence[str], seeds: int, warn: Callable[[str], None]
 ) -> Grid:
-    """The airtime is that of the scenario's own scheme. With no ``schemes``, all that apply."""
+    """Return a grid that gives each scheme the airtime of the scenario's own scheme.
+
+    If ``schemes`` is empty, the grid has every scheme that can run the scenario.
+    """
     grid = Grid.of(base, {}, {"scheme": list(schemes or SCHEMES.all())}, seeds)
     airtime_s, points = base.rounds * _round_s(base, grid.seeds)[base.seed], []
     most = min(MOST_ROUNDS_OVER * base.rounds, 10**9)
@@ -46,7 +49,7 @@ def comparison_grid(
 
 
 def _round_s(scenario: Scenario, seeds: range) -> dict[int, float]:
-    """A schedule's airtime depends on the links, and so on the seed."""
+    """Return a round's airtime for each seed. A scheduled scheme's depends on the seed's links."""
     setup = Setup.of(scenario)
     if isinstance(setup.scheme, Scheme):
         return dict.fromkeys(seeds, setup.baseband.frame_s)
@@ -56,7 +59,7 @@ def _round_s(scenario: Scenario, seeds: range) -> dict[int, float]:
 
 @dataclass(frozen=True)
 class Standing:
-    """One scheme's row. Each triple is the median, the best and the worst of its runs."""
+    """This is one scheme's row. Each triple is the median, the best and the worst of its runs."""
 
     scheme: str
     label: str
@@ -64,11 +67,11 @@ class Standing:
     airtime_s: float
     error: tuple[float, ...]
     airtime_to_s: tuple[float, ...]
-    """Infinite for a run that did not end at the error asked for."""
+    """The airtime to the target error is infinite for a run that ended above that error."""
 
 
 def standings(averages: Sequence[Average], error: float) -> tuple[str, list[Standing]]:
-    """The metric, which is the first that the problem supplies, and the rows."""
+    """Return the name of the first metric that the problem supplies, and a row for each scheme."""
     metrics = "normalized_error", "test_error", "training_loss", "consensus_error"
     known = (m for m in metrics if any(np.isfinite(each.mean[m][-1]) for each in averages))
     metric, rows = next(known, metrics[0]), []

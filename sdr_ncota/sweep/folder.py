@@ -1,4 +1,4 @@
-"""The sweep folder, which holds each finished run in a file of its own."""
+"""This module keeps a sweep's folder, which holds each finished run in a file of its own."""
 
 import json
 import tomllib
@@ -21,7 +21,7 @@ MANIFEST = "sweep.json"
 
 
 class SweepFolder:
-    """New, empty, or holding runs that are all in this grid, which is how a sweep resumes."""
+    """A sweep's folder is new or empty, or holds runs of this same grid, which then resumes."""
 
     def __init__(self, path: Path, grid: Grid, *, overwrite: bool = False) -> None:
         self.path, self.grid = path, grid
@@ -30,12 +30,13 @@ class SweepFolder:
         claim_folder(path, overwrite=overwrite or is_sweep)
         stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
         self.records: dict[str, Record] = {}
-        """The finished runs, by their job's name."""
+        """These are the finished runs, by their job's name."""
         self._stems: dict[str, str] = {}
         self.undefended = 0
-        """Runs of a release that did not discount interference or allow for noise."""
+        """This many stored runs are from a release with no excision and no noise guard.
+        """
         self.damaged: list[Path] = []
-        """Files that could not be read, and whose runs are to be done again."""
+        """These files could not be read, so their runs will be done again."""
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
         if is_sweep and not overwrite:
             require_known_format(path / MANIFEST)
@@ -46,7 +47,10 @@ class SweepFolder:
             self._write_manifest()
 
     def keep(self, job: Job, record: Record) -> None:
-        """Overwriting waits for the first run, so a sweep that cannot run destroys nothing."""
+        """Store a finished run.
+
+        Old runs are overwritten only now, so a sweep that cannot run destroys nothing.
+        """
         if self._to_discard:
             while self._to_discard:
                 self._to_discard.pop().unlink(missing_ok=True)
@@ -104,7 +108,7 @@ class SweepFolder:
             )
 
     def _difference(self, scenario: Scenario) -> str:
-        """What sets a run apart from the nearest point of the grid."""
+        """Name the keys in which a stored run differs from the nearest point of the grid."""
         theirs = dict(_flat(to_tables(scenario)))
         seed = theirs.get("seed")
         seed = seed if isinstance(seed, int) and seed in self.grid.seeds else self.grid.seeds[0]

@@ -1,4 +1,4 @@
-"""The runs of a sweep: every combination of some keys' values, with each seed."""
+"""This module lists a sweep's runs: every combination of some keys' values, with each seed."""
 
 import hashlib
 import itertools
@@ -23,12 +23,12 @@ from sdr_ncota.scheme.catalogue import scheme_label
 
 MAX_RUNS = 10_000
 MAX_ROWS = 5_000_000
-"""In the CSV."""
+"""A sweep's CSV may have at most this many rows."""
 _QUOTED_OR_MARK = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|[][{},]""")
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[str]]:
-    """``KEY=A,B,C`` texts. A comma inside brackets or quotes belongs to its value.
+    """Parse ``KEY=A,B,C`` texts. A comma inside brackets or quotes belongs to its value.
 
     >>> parse_axes(["channel.taps=[1], [1, 0.5]"])
     {'channel.taps': ['[1]', '[1, 0.5]']}
@@ -64,37 +64,38 @@ def label_of(texts: Mapping[str, str]) -> str:
 
 
 def name_of(scenario: Scenario) -> str:
+    """Return a hash of the scenario, which names its run's file."""
     content = json.dumps(to_tables(scenario), sort_keys=True)
     return hashlib.sha256(content.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
 class Point:
-    """One combination of values."""
+    """A point is one combination of the varied keys' values."""
 
     label: str
     values: tuple[object, ...]
-    """As the scenario holds them: 2.4e9 for "2.4 GHz"."""
+    """The values are as the scenario holds them, such as 2.4e9 for "2.4 GHz"."""
     scenario: Scenario
     by_seed: Mapping[int, Mapping[str, object]] = field(default_factory=dict, hash=False)
-    """Top-level keys that differ from seed to seed."""
+    """These top-level keys differ from seed to seed."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """One run."""
+    """A job is one run: a point with one seed."""
 
     point: Point
     seed: int
 
     @property
     def text(self) -> str:
-        """Its whole scenario, which is all that a worker is sent."""
+        """Return the job's whole scenario as TOML, which is all that a worker is sent."""
         return to_toml(self.scenario)
 
     @cached_property
     def name(self) -> str:
-        """The same for the same scenario, in whatever grid."""
+        """Return the job's name, which is the same for the same scenario in any grid."""
         return name_of(self.scenario)
 
     @cached_property
@@ -105,6 +106,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Grid:
+    """A grid holds the varied keys, every combination of their values, and the seeds."""
+
     keys: tuple[str, ...]
     points: tuple[Point, ...]
     seeds: range
@@ -142,7 +145,7 @@ class Grid:
 
     @cached_property
     def jobs(self) -> list[Job]:
-        """Seed by seed, so that a sweep cut short has every point about equally often."""
+        """List the jobs seed by seed, so that a sweep cut short has covered the points evenly."""
         return [Job(point, seed) for seed in self.seeds for point in self.points]
 
 

@@ -1,4 +1,4 @@
-"""Runs jobs in worker processes on this computer."""
+"""This module runs jobs in worker processes on this computer."""
 
 import json
 import os
@@ -20,7 +20,7 @@ _POLL_S = 0.1
 def run_locally(
     jobs: Sequence[Job], workers: int, stop: threading.Event
 ) -> Generator[tuple[Job, Reply], None, None]:
-    """Replies as they come, until all jobs end or ``stop`` is set. No worker outlives it."""
+    """Yield replies until all the jobs have ended or ``stop`` is set, and then end the workers."""
     waiting = list(reversed(jobs))
     lines: queue.SimpleQueue[tuple[_Worker, bytes]] = queue.SimpleQueue()
     busy: dict[_Worker, Job] = {}
@@ -57,7 +57,7 @@ def run_locally(
 
 
 class _Worker:
-    """A process whose lines go to a queue, with an empty one when it ends."""
+    """A worker is a process whose output lines go to a queue. An empty line marks its end."""
 
     def __init__(self, lines: "queue.SimpleQueue[tuple[_Worker, bytes]]") -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115

@@ -1,4 +1,4 @@
-"""A sweep's table and its figure."""
+"""This module writes a sweep's tables and draws its figure."""
 
 import csv
 import io
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
-    """A row for each measurement of each finished run, and a column for each varied key."""
+    """Return a CSV with a row for each measurement of each run, and a column for each key."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     names = [n for n in COLUMNS if not records or any(n in r.metrics for r in records.values())]
@@ -33,7 +33,7 @@ def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
 
 
 def standings_csv(metric: str, error: float, rows: Sequence[Standing]) -> bytes:
-    """`compare`'s table. A cell is empty where a run did not reach the error."""
+    """Return the table of ``compare``. A cell is empty where a run did not reach the error."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     kinds = "median", "best", "worst"
@@ -94,7 +94,7 @@ def _caption(averages: Sequence[Average]) -> str:
 
 
 def _cell(value: object) -> str:
-    """A spreadsheet would run text that starts like a formula, so that gets an apostrophe."""
+    """Format a cell. Text that a spreadsheet would run as a formula gets an apostrophe."""
     if not isinstance(value, str):
         return json.dumps(value)
     return f"'{value}" if value.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else value

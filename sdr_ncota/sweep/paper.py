@@ -1,4 +1,4 @@
-"""The grid of the paper's figure: both schemes, quiet and jammed."""
+"""This module lists the runs of the paper's figure: both schemes, quiet and jammed."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ _QUICK = {"optimizer.profile": "tuned", "rounds": 4000}
 
 
 def paper_grid(settings: Mapping[str, object], realizations: int | None, quick: bool) -> Grid:
-    """A ``jammer.kind`` in ``settings`` replaces the jammer of the jammed curves."""
+    """Return the figure's grid. A ``jammer.kind`` in ``settings`` replaces the paper's jammer."""
     others = {**(_QUICK if quick else {}), **settings}
     jammer = load_scenario("paper", others).jammer.kind
     if "scheme" in settings or jammer == "none":

@@ -1,4 +1,4 @@
-"""One run, from a scenario's text to the text of its record, wherever that happens."""
+"""This module performs one run of a sweep, from a scenario's text to the text of its record."""
 
 import math
 import re
@@ -18,7 +18,7 @@ from sdr_ncota.simulation.run import simulate
 
 
 class Record(BaseModel):
-    """A finished run: the content of ``runs/NAME.json``."""
+    """A record describes a finished run, and is stored as ``runs/NAME.json``."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -44,12 +44,12 @@ class Record(BaseModel):
         return found[1] if found else "unknown"
 
     def column(self, name: str) -> list[float | None]:
-        """Empty cells, if the release that stored the run did not measure it."""
+        """Return a metric's values, which are None if the run's release did not measure it."""
         return self.metrics.get(name) or [None] * len(self.metrics["round"])
 
 
 class Reply(BaseModel):
-    """What a worker says of a run: how far it is, its record, or why it failed."""
+    """In a reply, a worker gives a run's progress, its record, or the reason that it failed."""
 
     rounds: int = 0
     record: Record | None = None
@@ -85,7 +85,7 @@ def perform(scenario: str, progress: Callable[[int], None]) -> str:
 
 
 def every(seconds: float, action: Callable[[int], None]) -> Callable[[int], None]:
-    """A progress function that passes the rounds done to ``action``, but not too often."""
+    """Return a progress function that calls ``action`` at most once in so many seconds."""
     due = time.monotonic() + seconds
 
     def progress(rounds: int) -> None:

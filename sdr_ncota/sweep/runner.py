@@ -1,4 +1,4 @@
-"""Runs what a sweep's folder still lacks, and writes the table and the figure."""
+"""This module performs the runs that a sweep's folder lacks, and writes its table and figure."""
 
 import threading
 from collections.abc import Callable, Generator, Sequence
@@ -14,11 +14,13 @@ from sdr_ncota.sweep.outputs import figure, tidy_csv
 from sdr_ncota.sweep.record import Reply
 
 Pool = Callable[[Sequence[Job], threading.Event], Generator[tuple[Job, Reply], None, None]]
-"""Runs jobs until an event is set, and yields their replies."""
+"""A pool runs jobs until an event is set, and yields their replies."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """An outcome holds a sweep's mean curves and failed runs, and says if it was interrupted."""
+
     averages: list[Average]
     failures: list[tuple[Job, Reply]]
     interrupted: bool
@@ -27,7 +29,10 @@ class Outcome:
 def run_sweep(
     grid: Grid, folder: SweepFolder, pool: Pool, title: str, progress: Callable[[int], None]
 ) -> Outcome:
-    """A run that fails does not stop the others. ``progress`` is told the rounds done in all."""
+    """Perform the missing runs, and tell ``progress`` the rounds done in all.
+
+    A run that fails does not stop the others.
+    """
     jobs = [job for job in grid.jobs if job.name not in folder.records]
     settled = sum(job.scenario.rounds for job in grid.jobs if job.name in folder.records)
     running: dict[str, int] = {}

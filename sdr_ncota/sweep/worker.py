@@ -1,4 +1,4 @@
-"""A local worker process. It reads one scenario a line, as a JSON string, and writes replies.
+"""A local worker process reads one scenario a line, as a JSON string, and writes replies.
 
 It ends the moment its input closes, so it cannot outlive a sweep that was killed.
 """
@@ -27,7 +27,7 @@ def _run(scenario: str) -> None:
 
 
 if __name__ == "__main__":
-    sys.stdout = sys.stderr  # What a plug-in prints is no reply.
+    sys.stdout = sys.stderr  # A plug-in's prints must not be taken for replies.
     for line in sys.stdin:
         threading.Thread(target=_run, args=[json.loads(line)]).start()
     os._exit(0)

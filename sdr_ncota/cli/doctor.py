@@ -138,7 +138,9 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
     }
     if found.scenario.waveform.needs_timing:
         links = (survey.gains > 0).sum(axis=1).clip(1)
-        columns["add to\nrx_delay_samples"] = survey.delays_samples.sum(axis=1) / links, ".0f"
+        least = [-radio.rx_delay_samples for radio in found.scenario.node_radios] or [0]
+        changes = (survey.delays_samples.sum(axis=1) / links).clip(least)
+        columns["add to\nrx_delay_samples"] = changes, ".0f"
     rows = [
         [name, *("-" if math.isnan(v[row]) else format(v[row], f) for v, f in columns.values())]
         for row, name in enumerate(names)

@@ -171,10 +171,14 @@ class Network(RoundController):
             return
         node, sender = np.unravel_index(np.abs(survey.delays_samples).argmax(), survey.gains.shape)
         delay = round(survey.delays_samples[node, sender])
+        listed = self.setup.scenario.node_radios
+        cure = f"Add {delay} to its rx_delay_samples"
+        if delay + (listed[node].rx_delay_samples if listed else 0) < 0:
+            cure = "Check that both radios are on one PPS"  # No capture starts before its burst.
         raise BenchError(
-            f"{self.nodes[node].name} hears {self.nodes[sender].name} {delay} samples late, and "
-            f"{kind} allows ±{allowed}. Add {delay} to its rx_delay_samples, or use the slotted "
-            "waveform"
+            f"{self.nodes[node].name} hears {self.nodes[sender].name} {abs(delay)} samples "
+            f"{'late' if delay > 0 else 'early'}, and {kind} allows ±{allowed}. {cure}, or use the "
+            "slotted waveform"
         )
 
     def tune(self) -> None:

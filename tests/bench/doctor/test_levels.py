@@ -10,6 +10,7 @@ import pytest
 from sdr_ncota import load_scenario
 from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, levels
 from sdr_ncota.bench.radios import emulated_radios, radio_config
+from sdr_ncota.emulation.bench import USRP_DELAY_SAMPLES
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.plots.bench import plot_bench
 from sdr_ncota.radio.drivers import open_radio
@@ -92,6 +93,26 @@ def test_the_plutos_of_the_guides_rehearsal_accept_what_it_prints(needs_pluto, t
     extra = re.search(r"raise every tx_gain_db by (\d+)", done.stdout)
     better = followed(load_scenario(DESK, keys), gains_db, int(extra[1]) if extra else 0)
     assert [radio.rx_gain_db for radio in read_back(better, "pluto").values()] == list(gains_db)
+
+
+@pytest.mark.parametrize(
+    ("start_spread_s", "delay", "cure"),
+    [(0, USRP_DELAY_SAMPLES, "to its rx_delay_samples"), (0.005, 0, "on one PPS")],
+)
+def test_the_advised_capture_delay_is_the_filters_and_never_negative(
+    rig, needs_soapy, monkeypatch, start_spread_s, delay, cure
+):
+    timed = {"waveform.kind": "ofdm", "waveform.max_offset_ppm": 0, "control.deadline_s": 30}
+    clocks = {"impairments.oscillator_ppm": 0, "impairments.start_spread_s": start_spread_s}
+    rig.wire(small_bench({"network.nodes": 2, **timed, **clocks}), ["soapy-uhd"] * 2)
+    monkeypatch.setenv("SOAPY_SDR_PLUGIN_PATH", rig.bench.environment()["SOAPY_SDR_PLUGIN_PATH"])
+    flags = []
+    for node in range(2):
+        flags += [f"--set=radios.{node}.{key}_source=external" for key in ("clock", "time")]
+        flags += [f"--set=radios.{node}.address={rig.bench.address(node, 'soapy-uhd')},filters=1"]
+    done = command("doctor", rig.file, "--out", rig.out, *flags)
+    advised = re.findall(r"^\W*node-\d .*% +\d+ +(-?\d+)", done.stdout, re.MULTILINE)
+    assert cure in done.stderr and min(map(int, advised)) == pytest.approx(delay, abs=1)
 
 
 def test_the_figure_does_not_magnify_rounding_errors():

@@ -16,23 +16,23 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class Band:
-    """The air that an interferer plays on."""
+    """An interferer is told these facts about the channel."""
 
     sample_rate_hz: float
     data_samples: int
     """This many samples of a buffer carry data. On `direct` they are M, and on `slotted` all."""
     key: Keys
-    """For its own draws. Each interferer of a run has another."""
+    """The interferer's own draws come from this key."""
     first_sample: int = 0
     """A receiver reads a buffer from this sample on. On `ofdm` it skips part of a prefix."""
 
     def rng(self, tick: int) -> np.random.Generator:
-        """Random numbers for one tick, which are the same in any process."""
+        """Return the random numbers of one burst, which are the same in any process."""
         return np.random.default_rng([int(self.key[0]), tick])
 
 
 class Insider(Protocol):
-    """All that there is to know of a network, but its secret."""
+    """An insider knows everything about a network except its secret."""
 
     round_index: int
 
@@ -40,14 +40,33 @@ class Insider(Protocol):
     def models(self) -> Real: ...
 
     def forge(self, direction: Real, guess: SharedRound, key: Keys, tick: int) -> IQ:
-        """A node's frame ``[buffers, samples]`` for the longest model in that direction."""
+        """Return a node's frame ``[buffers, samples]`` for the longest model in that direction."""
 
 
 class Interferer(Piece, ABC):
-    """A signal for the jammer, which ``jammer.kind`` names. Its keys go in ``[jammer]``."""
+    """The base class of a jammer's signal, which a scenario's ``jammer.kind`` names.
+
+    Subclass it, give it a ``name``, define `emit`, and `register` it. It is never told the secret.
+
+    Args:
+        settings: The values of its own keys, which go in ``[jammer]``.
+        band: It has ``sample_rate_hz``, and ``rng(tick)`` for random numbers that repeat.
+
+    Attributes:
+        listens: If it is set, ``heard`` is the previous burst as the jammer received it, or None.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> @ncota.register
+        ... class Carrier(ncota.Interferer):
+        ...     name = "carrier"
+        ...     def emit(self, tick, samples):
+        ...         return np.exp(2j * np.pi * 1e6 / self.band.sample_rate_hz * np.arange(samples))
+        >>> ncota.load_scenario("pluto-desk", {"jammer.kind": "carrier"}).jammer.kind
+        'carrier'
+    """
 
     listens: ClassVar[bool] = False
-    """If set, ``heard`` is the previous tick's air as it arrived at the jammer, or None."""
     spies: ClassVar[bool] = False
     """If set, it has ``insider``, and so runs only in one process."""
     heard: IQ | None = None
@@ -58,15 +77,23 @@ class Interferer(Piece, ABC):
 
     @abstractmethod
     def emit(self, tick: int, samples: int) -> Complex | None:
-        """``[samples]`` for one use of the air, or None for silence. The long-run power is 1."""
+        """Give the jammer's samples during one burst.
+
+        Args:
+            tick: The burst's index.
+            samples: The burst's length.
+
+        Returns:
+            A complex array ``[samples]`` whose long-run power is 1, or None for silence.
+        """
 
     @property
     def crest_db(self) -> float:
-        """How far its bursts stand above its mean power. A radio that plays it leaves that room."""
+        """Its bursts stand this far above its mean power, so a radio leaves that much room."""
         return 0.0
 
     def checked(self, tick: int, samples: int) -> IQ | None:
-        """`emit`, as complex64."""
+        """Return the result of `emit` as complex64, if a run can use it."""
         if (emitted := self.emit(tick, samples)) is None:
             return None
         what = f"emit() of the interferer {self.name}"
@@ -74,6 +101,6 @@ class Interferer(Piece, ABC):
 
 
 def normalised(iq: IQ) -> IQ | None:
-    """``iq`` at a mean power of 1, or None if it is silent."""
+    """Return ``iq`` at a mean power of 1, or None if it is silent."""
     mean_power = float(np.vdot(iq, iq).real) / len(iq)
     return (iq / math.sqrt(mean_power)).astype(np.complex64) if mean_power > 0 else None

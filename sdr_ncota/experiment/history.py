@@ -8,6 +8,7 @@ from dataclasses import astuple
 import numpy as np
 
 from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.returns import returned_instance
 from sdr_ncota.experiment.diagnosis import Circumstances, diagnose
 from sdr_ncota.experiment.results import COLUMNS, SHARED, NodeSummary, Result, Summary
 from sdr_ncota.learning.metrics import Evaluator, Metrics
@@ -80,7 +81,9 @@ class History:
             scalars=dict(scalars),
             nodes=list(nodes),
             notes=list(self._problem.notes),
-            diagnosis=SCHEMES[scenario.scheme].troubles(scalars)
+            diagnosis=returned_instance(
+                "troubles()", SCHEMES[scenario.scheme].troubles(scalars), list
+            )
             + self._diagnose(rounds, models, nodes),
         )
         for finding in summary.diagnosis if not summary.interrupted else []:

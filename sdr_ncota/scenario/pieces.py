@@ -15,6 +15,7 @@ from sdr_ncota.common.settings import OpenSection, Settings
 from sdr_ncota.learning.tasks import TASKS, Task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
 from sdr_ncota.optimizer.interface import Optimizer
+from sdr_ncota.optimizer.steps import StepRule
 from sdr_ncota.scenario.error_text import describe
 from sdr_ncota.scenario.names import require_known_keys
 from sdr_ncota.scenario.schema import Scenario
@@ -50,19 +51,51 @@ _Section = TypeVar("_Section", bound=OpenSection)
 
 
 def register(piece: _Piece) -> _Piece:
-    """A class decorator: lets scenarios name a `Scheme`, `Interferer`, `Optimizer` or `Task`."""
+    """Let scenarios choose a class of your own by its ``name``. It also works as a decorator.
+
+    A class replaces an earlier one of its name, so a notebook's cell can be run again.
+
+    Args:
+        piece: A subclass of `Scheme`, `LinkScheme`, `Channel`, `Interferer`, `Optimizer` or `Task`.
+
+    Returns:
+        The same class.
+
+    Raises:
+        InputError: The class lacks a method, a member has the wrong type, or the name is built in.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> @ncota.register
+        ... class Wire(ncota.Channel):
+        ...     name = "wire"
+        ...     def taps(self, tick):
+        ...         return [1.0]
+        >>> ncota.load_scenario("paper", {"channel.kind": "wire"}).channel.kind
+        'wire'
+    """
     for base, registry in KINDS.items():
         if isinstance(piece, type) and issubclass(piece, base):
             if lacking := sorted(getattr(piece, "__abstractmethods__", ())):
                 raise InputError(f"{piece.__name__} must define {' and '.join(lacking)}")
             if not (isinstance(piece.Settings, type) and issubclass(piece.Settings, Settings)):
                 raise InputError(f"{piece.__name__}.Settings must derive from sdr_ncota.Settings")
+            if issubclass(piece, Consensus):
+                _require_members(piece)
             registry.add(piece)
             return piece
     raise InputError(
         "register takes a subclass of Scheme, LinkScheme, Channel, Interferer, Optimizer or Task, "
         f"not {piece!r}"
     )
+
+
+def _require_members(scheme: type[Consensus]) -> None:
+    # A subclass may compute either of these in a property, which only its instances can answer.
+    if not isinstance(scheme.step_rule, StepRule | property):
+        raise InputError(f"{scheme.__name__}.step_rule must be a StepRule")
+    if not isinstance(scheme.reported, tuple | list | set | property):
+        raise InputError(f"{scheme.__name__}.reported must be a tuple of names")
 
 
 def settings_of(piece: type[Piece], keys: Mapping[str, object], where: str = "") -> Settings:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.returns import returned_array
 from sdr_ncota.scheme.interface import Scheme
 from sdr_ncota.scheme.shared import SharedRound
 
@@ -25,12 +26,14 @@ class Roles:
         n, p = len(present), self.transmit_probability
         senders = scheme.senders(present, round_index, shared)
         if senders is not None:
+            source = f"senders() of the scheme {scheme.name}"
+            returned_array(source, senders, ("senders",), ())
             senders = np.unique(senders)
             is_subset = senders.dtype.kind in "iu" and np.isin(senders, present).all()
             if not (is_subset and 0 < len(senders) < n):
                 raise InputError(
-                    f"senders() of the scheme {scheme.name} must choose some but not all of the "
-                    f"nodes present, by their indices, and chose {senders.tolist()}"
+                    f"{source} must choose some but not all of the nodes present, "
+                    f"by their indices, and chose {senders.tolist()}"
                 )
         elif self.shared:
             count = min(max(1, round(p * n)), n - 1)

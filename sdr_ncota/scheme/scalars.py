@@ -8,27 +8,30 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.common.returns import returned_instance
+from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.scheme.interface import Consensus, Scalars
 
 MAX_SCALARS = 16
 SCALAR_NAME = r"^[a-z][a-z0-9_]{0,31}$"
 
 
-def checked(scheme: Consensus, scalars: Scalars) -> dict[str, float]:
-    """Return a scheme's shared numbers as floats, if they are few, well named and finite."""
-    source = f"agree() or initial_scalars() of the scheme {scheme.name}"
-    returned_instance(source, scalars, Mapping)
-    _require_names(scheme, scalars)
+def checked(
+    scheme: Consensus, scalars: Scalars, method: str = "initial_scalars"
+) -> dict[str, float]:
+    """Return the numbers that this method gave as floats, if they are few, named and finite."""
+    source = f"{method}() of the scheme {scheme.name}"
+    _require_names(scheme, returned_instance(source, scalars, Mapping))
     _require_names(scheme, scheme.reported)
-    if not all(
-        np.shape(value) == () and np.asarray(value).dtype.kind in "biuf" and math.isfinite(value)
-        for value in scalars.values()
-    ):
-        raise InputError(
-            f"the scheme {scheme.name} shares NaN, infinity or no real number: {dict(scalars)}"
-        )
-    return {name: float(value) for name, value in scalars.items()}
+    return {
+        name: float(returned_array(f"{source}, for {name},", value, ()))
+        for name, value in scalars.items()
+    }
+
+
+def frozen(scheme: Consensus) -> dict[str, float]:
+    """Return the scheme's checked numbers for models that lie anywhere."""
+    checked(scheme, scheme.initial_scalars())
+    return checked(scheme, scheme.frozen_scalars(), "frozen_scalars")
 
 
 def agree(scheme: Consensus, reports: Mapping[str, Real], scalars: Scalars) -> Scalars:
@@ -39,7 +42,7 @@ def agree(scheme: Consensus, reports: Mapping[str, Real], scalars: Scalars) -> S
     whole = columns[:, np.isfinite(columns).all(axis=0)]
     if reports and not whole.size:
         return scalars
-    return checked(scheme, scheme.agree(dict(zip(reports, whole, strict=False)), scalars))
+    return checked(scheme, scheme.agree(dict(zip(reports, whole, strict=False)), scalars), "agree")
 
 
 def row_of(reports: Mapping[str, Real], row: int) -> dict[str, float]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.common.returns import returned_array
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.threads import using
 from sdr_ncota.experiment.setup import Setup
@@ -13,6 +14,7 @@ from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem, count
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scheme.interface import Round, Scheme, Terms
+from sdr_ncota.scheme.scalars import frozen
 from sdr_ncota.simulation.network import Simulation
 
 DEFAULT_TRIALS = 2000
@@ -83,11 +85,17 @@ class BiasTally:
         """Count one round, in which all the nodes but the ``receivers`` sent."""
         active = gains / round.duty
         active[:, receivers] = 0
-        self._truth += self._scheme.expected(gains, self._models, round)
-        error = disagreement - self._scheme.expected(active, self._models, round)[receivers]
+        self._truth += self._expected(gains, round)
+        error = disagreement - self._expected(active, round)[receivers]
         self._total[receivers] += error
         self._squares[receivers] += error**2
         self.trials += 1
+
+    def _expected(self, gains: Real, round: Round) -> Real:
+        given = self._scheme.expected(gains, self._models, round)
+        return returned_array(
+            f"expected() of the scheme {self._scheme.name}", given, self._models.shape
+        )
 
     def bias(self) -> Bias:
         done, truth, total = self.trials, self._truth, self._total
@@ -136,7 +144,7 @@ def measure_bias(
         simulation = Simulation(setup)
         scheme, everyone = setup.baseband.scheme, range(setup.problem.nodes)
         models = frozen_models(scheme.terms, setup.scenario.seed, everyone)
-        simulation.nodes.models, simulation.scalars = models, scheme.frozen_scalars()
+        simulation.nodes.models, simulation.scalars = models, frozen(scheme)
         tally = BiasTally(scheme, models)
         with stop_requests() as stop:
             while tally.trials < trials and not (stop.is_set() and tally.trials >= FEWEST_TRIALS):

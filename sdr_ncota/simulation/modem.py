@@ -21,7 +21,7 @@ from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.phase import PhaseNcota
-from sdr_ncota.scheme.scalars import checked
+from sdr_ncota.scheme.scalars import frozen
 from sdr_ncota.scheme.shared import SharedRound, fresh_secret, seeded_secret
 from sdr_ncota.waveform.acquisition.base import Acquisition, Search
 from sdr_ncota.waveform.acquisition.finder import find_frame
@@ -291,9 +291,9 @@ def as_samples(values: ArrayLike) -> IQ:
 
 
 def _shared_numbers(scheme: Scheme, given: Mapping[str, float]) -> dict[str, float]:
-    numbers = dict(scheme.frozen_scalars())
+    numbers = frozen(scheme)
     if isinstance(scheme, PhaseNcota) and not scheme.settings.period:
         numbers["period"] *= _PERIOD_MARGIN
     if unknown := given.keys() - numbers.keys():
         raise InputError(f"{scheme.name} shares {list(numbers)}, not {min(unknown)}")
-    return checked(scheme, numbers | dict(given))
+    return numbers | {name: float(finite_array(name, given[name], 0)) for name in given}

@@ -98,7 +98,22 @@ def test_a_waveform_carries_any_number_of_symbols(base, size):
         ),
         (Turns, "scheme", {"senders": lambda s, present, *_: present}, "some but not all"),
         (Turns, "scheme", {"report": lambda *_: {"other": 1}}, "must give one real number a node"),
-        (Turns, "scheme", {"agree": lambda *_: {"total": np.nan}}, "shares NaN"),
+        (
+            Turns,
+            "scheme",
+            {"agree": lambda *_: {"total": np.nan}},
+            r"agree\(\) .* total, .* not NaN",
+        ),
+        (
+            Turns,
+            "scheme",
+            {"initial_scalars": lambda _: {"a": 1j}},
+            r"initial_scalars\(\).*complex",
+        ),
+        (Turns, "scheme", {"senders": lambda *_: "first"}, r"senders\(\) .* not str"),
+        (Turns, "scheme", {"troubles": lambda _: None}, r"troubles\(\) must return list"),
+        (Turns, "scheme", {"step_rule": 0.4}, "step_rule must be a StepRule"),
+        (Turns, "scheme", {"reported": "total"}, "reported must be a tuple"),
         (Turns, "scheme", {"initial_state": lambda *_: {"a": [1]}}, "a row for each"),
         (ncota.Interferer, "jammer.kind", {"emit": lambda *_: [1]}, r"emit\(\).*the shape"),
         (
@@ -117,6 +132,13 @@ def test_a_pieces_mistake_is_named(base, key, own, cause):
     with pytest.raises(InputError, match=cause):
         register(type("Faulty", (base,), {"name": "faulty", **own}))
         simulate(small_paper({key: "faulty", "rounds": 2}))
+
+
+@pytest.mark.parametrize("method", ["expected", "frozen_scalars"])
+def test_a_mistake_in_what_only_bias_asks_for_is_named(method):
+    register(type("Faulty", (Turns,), {"name": "faulty", method: lambda *_: None}))
+    with pytest.raises(InputError, match=rf"{method}\(\) of the scheme faulty .* not NoneType"):
+        ncota.measure_bias(small_paper({"scheme": "faulty"}), trials=10)
 
 
 @pytest.mark.parametrize(

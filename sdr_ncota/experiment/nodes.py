@@ -22,7 +22,7 @@ from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.receiver import Received, Receiver
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round, Scalars
-from sdr_ncota.scheme.links import LinkScheme
+from sdr_ncota.scheme.links import CheckedLinkScheme, LinkScheme
 from sdr_ncota.scheme.private import PrivateRandomness
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.scheme.shared import SharedRound
@@ -195,7 +195,9 @@ class Nodes:
         """Return each node's gradient at its row of ``points``, on the minibatch of this index."""
         found = self._problem.round_gradients(points, int(self._indices[0]), batch, self._seed)
         found = np.asarray(found, f32)
-        return self._scheme.directions(found) if isinstance(self._scheme, LinkScheme) else found
+        if isinstance(self._scheme, LinkScheme):
+            return CheckedLinkScheme(self._scheme).directions(found)
+        return found
 
     def _gradient_for_optimizer(self, round_index: int, points: Real) -> Real:
         source = f"the argument of gradient_at(), in the optimizer {self._optimizer.name},"
@@ -314,8 +316,8 @@ def _initial_state(piece: Consensus | Optimizer, models: Real) -> State:
     for name, rows in state.items():
         if rows.shape[:1] != models.shape[:1] or rows.dtype.kind not in "biuf":
             raise InputError(
-                f"the state {name!r} of {piece.name} must be real, with a row for each of "
-                f"{len(models)} nodes, not {rows.dtype} of shape {rows.shape}"
+                f"initial_state() of {piece.name} must give a real {name!r}, with a row for each "
+                f"of {len(models)} nodes, not {rows.dtype} of shape {rows.shape}"
             )
     return state
 

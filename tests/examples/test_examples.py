@@ -1,8 +1,11 @@
 """The examples are short, use public names, learn, and work wherever a built-in piece does."""
 
+import ast
+import csv
 import json
 import re
 import shutil
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -11,6 +14,7 @@ import sdr_ncota
 from sdr_ncota import InputError, load_result, load_scenario, measure_bias, open_capture, simulate
 from sdr_ncota.bench.checkpoints import NodeCheckpoint
 from sdr_ncota.common import plugins
+from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_toml
 from tests.support import EXAMPLES, command, small_bench, small_paper
 
@@ -18,6 +22,7 @@ CHOICES = {
     "own_scheme.py": {"scheme": "example"},
     "own_jammer.py": {"jammer.kind": "sweeper", "jammer.relative_power_db": -10},
     "own_optimizer.py": {"optimizer.kind": "momentum", "optimizer.momentum": 0.7},
+    "own_channel.py": {"channel.kind": "hall", "channel.echo_share": 0.1},
 }
 ALL = {key: value for choice in CHOICES.values() for key, value in choice.items()}
 
@@ -36,6 +41,52 @@ def test_an_example_is_short_and_public_and_learns(name, loaded):
     learned, plain = (simulate(small_bench({"rounds": 200, **s})) for s in (CHOICES[name], {}))
     assert learned.summary.final.normalized_error < 0.1
     assert not np.allclose(learned.models, plain.models)
+
+
+def own_scenario(name, more=()):
+    """Load an example, and return the scenario of the command in its docstring."""
+    plugins.load_files([EXAMPLES / name])
+    line = ast.get_docstring(ast.parse((EXAMPLES / name).read_text())).partition("sdr-ncota ")[2]
+    assert f"--plugin {name}" in line
+    keys = dict(re.findall(r"--set (\S+)=(\S+)", line.replace("--rounds ", "--set rounds=")))
+    return load_scenario(line.split()[1], keys | dict(more))
+
+
+def test_the_scheme_learns_by_its_own_command_and_on_three_nodes():
+    ten = own_scenario("own_scheme.py")
+    three = load_scenario("pluto-desk", {"scheme": "example", "rounds": 200})
+    for scenario in (ten, three):
+        assert simulate(scenario).summary.final.normalized_error <= 0.5
+
+
+@pytest.mark.parametrize("name", CHOICES)
+def test_an_examples_command_chooses_its_piece(name):
+    key, piece = next(iter(CHOICES[name].items()))
+    assert attrgetter(key)(own_scenario(name)) == piece
+
+
+def test_the_network_learns_to_name_the_modulation(torch):
+    short = {"waveform.buffer_samples": 16384, "waveform.pilot_length": 128}
+    errors = simulate(own_scenario("own_problem.py", short)).metrics["test_error"]
+    assert errors[0] > 0.5 and errors[-1] < 0.2
+
+
+def test_the_jammer_sweeps_as_far_as_it_says_at_a_power_of_1(loaded):
+    iq = Setup.of(small_bench({"jammer.kind": "sweeper"})).interferer().emit(0, 4096)
+    frequencies_hz = np.angle(iq[1:] / iq[:-1]) / (2 * np.pi) * 5e6
+    np.testing.assert_allclose(frequencies_hz, np.linspace(-1e6, 1e6, 4095), atol=1e3)
+    np.testing.assert_allclose(np.abs(iq), 1)
+
+
+def test_a_sweep_can_vary_the_channels_key_and_its_kind(tmp_path):
+    (tmp_path / "s.toml").write_text(to_toml(small_paper({"rounds": 3})))
+    axes = ["--vary=channel.kind=multipath,hall", "--vary=channel.echo_share=0,1", "--seeds=1"]
+    options = [f"--plugin={EXAMPLES / 'own_channel.py'}", "--workers=1", "--out=out"]
+    assert command("sweep", "s.toml", *axes, *options, cwd=tmp_path).returncode == 0
+    with (tmp_path / "out" / "sweep.csv").open() as file:
+        ends = [row["normalized_error"] for row in csv.DictReader(file) if row["round"] == "3"]
+    # The built-in model ignores the other's key.
+    assert len(ends) == 4 and ends[0] == ends[1] and len(set(ends)) == 3
 
 
 def test_the_bias_check_judges_an_own_scheme(loaded):

@@ -1,4 +1,8 @@
-"""Checkpoints let a run continue after its processes end. No checkpoint holds the secret."""
+"""Checkpoints let a run continue after its processes end. No checkpoint holds the secret.
+
+Models are stored as base64 of little-endian float32. Format 1 lacks the scalars and the nodes'
+state, which then start anew.
+"""
 
 import json
 from pathlib import Path
@@ -49,7 +53,7 @@ class NodeCheckpoint(_Checkpoint):
 
 
 class RunCheckpoint(_Checkpoint):
-    """Holds what the coordinator needs to resume. docs/formats.md lists the keys."""
+    """Holds what the coordinator needs to resume."""
 
     run_id: RunId
     epoch: Count

@@ -162,6 +162,17 @@ def open_capture(
     them. They override a name or a variable, and must agree with a header. The exception is the
     rate in a GNU Radio header, which may be overridden.
 
+    Among a file's arrays, a capture is a complex array, a real one with an axis of 2, two real ones
+    named like ``I`` and ``Q``, or else a real vector. Time runs along the axis that is contiguous
+    on disk, or the longest if that has under 64 elements. The rate is a variable named like ``fs``
+    or ``sample_rate``, and the carrier one like ``fc``, ``center_freq`` or ``rx_lo``.
+
+    Integers are scaled to their type's full scale. Whole-number floats, as pyadi-iio gives them,
+    are scaled to the narrowest of 12, 14 and 16 bits that holds them. A WAV file has I on the left.
+
+    Pickles, MATLAB's tables and objects, and Octave's own formats are not read. A file may hold
+    10,000 arrays, or 64 MB of metadata. A compressed one is unpacked to at most 8 GB on disk.
+
     Args:
         path: The file. Either file of a SigMF pair, or of a GNU Radio pair, will do.
         sample_rate_hz: The sample rate, such as ``5e6`` or ``"5 MHz"``.

@@ -1,4 +1,10 @@
-"""The ``ncota`` extension of SigMF holds what is needed to decode a recorded frame again."""
+"""The ``ncota`` extension of SigMF holds what is needed to decode a recorded frame again.
+
+Each field of `Frame` is the key ``ncota:FIELD`` of SigMF's ``global``. A key that an earlier
+version lacks takes its default. Each annotation has ``ncota:round``, ``ncota:role`` and
+``ncota:part``, which is ``frame``, ``data``, ``pilot`` or, for one sideband of a slotted buffer,
+``slots``.
+"""
 
 from functools import cached_property
 from typing import Annotated, Any, Literal

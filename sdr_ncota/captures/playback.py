@@ -1,4 +1,9 @@
-"""This module plays a user's capture as the jammer's signal."""
+"""This module plays a user's capture as the jammer's signal.
+
+Each burst takes the next stretch of the loop. The capture's rate may be up to 100 times higher or
+10,000 times lower than the run's. The resampling ratio is exact for the usual rates, and otherwise
+within 100 ppm.
+"""
 
 from fractions import Fraction
 from typing import Any, Self, cast

@@ -1,4 +1,22 @@
-"""Serves a bench of emulated radios on one channel, from threads of the calling process."""
+"""Serves a bench of emulated radios on one channel, from threads of the calling process.
+
+The kinds are ``loopback``, ``pluto``, ``pluto-usb``, ``soapy-pluto`` and ``soapy-uhd``. A process
+needs the variables of `EmulatedBench.environment` before it opens a SoapySDR or USB device. Every
+kind can be unplugged, and always has its device's traps. The channel holds cyclic buffers, so an
+untimed stream is heard only once it has repeated for 4096 samples. The virtual clocks never drift.
+
+A Pluto's other faults are the attributes of ``bench.pluto(node).faults``, and its ``board`` may be
+set to another one before a replug. A SoapySDR device takes these keys in its address:
+
+- ``stall_after=N`` stalls the streams after N samples, and ``stuck_tx_gain=1`` holds the gain down.
+- ``overflows``, ``skips``, ``short_bursts`` and ``underflows`` spoil a USRP's next N calls.
+- ``model=b205mini`` or ``model=n210-sbx`` gives that USRP in place of a B210.
+- ``stamp_lag=N`` stamps its captures N samples late, and ``queue=N`` sizes its transmit queue.
+- ``filters=1`` passes its timed bursts through its filters.
+- ``pps=0`` or ``reference=0`` removes that cable, and ``images=0`` removes UHD's firmware images.
+- ``claim_ms=N`` makes a search claim each B2xx on the bus for N ms.
+- ``tx_block=N`` sizes a Pluto's transmit blocks.
+"""
 
 import math
 from typing import Literal, Self, get_args

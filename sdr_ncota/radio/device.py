@@ -1,4 +1,22 @@
-"""Manages a radio that a native library drives, so that any failure silences and closes it."""
+"""Manages a radio that a native library drives, so that any failure silences and closes it.
+
+Both drivers deal with these traps:
+
+- Samples beyond full scale wrap, and NaN or a non-contiguous array becomes garbage. Samples are
+  therefore clipped with one warning, NaN is refused, and the rest is made contiguous complex64.
+- AGC erases the amplitude, and a gain that is set under it is ignored, so manual gain comes first.
+- Settings may be coerced or ignored without an error, so the rate, the carriers and the gains are
+  read back. The working transmit gain is read in the first burst.
+- The carrier leaks after stopping and while receiving (tezuka_fw issue 218, pihpsdr issue 113), so
+  an idle transmitter is fully attenuated.
+- A transmitter may emit a loud burst as it starts (Universal Radio Hacker issue 659), so it is
+  tuned only once, when it is opened, at full attenuation.
+- The next program may find no transmitter (pyadi-iio issue 796), so a Pluto is left attenuated,
+  with its oscillators on and four kernel blocks.
+- A Pluto loses samples between buffers (libiio issue 1167) and fails a partial push (libiio issue
+  708), so a capture or a push is one whole buffer.
+- The libraries refuse NumPy's scalars, so every setting is converted to a Python number.
+"""
 
 import logging
 import traceback

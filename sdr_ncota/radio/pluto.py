@@ -1,4 +1,22 @@
-"""Drives the ADALM-Pluto and other AD936x boards, through pyadi-iio."""
+"""Drives the ADALM-Pluto and other AD936x boards, through pyadi-iio.
+
+Besides the traps of `sdr_ncota.radio.device`, it deals with these:
+
+- The DAC takes the top 12 bits of an int16, and the ADC fills the bottom 12.
+- Four kernel blocks queue old samples, so it uses one, and a new buffer for each burst. The
+  overflow flag is not read, because what overflows after that one block is not wanted.
+- The device allows a block half the timeout to fill, so a long capture gets a longer timeout.
+- Closing a buffer hands the DAC back to the tone generators, so it disables them all.
+- A second transmitter boots at −10 dB, so it attenuates every transmitter, and uses the first.
+- SoapySDR leaves the oscillators off and the FPGA's filters on (SoapyPlutoSDR issue 58), so it
+  resets both, and turns DC and quadrature tracking on.
+- An AD9363 cuts its RF bandwidth to 20 MHz whatever range it lists, so it reads the bandwidth back,
+  and warns if that cuts the signal.
+- Some boards prefix their attributes or list no ranges, so it takes either spelling, and falls back
+  on the chip's own gain tables.
+- pyadi-iio reports every failure to connect as "No device found", so it opens the context itself.
+- Collecting a device with live buffers can crash Python, so it destroys the buffers first.
+"""
 
 import errno
 import logging

@@ -1,4 +1,29 @@
-"""Drives USRPs and Plutos through SoapySDR."""
+"""Drives USRPs and Plutos through SoapySDR.
+
+Besides the traps of `sdr_ncota.radio.device`, the ``soapy_*`` modules deal with these on a USRP:
+
+- There is no cyclic mode, so a thread streams the buffer, about 30 ms ahead.
+- Reads and writes are partial, and a timed capture's first stamp may be up to 256 samples late. A
+  later stamp that jumps, or a burst that ends early, breaks the capture.
+- A long timed write blocks until its start, so a thread writes whatever does not fit at once.
+- A late write returns success, so `stop` reads the stream's status.
+- A queued burst cannot be recalled, so a start over 10 s away is refused.
+- The DAC idles when a burst ends, while the filters still hold samples, so zeros follow each burst.
+- Endless timeouts follow an overflow (SoapyUHD issue 42), so the stream is set up anew. On a B2xx
+  that turns IQ tracking off, and only retuning turns it on again.
+- UHD's search misses a B2xx that another search holds, so processes take turns to open theirs.
+- A B2xx hides a large DC offset (UHD issue 892), until it is tuned 800 MHz away and back.
+- A B2xx-mini has one input for both references, so it cannot take both a clock and a PPS.
+- A reference or PPS cable may be missing, so it waits 2.5 s for each, and then names the cable.
+
+And they deal with these in SoapySDR's Pluto module:
+
+- It drives its first radio whatever the address, so a process may open only one, by ``uri=``.
+- It powers the oscillators down as it closes, so libiio powers them up again.
+- It lists receive gains up to 73 dB at any carrier, so the chip's own limit is used.
+- It ignores time stamps, takes no timeout, and reports a failed write as +3.
+- It leaves transmit gaps near 3 MS/s (SoapyPlutoSDR issue 73), which gets a warning.
+"""
 
 import logging
 from functools import partial

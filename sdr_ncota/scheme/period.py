@@ -2,6 +2,10 @@
 
 A node's lock is the mean cosine of its angles to those it hears: 1 in agreement, and 0 once the
 differences span many periods, when the coupling is gone.
+
+Each node reports the θ that it needs, its lock and its model's rms. θ starts at 0. It then follows
+the top decile of the needs, narrows slowly, and widens while the bottom decile has lost lock. No
+one node can widen θ at will, though one of only two nodes can narrow it.
 """
 
 from collections.abc import Mapping

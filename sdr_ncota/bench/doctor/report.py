@@ -1,4 +1,9 @@
-"""Writes the bench report, which a user can send us, and the scenario that predicts their bench."""
+"""Writes the bench report, which a user can send us, and the scenario that predicts their bench.
+
+The report holds no key, secret, address, host name, path, sample or model. It does hold the radios'
+names and serial numbers, and the carrier frequency. Its link gains are in dB from DAC to ADC, with
+a row for each receiver. Its images and carrier leaks are in dB against the signal.
+"""
 
 import json
 import math

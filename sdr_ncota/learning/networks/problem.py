@@ -55,6 +55,18 @@ def torch_problem(
     The module's trainable parameters are the model, together with batch normalisation's running
     statistics. Frozen parameters and constant buffers are not sent.
 
+    A dictionary sample has its target under ``label``, ``labels``, ``target``, ``targets`` or
+    ``y``. Its other entries go to the module's arguments of those names. A frame's columns are
+    matched by name, and numbers are converted to the types that the module and the loss take.
+
+    The class axis is the axis of the outputs that the targets lack. A target that the loss ignores,
+    such as −100, is not scored. Under a binary loss, each output is scored as 0 or 1.
+
+    Each node pulls batch normalisation's statistics toward its batch at the learning rate, so
+    ``momentum`` is not used. Tied weights are sent once, and complex ones as two coordinates. The
+    radius, which only the paper's schemes need, is three times the first weights' norm, or 10 if
+    that is more.
+
     Args:
         make_module: A function or a class that returns a new ``nn.Module``.
         datasets: A data set for each node. It is a ``Dataset`` of (input, target) pairs or of

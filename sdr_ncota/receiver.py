@@ -1,4 +1,4 @@
-"""The receive chain, from IQ samples to an estimate, as a pipeline of stages that return values.
+"""The receive chain turns IQ samples into an estimate, in stages that each return a value.
 
     IQ ─ spectrum ─ capture check ─ interference stage ─ Scheme.estimate
 
@@ -22,7 +22,7 @@ from sdr_ncota.waveform.baseband import Baseband
 
 @dataclass(frozen=True)
 class Received:
-    """What some receivers made of one frame. Every array has a row for each of them."""
+    """Holds what some receivers made of one frame. Every array has a row for each of them."""
 
     estimate: Estimate
     """The estimate is 0 at a node whose capture had a fault."""

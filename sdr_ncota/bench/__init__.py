@@ -1,1 +1,1 @@
-"""A run with a process for each radio."""
+"""This package runs a bench, with a process for each radio."""

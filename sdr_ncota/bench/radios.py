@@ -31,7 +31,7 @@ _EMULATED_TIMEOUT_S = 10.0
 
 
 def participants(scenario: Scenario) -> list[str]:
-    """The nodes' names, and then that of the radio that plays the jammer, if one does."""
+    """Return the nodes' names, and then that of the radio that plays the jammer, if one does."""
     jammer = scenario.jammer_radio
     return scenario.node_names + (
         [jammer.name] if jammer and scenario.jammer.kind != "none" else []
@@ -121,7 +121,7 @@ def radio_config(setup: Setup, radio: RadioEntry, *, emulated: bool) -> RadioCon
 
 
 def rehearsal(scenario: Scenario, resumed: Mapping[str, Any] | None = None) -> Scenario:
-    """A bench file as it runs on emulated radios, which are typical unless it says otherwise.
+    """Return a bench file's scenario for emulated radios, which are typical by default.
 
     Args:
         scenario: One that lists no hardware is a simulation's, and is returned as it is.
@@ -136,7 +136,7 @@ def rehearsal(scenario: Scenario, resumed: Mapping[str, Any] | None = None) -> S
 
 
 def warm_channel(setup: Setup) -> LoopbackChannel:
-    """A new channel whose kernels are loaded already, so that no deadline has to cover that."""
+    """Return a new channel with its kernels loaded, so that no deadline has to cover that."""
     trial, samples = setup.channel(), setup.baseband.waveform.samples
     for tick in range(2):
         trial.begin(tick, np.array([0]), [np.full(samples, 0.1j, np.complex64)], samples)
@@ -146,7 +146,7 @@ def warm_channel(setup: Setup) -> LoopbackChannel:
 
 @contextmanager
 def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[str, RadioEntry]]:
-    """By name, radios on a loopback air that this process serves. None without ``emulate``."""
+    """Serve emulated radios from this process, and yield them by name, if ``emulate`` asks."""
     if emulate is None:
         yield {}
         return

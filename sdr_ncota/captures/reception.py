@@ -18,7 +18,9 @@ _LEAST_LOCK = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Reception:
-    """What a node makes of one frame. `Modem.receive` and `Capture.decode` return it.
+    """A reception is a node's estimate from one frame.
+
+    `Modem.receive` and `Capture.decode` return it.
 
     As in a run, d̂ and Λ̂ are divided by the probability that one node sends while another listens,
     which makes them unbiased over the roles. In ``mean_model`` that factor cancels.

@@ -1,4 +1,4 @@
-"""What an interferer is told, and must send. It is never told the secret."""
+"""This module defines an interferer's interface, which never gives it the secret."""
 
 import math
 from abc import ABC, abstractmethod
@@ -44,7 +44,7 @@ class Insider(Protocol):
 
 
 class Interferer(Piece, ABC):
-    """The base class of a jammer's signal, which a scenario's ``jammer.kind`` names.
+    """A subclass makes a jammer's signal, and a scenario's ``jammer.kind`` names it.
 
     Subclass it, give it a ``name``, define `emit`, and `register` it. It is never told the secret.
 

@@ -1,4 +1,4 @@
-"""The coordinator's live table."""
+"""The live table shows how a bench's learning and each of its radios are doing."""
 
 import logging
 import math

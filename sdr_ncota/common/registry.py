@@ -1,4 +1,4 @@
-"""The pieces that a scenario chooses by name."""
+"""A registry holds the built-in and plug-in pieces that a scenario chooses by name."""
 
 import difflib
 import re
@@ -15,11 +15,11 @@ class Piece:
     """A piece is a scheme, an interferer, an optimizer, a task or a channel model."""
 
     name: ClassVar[str]
-    """What a scenario calls it: lower-case letters, digits and ``-``."""
+    """A scenario calls the piece by this name, of lower-case letters, digits and ``-``."""
     Settings: ClassVar[type[settings.Settings]] = settings.Settings
-    """Its own scenario keys."""
+    """This class declares the piece's own scenario keys."""
     settings: Any
-    """Their values."""
+    """This holds the values of the piece's own keys."""
 
 
 _Piece = TypeVar("_Piece", bound=type[Piece])
@@ -35,12 +35,12 @@ BUILT_IN: dict[Kind, str] = {
     "task": "fashion-mnist fashion-mnist-cnn classification least-squares consensus custom",
     "channel": "multipath",
 }
-"""Their names, so that a mistake is refused without the time that importing them takes."""
+"""These are the built-in pieces' names, so that a typo is refused without importing them."""
 _added: dict[Kind, dict[str, Any]] = {kind: {} for kind in BUILT_IN}
 
 
 def added(kind: Kind) -> dict[str, Any]:
-    """The user's own pieces."""
+    """Return the pieces that the user has registered."""
     plugins.load_environment()
     return _added[kind]
 
@@ -59,7 +59,7 @@ class Registry(Generic[_Piece]):
         self._kind, self.built_in = kind, {piece.name: piece for piece in built_in}
 
     def add(self, piece: _Piece) -> None:
-        """A user's piece replaces an earlier one of its name, so a notebook's cell can rerun."""
+        """Add a user's piece, or replace one of its name, so that a notebook's cell can rerun."""
         name = getattr(piece, "name", None)
         if not isinstance(name, str) or not re.fullmatch(NAME_PATTERN, name):
             raise InputError(
@@ -79,6 +79,6 @@ class Registry(Generic[_Piece]):
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """``"; did you mean …?"``, or nothing if no choice is close."""
+    """Return ``"; did you mean …?"``, or nothing if no choice is close."""
     found = difflib.get_close_matches(word.lower(), list(choices), 1, 0.6)
     return f"; did you mean {found[0]}?" if found else ""

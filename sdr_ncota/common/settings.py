@@ -19,7 +19,17 @@ class Section(BaseModel):
 
 
 class Settings(Section):
-    """The base of a piece's own keys, which are pydantic fields. ``"auto"`` stands for None."""
+    """A plug-in declares its scenario keys as the pydantic fields of a subclass.
+
+    The subclass is the plug-in's inner class ``Settings``, and the values arrive as
+    ``self.settings``. In a field that may be None, ``"auto"`` stands for None.
+
+    Example:
+        >>> class Keys(Settings):
+        ...     span: float | None = 2.0
+        >>> Keys().span, Keys(span="auto").span
+        (2.0, None)
+    """
 
     @model_validator(mode="before")
     @classmethod

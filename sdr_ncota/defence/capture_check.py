@@ -33,7 +33,7 @@ CAPTURE_FAULTS: tuple[CaptureFault, ...] = get_args(CaptureFault)
 
 @dataclass(frozen=True)
 class CaptureLimits:
-    """The thresholds of the tests that need no pilot."""
+    """These are the thresholds of the tests that need no pilot."""
 
     oldest_burst: int = 4
     """A stale capture is at most this many bursts old, since libiio queues four buffers."""

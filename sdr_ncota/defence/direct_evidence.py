@@ -14,7 +14,7 @@ from sdr_ncota.waveform.baseband import Baseband
 
 @dataclass(frozen=True)
 class DirectThresholds:
-    """How closely a capture must match an earlier pilot to be called stale."""
+    """These limits say how closely a stale capture must match an earlier pilot."""
 
     false_alarm: float = 1e-8
     """Any other signal matches a random pilot this closely with at most this probability."""

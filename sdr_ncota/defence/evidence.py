@@ -1,4 +1,4 @@
-"""What the capture check asks of each waveform's secret pilot."""
+"""The capture check asks each waveform's secret pilot for evidence through this interface."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

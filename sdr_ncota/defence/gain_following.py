@@ -9,7 +9,7 @@ from sdr_ncota.common.arrays import Index, Real
 
 @dataclass(frozen=True)
 class FollowingParameters:
-    """How readily the summed gain follows the pilots."""
+    """These parameters say how readily the summed gain follows the pilots."""
 
     slow_forgetting: float = 0.99
     """The sums that set the gain are multiplied by this with each frame. They are slow, because

@@ -1,4 +1,4 @@
-"""The receiver's interference stage, which reads a spectrum through the defences that are on."""
+"""The receiver's interference stage reads a spectrum through the defences that are on."""
 
 from dataclasses import dataclass, field, fields, replace
 from typing import Protocol

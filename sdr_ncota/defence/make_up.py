@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sdr_ncota.common.arrays import Index
 
 Owed = Mapping[int, float]
-"""The defence's state: for each node that is behind, the weight that it has yet to make up."""
+"""This state gives each node that is behind the weight that it has yet to make up."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from sdr_ncota.waveform.sounder import Sounder
 
 @dataclass(frozen=True)
 class NarrowThresholds(SlottedThresholds):
-    """How strong the evidence must be in narrow slots."""
+    """These thresholds say how strong the evidence must be in narrow slots."""
 
     leakage: float = 0.05
     """Of one burst alone, a quarter of the unlit pilot slots hold under this share of the mean."""

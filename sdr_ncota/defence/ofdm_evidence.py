@@ -13,7 +13,7 @@ from sdr_ncota.waveform.ofdm import FFT_SAMPLES, SUBCARRIERS, Ofdm
 
 @dataclass(frozen=True)
 class OfdmThresholds:
-    """How closely a capture must match an earlier pilot to be called stale."""
+    """These limits say how closely a stale capture must match an earlier pilot."""
 
     matching_share: float = 0.8
     """The earlier pilot's Λ̂ must be positive on this share of the subcarriers. For any other

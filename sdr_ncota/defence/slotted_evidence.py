@@ -27,7 +27,10 @@ _INSTANTS = np.arange(2, 15) / 16
 
 @dataclass(frozen=True)
 class SlottedThresholds:
-    """How strong the evidence must be. A z-score is a match in standard errors."""
+    """These thresholds say how strong the evidence must be.
+
+    A z-score is a match in standard errors.
+    """
 
     present_z: float = 3.0
     """From this z-score on, the current burst's pilot counts as present."""
@@ -45,7 +48,7 @@ class SlottedThresholds:
 
 @dataclass(frozen=True)
 class _Pilot:
-    """One buffer's pilot. Its arrays are ``[groups, slots]``, in the order of frequency."""
+    """Holds one buffer's pilot. Its arrays are ``[groups, slots]``, in the order of frequency."""
 
     first_bins: Index
     powers: Real
@@ -59,7 +62,7 @@ class _Pilot:
 
 @dataclass(frozen=True)
 class _View:
-    """One node's capture and its FFT bins, which lie ``shift`` bins below the network's."""
+    """Holds a node's capture and its FFT bins, which lie ``shift`` bins below the network's."""
 
     capture: IQ
     bins: IQ

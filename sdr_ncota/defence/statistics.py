@@ -1,4 +1,4 @@
-"""Small array statistics that several defences use."""
+"""Several defences use these small array statistics."""
 
 from functools import reduce
 from typing import TypeVar

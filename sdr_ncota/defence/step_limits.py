@@ -14,7 +14,7 @@ NOISE_GUARD, OVERSHOOT_GUARD = NoiseGuard(), OvershootGuard()
 
 @dataclass(frozen=True)
 class FrameQuality:
-    """What the step defences know of this round's frames. Each array has an entry a frame."""
+    """Describes a round's frames to the step defences. Each array has an entry a frame."""
 
     rows: Index
     """These nodes received the frames."""

@@ -1,1 +1,1 @@
-"""What every run has, simulated or not: its parts, its nodes' round, and its result."""
+"""This package holds what every run has, simulated or not: its parts, its rounds and its result."""

@@ -14,7 +14,7 @@ from sdr_ncota.waveform.slotted import Slotted
 
 @dataclass(frozen=True)
 class RoundCost:
-    """What one round of a run carries and costs. Printing it gives a few sentences.
+    """Says what one round of a run carries and costs. Printing it gives a few sentences.
 
     Attributes:
         model_share: The share of the model's coordinates that a round carries.

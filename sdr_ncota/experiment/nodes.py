@@ -1,4 +1,4 @@
-"""What a node does in a round, in order. The simulator holds all nodes, and a node process one."""
+"""This module orders a node's round. The simulator holds all nodes, and a node process one."""
 
 import math
 from collections.abc import Mapping
@@ -46,7 +46,7 @@ class Tap(Protocol):
 
 @dataclass(frozen=True)
 class RoundOrder:
-    """What the nodes are told as a round starts."""
+    """The controller tells the nodes this as a round starts."""
 
     index: int
     present: Index
@@ -57,7 +57,7 @@ class RoundOrder:
 
 @dataclass(frozen=True)
 class Feedback:
-    """What the nodes tell the controller as a round ends. Nodes go by their network index."""
+    """The nodes tell the controller this as a round ends. Nodes go by their network index."""
 
     senders: Index
     receivers: Index
@@ -70,7 +70,7 @@ class Feedback:
 
 @dataclass(frozen=True)
 class Outcome(Feedback):
-    """The feedback, and what else the receivers found, which stays in their own process."""
+    """Adds to the feedback what the receivers found, which stays in their own process."""
 
     round: Round
     estimate: Estimate
@@ -79,7 +79,7 @@ class Outcome(Feedback):
 
 @dataclass(frozen=True)
 class Turn:
-    """A round that nodes have started. ``senders`` and ``receivers`` are rows."""
+    """Holds a round that nodes have started. ``senders`` and ``receivers`` are rows."""
 
     round: Round
     senders: Index
@@ -92,7 +92,7 @@ class Turn:
 
 
 class Nodes:
-    """Some consecutive nodes of a network. Their ``rows`` count from the first of them.
+    """Holds some consecutive nodes of a network. Their ``rows`` count from the first of them.
 
     A round is `start_round`, then the frames crossing the channel, and then `finish_round`.
     """

@@ -1,4 +1,4 @@
-"""What an optimizer is given in a round, and what it must give back."""
+"""This module defines what an optimizer is given in a round, and what it must give back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from sdr_ncota.common.settings import Settings
 
 
 def _no_problem(points: Real) -> Real:
+    """Return each node's gradient at its row of ``points``. Only a run's own steps can."""
     raise InputError("this Step was made by hand without gradient_at, so it has no problem to ask")
 
 
@@ -51,7 +52,7 @@ class Step:
 
 
 class Optimizer(Piece, ABC):
-    """The base class of an update rule. Subclass it, give it a ``name``, and `register` it.
+    """A subclass is an update rule. Subclass it, give it a ``name``, and `register` it.
 
     A scenario chooses it with ``optimizer.kind``, and gives its keys in ``[optimizer]``.
 

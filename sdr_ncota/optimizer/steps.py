@@ -1,4 +1,4 @@
-"""The schedule of the two step sizes: γ for consensus, and η for learning."""
+"""This module schedules the two step sizes: γ for consensus, and η for learning."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from sdr_ncota.optimizer.settings import OptimizerSettings
 
 @dataclass(frozen=True)
 class StepRule:
-    """How a scheme wants its step sizes chosen, wherever the scenario says `auto`.
+    """A scheme's rule chooses its step sizes, wherever the scenario says `auto`.
 
     The defaults suit IR-NCOTA. A `Scheme` gives its own as the class attribute ``step_rule``.
 

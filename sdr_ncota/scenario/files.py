@@ -28,13 +28,23 @@ ScenarioLike = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
 def load_scenario(source: ScenarioLike, settings: Mapping[str, object] | None = None) -> Scenario:
-    """A built-in scenario, a TOML file, a mapping or a scenario, with dotted keys overridden.
+    """Read a scenario, and override some of its keys.
 
-    A mapping holds what a file would, by section or by dotted key.
-    A path in a file is relative to that file, and one in ``settings`` to the working directory.
+    Args:
+        source: A built-in scenario's name, a TOML file, another `Scenario`, or a mapping that
+            holds what a file would, by section or by dotted key.
+        settings: Values by dotted key, as ``--set`` gives them. A path among them is relative to
+            the working directory, while one in a file is relative to that file.
 
-    >>> load_scenario("paper", {"radio.carrier_hz": "2.4 GHz"}).radio.carrier_hz
-    2400000000.0
+    Returns:
+        The frozen `Scenario`.
+
+    Raises:
+        InputError: The file cannot be read, or a key is unknown, missing or out of range.
+
+    Example:
+        >>> load_scenario("paper", {"radio.carrier_hz": "2.4 GHz"}).radio.carrier_hz
+        2400000000.0
     """
     tables, origin = read_tables(source)
     settings = {key: _plain(value) for key, value in (settings or {}).items()}
@@ -49,7 +59,7 @@ def load_scenario(source: ScenarioLike, settings: Mapping[str, object] | None = 
 
 
 def read_tables(source: ScenarioLike) -> tuple[dict[str, Any], str]:
-    """A scenario's keys, and how an error about them begins."""
+    """Return a scenario's keys, and the words with which an error about them begins."""
     if isinstance(source, Scenario):
         # An impairment that its file left out stays left out, for `impairments.typical` to fill.
         stated = {k: v for k, v in source.impairments if k in source.impairments.model_fields_set}
@@ -73,7 +83,7 @@ def read_tables(source: ScenarioLike) -> tuple[dict[str, Any], str]:
 
 
 def from_tables(tables: Mapping[str, Any], origin: str = "", *, to_run: bool = True) -> Scenario:
-    """Unless it is ``to_run``, it may name pieces that are not loaded."""
+    """Parse a scenario. Unless it is ``to_run``, it may name pieces that are not loaded."""
     try:
         scenario = with_typical_levels(Scenario.model_validate(tables))
         if not to_run:
@@ -90,7 +100,7 @@ def from_tables(tables: Mapping[str, Any], origin: str = "", *, to_run: bool = T
 
 
 def to_tables(scenario: Scenario) -> dict[str, Any]:
-    """Every key with its value, as a file would hold them."""
+    """Return every key with its value, as a file would hold them."""
 
     def spelt(value: Any) -> Any:
         if isinstance(value, dict):
@@ -106,7 +116,7 @@ def to_tables(scenario: Scenario) -> dict[str, Any]:
 
 
 def as_it_ran(stored: dict[str, Any]) -> dict[str, Any]:
-    """A stored run spells out every key of its release. A defence that it lacks was not there."""
+    """Turn off the defences that a stored run does not list, since its release lacked them."""
     later = [("optimizer", key) for key in ("noise_guard", "follow_gains", "skip_bad_captures")]
     for section, key in (("waveform", "discount"), *later):
         if isinstance(stored.get(section), dict):
@@ -127,7 +137,7 @@ def to_toml(scenario: Scenario) -> str:
 
 
 def built_in_text(name: str) -> str:
-    """A built-in scenario's file, with its comments."""
+    """Return a built-in scenario's file, with its comments."""
     if name.lower() not in BUILT_IN:
         raise InputError(
             f"the built-in scenarios are {', '.join(BUILT_IN)}, not {name!r}"
@@ -137,7 +147,7 @@ def built_in_text(name: str) -> str:
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
-    """``KEY=VALUE`` texts as settings. A value that is not TOML is taken as a string."""
+    """Parse ``KEY=VALUE`` texts. A value that is not TOML is taken as a string."""
     settings = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -159,7 +169,7 @@ def parse_value(text: str) -> object:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """A TOML file in whatever encoding an editor saved it."""
+    """Read a TOML file, in whatever encoding an editor saved it."""
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
@@ -218,7 +228,7 @@ def _hint(text: str, message: str) -> str:
 
 
 def _plain(value: object) -> object:
-    """Paths and NumPy arrays as a file would hold them, and a copy of any table."""
+    """Convert paths and NumPy arrays to what a file would hold, and copy any table."""
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, Mapping):
@@ -242,7 +252,7 @@ def _override(tables: dict[str, Any], key: str, value: object) -> None:
 
 
 def path_places(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], str]]:
-    """Each table that holds a path, and the path's key."""
+    """Find each table that holds a path, and the path's key."""
     further = tables.get("jammers")
     places = [(tables.get(section), key) for section, key in PATH_KEYS]
     places += [(table, "file") for table in (further if isinstance(further, list) else [])]

@@ -10,9 +10,9 @@ from sdr_ncota.scenario.schema import Scenario
 
 
 def require_known_names(scenario: Scenario) -> None:
-    """A section declares its built-in pieces' keys itself, so any others must be a user's.
+    """Refuse a key that neither its section nor any of the user's pieces declares.
 
-    They may be another kind's than the chosen one, so that a sweep can vary the kind.
+    A key may belong to a piece that is not the chosen one, so that a sweep can vary the kind.
     """
     for name in (scenario.scheme, *dict(scenario.schemes)):
         require_known("scheme", name)

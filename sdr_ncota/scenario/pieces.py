@@ -1,4 +1,4 @@
-"""From the names in a scenario to the pieces that are loaded, and their own settings."""
+"""This module finds the loaded pieces that a scenario names, and their own settings."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar
@@ -99,7 +99,7 @@ def _require_members(scheme: type[Consensus]) -> None:
 
 
 def settings_of(piece: type[Piece], keys: Mapping[str, object], where: str = "") -> Settings:
-    """The piece's own settings, from among a section's keys."""
+    """Return a piece's own settings, from among a section's keys."""
     try:
         own = piece.Settings.model_fields
         return piece.Settings.model_validate({key: keys[key] for key in own if key in keys})
@@ -108,7 +108,7 @@ def settings_of(piece: type[Piece], keys: Mapping[str, object], where: str = "")
 
 
 def with_pieces(scenario: Scenario) -> Scenario:
-    """The scenario with its pieces' keys checked, and their defaults filled in."""
+    """Return the scenario with its pieces' keys checked, and their defaults filled in."""
     schemes = {scenario.scheme: {}, **dict(scenario.schemes)}
     for name, keys in schemes.items():
         piece, where = SCHEMES[name], f"schemes.{name}"
@@ -136,6 +136,6 @@ def _filled(section: _Section, registry: Registry[Any], where: str) -> _Section:
 
 
 def _spelt(settings: Settings) -> dict[str, object]:
-    """As a file holds them, so that a scenario equals itself when read without its pieces."""
+    """Return settings as a file holds them, so that they compare equal without their piece."""
     values = settings.model_dump(mode="json")
     return {key: "auto" if value is None else value for key, value in values.items()}

@@ -26,7 +26,16 @@ class SchemeTables(OpenSection):
 
 
 class Scenario(Section):
-    """Everything that decides a run. `load_scenario` makes one."""
+    """A scenario holds everything that decides a run. `load_scenario` makes one, or a changed copy.
+
+    It is frozen, and its attributes are the sections and keys of its TOML file.
+
+    Example:
+        >>> from sdr_ncota import load_scenario
+        >>> scenario = load_scenario("pluto-desk")
+        >>> scenario.scheme, scenario.network.nodes, scenario.radio.sample_rate_hz
+        ('phase-ncota', 3, 5000000.0)
+    """
 
     format: Whole = Field(default=FORMAT, ge=1)
     """The version of the file format."""
@@ -124,19 +133,19 @@ class Scenario(Section):
 
     @property
     def node_names(self) -> list[str]:
-        """From `[[radios]]`, or else ``node-0``, ``node-1`` and so on."""
+        """Return the names in `[[radios]]`, or else ``node-0``, ``node-1`` and so on."""
         names = [radio.name for radio in self.node_radios]
         return names or [f"node-{index}" for index in range(self.network.nodes)]
 
     def gains_db(self, radio: RadioEntry) -> tuple[float, float]:
-        """A radio's transmit and receive gains."""
+        """Return a radio's transmit and receive gains."""
         return (
             self.radio.tx_gain_db if radio.tx_gain_db is None else radio.tx_gain_db,
             self.radio.rx_gain_db if radio.rx_gain_db is None else radio.rx_gain_db,
         )
 
     def radio_of(self, node: int) -> RadioSettings:
-        """`[radio]`, with this node's own gains."""
+        """Return `[radio]`, with this node's own gains."""
         if not self.radios:
             return self.radio
         tx_db, rx_db = self.gains_db(self.node_radios[node])

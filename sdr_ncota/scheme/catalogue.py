@@ -1,4 +1,4 @@
-"""The schemes that a scenario can name."""
+"""This module lists the schemes that a scenario can name."""
 
 from sdr_ncota.common.registry import Registry
 from sdr_ncota.scheme.aircomp import AirComp
@@ -25,5 +25,5 @@ SCHEMES = Registry("scheme", _BUILT_IN)
 
 
 def scheme_label(name: str) -> str:
-    """For a legend. A stored result may name a scheme that is not loaded."""
+    """Return a scheme's label. A stored result may name a scheme that is not loaded."""
     return SCHEMES.all().get(name, Consensus).label or name

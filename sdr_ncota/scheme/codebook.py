@@ -1,4 +1,4 @@
-"""The paper's cross-polytope codebook, which turns a model into a probability vector and back.
+"""The paper's cross-polytope codebook turns a model into a probability vector and back.
 
 There are M = 2d + 1 codewords: z_m = √d·r·e_m, then z_{d+m} = −√d·r·e_m, then z_M = 0.
 Numba compiles the two equations here, and compiles them again whenever this file is edited.

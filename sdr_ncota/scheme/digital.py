@@ -1,4 +1,4 @@
-"""The digital baseline: quantised DGD over scheduled links, modelled link by link.
+"""The digital baseline is quantised DGD over scheduled links, modelled link by link.
 
 It is CHOCO gossip (Koloskova, Stich and Jaggi, 2019). All nodes hold a copy ŵ_j of each model.
 Node j broadcasts Q(w_j − ŵ_j), which all add to the copy, so what one round's quantiser loses goes
@@ -41,7 +41,7 @@ class DigitalSettings(keys.Settings):
 
 
 def quantise(vectors: Real, bits: int) -> Real:
-    """Each row to 2^bits even levels, over the range that suits a Gaussian of its rms.
+    """Round each row to 2^bits even levels, over the range that suits a Gaussian of its rms.
 
     >>> quantise(np.array([[3.0, -4.0, 0.1, 0.1]]), bits=1).round(1).tolist()
     [[2.0, -2.0, 2.0, 2.0]]

@@ -1,4 +1,7 @@
-"""What a scheme is told, and what it must do. A scheme knows models and energies, and no IQ."""
+"""This module defines what a scheme is told, and what it must do.
+
+A scheme knows models and energies, and no IQ.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -20,7 +23,7 @@ Scalars = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Terms:
-    """What is fixed for a whole run. A scheme has it as ``self.terms``.
+    """The terms are what is fixed for a whole run. A scheme has it as ``self.terms``.
 
     Attributes:
         nodes: The number of nodes N.
@@ -41,7 +44,7 @@ class Terms:
 
 @dataclass(frozen=True)
 class Symbols:
-    """What a scheme asks its waveform to carry in each frame.
+    """A scheme asks its waveform to carry these symbols in each frame.
 
     With G whole groups, symbols c, G + c, 2G + c, … form group c. They lie side by side in the
     band, where smooth interference hits them alike. Any that are left over form one more group.
@@ -71,7 +74,7 @@ class Symbols:
 
 @dataclass(frozen=True)
 class Round:
-    """One round, as some of the nodes see it.
+    """Describes one round, as some of the nodes see it.
 
     Attributes:
         index: The round k, counted from 0.
@@ -106,7 +109,9 @@ class Round:
 
 @dataclass(frozen=True)
 class Reading:
-    """What some receivers measured in one frame. All but the last are divided by `Round.duty`.
+    """A reading is what some receivers measured in one frame.
+
+    All its arrays but the last are divided by `Round.duty`.
 
     Attributes:
         energies: The symbols' energies r, ``[nodes, M]``, in units of E·M. Over the roles, r_m has
@@ -136,7 +141,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Estimate:
-    """What a scheme makes of some receivers' reading.
+    """An estimate is what a scheme makes of some receivers' reading.
 
     Attributes:
         disagreement: The estimate d̂ of Σ_j Λ_ij·(w_j − w_i), ``[nodes, d]``.

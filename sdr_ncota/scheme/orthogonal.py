@@ -1,4 +1,4 @@
-"""The analog baseline: one sender at a time, on the same IQ chain."""
+"""The analog baseline has one sender at a time, on the same IQ chain."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The paper's two schemes. Both estimate the disagreement d_i = Σ_j Λ_ij·(w_j − w_i).
+"""The paper's two schemes both estimate the disagreement d_i = Σ_j Λ_ij·(w_j − w_i).
 
 Here r_m is symbol m's received energy, and z_m is its codeword in `sdr_ncota.scheme.codebook`.
 """

@@ -1,4 +1,4 @@
-"""How the phase codebook sets its period θ: as short as it can be while the nodes stay locked.
+"""The phase codebook keeps its period θ as short as it can be while the nodes stay locked.
 
 A node's lock is the mean cosine of its angles to those it hears: 1 in agreement, and 0 once the
 differences span many periods, when the coupling is gone.

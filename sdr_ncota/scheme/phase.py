@@ -1,4 +1,4 @@
-"""The phase codebook. It is ours, and not the paper's.
+"""The phase codebook is ours, and not the paper's.
 
 Neighbours need only their differences, which are small. So each coordinate is sent as an
 angle, modulo a short period, and all noise in the estimate scales with that period.

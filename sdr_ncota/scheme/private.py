@@ -1,4 +1,4 @@
-"""The randomness that each node keeps to itself: its role, its tones' phases and their bins."""
+"""Each node keeps some randomness to itself: its role, its tones' phases and their bins."""
 
 import hashlib
 from collections.abc import Callable
@@ -16,7 +16,7 @@ Purpose = Literal["roles", "frames", "probes"]
 
 
 class PrivateRandomness:
-    """The private draws of some consecutive nodes.
+    """Makes the private draws of some consecutive nodes.
 
     Given a whole number, the seed of a simulation, it uses the simulator's fast generator, which
     anyone can predict. Given bytes, the secret of a real node, it uses SHAKE-256, so that no one

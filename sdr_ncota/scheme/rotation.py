@@ -1,4 +1,7 @@
-"""The round's orthogonal matrix U. Each kind has E[U] = 0, which is what cancels interference."""
+"""Each round draws an orthogonal matrix U.
+
+Each kind has E[U] = 0, which is what cancels interference.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol

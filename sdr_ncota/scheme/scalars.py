@@ -1,4 +1,4 @@
-"""The few numbers that a scheme shares through the round's messages."""
+"""A scheme may share a few numbers, its scalars, through the round's messages."""
 
 import math
 import re

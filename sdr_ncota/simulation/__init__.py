@@ -1,1 +1,1 @@
-"""A whole network in one process, on the loopback channel."""
+"""This package runs a whole network in one process, on the loopback channel."""

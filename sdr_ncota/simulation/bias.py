@@ -23,7 +23,9 @@ FEWEST_TRIALS = 10
 
 @dataclass(frozen=True, eq=False)
 class Bias:
-    """What `measure_bias` found. Its relative figures are norms over all nodes, against ‖truth‖.
+    """Holds what `measure_bias` found.
+
+    Its relative figures are norms over all nodes, against ‖truth‖.
 
     Attributes:
         trials: The number of rounds that were averaged.

@@ -1,4 +1,4 @@
-"""A whole network in one process, on the loopback channel."""
+"""A simulation holds a whole network in one process, on the loopback channel."""
 
 from collections.abc import Sequence
 from dataclasses import replace

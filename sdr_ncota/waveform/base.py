@@ -1,4 +1,4 @@
-"""What the transmit and receive chains need from a waveform, which knows nothing of codebooks."""
+"""This module defines the interface of a waveform, which knows nothing of codebooks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ TONE_PEAK = 0.7
 
 @dataclass(frozen=True)
 class Corrections:
-    """What sounding tells each node about its own radio. Every array has an entry for each node."""
+    """Sounding tells each node this about its own radio. Every array has an entry for each node."""
 
     offset_hz: Real
     """The carrier frequency offset (CFO) is the node's carrier less the network's."""
@@ -55,7 +55,7 @@ class Corrections:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The result of the receiver's first stage. Every array has a row for each node."""
+    """The receiver's first stage returns this. Every array has a row for each node."""
 
     iq: IQ
     """These are the captures, ``[nodes, buffers, samples]``."""

@@ -1,4 +1,4 @@
-"""A scheme joined to its waveform, and the transmit chain that the two make."""
+"""A scheme and its waveform together make the transmit chain."""
 
 import numpy as np
 

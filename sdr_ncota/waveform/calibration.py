@@ -30,7 +30,7 @@ _MOTION_RESIDUAL = 0.5
 
 @dataclass(frozen=True)
 class Survey:
-    """What sounding measured. Matrices are ``[receiver, sender]``, over all the nodes."""
+    """Holds what sounding measured. Matrices are ``[receiver, sender]``, over all the nodes."""
 
     gains: Real
     """Each link has this gain Λ as received, or 0 if it was not heard."""

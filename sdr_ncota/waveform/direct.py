@@ -1,4 +1,4 @@
-"""The paper's waveform: one sample for each symbol √(E·M·p), and then the pilot √E·e^{jφ}."""
+"""The paper's waveform has a sample for each symbol √(E·M·p), and then the pilot √E·e^{jφ}."""
 
 import math
 from functools import lru_cache

@@ -13,7 +13,7 @@ from sdr_ncota.common.arrays import Index, Real
 
 @dataclass(frozen=True)
 class DriftLoop:
-    """The tuning of a `DriftTracker`."""
+    """These parameters tune a `DriftTracker`."""
 
     rate_gain: float = 0.5
     """Each probe corrects a radio's drift by this share of the error that it shows."""

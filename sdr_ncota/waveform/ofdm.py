@@ -1,4 +1,4 @@
-"""The paper's symbols √(E·M·p) and its pilot √E·e^{jφ}, on OFDM subcarriers, for timed radios.
+"""For timed radios, this puts the paper's √(E·M·p) and its pilot √E·e^{jφ} on OFDM subcarriers.
 
 A radio's filters, a fractional delay and echoes all give a link many taps. Behind a cyclic prefix
 each subcarrier still has only one, so the paper's method holds on each subcarrier by itself.
@@ -36,7 +36,7 @@ SUBCARRIERS: Index = np.r_[-_EDGE:0, 1 : _EDGE + 1]
 
 @dataclass(frozen=True)
 class Layout:
-    """What senders and receivers alike take from a round's shared randomness."""
+    """Senders and receivers alike take this layout from a round's shared randomness."""
 
     cells: Index
     """The scheme's symbols have these indices into a flattened ``[OFDM symbols, FFT bins]``."""
@@ -50,7 +50,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class PilotLevels:
-    """What the pilot shows on each subcarrier, as ``[nodes, subcarriers]`` in the units of Λ̂."""
+    """The pilot shows these levels, as ``[nodes, subcarriers]`` in the units of Λ̂."""
 
     gains: Real
     """This is the paper's Λ̂."""

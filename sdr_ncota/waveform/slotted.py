@@ -1,4 +1,4 @@
-"""The waveform for radios that share no clock: one tone for each symbol, in a cyclic buffer.
+"""For radios that share no clock, this waveform sends each symbol as a tone in a cyclic buffer.
 
 The receiver reads only the power spectrum of any one period, so it needs no timing. Each tone has
 a private phase and a private bin within its slot, so transmitters seldom collide.
@@ -28,7 +28,7 @@ from sdr_ncota.waveform.window import tukey
 
 @dataclass(frozen=True)
 class Layout:
-    """What senders and receivers alike take from a round's shared randomness."""
+    """Senders and receivers alike take this layout from a round's shared randomness."""
 
     placement: Placement
     symbol_slots: Index

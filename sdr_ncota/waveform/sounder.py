@@ -30,7 +30,7 @@ _TONE_OVER_TOOTH = 4.0
 
 @dataclass(frozen=True)
 class Measurement:
-    """What one receiver measured of one probe."""
+    """Holds what one receiver measured of one probe."""
 
     level: float
     """The capture has this mean power, against full scale."""

@@ -1,4 +1,4 @@
-"""How the coordinator reaches its nodes: it admits, sounds and tunes them, and plays rounds."""
+"""The coordinator admits, sounds and tunes its nodes, and plays their rounds."""
 
 import threading
 import time

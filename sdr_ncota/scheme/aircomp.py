@@ -39,8 +39,8 @@ class AirCompSettings(keys.Settings):
     """A receiver's neighbours are this share of the other nodes, best links first."""
     truncation: keys.Number = Field(default=0.1, ge=0, le=10)
     """A link is silent in a round if its power gain has faded below this share of its mean."""
-    snr_db: keys.Decibels = Field(default=0.0, ge=-60, le=60)
-    """A slot is repeated until it would have this SNR without fading."""
+    snr_db: keys.Decibels = Field(default=13.0, ge=-60, le=60)
+    """Slots are repeated until, without fading, the average has this SNR."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class Schedule:
         if settings.broadcast:
             weights = neighbours / (1 + neighbours.sum(axis=1, keepdims=True))
             weakest = np.min(sinr.T, axis=1, where=neighbours, initial=np.inf)
-            downlink = np.maximum(target / weakest, 1)
+            # The neighbours' noises average out in their mean, but each still needs 0 dB.
+            downlink = np.maximum(np.maximum(target / neighbours.sum(axis=1), 1) / weakest, 1)
             samples_a_bit = 1 / np.minimum(np.log1p(weakest) / math.log(2), MOST_BITS_A_SAMPLE)
         else:
             neighbours = neighbours | neighbours.T

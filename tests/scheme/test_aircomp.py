@@ -69,7 +69,7 @@ def test_a_truncated_link_is_dropped_at_both_ends_so_the_mean_is_kept():
 
 def test_its_airtime_counts_every_slot_repeat_and_bit():
     scheme, links = aircomp(100, 1, snr_db=10)
-    uplink, downlink, reference = 50 * 10 / 9, 50 * 10, 100 / np.log2(2)
+    uplink, downlink, reference = 50 * 10 / 9, 50 * 10 / 2, 100 / np.log2(2)
     assert scheme.airtime_s(links) == pytest.approx((uplink + downlink + reference + 8) / 1e6)
     scheme, links = aircomp(100, 1000, broadcast=False)
     assert scheme.airtime_s(links) == pytest.approx(3 * (50 + 8) / 1e6)

@@ -16,17 +16,24 @@ from sdr_ncota.channel import impairments
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.mixing import mix_multipath
 
-RATE_HZ, DIMENSION, FRAMES, TRIES = 5e6, 450, 8, 1000
+RATE_HZ, DIMENSION, FRAMES, TRIES, CONTROLS = 5e6, 450, 8, 1000, 100
 OFFSETS_HZ = (0, 3e3, -17e3, 40e3, -40e3)
 ECHOES = (0.98, 0.15j, -0.05)
 """These are as strong as the echoes of `pluto-desk`."""
 GNURADIO_ADVANCE = 3
 """The channel model's resampler skips this many samples."""
+CASES = {
+    "IR-NCOTA, direct": {"waveform.kind": "direct"},
+    "IR-NCOTA, ofdm": {"waveform.kind": "ofdm"},
+    "IR-NCOTA, slotted": {},
+    "Phase, ofdm": {"scheme": "phase-ncota", "waveform.kind": "ofdm"},
+    "Phase, slotted": {"scheme": "phase-ncota"},
+    "Phase, 5-bin slots": {"scheme": "phase-ncota", "waveform.slot_bins": 5},
+}
 
 
-def modem_for(scheme: str, waveform: str) -> Modem:
-    keys = {"radio.carrier_hz": CARRIER_HZ, "scheme": scheme, "waveform.kind": waveform}
-    return Modem(keys, dimension=DIMENSION)
+def modem_for(case: str) -> Modem:
+    return Modem({"radio.carrier_hz": CARRIER_HZ} | CASES[case], dimension=DIMENSION)
 
 
 def random_model(rng: np.random.Generator) -> np.ndarray:
@@ -67,45 +74,46 @@ def compare_impairments() -> None:
 
 
 def offsets() -> None:
-    """Print the rms relative error of frames that each lie somewhere in a longer capture."""
+    """Print the rms relative error of frames that each lie somewhere in a longer capture.
+
+    The SNR is 20 dB. `direct` is left out, since it needs a shared clock and a single tap.
+    """
     names = [f"{offset_hz / 1e3:g} kHz" for offset_hz in OFFSETS_HZ]
-    row("Scheme", "Waveform", "Taps", *names, "Worst ratio", "Worst miss (Hz)")
-    for scheme in ("ir-ncota", "phase-ncota"):
-        for waveform, taps in product(("slotted",), (ECHOES, (1,))):
-            modem, rng = modem_for(scheme, waveform), np.random.default_rng(0)
-            models = [random_model(rng) for _ in range(FRAMES)]
-            frames = [modem.transmit(w, round_index=k).ravel() for k, w in enumerate(models)]
-            room, rms = 2 * len(frames[0]), np.std(frames[0])
-            leads = rng.integers(room // 8, 3 * room // 8, FRAMES)
-            sent = [np.pad(x, (n, room - len(x) - n)) for x, n in zip(frames, leads, strict=True)]
-            errors, misses = [], []
-            for offset_hz in OFFSETS_HZ:
-                heard = through_gnuradio(np.concatenate(sent), RATE_HZ, offset_hz, rms / 10, taps)
-                # The frames at no offset are decoded with no search for one.
-                how, squares = "auto" if offset_hz else 0, []
-                for k, model in enumerate(models):
-                    found = modem.receive(heard[k * room :][:room], round_index=k, offset_hz=how)
-                    squares.append(np.sum((found.mean_model - model) ** 2) / (model @ model))
-                    misses.append(abs(found.offset_hz - offset_hz) if found.detected else np.inf)
-                errors.append(np.mean(squares) ** 0.5)
-            worst = f"{max(errors[1:]) / errors[0]:.2f}", f"{max(misses):.0f}"
-            row(scheme, waveform, len(taps), *(f"{error:.3f}" for error in errors), *worst)
+    row("Case", "Taps", *names, "Worst ratio", "Worst miss (Hz)")
+    for case, taps in product([*CASES][1:], (ECHOES, (1,))):
+        modem, rng = modem_for(case), np.random.default_rng(0)
+        models = [random_model(rng) for _ in range(FRAMES)]
+        frames = [modem.transmit(w, round_index=k).ravel() for k, w in enumerate(models)]
+        room, rms = 2 * len(frames[0]), np.std(frames[0])
+        leads = rng.integers(room // 8, 3 * room // 8, FRAMES)
+        sent = [np.pad(x, (n, room - len(x) - n)) for x, n in zip(frames, leads, strict=True)]
+        errors, misses = [], []
+        for offset_hz in OFFSETS_HZ:
+            heard = through_gnuradio(np.concatenate(sent), RATE_HZ, offset_hz, rms / 10, taps)
+            # The frames at no offset are decoded at exactly 0 Hz.
+            how, squares = "auto" if offset_hz else 0, []
+            for k, model in enumerate(models):
+                found = modem.receive(heard[k * room :][:room], round_index=k, offset_hz=how)
+                squares.append(np.sum((found.mean_model - model) ** 2) / (model @ model))
+                misses.append(abs(found.offset_hz - offset_hz) if found.detected else np.inf)
+            errors.append(np.mean(squares) ** 0.5)
+        worst = f"{max(errors[1:]) / errors[0]:.2f}", f"{max(misses):.0f}"
+        row(case, len(taps), *(f"{error:.3f}" for error in errors), *worst)
 
 
 def false_alarms() -> None:
     """Print how many captures of noise, and of another round's frame, pass for a frame."""
-    row("Scheme", "Waveform", "Noise", "Wrong round", "Right round")
-    for scheme, waveform in (("ir-ncota", "direct"), ("phase-ncota", "slotted")):
-        modem, rng, counts = modem_for(scheme, waveform), np.random.default_rng(0), np.zeros(3, int)
+    row("Case", "Noise", "Wrong round", "Right round, at 20 dB")
+    for case in ("IR-NCOTA, direct", "IR-NCOTA, ofdm", "Phase, slotted"):
+        modem, rng, counts = modem_for(case), np.random.default_rng(0), np.zeros(3, int)
         for k in range(TRIES):
             frame = modem.transmit(random_model(rng), round_index=k)
-            noise = np.std(frame) * rng.normal(size=(*frame.shape, 2)) @ [1, 1j]
-            tries = [(noise, k), (frame, k + 1), (frame + noise / 14, k)]
-            counts += [
-                bool(modem.receive(iq, round_index=index, offset_hz="auto").detected)
-                for iq, index in tries
-            ]
-        row(scheme, waveform, *(f"{count} of {TRIES}" for count in counts))
+            noise = np.std(frame) / 2**0.5 * rng.normal(size=(*frame.shape, 2)) @ [1, 1j]
+            tries = [(noise, k), (frame, k + 1)] + [(frame + noise / 10, k)] * (k < CONTROLS)
+            for column, (iq, index) in enumerate(tries):
+                heard = modem.receive(iq, round_index=index, offset_hz="auto")
+                counts[column] += heard.detected is not False
+        row(case, *map("{} of {}".format, counts, (TRIES, TRIES, CONTROLS)))
 
 
 PARTS = {"impairments": compare_impairments, "offsets": offsets, "false-alarms": false_alarms}

@@ -13,6 +13,9 @@ CASES = {
     "slotted phase": SLOTTED | {"scheme": "phase-ncota"},
     "two buffers": {"waveform.buffer_samples": 4096, "waveform.pilot_length": 64},
     "direct": {"waveform.kind": "direct", "waveform.pilot_length": 256},
+    "ofdm": {"waveform.kind": "ofdm"},
+    "ofdm phase": {"waveform.kind": "ofdm", "scheme": "phase-ncota"},
+    "narrow slots": SLOTTED | {"scheme": "phase-ncota", "waveform.slot_bins": 5},
 }
 
 
@@ -32,6 +35,14 @@ def error(heard):
     return np.linalg.norm(heard.mean_model - MODEL) / np.linalg.norm(MODEL)
 
 
+def allowed(case, modem, offset_hz, k=0):
+    """Narrow slots leak into each other, so they are held to their error at the true offset."""
+    if case != "narrow slots":
+        return 0.06
+    frame = shifted(modem.transmit(MODEL, round_index=k), offset_hz)
+    return 1.2 * error(modem.receive(frame, round_index=k, offset_hz=offset_hz))
+
+
 @pytest.mark.parametrize("offset_hz", [-40e3, 9e3])
 @pytest.mark.parametrize("case", CASES)
 def test_an_offset_is_found_or_given_or_corrected_and_otherwise_reported(case, offset_hz):
@@ -40,11 +51,13 @@ def test_an_offset_is_found_or_given_or_corrected_and_otherwise_reported(case, o
     corrected = shifted(modem.transmit(MODEL, offset_hz=offset_hz), offset_hz)
     found = modem.receive(frame, offset_hz="auto")
     for heard in (found, modem.receive(frame, offset_hz=offset_hz), modem.receive(corrected)):
-        assert heard.detected and not heard.warnings and error(heard) < 0.06
+        assert (
+            heard.detected and not heard.warnings and error(heard) < allowed(case, modem, offset_hz)
+        )
     # That is one FFT bin of the shortest buffer.
     assert found.offset_hz == pytest.approx(offset_hz, abs=RATE_HZ / 4096)
     missed = modem.receive(frame)
-    assert missed.detected is False and not error(missed) < 0.06
+    assert missed.detected is False and not error(missed) < allowed(case, modem, offset_hz)
     assert f"offset of {found.offset_hz:+,.0f} Hz" in missed.warnings[0]
 
 
@@ -59,8 +72,8 @@ def test_a_frame_is_found_in_a_longer_noisy_capture(case, lead):
         noise_like(np.tile(frame, 100), np.random.default_rng(0)), len(capture)
     )
     heard = modem.receive(shifted(capture, 17e3), round_index=5, offset_hz="auto")
-    assert heard.detected and error(heard) < 0.06
-    assert abs(heard.start - lead) <= (0 if case == "direct" else frame.shape[1] / 8)
+    assert heard.detected and error(heard) < allowed(case, modem, 17e3, 5)
+    assert abs(heard.start - lead) <= {"dire": 0, "ofdm": 4}.get(case[:4], frame.shape[1] / 8)
 
 
 def test_each_buffer_may_be_captured_on_its_own_while_it_repeats():
@@ -70,15 +83,18 @@ def test_each_buffer_may_be_captured_on_its_own_while_it_repeats():
     assert error(modem.receive(np.tile(frame, 3)[:, 1234:-500])) < 0.01
 
 
-def test_a_tone_20_db_above_the_frame_does_not_sway_the_search():
-    modem = modem_for(SLOTTED)
+@pytest.mark.parametrize("case", ["slotted", "ofdm"])
+def test_a_tone_20_db_above_the_frame_does_not_sway_the_search(case):
+    modem = modem_for(CASES[case])
     frame = shifted(modem.transmit(MODEL), 23e3) / 20
     tone = shifted(np.full(frame.shape, 10 * np.std(frame)), 700.1e3)
     heard = modem.receive(frame + tone, offset_hz="auto")
     assert heard.detected and heard.offset_hz == pytest.approx(23e3, abs=RATE_HZ / 16384)
 
 
-@pytest.mark.parametrize("keys", [CASES["slotted phase"], {"waveform.kind": "direct"}])
+@pytest.mark.parametrize(
+    "keys", [CASES["slotted phase"], CASES["ofdm"], {"waveform.kind": "direct"}]
+)
 def test_noise_silence_and_another_round_are_no_frame(keys):
     modem, rng = modem_for(keys), np.random.default_rng(0)
     for k in range(40):

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.scheme.shared import SharedRound
 
 FALSE_ALARM = 1e-5
@@ -30,6 +32,11 @@ class Search:
     def last_start(self) -> int:
         """Return the last sample at which a whole frame can begin."""
         return int(self.capture.shape[1] - self._length)
+
+    def offsets_hz(self, step_hz: float) -> Real:
+        """Return the offsets to try, which lie ``step_hz`` apart."""
+        reach = math.ceil(self.span_hz / step_hz)
+        return self.expected_hz + step_hz * np.arange(-reach, reach + 1.0)
 
     def frame(self, start: int) -> IQ:
         """Return the ``[buffers, samples]`` that begin at ``start``."""
@@ -57,3 +64,10 @@ class Acquisition:
 def evidence_needed(trials: float) -> float:
     """Return the −ln(p-value) that the best of so many trials must pass to count as a frame."""
     return math.log(max(trials, 1) / FALSE_ALARM)
+
+
+def limited(vectors: NDArray[Any]) -> NDArray[Any]:
+    """Cap the vectors ``[trials, count, n]`` at their median norm, so no interferer sways a sum."""
+    sizes = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    limits = np.maximum(sizes, np.median(sizes, axis=1, keepdims=True))
+    return np.asarray(vectors / np.maximum(limits, 1e-300))

@@ -28,15 +28,13 @@ class DirectFinder:
         heard = search.capture[0, self.waveform.data_samples :].astype(complex)
         energies = np.convolve(np.abs(heard) ** 2, np.ones(length), "valid")
         pilot, turns = search.shared.pilot(length), 2j * np.pi * np.arange(length) / rate_hz
-        step_hz = rate_hz / (self.trials_a_cycle * length)
-        reach = math.ceil(search.span_hz / step_hz)
 
         def best_start(offset_hz: float) -> tuple[float, int, float]:
             sums = np.correlate(heard, pilot * np.exp(offset_hz * turns), "valid")
             fits = np.abs(sums) ** 2 / np.maximum(length * energies, 1e-300)
             return float(fits.max()), int(fits.argmax()), offset_hz
 
-        offsets_hz = search.expected_hz + step_hz * np.arange(-reach, reach + 1)
+        offsets_hz = search.offsets_hz(rate_hz / (self.trials_a_cycle * length))
         fit, start, offset_hz = max(map(best_start, offsets_hz.tolist()))
         needed = evidence_needed(len(energies) * len(offsets_hz))
         if _evidence(fit, length) <= needed:

@@ -2,9 +2,11 @@
 
 from sdr_ncota.waveform.acquisition.base import Acquisition, Search
 from sdr_ncota.waveform.acquisition.direct import DirectFinder
+from sdr_ncota.waveform.acquisition.ofdm import OfdmFinder
 from sdr_ncota.waveform.acquisition.slotted import SlottedFinder
 from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.direct import Direct
+from sdr_ncota.waveform.ofdm import Ofdm
 from sdr_ncota.waveform.slotted import Slotted
 
 
@@ -15,4 +17,6 @@ def find_frame(baseband: Baseband, search: Search) -> Acquisition:
         return SlottedFinder(waveform, radio).find(search)
     if baseband.symbols.pilot and isinstance(waveform, Direct):
         return DirectFinder(waveform, radio.sample_rate_hz).find(search)
+    if baseband.symbols.pilot and isinstance(waveform, Ofdm):
+        return OfdmFinder(waveform, radio.sample_rate_hz).find(search)
     return Acquisition(0, search.expected_hz, None)

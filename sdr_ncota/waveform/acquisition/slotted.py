@@ -13,7 +13,7 @@ import scipy.fft
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.kernels.fourier import fft
-from sdr_ncota.waveform.acquisition.base import Acquisition, Search, evidence_needed
+from sdr_ncota.waveform.acquisition.base import Acquisition, Search, evidence_needed, limited
 from sdr_ncota.waveform.settings import RadioSettings
 from sdr_ncota.waveform.slotted import Slotted
 
@@ -41,13 +41,12 @@ class SlottedFinder:
         """Return where the round's pilot fits best."""
         bin_hz, (_, pattern) = self._bin_hz, self._pilot(search)
         expected = search.expected_hz / bin_hz
-        step = self.waveform.plan.slot_bins / self.trials_a_slot
-        reach = math.ceil(search.span_hz / bin_hz / step)
-        shifts = expected + step * np.arange(-reach, reach + 1)
+        step_hz = bin_hz * self.waveform.plan.slot_bins / self.trials_a_slot
+        shifts = search.offsets_hz(step_hz) / bin_hz
         count = 1 + math.ceil(self.trials_a_buffer * search.last_start / search.samples)
 
         def best_shift(start: int) -> tuple[float, int, float, Real]:
-            contrasts = _limited(self._contrasts(search, self._powers(search, start), shifts))
+            contrasts = limited(self._contrasts(search, self._powers(search, start), shifts))
             fits = np.sum(contrasts * pattern, axis=(1, 2))
             return float(fits.max()), start, float(shifts[fits.argmax()]), contrasts[fits.argmax()]
 
@@ -132,13 +131,6 @@ class SlottedFinder:
             self.mistuned_loss * (peak - noise * mask.sum()), self.mistuned_sigmas * spread
         )
         return float(whole + best + vertex), bool(peak - caught[lag % len(caught)] > allowed)
-
-
-def _limited(contrasts: Real) -> Real:
-    """Scale each group down to the median group's size, so that no interferer sways the fit."""
-    sizes = np.linalg.norm(contrasts, axis=-1, keepdims=True)
-    limits = np.maximum(sizes, np.median(sizes, axis=1, keepdims=True))
-    return np.asarray(contrasts / np.maximum(limits, 1e-300))
 
 
 def _evidence(contrasts: Real, pattern: Real) -> float:

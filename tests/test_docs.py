@@ -6,6 +6,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import sdr_ncota
@@ -37,7 +38,11 @@ def test_the_readmes_problem_is_learned(tmp_path):
 
 
 def test_the_api_pages_examples_run(tmp_path):
-    run_script([sys.executable, "-c", "\n".join(blocks("docs/api.md", "python"))], tmp_path)
+    said = run_script([sys.executable, "-c", "\n".join(blocks("docs/api.md", "python"))], tmp_path)
+    means = re.findall(r"^\[(2[\d. ]+)\] \[(2[\d. ]+)\]$", said, re.M)
+    weighted, plain = (np.array([half.split() for half in line], float) for line in means)
+    np.testing.assert_allclose(weighted[0], weighted[1], atol=0.3)
+    np.testing.assert_allclose(plain, [[22, 22, 19.5, 23.5]] * 2, atol=0.3)
     assert (tmp_path / "sheet.png").exists()
 
 

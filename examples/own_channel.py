@@ -1,7 +1,9 @@
 """A channel of your own: a line of sight, and echoes that fade as their power decays with delay.
 
-sdr-ncota run pluto-desk --plugin own_channel.py --set channel.kind=hall --rounds 600
+sdr-ncota run pluto-desk --plugin own_channel.py --set channel.kind=hall \
+    --set sounding.repeats=40 --rounds 600
 
+Sounding needs those further probes to average out the fading.
 For a measured channel, return its impulse responses instead, as ``np.load(...)`` gives them.
 """
 

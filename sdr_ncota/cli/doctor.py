@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import FigureFile, FigureWidth, Title, XLabels, YLabels
 from sdr_ncota.cli.live import show_notices
 from sdr_ncota.cli.options import (
     Emulate,
@@ -20,7 +21,7 @@ from sdr_ncota.cli.options import (
     result_folder,
 )
 from sdr_ncota.common.errors import BenchError, InputError, RadioError
-from sdr_ncota.common.storage import claim_folder, write_atomically
+from sdr_ncota.common.storage import claim_folder
 
 if TYPE_CHECKING:
     from sdr_ncota.bench.doctor.examination import Examination
@@ -57,14 +58,23 @@ def doctor(
             "--report", help="Also measure the radios, for a report and a scenario of this bench."
         ),
     ] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw in this .png, .pdf or .svg, not in bench.png."),
+    ] = None,
+    width: FigureWidth = None,
+    title: Title = None,
+    xlabels: XLabels = None,
+    ylabels: YLabels = None,
     overwrite: Overwrite = False,
     plugin: Plugins = None,
 ) -> None:
     """Check the radio libraries and, given a bench file, its radios and links."""
-    if scenario is None and (settings or emulate or out or bind or report):
+    if scenario is None and (settings or emulate or out or bind or report or plot):
         raise InputError("those options need a bench file")
     if keys and not bind:
         raise InputError("--keys is for nodes on other hosts, and needs --bind")
+    file = FigureFile.asked_for(plot, width, title, xlabels, ylabels, overwrite)
     bench = None if scenario is None else read_scenario(scenario, settings)
     working = _check_libraries()
     if scenario is None or bench is None:
@@ -87,7 +97,7 @@ def doctor(
             serial = f", serial number {found.serials[name]}" if found.serials[name] else ""
             display.say(f"  {name}: {fault or 'ok' + serial}")
         if found.survey:
-            _show_survey(found, found.survey, folder / "bench.png")
+            _show_survey(found, found.survey, file or FigureFile(folder / "bench.png"), title or "")
         if report:
             _show_report(found, folder)
     if not found.healthy:
@@ -112,10 +122,9 @@ def _check_libraries() -> set[str]:
     return working
 
 
-def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
+def _show_survey(found: "Examination", survey: "Survey", file: FigureFile, title: str) -> None:
     from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, levels
     from sdr_ncota.plots.bench import plot_bench
-    from sdr_ncota.plots.style import png
 
     read_backs = {name: own.read_back for name, own in found.descriptions.items() if own.read_back}
     names, seen = found.scenario.node_names, levels(found.trials.setup, survey, read_backs)
@@ -147,9 +156,9 @@ def _show_survey(found: "Examination", survey: "Survey", plot: Path) -> None:
     ]
     display.console().print(display.table(["node", *columns], rows))
     _show_advice(names, seen)
-    figure = plot_bench(names, survey.gains, seen.offset_hz, seen.headroom_db, TARGET_HEADROOM_DB)
-    write_atomically(plot, png(figure))
-    display.say(f"The plot is in {plot}")
+    measured = survey.gains, seen.offset_hz, seen.headroom_db
+    file.write(plot_bench(names, *measured, TARGET_HEADROOM_DB, title, file.width))
+    display.say(f"The plot is in {file.path}")
 
 
 def _show_advice(names: list[str], seen: "Levels") -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Self
 
 import typer
 
@@ -44,6 +44,25 @@ class FigureFile:
     width: str | None = None
     xlabels: list[str] | None = None
     ylabels: list[str] | None = None
+
+    @classmethod
+    def asked_for(
+        cls,
+        plot: Path | None,
+        width: str | None,
+        title: str | None,
+        xlabels: list[str] | None,
+        ylabels: list[str] | None,
+        overwrite: bool,
+    ) -> Self | None:
+        """Return the checked file that an optional --plot names, or None without that flag."""
+        if plot is None:
+            if width or title or xlabels or ylabels:
+                raise InputError("--width, --title, --xlabel and --ylabel need --plot")
+            return None
+        file = cls(plot, width, xlabels, ylabels)
+        file.check("--plot", overwrite)
+        return file
 
     def check(self, flag: str, overwrite: bool) -> None:
         """Refuse a file that could not be written, before the work starts. ``flag`` named it."""

@@ -22,7 +22,6 @@ from sdr_ncota.cli.options import (
     read_scenario,
     result_folder,
 )
-from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder, write_atomically
 
 app = typer.Typer()
@@ -120,11 +119,7 @@ def bias(
     chosen = read_scenario(scenario, settings, seed=seed)
     from sdr_ncota.simulation.bias import measure_bias
 
-    file = FigureFile(plot, width, xlabels, ylabels) if plot else None
-    if file:
-        file.check("--plot", overwrite)
-    elif width or title or xlabels or ylabels:
-        raise InputError("--width, --title, --xlabel and --ylabel need --plot")
+    file = FigureFile.asked_for(plot, width, title, xlabels, ylabels, overwrite)
     with display.progress_bar("Trials", trials) as show:
         found = measure_bias(chosen, trials=trials, progress=show, threads=threads)
     verdict = (

@@ -105,7 +105,7 @@ def add_legend(axes: Axes) -> None:
             break
     legend.set_in_layout(False)
     bottom, top = axes.get_ylim()
-    covered = min((legend.get_window_extent().height + em / 2) / high, 0.5)
+    covered = min((legend.get_window_extent().height + em) / high, 0.5)
     axes.set_ylim(bottom, bottom + (top - bottom) / (1 - covered))
 
 

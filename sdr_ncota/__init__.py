@@ -16,8 +16,10 @@ from sdr_ncota.common.errors import (
 )
 
 if TYPE_CHECKING:
+    from sdr_ncota.bench.by_hand import open_radios
     from sdr_ncota.bench.coordinator.run import coordinate
     from sdr_ncota.bench.node.run import run_node
+    from sdr_ncota.bench.snapshot import Snapshot, load_snapshot
     from sdr_ncota.captures.capture import Capture, open_capture
     from sdr_ncota.captures.reception import Reception
     from sdr_ncota.channel.fading import Channel
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
     from sdr_ncota.learning.tasks import Task
     from sdr_ncota.optimizer.interface import Optimizer, Step
     from sdr_ncota.optimizer.steps import StepRule
+    from sdr_ncota.radio.base import Burst, Radio
     from sdr_ncota.scenario.files import load_scenario
     from sdr_ncota.scenario.pieces import register
     from sdr_ncota.scenario.schema import Scenario
@@ -48,8 +51,10 @@ if TYPE_CHECKING:
     from sdr_ncota.sweep.stored import Sweep, load_sweep
 
 _HOMES = {
+    "bench.by_hand": ("open_radios",),
     "bench.coordinator.run": ("coordinate",),
     "bench.node.run": ("run_node",),
+    "bench.snapshot": ("Snapshot", "load_snapshot"),
     "captures.capture": ("Capture", "open_capture"),
     "captures.reception": ("Reception",),
     "channel.fading": ("Channel",),
@@ -68,6 +73,7 @@ _HOMES = {
     "learning.tasks": ("Task",),
     "optimizer.interface": ("Optimizer", "Step"),
     "optimizer.steps": ("StepRule",),
+    "radio.base": ("Burst", "Radio"),
     "scenario.files": ("load_scenario",),
     "scenario.pieces": ("register",),
     "scenario.schema": ("Scenario",),
@@ -83,6 +89,7 @@ _HOMES = {
 __all__ = [
     "BenchError",
     "Bias",
+    "Burst",
     "BurstLostError",
     "Capture",
     "Channel",
@@ -98,6 +105,7 @@ __all__ = [
     "NcotaError",
     "Optimizer",
     "Problem",
+    "Radio",
     "RadioError",
     "Reading",
     "Reception",
@@ -107,6 +115,7 @@ __all__ = [
     "Scenario",
     "Scheme",
     "Settings",
+    "Snapshot",
     "Step",
     "StepRule",
     "Sweep",
@@ -121,9 +130,11 @@ __all__ = [
     "least_squares",
     "load_result",
     "load_scenario",
+    "load_snapshot",
     "load_sweep",
     "measure_bias",
     "open_capture",
+    "open_radios",
     "plot_layout",
     "plot_results",
     "register",

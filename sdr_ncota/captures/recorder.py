@@ -1,8 +1,11 @@
 """This module saves the frames that a scenario's [recording] section chooses."""
 
 import importlib
+import math
 import re
+import time
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -17,6 +20,7 @@ from sdr_ncota.waveform.baseband import Baseband
 from sdr_ncota.waveform.settings import RadioSettings
 
 SUBFOLDER = "recordings"
+_LATEST = "latest"
 MAX_RECORDED_BYTES = 100 * 10**9
 _OUR_FILE = re.compile(r"round-\d{6,}-node-\d{3,}(-take-\d+)?\.sigmf-(meta|data)")
 
@@ -31,15 +35,20 @@ class Recorder:
         nodes: Mapping[int, tuple[str, RadioSettings]],
         baseband: Baseband,
         transmit_probability: float,
+        latest_s: float = 0.0,
     ) -> None:
-        """``nodes`` gives each chosen node's name, and its radio's settings."""
+        """``nodes`` gives each chosen node's name, and its radio's settings.
+
+        With ``latest_s``, each of them also keeps one received frame, and replaces it that often.
+        """
         self._rounds, self._nodes, self._baseband = frozenset(rounds), nodes, baseband
         self._transmit_probability = transmit_probability
+        self._latest_s, self._due_s = latest_s, dict.fromkeys(nodes, 0 if latest_s else math.inf)
         self._require_possible()
         if result_folder is None:
             raise InputError(
-                "recording.rounds needs a result folder to save in; name one, or set "
-                "recording.rounds = []"
+                "recording needs a result folder to save in; name one, or set "
+                + ("recording.rounds = []" if rounds else "recording.latest_s = 0")
             )
         self._folder = result_folder / SUBFOLDER
         # Loaded now, because in the middle of a round it could cost the node its deadline.
@@ -48,11 +57,11 @@ class Recorder:
     def __call__(
         self, round: Round, role: Role, iq: IQ, models: Real, corrections: Corrections
     ) -> None:
-        if round.index not in self._rounds:
-            return
+        chosen, now_s = round.index in self._rounds, time.monotonic()
         baseband, scheme = self._baseband, self._baseband.scheme
         for row, node in enumerate(round.nodes.tolist()):
-            if node not in self._nodes:
+            due = role == "receive" and now_s >= self._due_s.get(node, math.inf)
+            if node not in self._nodes or not (chosen or due):
                 continue
             name, radio = self._nodes[node]
             frame = Frame(
@@ -79,9 +88,21 @@ class Recorder:
                 model=models[row].tolist(),
             )
             data, meta = to_sigmf(frame, baseband, iq[row])
-            path = self._claim(f"round-{round.index:06}-node-{node:03}")
-            write_atomically(path, data)
-            write_atomically(path.with_suffix(".sigmf-meta"), meta)
+            stem = f"round-{round.index:06}-node-{node:03}"
+            if chosen:
+                _write_pair(_claim(self._folder, stem), data, meta)
+            if due:
+                self._replace_latest(node, stem, data, meta)
+                self._due_s[node] = now_s + self._latest_s
+
+    def _replace_latest(self, node: int, stem: str, data: bytes, meta: bytes) -> None:
+        """Write a new pair before deleting the old, so that a reader never finds a mixed one."""
+        folder = self._folder / _LATEST
+        old = [*folder.glob(f"round-*-node-{node:03}[.-]*")]
+        _write_pair(_claim(folder, stem), data, meta)
+        for path in filter(lambda path: _OUR_FILE.fullmatch(path.name), old):
+            with suppress(OSError):  # Windows refuses while a reader has it open.
+                path.unlink()
 
     def _require_possible(self) -> None:
         waveform = self._baseband.waveform
@@ -89,29 +110,39 @@ class Recorder:
         if samples > MAX_FRAME_SAMPLES:
             raise InputError(
                 f"a frame of {samples:,} samples is past the {MAX_FRAME_SAMPLES:,} that a "
-                "recording may hold; set recording.rounds = []"
+                "recording may hold; unset recording.rounds and recording.latest_s"
             )
-        size = 8 * samples * len(self._rounds) * len(self._nodes)
+        size = 8 * samples * (len(self._rounds) + bool(self._latest_s)) * len(self._nodes)
         if size > MAX_RECORDED_BYTES:
             raise InputError(
                 f"the recordings would take {size / 1e9:.0f} GB, past the limit of "
                 f"{MAX_RECORDED_BYTES / 1e9:.0f} GB; choose fewer recording.rounds or nodes"
             )
 
-    def _claim(self, stem: str) -> Path:
-        """Create a new, empty data file.
 
-        A round that a resumed run repeats becomes another take.
-        """
-        stems = (stem if take == 1 else f"{stem}-take-{take}" for take in count(1))
-        try:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            while True:
-                path = self._folder / f"{next(stems)}.sigmf-data"
-                if not path.with_suffix(".sigmf-meta").exists() and _create(path):
-                    return path
-        except OSError as error:
-            raise InputError(f"cannot record in {self._folder}: {error.strerror}") from None
+def latest_frames(result_folder: Path, node: int | None) -> list[Path]:
+    """Return the metadata files of the latest frames that one node, or every node, has kept."""
+    which = "*" if node is None else f"{node:03}[.-]*"
+    return [*(result_folder / SUBFOLDER / _LATEST).glob(f"round-*-node-{which}sigmf-meta")]
+
+
+def _write_pair(path: Path, data: bytes, meta: bytes) -> None:
+    """Write the metadata last, so that it marks the pair as whole."""
+    write_atomically(path, data)
+    write_atomically(path.with_suffix(".sigmf-meta"), meta)
+
+
+def _claim(folder: Path, stem: str) -> Path:
+    """Create a new, empty data file. A round that a resumed run repeats becomes another take."""
+    stems = (stem if take == 1 else f"{stem}-take-{take}" for take in count(1))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        while True:
+            path = folder / f"{next(stems)}.sigmf-data"
+            if not path.with_suffix(".sigmf-meta").exists() and _create(path):
+                return path
+    except OSError as error:
+        raise InputError(f"cannot record in {folder}: {error.strerror}") from None
 
 
 def _create(path: Path) -> bool:
@@ -128,7 +159,8 @@ def discard_recordings(result_folder: Path, played: Iterable[Path]) -> None:
     Refuse if a jammer plays one of them.
     """
     folder = result_folder / SUBFOLDER
-    old = [path for path in folder.glob("round-*") if _OUR_FILE.fullmatch(path.name)]
+    found = [*folder.glob("round-*"), *folder.glob(f"{_LATEST}/round-*")]
+    old = [path for path in found if _OUR_FILE.fullmatch(path.name)]
     for jammer in (file.resolve().with_suffix("") for file in played):
         if any(path.resolve().with_suffix("") == jammer for path in old):
             raise InputError(

@@ -151,13 +151,13 @@ class Setup:
         """Return what saves the chosen frames in ``folder/recordings``, or None if there are none.
 
         It refuses a choice that cannot be met, and touches no file before the first frame. It
-        never replaces a recording, so each node process and each resumed run may have its own.
+        never replaces a chosen round, so each node process and each resumed run may have its own.
         """
         scenario, chosen = self.scenario, self.scenario.recording
-        if not chosen.rounds:
+        if not chosen.rounds and not chosen.latest_s:
             return None
-        self.require_iq("none to record; set recording.rounds = []")
-        if max(chosen.rounds) >= scenario.rounds:
+        self.require_iq("none to record; leave out [recording]")
+        if max(chosen.rounds, default=0) >= scenario.rounds:
             raise InputError(
                 f"recording.rounds names {max(chosen.rounds)}, and the run's rounds are 0 to "
                 f"{scenario.rounds - 1}"
@@ -165,7 +165,7 @@ class Setup:
         names, every = scenario.node_names, range(scenario.network.nodes)
         nodes = {n: (names[n], scenario.radio_of(n)) for n in chosen.nodes or every}
         probability = scenario.network.transmit_probability
-        return Recorder(folder, chosen.rounds, nodes, self.baseband, probability)
+        return Recorder(folder, chosen.rounds, nodes, self.baseband, probability, chosen.latest_s)
 
     def discard_recordings(self, folder: Path) -> None:
         """Delete the recordings of the run that this one overwrites, before any node's round."""

@@ -65,7 +65,12 @@ class ReadBack:
 
 @dataclass(frozen=True)
 class Burst:
-    """A burst is one use of the channel: some radios send one buffer, and the others capture it."""
+    """A burst is one use of the channel: some radios send one buffer, and the others capture it.
+
+    Example:
+        >>> Burst(0).start_ns is None
+        True
+    """
 
     index: int
     """The index counts the bursts of a run, including those of sounding."""
@@ -80,7 +85,13 @@ class Radio(ABC):
     """A radio is half-duplex and has fixed gains. Leaving its ``with`` block silences it.
 
     A method raises `RadioError` when the radio must be reopened, and `BurstLostError` when
-    only the current burst is lost.
+    only the current burst is lost. `open_radios` opens them.
+
+    Example:
+        >>> from sdr_ncota import open_radios
+        >>> with open_radios("pluto-desk", emulate="loopback") as radios:
+        ...     radios[0].capture(4096, Burst(0)).shape
+        (4096,)
     """
 
     device_calls: int = 0

@@ -79,6 +79,8 @@ class RecordingSettings(Section):
     """The frames of these rounds are saved. Rounds count from 0."""
     nodes: tuple[Annotated[Whole, Field(ge=0)], ...] = Field(default=(), max_length=10_000)
     """The frames of these nodes are saved. Nodes count from 0, and an empty list means all."""
+    latest_s: Seconds = Field(default=0.0, ge=0, le=86_400)
+    """Each of those nodes keeps its latest received frame, and replaces it this often. 0 is off."""
 
     @field_validator("rounds", "nodes", mode="before")
     @classmethod

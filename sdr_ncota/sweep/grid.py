@@ -129,8 +129,10 @@ class Grid:
             label = label_of(dict(zip(axes, texts, strict=True)) or {"scheme": scenario.scheme})
             if scenario in points:
                 raise InputError(f"{points[scenario].label} and {label} are the same scenario")
-            if scenario.recording.rounds:
-                raise InputError("a sweep saves no frames; unset recording.rounds, or use `run`")
+            if scenario.recording.rounds or scenario.recording.latest_s:
+                raise InputError(
+                    "a sweep saves no frames; unset recording.rounds and recording.latest_s"
+                )
             tables = to_tables(scenario)
             points[scenario] = Point(label, tuple(_lookup(tables, key) for key in axes), scenario)
         rows = seeds * sum(s.rounds // s.metrics_every for s in points if s.metrics_every)

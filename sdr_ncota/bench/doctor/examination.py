@@ -64,7 +64,7 @@ def examine(
     """
     if emulate:
         scenario = rehearsal(scenario)
-    settings = {"sounding.correct_gains": True, "recording.rounds": []}
+    settings = {"sounding.correct_gains": True, "recording.rounds": [], "recording.latest_s": 0}
     if thorough and emulate:
         # A jammer with no radio cannot be told to keep quiet while the radios are measured.
         settings |= {"jammers": []} | ({} if scenario.jammer_radio else {"jammer.kind": "none"})

@@ -1,15 +1,13 @@
-"""The notebooks run, on the public API alone, and show what their text says."""
+"""The notebooks are stored executed, run on the public API alone, and show what they say."""
 
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
 import sdr_ncota
+from scripts.run_notebooks import FOLDER, execute
 
-FOLDER = Path(__file__).parents[1] / "notebooks"
 CLAIMS = {
     "1-a-frame": """
 assert tones.sum() == 128 + 7
@@ -26,12 +24,23 @@ assert errors["ir-ncota"][-1] < errors["ncota"][-1] / 3
     "3-diagnosing-a-capture": """
 kinds = [[text.split(":")[0] for text in f.findings] for f in (healthy, clipped, drifted, jammed)]
 assert kinds == [[], ["Clipping"], ["Carrier offset"], ["Tone"]], kinds
+excised, whole = (abs(f.reception.disagreement).max() for f in (jammed, unexcised))
+assert whole > 5 * excised and 0 < jammed.reception.discounted < 0.01
 """,
     "4-angles-on-the-air": """
 assert np.allclose(abs(sent), 1, atol=1e-3) and abs(np.angle(sent / ours)).max() < 1.2
 assert abs(np.mean(seen)) < 4 * np.std(seen) / rounds**0.5
 assert np.linalg.norm(mean - (theirs - mine)) < 2 * np.linalg.norm(stderr)
 assert np.linalg.norm(stderr) < 0.3 * np.linalg.norm(theirs - mine)
+""",
+    "5-three-radios": """
+assert emulate == "pluto" and heard.detected and max(map(abs, offsets_hz.values())) > 5e3
+error, *of_one_sender = (np.linalg.norm(w - truth) for w in (heard.mean_model, *readings))
+assert error < min(of_one_sender) / 3
+""",
+    "6-watching-a-bench": """
+assert last.rounds == 100 and last.capture.frame.role == "receive" and last.capture.frame.round
+assert last.metrics["normalized_error"][-1] < 0.7 * last.metrics["normalized_error"][0]
 """,
 }
 """Run after each notebook's last cell."""
@@ -47,18 +56,38 @@ def notebook(name):
     return nbformat.read(FOLDER / f"{name}.ipynb", as_version=4)
 
 
-def test_a_notebook_is_stored_without_outputs_and_uses_public_names(notebook):
-    cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    assert not any(cell.outputs or cell.execution_count for cell in cells)
-    code = "\n".join(cell.source for cell in cells)
+def outputs_of(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", [])]
+
+
+def pictures_by_cell(notebook):
+    cells = (cell.outputs for cell in notebook.cells if cell.cell_type == "code")
+    return [sum("image/png" in each.get("data", {}) for each in outputs) for outputs in cells]
+
+
+def test_a_notebook_uses_only_public_names(notebook):
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     assert re.findall(r".*sdr_ncota.*", code) == ["import sdr_ncota as ncota"]
-    assert set(re.findall(r"\bncota\.(\w+)", code)) <= set(sdr_ncota.__all__)
-    assert not re.search(r"\._\w", code)
+    assert set(re.findall(r"\bncota\.(\w+)", code)) <= {*sdr_ncota.__all__, "__name__"}
+    assert not re.search(r"\._[a-z]", code)
 
 
-def test_a_notebook_runs_draws_and_bears_out_its_text(name, notebook, tmp_path):
+def test_a_notebook_is_stored_executed_small_and_with_no_path(name, notebook):
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1)), "run scripts/run_notebooks.py"
+    assert sum(pictures_by_cell(notebook)) >= 2
+    assert (FOLDER / f"{name}.ipynb").stat().st_size < 400_000
+    for output in outputs_of(notebook):
+        assert output.output_type != "error" and output.get("name") != "stderr"
+        text = output.get("text", "") + output.get("data", {}).get("text/plain", "")
+        assert not re.search(r"(?<!\w)/\w+/|[A-Z]:\\| at 0x", text)
+
+
+def test_a_notebook_runs_draws_and_bears_out_its_text(name, notebook, tmp_path, request):
+    if name == "5-three-radios":
+        request.getfixturevalue("needs_pluto")
+    stored = pictures_by_cell(notebook)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))
-    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 2
-    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    execute(notebook, tmp_path)
+    assert pictures_by_cell(notebook) == [*stored, 0]
+    assert not [output.text for output in outputs_of(notebook) if output.get("name") == "stderr"]

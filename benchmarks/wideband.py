@@ -17,18 +17,18 @@ from sdr_ncota import consensus, load_scenario, measure_bias, round_cost
 
 SEEDS = range(3)
 JAMMED = {"jammer.kind": "gaussian"}
-SORTED = {"rounds": 3000, "optimizer.learning_step": 0.04}
-RANDOM = {"rounds": 1000, "optimizer.learning_step": 0.2, "task.deal": "random"}
+SORTED = {"rounds": 3000}
+RANDOM = {"rounds": 1000, "task.learning_rate": 0.15, "task.deal": "random"}
 CNN_SIZE = 26_698
 
 
 def train(label: str, settings: Mapping[str, object], data: Path) -> None:
-    """Print the test errors of the nodes' own models, for each seed and as a median."""
+    """Print the nodes' own test error, as a median and for each seed, and their mean model's."""
     full = {"task.data_dir": data, "task.images_per_class": 6000, **JAMMED, **settings}
     full["metrics_every"] = settings["rounds"]
     runs = [run("pluto-wideband", {**full, "task.seed": seed}, seed) for seed in SEEDS]
     found = [each["node_test_error"] for each in runs]
-    row(label, cell(found), np.round(found, 3))
+    row(label, cell(found), np.round(found, 3), cell([each["test_error"] for each in runs]))
 
 
 def sorted_by_label(data: Path) -> None:
@@ -42,10 +42,10 @@ def dealt_at_random(data: Path) -> None:
 
 
 def drift(data: Path) -> None:
-    """Train for a short run, all of which lies in the radios' warm-up."""
+    """Train for a run that is about as long as the radios' warm-up."""
     for ppm_per_s in (0.02, 0.2):
         radios = {"radio.carrier_hz": 2.44e9, "impairments.drift_ppm_per_s": ppm_per_s}
-        train(f"2.44 GHz, {ppm_per_s} ppm/s", {**RANDOM, **radios, "rounds": 400}, data)
+        train(f"2.44 GHz, {ppm_per_s} ppm/s", {**radios, "rounds": 500}, data)
 
 
 def bias(_: Path) -> None:
@@ -55,14 +55,15 @@ def bias(_: Path) -> None:
     cost = round_cost(scenario, problem)
     row("Share of the model in a buffer", f"{cost.model_share * CNN_SIZE / cost.bursts:.0f}")
     for seed in SEEDS:
-        found = measure_bias(load_scenario(scenario, {"seed": seed}), problem, trials=100)
+        found = measure_bias(load_scenario(scenario, {"seed": seed}), problem, trials=50)
         slope = np.vdot(found.mean, found.truth) / np.vdot(found.truth, found.truth)
         row(seed, f"{found.relative_bias:.1%}", f"{found.relative_stderr:.1%}", f"{slope:.3f}")
 
 
 def strong_jammer(_: Path) -> None:
     """Learn the 450-coordinate task under a +10 dB jammer, and on quiet air."""
-    task = {"task.kind": "fashion-mnist", "optimizer.cooldown": 0, "rounds": 1000}
+    own_steps = {"optimizer.cooldown": 0, "optimizer.consensus_share": "auto"}
+    task = {"task.kind": "fashion-mnist", "rounds": 1000, **own_steps}
     for label, jammer in (("+10 dB", {**JAMMED, "jammer.relative_power_db": 10}), ("Quiet", {})):
         for bins in (3, "auto"):
             settings = {**task, **jammer, "waveform.slot_bins": bins}

@@ -134,6 +134,6 @@ def _cause(
         )
     return (
         "each node's steps pull it toward its own data faster than the nodes agree; run more "
-        "rounds, lower optimizer.learning_step, deal the data more evenly, or send more of a large "
-        "model each round"
+        "rounds, set optimizer.cooldown, lower optimizer.learning_step, deal the data more evenly, "
+        "or send more of a large model each round"
     )

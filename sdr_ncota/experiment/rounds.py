@@ -4,6 +4,7 @@ What each node does within a round is ordered by `sdr_ncota.experiment.nodes`.
 """
 
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
@@ -44,6 +45,7 @@ class RoundController(ABC):
         self._owed: Owed = {}
         self._follower: GainFollower | None = None
         self._has_sounded = False
+        self._round_durations = deque([float(setup.baseband.waveform.buffers)], maxlen=2)
 
     @abstractmethod
     def probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
@@ -85,8 +87,10 @@ class RoundController(ABC):
         """Probe if that is due, and give the nodes their CFOs for the middle of this round."""
         if probed := self.calibrator.tracking_is_due(round_index):
             self.calibrator.track(nodes)
-        later_bursts = self.setup.baseband.waveform.buffers - 1
-        if self.calibrator.predict(later_bursts / 2) or probed:
+        # Slow gradients delay the frame, which ends the round. One late round is no guide to that.
+        buffers = self.setup.baseband.waveform.buffers
+        ahead = max(min(self._round_durations), buffers) - (buffers + 1) / 2
+        if self.calibrator.predict(ahead) or probed:
             self.tune()
 
     def run_round(
@@ -99,7 +103,9 @@ class RoundController(ABC):
         """
         if self._has_sounded:
             self.follow_carriers(round_index, present.tolist())
+        began = self.clock()
         feedback = play(RoundOrder(round_index, present, self.scalars, MAKE_UP.weights(self._owed)))
+        self._round_durations.append(self.clock() - began)
         if feedback.reports is not None:
             self.scalars = scalars.agree(self.setup.scheme, feedback.reports, self.scalars)
         # In a round without a sender, no capture is a loss and no pilot shows a gain.

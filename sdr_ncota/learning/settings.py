@@ -78,6 +78,8 @@ class TaskSettings(OpenSection):
     """This seeds the test rows, the partition and the built-in network's first weights."""
     batch_size: Whole = Field(default=32, ge=1, le=1_000_000)
     """`fashion-mnist-cnn` learns from this many images a node in each round."""
+    learning_rate: Number = Field(default=0.1, gt=0, le=1e6)
+    """`fashion-mnist-cnn` has this η₀, unless `optimizer.learning_step` is set."""
     encoding: str = ""
     """The table has this code page, such as `cp1251`. Unicode and Windows-1252 need none."""
     decimal: Annotated[Annotated[Literal["point", "comma"], ANY_CASE] | None, AUTO] = None

@@ -109,20 +109,27 @@ def test_each_tone_is_placed_for_the_radios_sample_clock(one_crystal):
     assert (receiver.receive(heard).gain > 0.9 * ideal) == one_crystal
 
 
-@pytest.mark.parametrize("predicts", [True, False])
-def test_fast_drift_is_tracked_to_within_a_bin(predicts, monkeypatch):
+@pytest.mark.parametrize(("predicts", "gradient_bursts"), [(True, 0), (True, 8), (False, 0)])
+def test_fast_drift_is_tracked_to_within_a_bin(predicts, gradient_bursts, monkeypatch):
     """The twin only probes, however often it likes, and so is always a burst or more behind."""
     if not predicts:
         monkeypatch.setattr(DriftTracker, "advance", lambda self, time_s: 0.0)
     drifting = {"radio.carrier_hz": 2.44e9, "impairments.drift_ppm_per_s": 0.2}
     simulation = Simulation(Setup.of(small_wideband(drifting), spread_out(2500)))
     sounding, radios, misses_hz = simulation.probes, simulation.channel.front_ends, []
+
+    def slow_gradients(round_index):
+        simulation._tick += gradient_bursts
+        return np.zeros_like(simulation.nodes.models)
+
+    simulation.nodes.gradients = slow_gradients
     for _ in range(50):
         simulation.step()
         tick = simulation._tick - (simulation.setup.baseband.waveform.buffers + 1) / 2
         true_hz = [2440 * radios.offset_ppm(node, tick) for node in range(5)]
         misses_hz.append(np.ptp(true_hz - simulation.nodes.corrections.offset_hz))
-    assert (max(misses_hz[10:]) < 305 / 3 and simulation.probes - sounding < 25) == predicts
+    assert (max(misses_hz[10:]) < 305 / 3) == predicts
+    assert (simulation.probes - sounding < 25 + 2 * gradient_bursts) == predicts
 
 
 def skipped_and_stale(changes):

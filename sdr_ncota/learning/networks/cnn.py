@@ -41,5 +41,6 @@ def fashion_mnist_cnn(task: TaskSettings, nodes: int) -> Problem:
         loss=load().nn.functional.cross_entropy,
         test_set=(test_images, class_labels(test)),
         batch_size=task.batch_size,
+        learning_rate=task.learning_rate,
         seed=task.seed,
     )

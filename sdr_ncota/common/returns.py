@@ -38,10 +38,7 @@ def returned_array(
 def _converted(
     what: str, value: object, shapes: tuple[tuple[int | str, ...], ...], dtype: DTypeLike
 ) -> NDArray[Any]:
-    try:
-        array = np.asarray(value)
-    except (TypeError, ValueError, RuntimeError):
-        array = np.asarray(None)
+    array = any_array(value)
     if array.dtype.kind not in "biufc":
         raise InputError(f"{what} must return numbers, not {type(value).__name__}")
     if array.dtype.kind == "c" and np.dtype(dtype).kind != "c":
@@ -51,6 +48,14 @@ def _converted(
         raise InputError(f"{what} must return {' or '.join(wanted)}, not {list(array.shape)}")
     with np.errstate(over="ignore"):
         return np.asarray(array, dtype, order="C")
+
+
+def any_array(value: object) -> NDArray[Any]:
+    """Return ``value`` as an array, which has the dtype object if NumPy cannot read it."""
+    try:
+        return np.asarray(value)
+    except (TypeError, ValueError, RuntimeError):
+        return np.asarray(None)
 
 
 def returned_instance(what: str, value: _Kind, kind: type) -> _Kind:

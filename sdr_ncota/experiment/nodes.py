@@ -12,7 +12,7 @@ from numpy import float32 as f32
 from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.common.returns import returned_array, returned_instance
+from sdr_ncota.common.returns import any_array, returned_array, returned_instance
 from sdr_ncota.defence.capture_check import CaptureCheck, CaptureFault
 from sdr_ncota.defence.step_limits import NOISE_GUARD, FrameQuality, limit_steps
 from sdr_ncota.learning.problem import Problem
@@ -312,7 +312,7 @@ def _initial_state(piece: Consensus | Optimizer, models: Real) -> State:
     given = returned_instance(
         f"initial_state() of {piece.name}", piece.initial_state(models), Mapping
     )
-    state = {name: np.array(rows) for name, rows in given.items()}
+    state = {name: any_array(rows).copy() for name, rows in given.items()}
     for name, rows in state.items():
         if rows.shape[:1] != models.shape[:1] or rows.dtype.kind not in "biuf":
             raise InputError(
@@ -326,12 +326,13 @@ def _checked_reports(
     scheme: Consensus, reports: Mapping[str, Real], nodes: int
 ) -> Mapping[str, Real]:
     returned_instance(f"report() of the scheme {scheme.name}", reports, Mapping)
-    shapes = {name: np.shape(values) for name, values in reports.items()}
+    arrays = {name: any_array(values) for name, values in reports.items()}
+    shapes = {name: values.shape for name, values in arrays.items()}
     if shapes != dict.fromkeys(scheme.reported, (nodes,)) or any(
-        map(np.iscomplexobj, reports.values())
+        values.dtype.kind not in "biuf" for values in arrays.values()
     ):
         raise InputError(
             f"report() of the scheme {scheme.name} must give one real number a node under each "
             f"name of its `reported`, {scheme.reported}, and gave the shapes {shapes}"
         )
-    return reports
+    return arrays

@@ -112,6 +112,8 @@ def test_a_waveform_carries_any_number_of_symbols(base, size):
         ),
         (Turns, "scheme", {"senders": lambda *_: "first"}, r"senders\(\) .* not str"),
         (Turns, "scheme", {"troubles": lambda _: None}, r"troubles\(\) must return list"),
+        (Turns, "scheme", {"initial_state": lambda *_: {"a": [[1], []]}}, r"initial_state\(\)"),
+        (Turns, "scheme", {"report": lambda *_: {Turns.reported[0]: ["a"] * 5}}, r"report\(\)"),
         (Turns, "scheme", {"step_rule": 0.4}, "step_rule must be a StepRule"),
         (Turns, "scheme", {"reported": "total"}, "reported must be a tuple"),
         (Turns, "scheme", {"initial_state": lambda *_: {"a": [1]}}, "a row for each"),

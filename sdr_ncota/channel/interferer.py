@@ -68,7 +68,7 @@ class Interferer(Piece, ABC):
 
     listens: ClassVar[bool] = False
     spies: ClassVar[bool] = False
-    """If set, it has ``insider``, and so runs only in one process."""
+    """An interferer that spies gets ``insider``, and so runs only in the simulator."""
     heard: IQ | None = None
     insider: Insider
 

@@ -135,9 +135,6 @@ def bias(
             f"Beyond the standard error: {found.excess_bias:.2%}. Largest z: {found.max_z:.1f}."
         )
     if file:
-        from sdr_ncota.plots.bias import plot_bias
-
-        title = verdict if title is None else title
-        file.write(plot_bias(found.truth, found.mean, found.stderr, title, width))
+        file.write(found.plot(verdict if title is None else title, width=width))
     if found.trials < trials:
         raise typer.Exit(INTERRUPTED)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.common.returns import returned_array
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.threads import using
+from sdr_ncota.common.widths import Width
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem, count
@@ -16,6 +18,9 @@ from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scheme.interface import Round, Scheme, Terms
 from sdr_ncota.scheme.scalars import frozen
 from sdr_ncota.simulation.network import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEFAULT_TRIALS = 2000
 FEWEST_TRIALS = 10
@@ -37,6 +42,8 @@ class Bias:
         >>> bias = Bias(100, np.array([[4.0]]), np.array([[5.0]]), np.array([[0.5]]))
         >>> bias.relative_bias, bias.relative_stderr, bias.max_z
         (0.25, 0.125, 2.0)
+        >>> bias.plot(width="column").axes[0].get_ylabel()
+        'Mean estimate'
     """
 
     trials: int
@@ -64,6 +71,23 @@ class Bias:
         """This is the largest error of any one entry, in its standard errors."""
         seen = self.stderr > 0
         return float(np.max(np.abs(self.mean - self.truth)[seen] / self.stderr[seen], initial=0))
+
+    def plot(self, title: str = "", *, width: Width = None) -> "Figure":
+        """Draw the mean estimate against the truth, and the errors against their expected spread.
+
+        Args:
+            title: The figure's title.
+            width: The printed width: ``"column"``, ``"page"`` or a number of inches.
+
+        Returns:
+            A Matplotlib figure. Its ``savefig`` embeds TrueType fonts in a PDF or an SVG.
+
+        Raises:
+            InputError: The width is not valid.
+        """
+        from sdr_ncota.plots.bias import plot_bias
+
+        return plot_bias(self.truth, self.mean, self.stderr, title, width)
 
 
 def frozen_models(terms: Terms, seed: int, nodes: range) -> Real:

@@ -51,8 +51,14 @@ class Sweep:
             ``seed``, ``round``, ``airtime_s`` and the metrics. ``pandas.DataFrame`` takes it.
 
     Example:
-        >>> sweep = load_sweep("results/jammer-power")  # doctest: +SKIP
-        >>> sweep.plot(metrics=["test_error"], width="column").savefig("a.pdf")  # doctest: +SKIP
+        >>> import subprocess, sys, tempfile
+        >>> command = "sweep pluto-desk --rounds 2 --set task.kind=consensus --vary scheme=ideal"
+        >>> with tempfile.TemporaryDirectory() as out:
+        ...     arguments = [sys.executable, "-m", "sdr_ncota", *command.split(), "--out", out]
+        ...     _ = subprocess.run(arguments, capture_output=True, check=True)
+        ...     sweep = load_sweep(out)
+        >>> sweep.table["round"], sweep.plot(width="column").axes[0].get_ylabel()
+        ([0, 1, 2], 'Normalized error')
     """
 
     keys: tuple[str, ...]

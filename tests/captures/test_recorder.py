@@ -156,7 +156,7 @@ def test_chosen_rounds_need_a_folder(small):
         ("core:datatype", "ci16_le", "mislabelled"),
         ("core:sha512", "0" * 128, "do not match core:sha512"),
         ("core:extensions", 7, "no version"),
-        ("core:extensions", [{"name": "ncota", "version": "3.0.0"}], "upgrade sdr-ncota"),
+        ("core:extensions", [{"name": "ncota", "version": "99.0.0"}], "upgrade sdr-ncota"),
     ],
 )
 def test_altered_metadata_is_named_and_never_decoded(tmp_path, key, value, cause):

@@ -35,6 +35,7 @@ def main() -> None:
     cases = {
         f"slotted, {name}": load_scenario("pluto-bench", {"scheme": name}) for name in on_the_air
     }
+    cases |= {f"ofdm, {name}": load_scenario("usrp-bench", {"scheme": name}) for name in on_the_air}
     cnn_sized = {"task.kind": "consensus", "task.dimension": 26_698}
     cases["narrow, phase-ncota"] = load_scenario("pluto-wideband", cnn_sized)
     setups = {

@@ -1,6 +1,7 @@
 """The receiver's interference stage reads a spectrum through the defences that are on."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +11,6 @@ from sdr_ncota.defence.blanking import Blanking
 from sdr_ncota.defence.excision import Excision
 from sdr_ncota.defence.notch import Notch
 from sdr_ncota.defence.statistics import median, sum_groups
-from sdr_ncota.defence.subcarrier_excision import SubcarrierExcision
 from sdr_ncota.scheme.interface import Reading
 from sdr_ncota.waveform.base import Spectrum, Waveform
 from sdr_ncota.waveform.baseband import Baseband
@@ -18,7 +18,7 @@ from sdr_ncota.waveform.ofdm import SUBCARRIERS, Ofdm
 from sdr_ncota.waveform.slotted import Slotted
 
 NARROW_LINES = "narrow_lines"
-"""Checkpoints and recordings store the state of either excision under this name."""
+"""Checkpoints and recordings store the state of `Excision` under this name."""
 
 
 class InterferenceStage(Protocol):
@@ -109,18 +109,37 @@ class SlottedDefences:
 
 @dataclass(frozen=True)
 class OfdmDefences:
-    """Reads an OFDM spectrum through the excision of its subcarriers."""
+    """Reads an OFDM spectrum through excision, which takes the pilot for one more block of cells.
+
+    A subcarrier's gain varies far more than a slot's, as senders beat on it. Hence the threshold.
+    """
 
     waveform: Ofdm
-    excision: SubcarrierExcision = field(default_factory=SubcarrierExcision)
+    excision: Excision = field(default_factory=lambda: Excision(threshold=3.0))
 
     def initial_state(self, nodes: int) -> State:
-        return {NARROW_LINES: np.zeros((nodes, len(SUBCARRIERS)), np.float32)}
+        cells = (self.waveform.blocks + 1) * len(SUBCARRIERS)
+        return {NARROW_LINES: np.zeros((nodes, cells), np.float32)}
 
     def read(self, spectrum: Spectrum, state: State) -> tuple[Reading, State]:
-        pilot = self.waveform.measure_pilot(spectrum)
-        weights, remembered = self.excision.weigh(pilot.gains, pilot.noise, state[NARROW_LINES])
-        return self.waveform.read_weighted(spectrum, pilot, weights), {NARROW_LINES: remembered}
+        pilot, marked = self.waveform.measure_pilot(spectrum), state[NARROW_LINES]
+        of_pilot = pilot.gains + pilot.noise
+        totals = np.hstack([self.waveform.cell_energies(spectrum), of_pilot[:, None]])
+        weights, marked = self.excision.weigh(
+            totals.reshape(marked.shape), median(of_pilot), *self._bounds, marked
+        )
+        # A cell needs its subcarrier's Λ̂, so it counts no more than that subcarrier's pilot does.
+        weights = weights.reshape(totals.shape)
+        weights = np.minimum(weights[:, :-1], weights[:, -1:])
+        return self.waveform.read_weighted(spectrum, pilot, weights), {NARROW_LINES: marked}
+
+    @cached_property
+    def _bounds(self) -> tuple[Real, Real]:
+        """Return each cell's fair share of the senders' energy, and the most that it can hold."""
+        waveform, width = self.waveform, len(SUBCARRIERS)
+        bounds = np.array([[waveform.fair_energy, 1], [waveform.peak_energy, 1]], np.float32)
+        fair, peak = bounds.repeat([waveform.blocks * width, width], axis=1)
+        return fair, peak
 
 
 def _with_rows(reading: Reading, rows: Index, source: Reading, source_rows: Index) -> Reading:

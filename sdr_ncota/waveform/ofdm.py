@@ -32,18 +32,20 @@ TAIL_SAMPLES = 32
 _EDGE = int(PASSBAND * FFT_SAMPLES)
 SUBCARRIERS: Index = np.r_[-_EDGE:0, 1 : _EDGE + 1]
 """These FFT bins are used. They are all of the passband but DC, where a radio's carrier leaks."""
+_EMPTY_BINS: Index = np.r_[-_EDGE - 4 : -_EDGE, _EDGE + 1 : _EDGE + 5]
+"""No node sends on these bins beside the band, and a radio's filters still pass them."""
 
 
 @dataclass(frozen=True)
 class Layout:
     """Senders and receivers alike take this layout from a round's shared randomness."""
 
-    cells: Index
+    symbol_bins: Index
     """The scheme's symbols have these indices into a flattened ``[OFDM symbols, FFT bins]``."""
-    symbol_subcarriers: Index
-    """Each symbol has this index into `SUBCARRIERS`."""
-    group_subcarriers: Index
-    """Each group has this index into `SUBCARRIERS`."""
+    symbol_cells: Index
+    """They lie in these cells, of a flattened ``[blocks, subcarriers]``."""
+    group_cells: Index
+    """The scheme's groups lie in these cells."""
     pilot: IQ
     """The pilot has these values e^{jφ}, as ``[n_P, subcarriers]``."""
 
@@ -61,7 +63,8 @@ class PilotLevels:
 class Ofdm:
     """Puts each group of symbols on one subcarrier, in consecutive OFDM symbols.
 
-    With ``shuffle``, the secret draws each group's subcarrier and its order anew in every round, so
+    As many OFDM symbols as a group has members form a block, and a block's subcarrier is a cell.
+    With ``shuffle``, the secret draws each group's cell and its order anew in every round, so
     every coordinate sees the band's mean gain in the long run. Each sender gives each subcarrier a
     private phase for the whole frame, so the senders beat alike in a group and in its pilot.
     """
@@ -73,7 +76,8 @@ class Ofdm:
     ) -> None:
         width, self._sent = len(SUBCARRIERS), symbols.count - symbols.unread
         self._groups = -(-self._sent // symbols.group_size)
-        self.data_symbols = symbols.group_size * -(-self._groups // width)
+        self.blocks = -(-self._groups // width)
+        self.data_symbols = symbols.group_size * self.blocks
         self.pilot_length = pilot_length
         self.data_samples = SYMBOL_SAMPLES * self.data_symbols
         self.pilot_samples = SYMBOL_SAMPLES * pilot_length
@@ -83,6 +87,11 @@ class Ofdm:
         self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(symbols.peak * self._shares / width))
         self._pilot_power = self.rms**2 / width
         self._data_power = self._pilot_power * self._shares
+        unit = self._shares / symbols.group_size
+        self.fair_energy = max(unit / self._groups, 1)
+        """A group has this even share of a sender's energy, in the units of `cell_energies`."""
+        self.peak_energy = max(unit * symbols.peak, 1)
+        """No model can put more than this into a group."""
         self._symbols, self._sample_rate_hz, self._shuffle = symbols, sample_rate_hz, shuffle
         self.layout = lru_cache(8)(self._draw_layout)
 
@@ -91,7 +100,7 @@ class Ofdm:
     ) -> IQ:
         layout, nodes, count = self.layout(shared), len(powers), self._ofdm_symbols
         grid = np.zeros((nodes, count * FFT_SAMPLES), np.complex64)
-        grid[:, layout.cells] = np.sqrt(self._data_power * powers[:, : self._sent])
+        grid[:, layout.symbol_bins] = np.sqrt(self._data_power * powers[:, : self._sent])
         bins = grid.reshape(nodes, count, FFT_SAMPLES)
         bins[:, self.data_symbols :, SUBCARRIERS] = math.sqrt(self._pilot_power) * layout.pilot
         bins *= np.exp(2j * np.pi * private(FFT_SAMPLES))[:, None]
@@ -114,11 +123,12 @@ class Ofdm:
         return Spectrum(iq, shared, corrections, scale, pilots, energies)
 
     def read(self, spectrum: Spectrum) -> Reading:
+        nodes = len(spectrum.iq)
         if self.pilot_length:
-            pilot = self.measure_pilot(spectrum)
-            return self.read_weighted(spectrum, pilot, np.ones_like(pilot.gains))
-        energies = spectrum.energies.take(self.layout(spectrum.shared).cells, axis=1)
-        zeros = np.zeros((3, len(energies)), np.float32)
+            ones = np.ones((nodes, self.blocks, len(SUBCARRIERS)), np.float32)
+            return self.read_weighted(spectrum, self.measure_pilot(spectrum), ones)
+        energies = spectrum.energies.take(self.layout(spectrum.shared).symbol_bins, axis=1)
+        zeros = np.zeros((3, nodes), np.float32)
         return Reading(energies, energies[:, :0], spectrum.noise_floor, *zeros)
 
     def measure_pilot(self, spectrum: Spectrum) -> PilotLevels:
@@ -134,22 +144,22 @@ class Ofdm:
         gains = gains.reshape(totals.shape)
         return PilotLevels(unit * gains, unit * np.maximum(totals - gains, 0))
 
+    def cell_energies(self, spectrum: Spectrum) -> Real:
+        """Return each cell's mean energy in the units of Λ̂, as ``[nodes, blocks, subcarriers]``."""
+        totals = self._by_block(spectrum).sum(axis=2).take(SUBCARRIERS, axis=-1)
+        return np.asarray(totals * (self._shares / self._symbols.group_size))
+
     def read_weighted(self, spectrum: Spectrum, pilot: PilotLevels, weights: Real) -> Reading:
-        """Return the reading, with a defence's ``weights[nodes, subcarriers]`` of at most 1."""
-        layout, n = self.layout(spectrum.shared), self.pilot_length
-        kept = weights.sum(axis=1, keepdims=True) / len(SUBCARRIERS)
-        # Every group is as likely to lie on any subcarrier, so weights of mean 1 leave no bias.
-        weights = weights / kept
-        energies = spectrum.energies.take(layout.cells, axis=1)
-        energies *= weights.take(layout.symbol_subcarriers, axis=1)
-        gains = (weights * pilot.gains).take(layout.group_subcarriers, axis=1)
-        # With a signal S and noise N, a symbol's energy has the variance 2·S·N + N². The factor
-        # of N² here makes the estimate of that unbiased from n pilot symbols.
-        variances = pilot.noise * (2 * pilot.gains + (1 - 1 / n + 2 / n**2) * pilot.noise)
-        variance = np.maximum(np.vecdot(weights**2, variances), 0) / len(SUBCARRIERS)
-        # A small model's symbols are stronger than the pilot's.
-        noise = np.sqrt(variance * (self._symbols.count / self._shares))
-        return Reading(energies, gains, spectrum.noise_floor, noise, noise, 1 - kept[:, 0])
+        """Return the reading, in which a defence has weighed ``[nodes, blocks, subcarriers]``."""
+        layout, flat = self.layout(spectrum.shared), (len(weights), self.blocks * len(SUBCARRIERS))
+        kept = weights.sum(axis=(1, 2)) / flat[1]
+        # Every group is as likely to lie in any cell, so weights of mean 1 leave no bias.
+        weights = weights / np.maximum(kept, 1e-12)[:, None, None]
+        energies = spectrum.energies.take(layout.symbol_bins, axis=1)
+        energies *= weights.reshape(flat).take(layout.symbol_cells, axis=1)
+        gains = (weights * pilot.gains[:, None]).reshape(flat).take(layout.group_cells, axis=1)
+        noise = self._noise(spectrum, pilot, weights**2 / flat[1])
+        return Reading(energies, gains, spectrum.noise_floor, noise, noise, 1 - kept)
 
     def noise_floor(self, iq: IQ) -> Real:
         whole = iq[:, : iq.shape[1] - iq.shape[1] % FFT_SAMPLES]
@@ -164,6 +174,31 @@ class Ofdm:
     def _ofdm_symbols(self) -> int:
         return self.data_symbols + self.pilot_length
 
+    def _noise(self, spectrum: Spectrum, pilot: PilotLevels, cell_shares: Real) -> Real:
+        """Return `Reading.noise`. A signal S in noise N has an energy of variance 2·S·N + N².
+
+        The pilot shows N on each subcarrier. A short burst can miss the pilot, so the empty bins
+        also show N in each OFDM symbol, and the larger result counts. The factors of N² remove the
+        bias that comes from squaring an estimate.
+        """
+        n, m = self.pilot_length, len(_EMPTY_BINS)
+        in_band = pilot.noise * (2 * pilot.gains + (1 - 1 / n + 2 / n**2) * pilot.noise)
+        empty = self._by_block(spectrum).take(_EMPTY_BINS, axis=-1).sum(axis=-1) * (
+            self._shares / m
+        )
+        signal = pilot.gains.sum(axis=1)[:, None, None] / len(SUBCARRIERS)
+        in_time = (empty * (2 * signal + m / (m + 1) * empty)).sum(axis=-1) / empty.shape[-1]
+        variance = np.maximum(
+            np.vecdot(cell_shares.sum(axis=1), in_band), np.vecdot(cell_shares.sum(axis=2), in_time)
+        )
+        # A small model's symbols are stronger than the pilot's.
+        return np.asarray(np.sqrt(np.maximum(variance, 0) * (self._symbols.count / self._shares)))
+
+    def _by_block(self, spectrum: Spectrum) -> Real:
+        """Return the energies as ``[nodes, blocks, OFDM symbols of a block, FFT bins]``."""
+        shape = len(spectrum.iq), self.blocks, self._symbols.group_size, FFT_SAMPLES
+        return spectrum.energies.reshape(shape)
+
     def _by_symbol(self, iq: IQ) -> IQ:
         """Return a view of ``iq[nodes, samples]`` as ``[nodes, OFDM symbols, samples]``."""
         return iq[:, :-TAIL_SAMPLES].reshape(len(iq), self._ofdm_symbols, SYMBOL_SAMPLES)
@@ -172,15 +207,15 @@ class Ofdm:
         size, groups, width = self._symbols.group_size, self._groups, len(SUBCARRIERS)
         places, turns = np.arange(groups), np.zeros(groups, np.intp)
         if self._shuffle:
-            places = shared.permutations("places", 1, self.data_symbols // size * width)[0, :groups]
+            places = shared.permutations("places", 1, self.blocks * width)[0, :groups]
             turns = shared.choices("turns", groups, size)
         blocks, subcarriers = np.divmod(places, width)
         times = size * blocks + (turns + np.arange(size)[:, None]) % size
         by_group = times * FFT_SAMPLES + (SUBCARRIERS % FFT_SAMPLES)[subcarriers]
         whole, rest = divmod(self._sent, size)
-        cells, owners = (
+        bins, cells = (
             np.append(each[:, :whole], each[:rest, whole:])
-            for each in (by_group, subcarriers[None].repeat(size, axis=0))
+            for each in (by_group, places[None].repeat(size, axis=0))
         )
         pilot = shared.pilot(self.pilot_length * width).reshape(self.pilot_length, width)
-        return Layout(cells, owners, subcarriers, pilot)
+        return Layout(bins, cells, places, pilot)

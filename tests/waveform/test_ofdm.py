@@ -41,7 +41,8 @@ def test_the_subcarriers_hold_the_papers_symbols_and_pilot():
 @pytest.mark.parametrize("dimension", [1, 102, 103, 20_000])
 @pytest.mark.parametrize("scheme", ["ir-ncota", "ncota", "phase-ncota"])
 def test_a_frame_stays_below_full_scale_and_decodes_to_its_model(scheme, dimension):
-    modem = Modem(load_scenario("usrp-bench", {"scheme": scheme}), dimension=dimension)
+    undefended = load_scenario("usrp-bench", {"scheme": scheme, "waveform.discount": False})
+    modem = Modem(undefended, dimension=dimension)
     for w in (model(dimension, 0.05), 0 * model(dimension), 0.999 * np.eye(1, dimension)[0]):
         iq = modem.transmit(w)
         assert abs(iq.view(np.float32)).max() < 1
@@ -101,15 +102,25 @@ def test_the_carrier_offset_of_timed_radios_without_a_shared_clock_is_corrected(
     assert np.linalg.norm(heard.mean_model - w) < 0.15
 
 
-def test_the_noise_reading_is_the_error_of_a_symbols_energy():
-    waveform = Setup.of("usrp-bench").baseband.waveform
-    modem, rng = Modem("usrp-bench", dimension=450), np.random.default_rng(0)
-    noise = rng.normal(size=(200, 1, waveform.samples, 2)).astype(np.float32).view(np.complex64)
-    # The noise on a subcarrier is as strong as the pilot, so 2·S·N + N² = 3.
-    iq = modem.transmit(model(450)) + noise[..., 0] * np.float32(0.25 * (64 / 102) ** 0.5)
+@pytest.mark.parametrize(("samples", "variance"), [(1952, 3), (800, 1.5)], ids=["steady", "burst"])
+def test_the_noise_reading_is_an_energys_error_even_if_a_burst_misses_the_pilot(samples, variance):
+    waveform, rng = Setup.of("usrp-bench").baseband.waveform, np.random.default_rng(0)
+    iq = np.tile(Modem("usrp-bench", dimension=450).transmit(model(450)), (200, 1, 1))
+    # The noise on a subcarrier is as strong as the pilot, so 2·S·N + N² = 3 while it is on.
+    iq[:, 0, :samples] += rng.normal(0, 0.25 * (64 / 102) ** 0.5, (200, samples, 2)) @ [1, 1j]
     shared, corrections = SharedRound.derive(seeded_secret(0), 0), Corrections.none(200)
     reading = waveform.read(waveform.analyse(iq, shared, corrections, np.ones((200, 1))))
-    assert np.mean(reading.noise**2) == pytest.approx(3, abs=0.15)  # The standard error is 0.04.
+    # The standard error is under 1%, and taking the larger of two estimates adds up to 5%.
+    assert 0.97 < reading.noise.mean() / variance**0.5 < 1.08
+
+
+def test_a_bench_pads_its_bursts_so_that_only_bare_radios_lose_the_pilots_end():
+    cut = {"waveform.kind": "direct", "impairments": {"lost_tail_samples": 18}}
+    radios = [{"name": name, "driver": "loopback", "address": "127.0.0.1:1/0"} for name in "abc"]
+    for listed, whole in (([], False), (radios, True)):
+        air = Loopback(load_scenario("usrp-bench", cut | {"radios": listed}), dimension=450)
+        iq = air.carry({1: air.modem(1).transmit(model(450))}, receiver=0)
+        assert (abs(iq[0, -5:]).mean() > abs(iq[0, :-20]).mean()) == whole
 
 
 def test_ir_ncota_learns_through_a_usrps_filters_on_ofdm_and_not_on_direct():
@@ -119,3 +130,4 @@ def test_ir_ncota_learns_through_a_usrps_filters_on_ofdm_and_not_on_direct():
     )
     assert ofdm.final.normalized_error < 0.2 and not ofdm.diagnosis
     assert direct.final.normalized_error > 0.6
+    assert "direct needs a channel of one tap" in direct.diagnosis[0]

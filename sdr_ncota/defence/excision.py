@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.defence.statistics import neighbours
+from sdr_ncota.kernels.compiler import compiled
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,36 @@ class Excision:
         [[1.   1.   0.01 1.   0.01 1.  ]]
         [[1.   1.   0.01 0.01 0.01 1.  ]]
         """
-        level = np.maximum(self.threshold * usual, 1e-30)
-        over_fair, over_peak = totals - level * fair, totals - level * peak
-        far_below, below, above, far_above = neighbours(over_fair, 2)
-        # One loud neighbour may be a large coordinate, but two in a row hardly are.
-        pairs = np.maximum(
-            np.minimum(below, np.maximum(far_below, above)), np.minimum(above, far_above)
-        )
-        very_loud = totals - level * np.minimum(self.lone_threshold * fair, peak)
-        lone = np.maximum(*neighbours(very_loud, 1))
-        # Where no model can raise a group's total, that total is all the evidence needed.
-        beside = np.where(peak > fair, np.maximum(pairs, lone), 0).clip(0)
-        interference = np.maximum(np.where(marked > 0, over_fair, over_peak), beside)
-        weights = np.asarray((1 + interference / (level * fair)) ** -2, np.float32)
-        is_line = over_peak > np.maximum(level, self.lone_threshold * np.maximum(below, above))
-        return weights, np.where(is_line, self.memory_frames, np.maximum(marked - 1, 0))
+        levels = np.maximum(self.threshold * usual[:, 0], 1e-30)
+        return _weigh(totals, levels, fair, peak, marked, self.lone_threshold, self.memory_frames)
+
+
+@compiled
+def _weigh(
+    totals: Real, levels: Real, fair: Real, peak: Real, marked: Real, lone: float, frames: int
+) -> tuple[Real, Real]:
+    weights, next_marked = np.empty(totals.shape, np.float32), np.empty_like(marked)
+    groups, zero, one, lone_times = len(fair), np.float32(0), np.float32(1), np.float32(lone)
+    # These two have two more groups at each end, since the neighbours wrap around.
+    over_fair, very_loud = np.empty((2, groups + 4), np.float32)
+    for node in range(len(totals)):
+        level, total, mark = levels[node], totals[node], marked[node]
+        for g in range(groups):
+            over_fair[g + 2] = total[g] - level * fair[g]
+            very_loud[g + 2] = total[g] - level * min(lone_times * fair[g], peak[g])
+        for end in (0, 1, groups + 2, groups + 3):
+            source = (end - 2) % groups + 2
+            over_fair[end], very_loud[end] = over_fair[source], very_loud[source]
+        for g in range(groups):
+            below, own, above = over_fair[g + 1], over_fair[g + 2], over_fair[g + 3]
+            # One loud neighbour may be a large coordinate, but two in a row hardly are.
+            pairs = max(min(below, max(over_fair[g], above)), min(above, over_fair[g + 4]))
+            # Where no model can raise a group's total, that total is all the evidence needed.
+            beside = max(pairs, very_loud[g + 1], very_loud[g + 3]) if peak[g] > fair[g] else zero
+            over_peak = total[g] - level * peak[g]
+            interference = max(own if mark[g] > 0 else over_peak, beside, zero)
+            share = one / (one + interference / (level * fair[g]))
+            weights[node, g] = share * share
+            is_line = over_peak > max(level, lone_times * max(below, above))
+            next_marked[node, g] = np.float32(frames) if is_line else max(mark[g] - one, zero)
+    return weights, next_marked

@@ -1,14 +1,17 @@
 """Recognises an earlier burst's pilot in a capture of the OFDM waveform."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sdr_ncota.common.arrays import Mask, Real
+from sdr_ncota.common.arrays import IQ, Mask, Real
 from sdr_ncota.defence.evidence import PILOT_LEAKAGE, KnownBurst
+from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.kernels.subcarriers import remove_pilot
 from sdr_ncota.waveform.base import Spectrum
-from sdr_ncota.waveform.ofdm import FFT_SAMPLES, SUBCARRIERS, Ofdm
+from sdr_ncota.waveform.ofdm import SUBCARRIERS, Ofdm
+from sdr_ncota.waveform.pilot import correlate_pilot
 
 
 @dataclass(frozen=True)
@@ -31,19 +34,23 @@ class OfdmEvidence:
     def judge(
         self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
-        waveform, limits, none = self._waveform, self._limits, np.zeros(len(noise), bool)
-        pilots = [waveform.layout(each.shared).pilot for each in earlier if each.buffer is not None]
-        if not pilots:
-            return none, none
-        received, n, width = np.asarray(spectrum.bins), waveform.pilot_length, len(SUBCARRIERS)
-        # These two are [nodes, earlier pilots, subcarriers], and their difference is n(n − 1)·Λ̂.
-        coherent = np.abs((received[:, None] * np.conj(pilots)).sum(axis=2)) ** 2
-        energy = (np.abs(received) ** 2).sum(axis=1, keepdims=True)
-        matches = (coherent > energy).sum(axis=-1) >= limits.matching_share * width
-        if not matches.any():
-            return none, none
-        # If a jammer replayed the old burst, this burst's own pilot would be left in the residual.
-        residual = (energy - coherent / n).sum(axis=-1)
-        of_noise = limits.noise_margin * (n - 1) * width * noise[:, None] / FFT_SAMPLES
-        only_noise = residual < of_noise + PILOT_LEAKAGE * energy.sum(axis=-1)
-        return (matches & only_noise).any(axis=1), none
+        waveform, limits, width = self._waveform, self._limits, len(SUBCARRIERS)
+        stale, received = np.zeros(len(noise), bool), np.asarray(spectrum.bins)
+        for burst in earlier:
+            if burst.buffer is None:
+                continue
+            pilot = waveform.layout(burst.shared).pilot
+            for row in _matching(received, pilot, limits.matching_share * width):
+                # If a jammer replayed the burst, this burst's pilot would be left unexplained.
+                old = waveform.measure_pilot(replace(spectrum, shared=burst.shared))
+                floor = limits.noise_margin * waveform.shares * spectrum.noise_floor[row, 0]
+                stale[row] |= old.noise[row].mean() < floor + PILOT_LEAKAGE * old.gains[row].mean()
+        return stale, np.zeros_like(stale)
+
+
+@compiled
+def _matching(received: IQ, pilot: IQ, least: float) -> list[int]:
+    """Return the nodes at which this pilot's Λ̂ is positive on at least so many subcarriers."""
+    rows, _ = remove_pilot(received, pilot)
+    gains = correlate_pilot(rows, np.ones(len(pilot), np.complex64)).reshape(-1, pilot.shape[1])
+    return [node for node in range(len(received)) if (gains[node] > 0).sum() >= least]

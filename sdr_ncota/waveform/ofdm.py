@@ -14,12 +14,14 @@ import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.kernels import subcarriers as loops
 from sdr_ncota.kernels.levels import power
 from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import NOISE_LIKE_RMS, PASSBAND, TONE_PEAK, Corrections, Spectrum
 from sdr_ncota.waveform.direct import shift_frequency
+from sdr_ncota.waveform.ofdm_noise import energy_variance
 from sdr_ncota.waveform.pilot import correlate_pilot
 
 FFT_SAMPLES = 128
@@ -32,6 +34,7 @@ TAIL_SAMPLES = 32
 _EDGE = int(PASSBAND * FFT_SAMPLES)
 SUBCARRIERS: Index = np.r_[-_EDGE:0, 1 : _EDGE + 1]
 """These FFT bins are used. They are all of the passband but DC, where a radio's carrier leaks."""
+_BINS = SUBCARRIERS % FFT_SAMPLES
 _EMPTY_BINS: Index = np.r_[-_EDGE - 4 : -_EDGE, _EDGE + 1 : _EDGE + 5]
 """No node sends on these bins beside the band, and a radio's filters still pass them."""
 
@@ -82,44 +85,43 @@ class Ofdm:
         self.data_samples = SYMBOL_SAMPLES * self.data_symbols
         self.pilot_samples = SYMBOL_SAMPLES * pilot_length
         self.samples = self.data_samples + self.pilot_samples + TAIL_SAMPLES
-        # A small model's symbols share the energy of a whole OFDM symbol.
-        self._shares = max(symbols.count, width)
-        self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(symbols.peak * self._shares / width))
+        self.shares = max(symbols.count, width)
+        """The data has this many times a pilot symbol's energy: M, or more for a small model."""
+        self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(symbols.peak * self.shares / width))
         self._pilot_power = self.rms**2 / width
-        self._data_power = self._pilot_power * self._shares
-        unit = self._shares / symbols.group_size
+        self._data_power = self._pilot_power * self.shares
+        unit = self.shares / symbols.group_size
         self.fair_energy = max(unit / self._groups, 1)
         """A group has this even share of a sender's energy, in the units of `cell_energies`."""
         self.peak_energy = max(unit * symbols.peak, 1)
         """No model can put more than this into a group."""
         self._symbols, self._sample_rate_hz, self._shuffle = symbols, sample_rate_hz, shuffle
+        self._ofdm_symbols = self.data_symbols + pilot_length
+        self._flat_pilot = np.ones(pilot_length, np.complex64)
         self.layout = lru_cache(8)(self._draw_layout)
 
     def modulate(
         self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
     ) -> IQ:
-        layout, nodes, count = self.layout(shared), len(powers), self._ofdm_symbols
-        grid = np.zeros((nodes, count * FFT_SAMPLES), np.complex64)
-        grid[:, layout.symbol_bins] = np.sqrt(self._data_power * powers[:, : self._sent])
-        bins = grid.reshape(nodes, count, FFT_SAMPLES)
-        bins[:, self.data_symbols :, SUBCARRIERS] = math.sqrt(self._pilot_power) * layout.pilot
-        bins *= np.exp(2j * np.pi * private(FFT_SAMPLES))[:, None]
+        layout = self.layout(shared)
+        data, pilot = self._data_power * powers, math.sqrt(self._pilot_power) * layout.pilot
+        bins = loops.fill_bins(
+            data, layout.symbol_bins, pilot, _BINS, private(FFT_SAMPLES), self._ofdm_symbols
+        )
         periods = scipy.fft.ifft(bins, norm="forward", overwrite_x=True)
-        iq = np.zeros((nodes, self.samples), np.complex64)
-        by_symbol = self._by_symbol(iq)
-        by_symbol[..., PREFIX_SAMPLES:] = periods
-        by_symbol[..., :PREFIX_SAMPLES] = periods[..., -PREFIX_SAMPLES:]
+        iq = loops.add_prefixes(periods, PREFIX_SAMPLES, TAIL_SAMPLES)
         return shift_frequency(iq, -offsets_hz / self._sample_rate_hz)[:, None]
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
     ) -> Spectrum:
         tuned = shift_frequency(iq[:, 0], corrections.offset_hz / self._sample_rate_hz)
-        windows = self._by_symbol(tuned)[..., WINDOW_START : WINDOW_START + FFT_SAMPLES]
+        symbols = tuned[:, :-TAIL_SAMPLES].reshape(len(iq), self._ofdm_symbols, SYMBOL_SAMPLES)
+        windows = symbols[..., WINDOW_START : WINDOW_START + FFT_SAMPLES]
         bins = scipy.fft.fft(windows, norm="forward")
         flat = bins.reshape(len(iq), self._ofdm_symbols * FFT_SAMPLES)
         energies = power(flat, scale / self._data_power, self.data_symbols * FFT_SAMPLES)
-        pilots = bins[:, self.data_symbols :].take(SUBCARRIERS, axis=-1)
+        pilots = bins[:, self.data_symbols :].take(_BINS, axis=-1)
         return Spectrum(iq, shared, corrections, scale, pilots, energies)
 
     def read(self, spectrum: Spectrum) -> Reading:
@@ -136,29 +138,31 @@ class Ofdm:
 
         It never runs across subcarriers, because a delay turns the phase from one to the next.
         """
-        aligned = np.asarray(spectrum.bins) * self.layout(spectrum.shared).pilot.conj()
-        rows = np.ascontiguousarray(aligned.swapaxes(1, 2)).reshape(-1, self.pilot_length)
-        gains = correlate_pilot(rows, np.ones(self.pilot_length, np.complex64))
-        totals = power(aligned).sum(axis=1) / self.pilot_length
+        rows, totals = loops.remove_pilot(
+            np.asarray(spectrum.bins), self.layout(spectrum.shared).pilot
+        )
+        gains = correlate_pilot(rows, self._flat_pilot).reshape(totals.shape)
         unit = spectrum.scale / self._pilot_power
-        gains = gains.reshape(totals.shape)
-        return PilotLevels(unit * gains, unit * np.maximum(totals - gains, 0))
+        return PilotLevels(unit * gains, unit * (totals - gains))
 
     def cell_energies(self, spectrum: Spectrum) -> Real:
         """Return each cell's mean energy in the units of Λ̂, as ``[nodes, blocks, subcarriers]``."""
-        totals = self._by_block(spectrum).sum(axis=2).take(SUBCARRIERS, axis=-1)
-        return np.asarray(totals * (self._shares / self._symbols.group_size))
+        return loops.sum_cells(
+            self._by_block(spectrum), _BINS, self.shares / self._symbols.group_size
+        )
 
     def read_weighted(self, spectrum: Spectrum, pilot: PilotLevels, weights: Real) -> Reading:
         """Return the reading, in which a defence has weighed ``[nodes, blocks, subcarriers]``."""
-        layout, flat = self.layout(spectrum.shared), (len(weights), self.blocks * len(SUBCARRIERS))
-        kept = weights.sum(axis=(1, 2)) / flat[1]
+        layout = self.layout(spectrum.shared)
+        kept = weights.sum(axis=(1, 2)) / (self.blocks * len(SUBCARRIERS))
         # Every group is as likely to lie in any cell, so weights of mean 1 leave no bias.
         weights = weights / np.maximum(kept, 1e-12)[:, None, None]
-        energies = spectrum.energies.take(layout.symbol_bins, axis=1)
-        energies *= weights.reshape(flat).take(layout.symbol_cells, axis=1)
-        gains = (weights * pilot.gains[:, None]).reshape(flat).take(layout.group_cells, axis=1)
-        noise = self._noise(spectrum, pilot, weights**2 / flat[1])
+        places = layout.symbol_bins, layout.symbol_cells, layout.group_cells
+        energies, gains = loops.take_weighted(spectrum.energies, pilot.gains, weights, *places)
+        empty = self._by_block(spectrum).take(_EMPTY_BINS, axis=-1) * self.shares
+        variance = energy_variance(pilot.gains, pilot.noise, self.pilot_length, empty, weights)
+        # A small model's symbols are stronger than the pilot's.
+        noise = np.sqrt(variance * (self._symbols.count / self.shares))
         return Reading(energies, gains, spectrum.noise_floor, noise, noise, 1 - kept)
 
     def noise_floor(self, iq: IQ) -> Real:
@@ -170,52 +174,18 @@ class Ofdm:
     def frequencies(self) -> Real:
         return SUBCARRIERS / FFT_SAMPLES
 
-    @property
-    def _ofdm_symbols(self) -> int:
-        return self.data_symbols + self.pilot_length
-
-    def _noise(self, spectrum: Spectrum, pilot: PilotLevels, cell_shares: Real) -> Real:
-        """Return `Reading.noise`. A signal S in noise N has an energy of variance 2·S·N + N².
-
-        The pilot shows N on each subcarrier. A short burst can miss the pilot, so the empty bins
-        also show N in each OFDM symbol, and the larger result counts. The factors of N² remove the
-        bias that comes from squaring an estimate.
-        """
-        n, m = self.pilot_length, len(_EMPTY_BINS)
-        in_band = pilot.noise * (2 * pilot.gains + (1 - 1 / n + 2 / n**2) * pilot.noise)
-        empty = self._by_block(spectrum).take(_EMPTY_BINS, axis=-1).sum(axis=-1) * (
-            self._shares / m
-        )
-        signal = pilot.gains.sum(axis=1)[:, None, None] / len(SUBCARRIERS)
-        in_time = (empty * (2 * signal + m / (m + 1) * empty)).sum(axis=-1) / empty.shape[-1]
-        variance = np.maximum(
-            np.vecdot(cell_shares.sum(axis=1), in_band), np.vecdot(cell_shares.sum(axis=2), in_time)
-        )
-        # A small model's symbols are stronger than the pilot's.
-        return np.asarray(np.sqrt(np.maximum(variance, 0) * (self._symbols.count / self._shares)))
-
     def _by_block(self, spectrum: Spectrum) -> Real:
         """Return the energies as ``[nodes, blocks, OFDM symbols of a block, FFT bins]``."""
         shape = len(spectrum.iq), self.blocks, self._symbols.group_size, FFT_SAMPLES
         return spectrum.energies.reshape(shape)
 
-    def _by_symbol(self, iq: IQ) -> IQ:
-        """Return a view of ``iq[nodes, samples]`` as ``[nodes, OFDM symbols, samples]``."""
-        return iq[:, :-TAIL_SAMPLES].reshape(len(iq), self._ofdm_symbols, SYMBOL_SAMPLES)
-
     def _draw_layout(self, shared: SharedRound) -> Layout:
         size, groups, width = self._symbols.group_size, self._groups, len(SUBCARRIERS)
-        places, turns = np.arange(groups), np.zeros(groups, np.intp)
         if self._shuffle:
-            places = shared.permutations("places", 1, self.blocks * width)[0, :groups]
+            cells = shared.permutations("places", 1, self.blocks * width)[0, :groups]
             turns = shared.choices("turns", groups, size)
-        blocks, subcarriers = np.divmod(places, width)
-        times = size * blocks + (turns + np.arange(size)[:, None]) % size
-        by_group = times * FFT_SAMPLES + (SUBCARRIERS % FFT_SAMPLES)[subcarriers]
-        whole, rest = divmod(self._sent, size)
-        bins, cells = (
-            np.append(each[:, :whole], each[:rest, whole:])
-            for each in (by_group, places[None].repeat(size, axis=0))
-        )
+        else:
+            cells, turns = np.arange(groups), np.zeros(groups, np.intp)
+        symbols = loops.place_symbols(cells, turns, size, self._sent, _BINS, FFT_SAMPLES)
         pilot = shared.pilot(self.pilot_length * width).reshape(self.pilot_length, width)
-        return Layout(bins, cells, places, pilot)
+        return Layout(*symbols, cells, pilot)

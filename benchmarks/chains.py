@@ -19,13 +19,17 @@ def both_chains(setup: Setup) -> Callable[[], object]:
     node, row, everyone = setup.nodes(range(1), 0), np.zeros(1, np.intp), np.arange(10)
     node.models = draws.normal(draws.keys_from(0, "model"), 0, node.models.size).real.copy()
     secret, rounds, scalars = seeded_secret(0), itertools.count(), setup.scheme.frozen_scalars()
+    # A real capture is never exactly zero, which would send the capture check on a detour.
+    noise = draws.normal(draws.keys_from(0, "noise"), 0, setup.baseband.waveform.samples, 1e-4)
 
     def run() -> object:
         index = next(rounds)
         round = node.draw_round(index, SharedRound.derive(secret, index), everyone, scalars)
         if node._check:
             node._check.note_frame(round.shared)
-        return node.receive(round, row, node.transmit(round, row))
+        iq = node.transmit(round, row)
+        iq += noise
+        return node.receive(round, row, iq)
 
     return run
 

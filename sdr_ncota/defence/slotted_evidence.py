@@ -57,7 +57,9 @@ class _Pilot:
     seams: Index
     """These are the bins of two seams in each group, the lower first: ``[2·groups, bins]``."""
     lean: Real
-    """Each group has this much more power beside its lower seam than beside its upper one."""
+    """Each group has this much more amplitude beside its lower seam than beside its upper one."""
+    level: Real
+    """Each group has this much more amplitude than the mean group. Only on `dft` is it not 0."""
 
 
 @dataclass(frozen=True)
@@ -126,8 +128,10 @@ class SlottedEvidence:
         bins = power(view.bins.take(pilot.first_bins[..., None] + inner, mode="wrap"))
         tones = bins.mean(axis=-1) - np.median(bins, axis=-1) / np.log(2)
         gain = tones.mean() / pilot.powers.mean()
-        beyond = (tones - gain * (pilot.powers + PILOT_LEAKAGE))[pilot.powers < limits.off_power]
-        return bool(z_score(beyond) < limits.present_z)
+        beyond = tones - gain * (pilot.powers + PILOT_LEAKAGE)
+        # The dft pilot's slots are never quite off, so the nearer to off, the more one counts.
+        weights = (pilot.powers < 1) / (1 + pilot.powers / limits.off_power)
+        return bool(z_score((weights * beyond).ravel()) < limits.present_z)
 
     def _spliced(self, views: Sequence[_View], pilot: _Pilot) -> Mask:
         """Find lost samples, which make every tone jump in phase and spill into the seams.
@@ -146,8 +150,11 @@ class SlottedEvidence:
         for row in np.flatnonzero(clicks):
             at_click = spill[row, peaks[row]].reshape(-1, 2)
             otherwise = limits.click_ratio * spill[row, far[row]].mean(axis=0).reshape(-1, 2)
-            lean = (at_click - otherwise) @ [1, -1] / (at_click + otherwise).sum(axis=1)
-            clicks[row] = z_score(pilot.lean * lean) > limits.splice_z
+            excess, total = at_click - otherwise, (at_click + otherwise).sum(axis=1)
+            lean = excess @ [1, -1] / total
+            level = excess.sum(axis=1) / (total + np.median(total))
+            terms = np.append(pilot.lean * lean, 2 * pilot.level * (level - level.mean()))
+            clicks[row] = z_score(terms) > limits.splice_z
         return np.asarray(clicks)
 
     def _draw_pilots(self, shared: SharedRound) -> list[_Pilot]:
@@ -161,8 +168,11 @@ class SlottedEvidence:
         inset = int(plan.group_slots > 2)
         edges = first_bins[..., :1] + plan.slot_bins * np.array([inset, plan.group_slots - inset])
         seams = edges.reshape(plan.buffers, -1, 1) + _SEAM_BINS
-        lean = powers[..., : inset + 1].sum(axis=-1) - powers[..., -inset - 1 :].sum(axis=-1)
-        parts = first_bins, powers, powers - powers.mean(axis=-1, keepdims=True), seams, lean
+        sizes = np.sqrt(powers)
+        lean = sizes[..., : inset + 1].sum(axis=-1) - sizes[..., -inset - 1 :].sum(axis=-1)
+        level = sizes.sum(axis=-1) - sizes.sum(axis=-1).mean(axis=-1, keepdims=True)
+        centred = powers - powers.mean(axis=-1, keepdims=True)
+        parts = first_bins, powers, centred, seams, lean, level
         return [_Pilot(*buffer) for buffer in zip(*parts, strict=True)]
 
 

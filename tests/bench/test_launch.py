@@ -19,7 +19,7 @@ from sdr_ncota import (
 from sdr_ncota.bench.coordinator.run import Run
 from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import ENDLESS, Wiretap, wait_for
-from tests.support import command, small_bench, small_paper, small_wideband
+from tests.support import command, small_bench, small_paper, small_usrps, small_wideband
 
 PATIENT = {"control.deadline_s": 30}
 JAMMED = {"jammer.kind": "gaussian", "jammer.relative_power_db": -10}
@@ -204,22 +204,13 @@ def test_emulated_radios_learn_under_a_jammer_as_well_as_the_simulator(rig, requ
     assert min(node.device_calls for node in launched.summary.nodes) >= 300
 
 
-def test_timed_usrps_run_the_direct_waveform(rig, needs_soapy):
-    clock = {
-        "impairments": {"converter_bits": 12},
-        "channel.taps": [1],
-        "waveform.max_offset_ppm": 0,
-    }
-    direct = {
-        "waveform.kind": "direct",
-        "waveform.pilot_length": 64,
-        "network.nodes": 3,
-        "rounds": 100,
-    }
-    scenario = small_bench(clock | direct | JAMMED | PATIENT | {"task.kind": "consensus"})
-    spread = launch(rig, scenario, "--emulate", "soapy").metrics["consensus_error"]
-    # Nodes that hear nothing keep the spread that they start with.
-    assert spread[-20:].mean() < 0.5 * spread[0]
+def test_timed_usrps_learn_through_their_filters_as_the_simulator_does(rig, needs_soapy):
+    # The timing errors put links several samples apart, which ofdm must accept.
+    scenario = small_usrps(PATIENT | {"impairments.timing_error_samples": 4, "rounds": 60})
+    launched, simulated = launch(rig, scenario, "--emulate", "soapy"), simulate(scenario)
+    assert simulated.summary.final.normalized_error < 0.5
+    apart = np.linalg.norm(launched.models - simulated.models)
+    assert apart < 0.1 * np.linalg.norm(simulated.models)
 
 
 def test_a_radio_plays_the_jammer_on_a_cabled_bench(rig):

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdr_ncota import load_result, load_scenario, simulate
+from sdr_ncota import InputError, load_result, load_scenario, simulate
 from sdr_ncota.bench.protocol.agreement import shared_settings
-from sdr_ncota.bench.radios import rehearsal
+from sdr_ncota.bench.radios import check_bench, rehearsal
 from sdr_ncota.channel.settings import ImpairmentSettings
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_tables, to_toml
@@ -57,6 +57,24 @@ def test_usrps_on_one_clock_have_no_offsets_and_start_together():
     own = rehearsal(bench(name="usrps-shared-clock")).impairments
     assert own.gain_mismatch_db and own.converter_bits
     assert not (own.oscillator_ppm or own.linewidth_hz or own.start_spread_s)
+
+
+def test_the_usrp_bench_file_is_rehearsed_as_the_built_in_scenario_has_it():
+    rehearsed, built_in = rehearsal(bench(name="usrps-shared-clock")), load_scenario("usrp-bench")
+    assert (levels(rehearsed), rehearsed.waveform) == (levels(built_in), built_in.waveform)
+
+
+@pytest.mark.parametrize("emulate", [None, "soapy"])
+def test_direct_on_radios_warns_with_the_cause_and_the_cure(emulate, caplog):
+    for kind, warns in (("ofdm", False), ("direct", True)):
+        scenario = bench({"waveform.kind": kind}, "usrps-shared-clock")
+        check_bench(Setup.of(rehearsal(scenario) if emulate else scenario), emulate)
+        assert ("one tap" in caplog.text and 'kind = "ofdm"' in caplog.text) == warns
+
+
+def test_ofdm_is_refused_on_radios_without_hardware_time():
+    with pytest.raises(InputError, match="ofdm needs transmitters that start on the same sample"):
+        check_bench(Setup.of(bench({"waveform.kind": "ofdm"})), None)
 
 
 def test_a_node_with_its_own_copy_of_the_file_is_admitted():

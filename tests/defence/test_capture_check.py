@@ -32,6 +32,16 @@ def test_bad_captures_are_skipped_and_good_ones_are_not(scheme):
     assert skipped["closed up"] >= 0.5 * seen["closed up"]
 
 
+def test_the_dft_pilot_shows_bad_captures_too_and_a_replay_is_not_one():
+    dft = CLEAN | {"waveform.pilot": "dft"}
+    seen, skipped = outcomes(small_bench(dft | FAULTY), 110)
+    assert not skipped["good"] and skipped["stale"] >= 0.9 * seen["stale"] > 10
+    # It shows about half of the closed-up gaps, and three standard errors of that are a third.
+    assert skipped["closed up"] >= 0.2 * seen["closed up"] > 2
+    seen, skipped = outcomes(small_bench(dft | jammer("replay", 0)), 60)
+    assert seen["good"] > 80 and skipped["good"] < 0.08 * seen["good"]
+
+
 def test_direct_knows_an_earlier_pilot_and_a_scheme_without_one_its_own_last_capture():
     stale = {"impairments.stale_probability": 0.3}
     seen, skipped = outcomes(small_paper(stale), 200)

@@ -18,10 +18,16 @@ SMALL = {"task.dimension": 60, "sounding.repeats": 16}
 
 
 @pytest.mark.parametrize(
-    ("scheme", "kind"), [("ir-ncota", "ook"), ("ir-ncota", "wifi"), ("phase-ncota", "hopper")]
+    ("scheme", "kind", "pilot"),
+    [
+        ("ir-ncota", "ook", "paired"),
+        ("ir-ncota", "ook", "dft"),
+        ("ir-ncota", "wifi", "paired"),
+        ("phase-ncota", "hopper", "paired"),
+    ],
 )
-def test_discounting_cuts_the_variance_and_leaves_no_bias(scheme, kind):
-    settings = SMALL | {"scheme": scheme, "jammer.kind": kind}
+def test_discounting_cuts_the_variance_and_leaves_no_bias(scheme, kind, pilot):
+    settings = SMALL | {"scheme": scheme, "jammer.kind": kind, "waveform.pilot": pilot}
     on = measure_bias(small_bench(settings), trials=300)
     off = measure_bias(small_bench(settings | {"waveform.discount": False}), trials=100)
     assert on.relative_stderr < min(0.035, off.relative_stderr / 3**0.5 / 1.3)

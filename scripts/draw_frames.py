@@ -172,7 +172,7 @@ def with_prefix() -> Figure:
     )
     figure.colorbar(image, ax=grid, label="Amplitude", ticks=[], pad=0.01)
     grid.vlines(range(0, end + 1, step), *extent[2:], color="0.6", linewidth=0.6)
-    times, subcarriers = np.divmod(layout.cells.reshape(2, -1), ofdm.FFT_SAMPLES)
+    times, subcarriers = np.divmod(layout.symbol_bins.reshape(2, -1), ofdm.FFT_SAMPLES)
     group = np.flatnonzero((subcarriers[0] == reach) & (times.min(axis=0) == 0))[0]
     grid.add_patch(
         Rectangle(

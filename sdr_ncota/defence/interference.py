@@ -111,7 +111,7 @@ class SlottedDefences:
 class OfdmDefences:
     """Reads an OFDM spectrum through excision, which takes the pilot for one more block of cells.
 
-    A subcarrier's gain varies far more than a slot's, as senders beat on it. Hence the threshold.
+    The threshold is higher than for slots, because senders beat on a subcarrier and vary its gain.
     """
 
     waveform: Ofdm

@@ -86,7 +86,7 @@ class Ofdm:
         self.pilot_samples = SYMBOL_SAMPLES * pilot_length
         self.samples = self.data_samples + self.pilot_samples + TAIL_SAMPLES
         self.shares = max(symbols.count, width)
-        """The data has this many times a pilot symbol's energy: M, or more for a small model."""
+        """The data may spend the energy of this many pilot values: M, or more if M is small."""
         self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(symbols.peak * self.shares / width))
         self._pilot_power = self.rms**2 / width
         self._data_power = self._pilot_power * self.shares

@@ -10,7 +10,6 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from sdr_ncota.cli import display
-from sdr_ncota.common.registry import added
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -137,6 +136,7 @@ def _table(network: "Network") -> "Table":
 
 def _scheme_table(network: "Network") -> Iterator["Table | str"]:
     """Yield the numbers that the scheme shares and, for a plug-in, what each node reports."""
+    from sdr_ncota.common.registry import added
     from sdr_ncota.scheme.catalogue import scheme_label
 
     if shared := ", ".join(f"{name} {value:.3g}" for name, value in network.scalars.items()):

@@ -1,6 +1,6 @@
-"""The figure of docs/comparison.md, and the tuning behind it.
+"""Measures the figure and the table of docs/comparison.md, or the tuning behind them.
 
-python -m benchmarks.baselines [tune]
+SEEDS=3 python -m benchmarks.baselines [tune]
 """
 
 import hashlib
@@ -16,27 +16,26 @@ from benchmarks.runs import FOLDER, SEEDS, row
 from sdr_ncota import BenchError, load_scenario
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.plots.style import line, panels, png
-from sdr_ncota.scenario.files import to_toml
 from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.simulation.network import Simulation
 
 NODES = (2, 5, 20, 200)
-SCHEMES = ("ir-ncota", "phase-ncota", "orthogonal", "digital")
+SCHEMES = ("ir-ncota", "phase-ncota", "orthogonal", "digital", "aircomp")
 JAMMERS = {"none": "Quiet", "gaussian": "Under a 0 dB jammer"}
 ERROR, MOST_ROUNDS = 0.1, 5000
 FIGURE = Path(__file__).parents[1] / "docs" / "figures" / "comparison.png"
 
 
-def airtime_s(settings: dict, seed: int) -> float:
-    """When the error first falls to `ERROR`. Infinite if that takes over `MOST_ROUNDS`.
+def airtime_s(base: str, settings: dict, seed: int) -> float:
+    """Return the airtime after which the error first falls to `ERROR`, or infinity.
 
-    A run that is still above 0.5 after a quarter of those is given up.
+    A run is given up after `MOST_ROUNDS`, or if it is still above 0.5 after a quarter of those.
     """
-    scenario = load_scenario("paper", {"optimizer.profile": "tuned", "seed": seed, **settings})
-    path = FOLDER / f"{hashlib.sha256(to_toml(scenario).encode()).hexdigest()[:16]}.airtime"
-    if not path.exists():
+    keys = {"optimizer.profile": "tuned", "seed": seed, **settings}
+    name = hashlib.sha256(json.dumps([base, keys], sort_keys=True).encode()).hexdigest()[:16]
+    if not (path := FOLDER / f"{name}.airtime").exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(_race(Setup.of(scenario))))
+        path.write_text(json.dumps(_race(Setup.of(load_scenario(base, keys)))))
     return json.loads(path.read_text())
 
 
@@ -57,9 +56,11 @@ def _race(setup: Setup) -> float:
 
 
 def tune() -> None:
-    """One key at a time from the defaults, on other seeds than the figure's."""
+    """Change one key at a time from the defaults, on another seed than the figure's."""
     digital = {"bits": (2,), "share": (0.1, 0.5), "reach": (0.1, 0.4), "outage": (0.2, 0.6)}
+    aircomp = {"share": (0.1, 0.5), "reach": (0.5, 1), "truncation": (0.3,), "snr_db": (10, 16)}
     trials = {
+        "aircomp": {f"schemes.aircomp.{key}": values for key, values in aircomp.items()},
         "digital": {f"schemes.digital.{key}": values for key, values in digital.items()}
         | {"optimizer.consensus_share": (0.5, 0.8)},
         "orthogonal": {"optimizer.consensus_share": (0.2, 0.7, 1.0)},
@@ -69,7 +70,27 @@ def tune() -> None:
     for scheme, keys in trials.items():
         for changed in [{}, *({key: value} for key in keys for value in keys[key])]:
             settings = [{"scheme": scheme, "network.nodes": n, "jammer.kind": j} for n, j in cases]
-            row(scheme, changed, *(f"{airtime_s(s | changed, 100):.3g}" for s in settings))
+            row(scheme, changed, *(f"{airtime_s('paper', s | changed, 100):.3g}" for s in settings))
+
+
+def spread_s(base: str, scheme: str, jammer: str, nodes: int) -> np.ndarray:
+    """Return the best, the median and the worst airtime, which are infinite if most seeds fail."""
+    settings, times_s = {"scheme": scheme, "jammer.kind": jammer, "network.nodes": nodes}, []
+    for seed in SEEDS:
+        times_s.append(airtime_s(base, settings, seed))
+        if 2 * times_s.count(math.inf) > len(SEEDS):
+            return np.full(3, math.inf)
+    return np.array([min(times_s), np.median(times_s), max(times_s)])
+
+
+def cell(spread: np.ndarray) -> str:
+    return "{1:.2g} ({0:.2g} to {2:.2g})".format(*spread)
+
+
+def desk() -> None:
+    row("pluto-desk", *SCHEMES)
+    for jammer, title in JAMMERS.items():
+        row(title, *(cell(spread_s("pluto-desk", scheme, jammer, 3)) for scheme in SCHEMES))
 
 
 def figure() -> None:
@@ -77,23 +98,26 @@ def figure() -> None:
     row("Jammer", "Scheme", *NODES)
     for (jammer, title), panel in zip(JAMMERS.items(), axes, strict=True):
         for index, scheme in enumerate(SCHEMES):
-            settings = {"scheme": scheme, "jammer.kind": jammer}
-            times_s = np.sort(
-                [[airtime_s(settings | {"network.nodes": n}, s) for s in SEEDS] for n in NODES]
+            spreads = np.array([spread_s("paper", scheme, jammer, nodes) for nodes in NODES])
+            row(jammer, scheme, *map(cell, spreads))
+            best, median, worst = spreads.T
+            places = np.array(NODES) * 1.04 ** (index - len(SCHEMES) // 2)
+            panel.plot(places, median, marker="o", label=scheme_label(scheme), **line(index))
+            panel.vlines(
+                places, *np.minimum([best, worst], 1e3), color=line(index)["color"], alpha=0.4
             )
-            best, median, worst = times_s[:, 0], times_s[:, len(SEEDS) // 2], times_s[:, -1]
-            row(jammer, scheme, *(f"{t[2]:.2g} ({np.isfinite(t).sum()})" for t in times_s))
-            panel.plot(NODES, median, marker="o", label=scheme_label(scheme), **line(index))
-            spread = [np.where(np.isfinite(median), edge, np.nan) for edge in (best, worst)]
-            places = np.array(NODES) * 1.03 ** (index - 1.5)
-            panel.vlines(places, *np.minimum(spread, 1e3), color=line(index)["color"], alpha=0.4)
         panel.set(title=title, xlabel="Nodes", ylabel=f"Airtime to error {ERROR} (s)")
-        panel.set(xscale="log", yscale="log", ylim=(5e-3, 100))
+        panel.set(xscale="log", yscale="log", ylim=(3e-3, 30))
         panel.set_xticks(NODES, map(str, NODES))
-    drawn.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    handles = axes[0].get_legend_handles_labels()
+    drawn.legend(*handles, loc="outside lower center", ncols=len(SCHEMES), fontsize="small")
     FIGURE.write_bytes(png(drawn))
 
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        tune() if sys.argv[1:] == ["tune"] else figure()
+        if sys.argv[1:] == ["tune"]:
+            tune()
+        else:
+            figure()
+            desk()

@@ -1,4 +1,4 @@
-"""Rewrite the tables of docs/scenarios.md from the scenario's schema.
+"""Rewrite the list of keys in docs/scenarios.md from the scenario's schema.
 
 python scripts/document_keys.py
 """
@@ -17,12 +17,17 @@ from sdr_ncota.scheme.catalogue import SCHEMES
 PAGE = Path(__file__).parents[1] / "docs" / "scenarios.md"
 MARK = "<!-- scripts/document_keys.py writes everything below. -->\n"
 BOUNDS = {
-    "≥": ("minimum", "ge"),
-    ">": ("exclusiveMinimum", "gt"),
-    "≤": ("maximum", "le"),
-    "<": ("exclusiveMaximum", "lt"),
-    "up to": ("maxItems",),
-    "a multiple of": ("multipleOf", "multiple_of"),
+    "minimum": "≥",
+    "ge": "≥",
+    "exclusiveMinimum": ">",
+    "gt": ">",
+    "maximum": "≤",
+    "le": "≤",
+    "exclusiveMaximum": "<",
+    "lt": "<",
+    "maxItems": "length ≤",
+    "multipleOf": "a multiple of ",
+    "multiple_of": "a multiple of ",
 }
 
 
@@ -32,40 +37,31 @@ def number(value: float) -> str:
 
 
 def allowed(schema: dict[str, Any]) -> str:
-    if "anyOf" in schema:
-        return allowed(schema["anyOf"][0])
-    if "enum" in schema:
-        return ", ".join(f"`{choice}`" for choice in schema["enum"])
-    bounds = [
-        f"{sign} {number(schema[key])}"
-        for sign, keys in BOUNDS.items()
-        for key in keys
-        if key in schema
-    ]
-    kinds = {"boolean": "`true`, `false`", "string": "text", "array": "a list", "integer": "whole"}
-    return ", ".join(filter(None, [kinds.get(schema["type"]), *bounds]))
+    """Return a key's choices or its bounds, in brackets, or nothing if it has neither."""
+    schema = schema.get("anyOf", [schema])[0]
+    values = [f"`{choice}`" for choice in schema.get("enum", [])]
+    values += [f"{sign}{number(schema[key])}" for key, sign in BOUNDS.items() if key in schema]
+    return f" ({', '.join(values)})" if values else ""
 
 
 def tables() -> Iterator[str]:
-    own = [(f"schemes.{name}", scheme.Settings) for name, scheme in SCHEMES.all().items()]
-    for name, section in [*sections(), *(each for each in own if each[1].model_fields)]:
+    # `orthogonal` has the phase codebook's keys, which are listed once.
+    own = {each.Settings: f"schemes.{name}" for name, each in reversed(SCHEMES.all().items())}
+    named = [(name, keys) for keys, name in reversed(own.items()) if keys.model_fields]
+    for name, section in [*sections(), *named]:
         if name in ("schemes", "jammers"):
             continue
         title = {"": "Top level", "radios": "`[[radios]]`"}.get(name, f"`[{name}]`")
-        summary = f"{section.__doc__}\n\n" if name else ""
-        yield f"\n## {title}\n\n{summary}| Key | Default | Values | Meaning |\n|---|---|---|---|\n"
-        schemas = section.model_json_schema()["properties"]
-        meanings = docstrings(section)
+        yield f"\n### {title}\n\n" + (f"{section.__doc__}\n\n" if name else "")
+        schemas, meanings = section.model_json_schema()["properties"], docstrings(section)
         for key, field in section.model_fields.items():
             if section_of(field):
                 continue
-            default = "none"
+            setting = key
             if not field.is_required():
                 value = "auto" if field.default is None else field.default
-                default = (
-                    f"`{number(value)}`" if isinstance(value, float) else f"`{json.dumps(value)}`"
-                )
-            yield f"| `{key}` | {default} | {allowed(schemas[key])} | {meanings[key]} |\n"
+                setting += f"={number(value) if isinstance(value, float) else json.dumps(value)}"
+            yield f"- `{setting}`{allowed(schemas[key])}: {meanings[key]}\n"
 
 
 def docstrings(section: type) -> dict[str, str]:

@@ -138,7 +138,7 @@ class MultipathSettings(Settings):
 
 class _AnyChannel(OpenSection):
     kind: PieceName = "multipath"
-    """The channel model is `multipath`, or [your own](extending.md#a-channel)."""
+    """The channel model is `multipath`, or [your own](api.md#plug-ins)."""
     path_loss_exponent: Number = Field(default=2.0, ge=1, le=6)
     """This is n in Λ = (λ/4π)²/dⁿ, with d in metres. Free space has 2."""
     tx_power_dbm: Decibels = Field(default=-5.0, ge=-60, le=60)
@@ -244,7 +244,7 @@ class PlaybackSettings(Settings):
 
 class _AnyJammer(OpenSection):
     kind: PieceName = "none"
-    """The jammer is `none`, [a built-in kind](#jammers) or [your own](extending.md)."""
+    """The jammer is `none`, [a built-in kind](#jammers) or [your own](api.md#plug-ins)."""
     relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
     """Its mean power is this far above one node's transmit power."""
     start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"

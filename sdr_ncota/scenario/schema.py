@@ -38,15 +38,15 @@ class Scenario(Section):
     """
 
     format: Whole = Field(default=FORMAT, ge=1)
-    """The version of the file format."""
+    """The file has this format version."""
     scheme: PieceName = "ir-ncota"
-    """[The paper's](method.md), [ours](additions.md), a [baseline](comparison.md), or your own."""
+    """It is [the paper's](method.md), [ours](additions.md) or a [baseline](results.md)."""
     rounds: Whole = Field(default=1000, ge=1, le=10**9)
-    """DGD iterations."""
+    """The run has this many iterations."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    """Decides all that is simulated. Real radios draw their secret from the operating system."""
+    """This seeds all that is simulated. Real radios take their secret from the operating system."""
     metrics_every: Annotated[Annotated[Whole, Field(ge=1)] | None, AUTO] = None
-    """Rounds between rows of `metrics.csv`. `auto` gives about 250 rows, or 20 for a network."""
+    """Metrics are this many rounds apart. `auto` gives about 250 rows, or 20 for a network."""
     schemes: SchemeTables = SchemeTables()
     network: NetworkSettings = NetworkSettings()
     radio: RadioSettings

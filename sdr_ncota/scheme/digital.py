@@ -28,16 +28,16 @@ _FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLED_VALUES = 16, 256, 2**23
 
 
 class DigitalSettings(keys.Settings):
-    """The digital baseline's own keys."""
+    """These keys belong to the digital baseline."""
 
     bits: keys.Whole = Field(default=1, ge=1, le=24)
-    """For each coordinate that is sent."""
+    """A coordinate is quantised to this many bits."""
     share: keys.Number = Field(default=0.25, gt=0, le=1)
-    """Of the coordinates, in each round. They take turns."""
+    """Each round sends this share of the coordinates, in turn."""
     reach: keys.Number = Field(default=0.2, gt=0, le=1)
-    """The share of the other nodes, best links first, that each broadcast's rate is chosen for."""
+    """A broadcast's rate is chosen to reach this share of the other nodes."""
     outage: keys.Number = Field(default=0.4, ge=1e-9, le=0.9)
-    """With fading, the chance that the weakest of those misses a broadcast."""
+    """Under fading, the weakest of those misses a broadcast with this probability."""
 
 
 def quantise(vectors: Real, bits: int) -> Real:

@@ -117,10 +117,10 @@ class AngleMap:
 
 
 class PhaseSettings(keys.Settings):
-    """The phase codebook's own keys. It is meant to need none."""
+    """The phase codebook should need none of these keys. `[schemes.orthogonal]` has them too."""
 
     period: Annotated[Annotated[keys.Number, Field(ge=1e-30, le=1e30)] | None, keys.AUTO] = None
-    """The period θ, in the model's units for each radian. With `auto` the nodes adapt it."""
+    """The period θ is in the model's units for each radian. With `auto` the nodes adapt it."""
     coordinates: Annotated[Annotated[keys.Whole, Field(ge=1)] | None, keys.AUTO] = None
     """A round sends at most this many coordinates. `auto` is what about four buffers hold."""
 

@@ -46,16 +46,16 @@ def _slot_bins(value: object) -> object:
 
 
 class RadioSettings(Section):
-    """What all the radios are tuned to."""
+    """This section tunes all the radios."""
 
     carrier_hz: Hertz = Field(le=1e12)
-    """The carrier frequency."""
+    """The carrier frequency has no default."""
     sample_rate_hz: Hertz = Field(default=5e6, le=1e10)
-    """Complex samples a second; the paper's bandwidth W."""
+    """The complex sample rate is the paper's bandwidth W."""
     tx_gain_db: TxGain = -30.0
-    """Transmit gain, relative to the radio's highest."""
+    """The transmit gain is relative to the radio's highest."""
     rx_gain_db: RxGain = 40.0
-    """Receive gain, fixed for the run."""
+    """The receive gain is fixed for the run."""
 
     @field_validator("carrier_hz")
     @classmethod
@@ -73,38 +73,38 @@ class RadioSettings(Section):
 
 
 class WaveformSettings(Section):
-    """How a model becomes IQ."""
+    """This section says how a model becomes IQ."""
 
     kind: Annotated[Literal["direct", "ofdm", "slotted"], ANY_CASE] = "slotted"
     """`direct` is the paper's ideal model, `ofdm` suits timed radios, and `slotted` any radios."""
     rotation: Annotated[RotationKind, ANY_CASE] = "sign-flip"
-    """IR-NCOTA's shared rotation U."""
+    """This is IR-NCOTA's shared rotation U. `dense` allows 4096 dimensions."""
     pilot_length: Annotated[Annotated[Whole, Field(ge=2, le=65536)] | None, AUTO] = None
-    """n_P, in each buffer. `auto` is 10 samples on `direct`, 2 OFDM symbols, or 256 slots."""
+    """This is n_P. `auto` is 10 samples on `direct`, 2 OFDM symbols, or 256 slots a buffer."""
     max_offset_ppm: PartsPerMillion = Field(default=25.0, ge=0, le=1000)
-    """How far a radio's oscillator may be off. 0 declares a shared clock."""
+    """A radio's oscillator may be this far off. 0 declares a shared clock."""
     random_phase: Annotated[bool | None, AUTO] = None
-    """`direct`: a private phase on each frame. `auto` omits it only on simulated Rayleigh links."""
+    """Each `direct` frame gets a private phase. `auto` is off only on simulated Rayleigh links."""
     buffer_samples: Whole = Field(default=65536, ge=4096, le=2**20, multiple_of=4096)
-    """`slotted`: the length of one cyclic buffer."""
+    """A `slotted` buffer has this length."""
     max_buffers: Whole = Field(default=32, ge=1, le=1024)
-    """`slotted`: the most buffers that one model may span."""
+    """A `slotted` frame has at most this many buffers."""
     tolerance_hz: Hertz = Field(default=300.0, ge=0, le=1e6)
-    """`slotted`: the carrier error that may remain after correction."""
+    """A slot's guard bins allow for this residual CFO."""
     slot_bins: Annotated[SlotBins, BeforeValidator(_slot_bins)] = "auto"
-    """`slotted`: a slot has [this many FFT bins](additions.md#narrow-slots), or is `"wide"`."""
+    """A slot has [this many FFT bins](additions.md#narrow-slots), or is `"wide"`."""
     shuffle: bool = True
-    """`slotted` and `ofdm`: the symbols move to new places in the band each round."""
+    """`slotted` and `ofdm` interleave the symbols anew in each round."""
     pilot: Annotated[Literal["paired", "dft"], ANY_CASE] = "paired"
-    """`slotted`: the pilot's slot powers, on and off in pairs or the spectrum of e^{jφ}."""
+    """The `slotted` pilot has slots that are on or off, or is the spectrum of e^{jφ}."""
     subbands: Whole = Field(default=8, ge=1, le=256)
-    """`slotted`: parts of the band with a Λ̂ of their own; fewer if the pilot is short."""
+    """Up to this many parts of a `slotted` band have a Λ̂ of their own."""
     notch: bool = True
-    """`slotted` with a pilot: ignore the slots under a strong tone that sounding found."""
+    """A receiver ignores the slots under a strong tone that sounding found."""
     discount: bool = True
-    """`slotted` and `ofdm` with a pilot: the parts of a frame that interference hit weigh less."""
+    """A receiver [excises interference](additions.md#defences) on `slotted` and `ofdm`."""
     taper: Number = Field(default=0.25, ge=0, le=1)
-    """`slotted`: the tapered share of the receiver's Tukey window. 1 is Hann."""
+    """The `slotted` receiver's Tukey window tapers over this share."""
 
     @model_validator(mode="before")
     @classmethod
@@ -134,11 +134,11 @@ class WaveformSettings(Section):
 
 
 class SoundingSettings(Section):
-    """How the network measures itself."""
+    """This section says how the network calibrates itself."""
 
     repeats: Whole = Field(default=4, ge=1, le=1000)
-    """Probes that each node sends before the run. Fading links need more."""
+    """Each node sends this many probes before the run. Fading links need more."""
     interval_rounds: Whole = Field(default=25, ge=0)
-    """Rounds between the probes that track carrier offsets. 0 turns tracking off."""
+    """Probes track the CFOs once in this many rounds. 0 turns tracking off."""
     correct_gains: bool = True
-    """Scale each receiver so that link gains are symmetric."""
+    """Each receiver is scaled so that the link gains are symmetric."""

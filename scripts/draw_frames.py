@@ -19,7 +19,7 @@ from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.modem import frame_setup
 from sdr_ncota.waveform import ofdm
 
-FOLDER = Path(__file__).resolve().parents[1] / "docs" / "images"
+FOLDER = Path(__file__).resolve().parents[1] / "docs" / "figures"
 BLUE, RED, GREEN, _, AMBER, SKY, _ = COLOURS
 STYLE = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False}
 

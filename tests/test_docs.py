@@ -2,17 +2,19 @@
 
 import doctest
 import re
+import shlex
 import sys
 from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import sdr_ncota
 from scripts import document_keys, run_manual
-from sdr_ncota import InputError, load_scenario, measure_bias, simulate
+from sdr_ncota import InputError, load_result, load_scenario, measure_bias, simulate
 from sdr_ncota.bench.radios import check_bench
+from sdr_ncota.cli import app
 from sdr_ncota.experiment.setup import Setup
 from tests.support import run_script
 
@@ -24,26 +26,38 @@ def blocks(page, language):
     return run_manual.blocks(ROOT / page, language)
 
 
-def test_the_readmes_commands_run(tmp_path):
-    (script,) = (block for block in blocks("README.md", "sh") if not block.startswith("make"))
-    assert "Results are in results/desk" in run_script(["bash", "-ec", script], tmp_path)
+def printed_by(page, tmp_path):
+    """Run a page's Python blocks, and return the numbers of each line that they print."""
+    said = run_script([sys.executable, "-c", "\n".join(blocks(page, "python"))], tmp_path)
+    return [[*map(float, re.findall(r"\d[\d.]*", line))] for line in said.splitlines()]
 
 
-def test_the_readmes_problem_is_learned(tmp_path):
-    (code,) = blocks("README.md", "python")
-    numbers = [
-        float(n) for n in re.findall(r"[\d.]+", run_script([sys.executable, "-c", code], tmp_path))
-    ]
-    assert numbers[:3] == pytest.approx(numbers[3:], rel=0.1)
+def test_the_tutorials_commands_plot_a_frame_and_learn_a_table(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sdr_ncota.cli.simulate.show_notices", lambda *arguments: None)
+    # The later blocks start other processes, and CI runs them from a wheel.
+    for line in "".join(blocks("docs/tutorial.md", "sh")[:3]).replace("\\\n", "").splitlines():
+        command, _, file = line.partition("#")[0].partition(" > ")
+        done = CliRunner().invoke(app, shlex.split(command)[1:], catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        if file:
+            Path(file.strip()).write_text(done.stdout, "utf-8")
+    assert load_result("desk").summary.final.normalized_error < 0.8 and Path("frame.png").exists()
+    assert load_result("table").summary.final.worst_test_error < 0.05
+    table = Path("examples/sensors.csv").read_text().splitlines()[2:]
+    predicted = Path("predictions.csv").read_text().splitlines()[1:]
+    assert [row.split(",")[1] for row in predicted] == [row.split(",")[-1] for row in table]
 
 
-def test_the_api_pages_examples_run(tmp_path):
-    said = run_script([sys.executable, "-c", "\n".join(blocks("docs/api.md", "python"))], tmp_path)
-    means = re.findall(r"^\[(2[\d. ]+)\] \[(2[\d. ]+)\]$", said, re.M)
-    weighted, plain = (np.array([half.split() for half in line], float) for line in means)
-    np.testing.assert_allclose(weighted[0], weighted[1], atol=0.3)
-    np.testing.assert_allclose(plain, [[22, 22, 19.5, 23.5]] * 2, atol=0.3)
-    assert (tmp_path / "sheet.png").exists()
+def test_the_tutorials_mean_is_heard_and_its_problem_is_learned(tmp_path):
+    heard, learned = printed_by("docs/tutorial.md", tmp_path)
+    assert heard == pytest.approx([23, 21.5, 21, 31000], rel=0.02)
+    assert learned[:3] == pytest.approx(learned[3:], rel=0.1)
+
+
+def test_the_api_pages_examples_run_and_its_sensors_give_their_mean(tmp_path):
+    assert printed_by("docs/api.md", tmp_path)[-1] == pytest.approx([22, 22, 19.5, 23.5], abs=0.3)
+    assert (tmp_path / "curves.pdf").exists()
 
 
 def test_every_public_name_exists_and_is_documented():

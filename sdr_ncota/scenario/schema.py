@@ -40,7 +40,7 @@ class Scenario(Section):
     format: Whole = Field(default=FORMAT, ge=1)
     """The file has this format version."""
     scheme: PieceName = "ir-ncota"
-    """It is [the paper's](method.md), [ours](additions.md) or a [baseline](results.md)."""
+    """It is [the paper's](method.md), [ours](additions.md) or a [baseline](comparison.md)."""
     rounds: Whole = Field(default=1000, ge=1, le=10**9)
     """The run has this many iterations."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)

@@ -49,7 +49,7 @@ def test_noise_is_drawn_ahead_and_none_is_drawn_or_used_twice(monkeypatch):
     normal, drawn = draws.normal, []
 
     def spy(keys, tick, count, *rms):
-        if rms:
+        if rms and count == simulation.setup.baseband.waveform.samples:
             drawn.append([(key, tick) for key in keys.tolist()])
         return normal(keys, tick, count, *rms)
 

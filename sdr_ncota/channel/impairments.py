@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import IQ, Keys, Real, floats
-from sdr_ncota.kernels import draws
-from sdr_ncota.kernels import impairments as loops
+from sdr_ncota.kernels import draws, impairments as loops
 from sdr_ncota.kernels.impairments import BLOCK, PHASES, RESAMPLER_TAPS
 
 

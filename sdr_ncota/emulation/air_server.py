@@ -11,8 +11,7 @@ import numpy as np
 from sdr_ncota.common.errors import BurstLostError, InputError
 from sdr_ncota.emulation.air import Air, Tuning
 from sdr_ncota.emulation.tcp import Listener, hang_up
-from sdr_ncota.radio import air_protocol as wire
-from sdr_ncota.radio import checks
+from sdr_ncota.radio import air_protocol as wire, checks
 from sdr_ncota.radio.air_protocol import Operation, Status
 
 logger = logging.getLogger(__name__)

@@ -10,9 +10,7 @@ import hashlib
 from typing import Any
 
 import numpy as np
-from numpy import float32 as f32
-from numpy import uint32 as u32
-from numpy import uint64 as u64
+from numpy import float32 as f32, uint32 as u32, uint64 as u64
 from numpy.typing import NDArray
 
 from sdr_ncota.common.arrays import IQ, Keys, Real

@@ -8,8 +8,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
-from sdr_ncota.radio import air_protocol as wire
-from sdr_ncota.radio import checks
+from sdr_ncota.radio import air_protocol as wire, checks
 from sdr_ncota.radio.air_protocol import Operation, Status
 from sdr_ncota.radio.base import Burst, Identity, Radio, RadioConfig
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sdr_ncota import InputError, Modem, consensus, load_scenario, measure_bias, round_cost
 from sdr_ncota.channel.impairments import resample, shift_carrier

@@ -16,12 +16,14 @@ from sdr_ncota.scenario.pieces import INTERFERERS
 BENCH_FILE = "hardware/usrps-shared-clock.toml"
 IDEAL = {"impairments": {}, "channel.taps": [1]}
 DIRECT = {"waveform.kind": "direct", "waveform.pilot_length": 64}
+LATE = {"impairments.timing_error_samples": 7}
+"""A link is up to 14 samples early or late, and its last echo 2 more: half the prefix."""
 HARSH = {
     "channel.taps": [0.85, 0, 0, 0.4, 0, 0, 0, 0, 0.25, 0, 0, 0, 0.2],
     "impairments.timing_error_samples": 2,
 }
 """The last echo is 12 samples late, and a link's timing adds up to 4 more: half the prefix."""
-BIAS_TRIALS = 600
+BIAS_TRIALS = 400
 
 
 def learning() -> None:
@@ -30,9 +32,12 @@ def learning() -> None:
         ("direct", "ideal", DIRECT | IDEAL),
         ("direct", "usrp-bench", DIRECT),
         ("ofdm", "usrp-bench", {}),
-        ("ofdm", "with late echoes", HARSH),
+        ("ofdm", "with long delays", LATE),
+        ("ofdm", "with strong echoes", HARSH),
     ]:
-        runs = (settings | {"jammer.kind": kind} for kind in ("none", "gaussian"))
+        runs = (
+            settings | {"jammer.kind": kind, "metrics_every": 500} for kind in ("none", "gaussian")
+        )
         row(waveform, radios, *(cell(errors("usrp-bench", each)) for each in runs))
 
 
@@ -69,7 +74,9 @@ def rehearsal() -> None:
         flags = [f"--set={key}={value}" for key, value in (settings | {"seed": seed}).items()]
         with tempfile.TemporaryDirectory() as folder:
             command = ["launch", BENCH_FILE, "--emulate=soapy", "--out", folder, *flags]
-            subprocess.run([sys.executable, "-m", "sdr_ncota", *command], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "sdr_ncota", *command], check=True, stdout=subprocess.DEVNULL
+            )
             launched.append(load_result(folder).summary.final.normalized_error)
     simulated = errors(BENCH_FILE, settings | {"impairments.typical": True})
     row("launch", cell(launched), np.round(launched, 3))

@@ -111,11 +111,14 @@ class SlottedDefences:
 class OfdmDefences:
     """Reads an OFDM spectrum through excision, which takes the pilot for one more block of cells.
 
-    The threshold is higher than for slots, because senders beat on a subcarrier and vary its gain.
+    Echoes and the senders' beats make some subcarriers far stronger than the median one. To excise
+    those would shrink the link gains, so the threshold is set against a strong subcarrier.
     """
 
     waveform: Ofdm
     excision: Excision = field(default_factory=lambda: Excision(threshold=3.0))
+    usual_quantile: float = 0.85
+    """The pilot's energy at this quantile over the subcarriers counts as the usual one."""
 
     def initial_state(self, nodes: int) -> State:
         cells = (self.waveform.blocks + 1) * len(SUBCARRIERS)
@@ -125,9 +128,9 @@ class OfdmDefences:
         pilot, marked = self.waveform.measure_pilot(spectrum), state[NARROW_LINES]
         of_pilot = pilot.gains + pilot.noise
         totals = np.hstack([self.waveform.cell_energies(spectrum), of_pilot[:, None]])
-        weights, marked = self.excision.weigh(
-            totals.reshape(marked.shape), median(of_pilot), *self._bounds, marked
-        )
+        usual = np.sort(of_pilot)[:, int(self.usual_quantile * len(SUBCARRIERS)), None]
+        flat = totals.reshape(marked.shape)
+        weights, marked = self.excision.weigh(flat, usual, *self._bounds, marked)
         # A cell needs its subcarrier's Λ̂, so it counts no more than that subcarrier's pilot does.
         weights = weights.reshape(totals.shape)
         weights = np.minimum(weights[:, :-1], weights[:, -1:])

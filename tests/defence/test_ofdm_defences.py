@@ -1,9 +1,13 @@
 """The capture check and excision on the OFDM waveform."""
 
+from functools import partial
+
 import pytest
 
 from benchmarks.bad_captures import FAULTY, jammer, outcomes
-from sdr_ncota import measure_bias
+from benchmarks.usrps import HARSH
+from sdr_ncota import measure_bias, simulate
+from sdr_ncota.defence import interference
 from tests.support import small_usrps
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -41,3 +45,14 @@ def test_excision_cuts_the_variance_under_narrow_bursts_and_leaves_no_bias(schem
     assert on.relative_stderr < off.relative_stderr / 2
     # Without a bias, the norm of these 600 errors is within about 5% of its standard error.
     assert on.relative_bias < 1.2 * on.relative_stderr
+
+
+def test_subcarriers_that_echoes_make_strong_are_not_excised(monkeypatch):
+    def excised():
+        nodes = simulate(small_usrps(HARSH | {"task.dimension": 200})).summary.nodes
+        return max(node.discounted for node in nodes)
+
+    assert excised() < 0.001
+    by_the_median = partial(interference.OfdmDefences, usual_quantile=0.5)
+    monkeypatch.setattr(interference, "OfdmDefences", by_the_median)
+    assert excised() > 0.003

@@ -1,6 +1,6 @@
 """Measures the figure and the table of docs/comparison.md, or the tuning behind them.
 
-SEEDS=3 python -m benchmarks.baselines [tune]
+python -m benchmarks.baselines [tune]
 """
 
 import hashlib

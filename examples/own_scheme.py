@@ -16,7 +16,7 @@ class Balance(ncota.Scheme):
     name, label, reported = "example", "Balance", ("rms",)
 
     class Settings(ncota.Settings):
-        span: float = Field(default=2.5, gt=0)
+        span: float = Field(default=2.0, gt=0)
         """`schemes.example.span`: coordinates are clipped at this many times a model's rms."""
 
     @property

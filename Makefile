@@ -11,6 +11,7 @@ install: .venv/.dev
 
 test: .venv/.dev
 	@$(BIN)/python scripts/link_soapy.py
+	@$(BIN)/python -m compileall -q sdr_ncota  # The tests start hundreds of processes.
 	$(BIN)/pytest -n auto --maxprocesses 8 --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/.dev

@@ -19,7 +19,6 @@ from sdr_ncota.scenario.files import (
     to_toml,
 )
 from sdr_ncota.scenario.schema import Scenario
-from sdr_ncota.scheme.catalogue import scheme_label
 
 MAX_RUNS = 10_000
 MAX_ROWS = 5_000_000
@@ -59,6 +58,9 @@ def label_of(texts: Mapping[str, str]) -> str:
     >>> label_of({"network.nodes": "8", "scheme": "ir-ncota"})
     'IR-NCOTA, network.nodes=8'
     """
+    # Importing the schemes is slow, and must wait until the scenario has been checked.
+    from sdr_ncota.scheme.catalogue import scheme_label
+
     scheme = [scheme_label(texts["scheme"].strip("\"'"))] if "scheme" in texts else []
     return ", ".join(scheme + [f"{key}={text}" for key, text in texts.items() if key != "scheme"])
 

@@ -41,4 +41,4 @@ def test_the_period_survives_the_coordinator_and_takes_in_a_late_node(rig):
     assert periods[0] >= 0.94 * saved["scalars"]["period"] > 0
     assert min(node.reports["lock"] for node in result.summary.nodes) > 0.6
     assert result.summary.final.normalized_error < 0.05
-    assert "lock" in coordinator.log() and "discounted" in coordinator.log()
+    assert "lock" in coordinator.log() and "excised" in coordinator.log()

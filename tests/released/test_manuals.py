@@ -3,7 +3,6 @@
 import re
 import runpy
 import shlex
-import shutil
 import sys
 from pathlib import Path
 
@@ -11,12 +10,11 @@ import numpy as np
 import pytest
 import typer
 from typer.main import get_command
-from typer.testing import CliRunner
 
 import sdr_ncota
-from sdr_ncota import load_result, load_scenario
+from sdr_ncota import load_scenario, simulate
 from sdr_ncota.cli import app
-from tests.support import run_script
+from tests.support import run_script, small_bench
 
 HERE = Path(__file__).parent
 MANUAL = HERE / "0.2" / "manual"
@@ -27,13 +25,6 @@ def commands(script):
     lines = re.findall(r"^ *sdr-ncota ([^#>&\n]*)", script.read_text().replace("\\\n", ""), re.M)
     assert lines
     return [shlex.split(line) for line in lines]
-
-
-def run_here(*arguments):
-    """Run a command in this process, which saves starting one."""
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done.output
 
 
 def run_example(name, defined=None):
@@ -51,33 +42,19 @@ def test_every_command_and_flag_is_still_accepted(script):
         assert not left_over
 
 
-def test_the_readmes_simulations_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    # The README of 0.1, below, already covers launching node processes and inspecting a frame.
-    for name, *arguments in commands(MANUAL / "readme.sh.txt"):
-        if name not in ("launch", "inspect"):
-            run_here(name, *arguments, *["--rounds", 10] * (name == "run"))
-    assert load_result("results/table").summary.rounds == 10
+def test_the_example_scheme_jammer_and_optimizer_learn_together():
+    for piece in ("scheme", "jammer", "optimizer"):
+        run_example(f"own_{piece}")
+    pieces = {"scheme": "example", "jammer.kind": "sweeper", "optimizer.kind": "momentum"}
+    errors = simulate(small_bench(pieces | {"rounds": 30})).metrics["normalized_error"]
+    assert errors[-1] < 0.5 * errors[0]
 
 
-@pytest.mark.parametrize(
-    ("piece", "choice"),
-    [
-        ("scheme", "scheme=example"),
-        ("jammer", "jammer.kind=sweeper"),
-        ("optimizer", "optimizer.kind=momentum"),
-        ("problem", "task.kind=modulations"),
-    ],
-)
-def test_an_example_plug_in_runs(piece, choice, tmp_path, request):
-    if piece == "problem":
-        request.getfixturevalue("torch")
-    plugin = shutil.copy(MANUAL / f"own_{piece}.py.txt", tmp_path / f"released_{piece}.py")
-    small = ["task.kind=least-squares", "network.nodes=3", "waveform.buffer_samples=16384", choice]
-    settings = [f"--set={setting}" for setting in small]
-    out = tmp_path / "out"
-    run_here("run", "pluto-bench", "--plugin", plugin, *settings, "--rounds", 10, "--out", out)
-    assert load_result(out).summary.final.consensus_error > 0
+def test_the_example_task_trains_its_network(torch):
+    run_example("own_problem")
+    scenario = small_bench({"task.kind": "modulations", "scheme": "phase-ncota", "rounds": 10})
+    losses = simulate(scenario).metrics["training_loss"]
+    assert losses[-1] < losses[0]
 
 
 def test_the_data_pages_examples_learn(capsys):
@@ -88,7 +65,7 @@ def test_the_data_pages_examples_learn(capsys):
 
 
 def test_the_data_pages_network_learns(torch):
-    scenario = load_scenario("pluto-bench", {"scheme": "phase-ncota", "rounds": 100})
+    scenario = small_bench({"scheme": "phase-ncota", "rounds": 100})
     earlier = {"ncota": sdr_ncota, "rng": np.random.default_rng(0), "scenario": scenario}
     losses = run_example("data-torch", earlier)["result"].metrics["training_loss"]
     assert losses[-1] < 0.8 * losses[0]

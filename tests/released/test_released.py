@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zmq
+from typer.testing import CliRunner
 
 from sdr_ncota import inspect_capture, load_result, load_scenario, open_capture, simulate
 from sdr_ncota.bench.protocol.keys import load_keys
-from tests.support import command
+from sdr_ncota.cli import app
 
 HERE = Path(__file__).parent
 
@@ -22,6 +23,13 @@ def each_stored(pattern):
     assert paths
     names = [path.relative_to(HERE).with_suffix("").as_posix() for path in paths]
     return pytest.mark.parametrize("path", paths, ids=names)
+
+
+def command(*arguments):
+    """Run a command that must succeed in this process, which saves starting one."""
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.output
 
 
 def read_json(path):
@@ -62,7 +70,7 @@ def test_a_stored_results_scenario_is_the_one_that_ran(release, noise_guard):
 def test_stored_checkpoints_resume(path, tmp_path):
     folder = shutil.copytree(path, tmp_path / "run")
     arguments = ["--emulate", "loopback", "--resume", "--rounds", 21, "--out", folder]
-    assert command("launch", folder / "scenario.toml", *arguments).returncode == 0
+    command("launch", folder / "scenario.toml", *arguments)
     before, after = load_result(path), load_result(folder)
     assert after.metrics["round"].tolist() == [0, 10, 20, 21]
     # The nodes start at zero, so they are near these models only if they loaded them.
@@ -110,7 +118,7 @@ def test_a_stored_sweep_resumes_with_all_its_runs(path, tmp_path):
     small = "task.kind=least-squares task.dimension=4 network.nodes=3 waveform.buffer_samples=16384"
     settings = [f"--set={setting}" for setting in small.split()]
     grid = ["--rounds=6", f"--vary=scheme={','.join(schemes)}", "--seeds=2", f"--out={folder}"]
-    assert "4 already finished" in command("sweep", "pluto-bench", *settings, *grid).stdout
+    assert "4 already finished" in command("sweep", "pluto-bench", *settings, *grid)
     assert (folder / "sweep.csv").read_bytes() == (path / "sweep.csv").read_bytes()
 
 

@@ -8,7 +8,6 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.simulation.network import Simulation
 from sdr_ncota.waveform import slotted
-from sdr_ncota.waveform.base import Corrections
 from sdr_ncota.waveform.drift import DriftTracker
 from sdr_ncota.waveform.slots import SlotPlan
 from tests.support import small_wideband
@@ -98,11 +97,10 @@ def test_each_tone_is_placed_for_the_radios_sample_clock(one_crystal):
     """The twin's sample clock is right although its carrier is off, so its outer tones miss."""
     error, scenario = 150e-6, load_scenario(WIDEBAND, {"waveform.max_offset_ppm": 150})
     sender, receiver = (Modem(scenario, dimension=20_000) for _ in range(2))
-    sender._node.corrections = Corrections.single(error * 915e6, 1, 0, ())
     model, still = np.zeros(20_000), np.zeros(65536, np.float32)
     heard = [
         shift_carrier(resample(iq, 0, 1 + error * one_crystal, iq.copy()), error * 915 / 20, still)
-        for iq in sender.transmit(model)
+        for iq in sender.transmit(model, offset_hz=error * 915e6)
     ]
     ideal = receiver.receive(receiver.transmit(model)).gain
     assert (receiver.receive(heard).gain > 0.9 * ideal) == one_crystal

@@ -23,7 +23,8 @@ HARSH = {
     "impairments.timing_error_samples": 2,
 }
 """The last echo is 12 samples late, and a link's timing adds up to 4 more: half the prefix."""
-BIAS_TRIALS = 400
+BIAS_TRIALS = {"ir-ncota": 400, "ncota": 3000}
+"""NCOTA has no defence against bursts, so its bias takes longer to stand out of its noise."""
 
 
 def learning() -> None:
@@ -46,10 +47,10 @@ def bias() -> None:
     row("Interferer", "IR-NCOTA: bias | Ratio", "NCOTA: bias | Ratio")
     for name in (kind for kind in INTERFERERS.all() if kind != "recording"):
         cells = []
-        for scheme in ("ir-ncota", "ncota"):
+        for scheme, trials in BIAS_TRIALS.items():
             settings = HARSH | {"jammer.kind": name, "scheme": scheme}
             scenarios = (load_scenario("usrp-bench", settings | {"seed": seed}) for seed in SEEDS)
-            found = [measure_bias(each, trials=BIAS_TRIALS, threads=1) for each in scenarios]
+            found = [measure_bias(each, trials=trials, threads=1) for each in scenarios]
             pairs = [(b.relative_bias, b.relative_bias / b.relative_stderr) for b in found]
             cells.append("{:.1%} | {:.2f}".format(*np.median(pairs, axis=0)))
         row(name, *cells)

@@ -190,19 +190,22 @@ class LoopbackChannel:
 
     def _hear(self, air: _OnAir, receivers: Index) -> IQ:
         taps, gains = self._taps(air, receivers), self._gains[1].take(receivers)
-        heard = np.empty((len(receivers), air.samples), np.complex64)
-        sources = air.all_rows if air.lead else FlatMixer(taps[..., 0], air.rows, air.jams)
+        if air.lead:
+            heard, sources = np.empty((len(receivers), air.samples), np.complex64), air.all_rows
+        else:
+            heard = self._noise.take(receivers, air.tick, air.samples)
+            flat = FlatMixer(taps[..., 0], air.rows, air.jams)
 
         def hear(run: slice) -> None:
             nodes, rows = receivers[run], heard[run]
-            noise = self._noise(nodes, air.tick, air.samples)
-            if isinstance(sources, FlatMixer):
-                sources.mix(run, noise, gains[run], rows)
-            else:
+            if air.lead:
+                noise = self._noise(nodes, air.tick, air.samples)
                 for n, node in enumerate(nodes.tolist()):
                     mixed = mix_multipath(taps[run][n], sources)
                     self.front_ends.sample(node, air.tick, mixed, air.lead, rows[n])
                     amplify(floats(rows[n]), floats(noise[n]), gains[run][n])
+            else:
+                flat.add(run, gains[run], rows)
             if not self.front_ends.ideal:
                 for node, row in zip(nodes.tolist(), rows, strict=True):
                     self.front_ends.digitise(node, row)

@@ -127,6 +127,11 @@ class Ahead:
                 return job.result()[run]
         return self._draw(nodes, tick, samples)
 
+    def take(self, nodes: Index, tick: int, samples: int) -> NDArray[Any]:
+        """Return the draw for the caller to change. A later call draws it anew."""
+        rows, self._expected = self(nodes, tick, samples), None
+        return rows
+
 
 def parts(rows: int, samples: int, most: int = 2**31) -> list[slice]:
     """Split the rows of a ``[rows, samples]`` array into even slices, each worth a job."""

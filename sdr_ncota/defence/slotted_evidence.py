@@ -50,6 +50,7 @@ class SlottedThresholds:
 class _Pilot:
     """Holds one buffer's pilot. Its arrays are ``[groups, slots]``, in the order of frequency."""
 
+    slots: Index
     first_bins: Index
     powers: Real
     centred: Real
@@ -60,6 +61,13 @@ class _Pilot:
     """Each group has this much more amplitude beside its lower seam than beside its upper one."""
     level: Real
     """Each group has this much more amplitude than the mean group. Only on `dft` is it not 0."""
+
+    def match(self, energies: Real) -> Real:
+        """Return the z-score with which ``energies[..., groups, slots]`` follow this pilot.
+
+        Logarithms keep a few strong slots from hiding the rest.
+        """
+        return z_score(np.vecdot(np.log(energies + 1e-30), self.centred))
 
 
 @dataclass(frozen=True)
@@ -93,19 +101,15 @@ class SlottedEvidence:
         shifts = self._waveform.to_bins(spectrum.corrections.offset_hz).tolist()
         bins = [each[buffer] for each in spectrum.bins]
         views = [*map(_View, spectrum.iq[:, buffer], bins, shifts)]
-        present = self._match(views, pilot) > self._limits.present_z
+        by_slot = spectrum.energies.reshape(len(views), self._plan.buffers, -1)[:, buffer]
+        present = pilot.match(by_slot.take(pilot.slots, axis=1)) > self._limits.present_z
         stale, spliced = np.zeros_like(present), present & self._spliced(views, pilot)
         for row in np.flatnonzero(~present):
             stale[row] = any(self._holds_only(views[row], burst, pilot) for burst in earlier)
         return stale, spliced
 
-    def _match(self, views: Sequence[_View], pilot: _Pilot) -> Real:
-        """Return the z-score with which each capture's slots follow this pilot.
-
-        Logarithms keep a few strong slots from hiding the rest.
-        """
-        energies = np.array([v.energies(pilot.first_bins, self._plan.slot_bins) for v in views])
-        return z_score(np.vecdot(np.log(energies + 1e-30), pilot.centred))
+    def _match(self, view: _View, pilot: _Pilot) -> float:
+        return float(pilot.match(view.energies(pilot.first_bins, self._plan.slot_bins)))
 
     def _holds_only(self, view: _View, burst: KnownBurst, current: _Pilot) -> bool:
         """Say whether the capture holds this earlier burst, and nothing of the current one.
@@ -119,9 +123,9 @@ class SlottedEvidence:
             teeth = self._sounder.teeth(burst.shared) + round(seen.offset_hz / self._sounder.bin_hz)
             between = view.bins.copy()
             between.put(teeth[:, None] + _TOOTH_BINS, 0, mode="wrap")
-            return bool(self._match([replace(view, bins=between)], current)[0] <= limits.present_z)
+            return bool(self._match(replace(view, bins=between), current) <= limits.present_z)
         plan, pilot = self._plan, self._pilots(burst.shared)[burst.buffer]
-        if self._match([view], pilot)[0] < limits.stale_z:
+        if self._match(view, pilot) < limits.stale_z:
             return False
         # A slot's median bin gives its smooth interference, since tones take up only a few bins.
         inner = np.arange(plan.guard_bins, plan.slot_bins - plan.guard_bins) - view.shift
@@ -162,7 +166,8 @@ class SlottedEvidence:
         shape = plan.buffers, -1, plan.group_slots
         slots = layout.placement.pilot.reshape(shape) % plan.slots
         order = slots.argsort(axis=-1)
-        first_bins = plan.first_bins[np.take_along_axis(slots, order, axis=-1)]
+        slots = np.take_along_axis(slots, order, axis=-1)
+        first_bins = plan.first_bins[slots]
         powers = np.take_along_axis(layout.pilot.reshape(shape), order, axis=-1)
         # A pair has only its ends. Larger groups have inner seams, which no neighbour spills into.
         inset = int(plan.group_slots > 2)
@@ -172,7 +177,7 @@ class SlottedEvidence:
         lean = sizes[..., : inset + 1].sum(axis=-1) - sizes[..., -inset - 1 :].sum(axis=-1)
         level = sizes.sum(axis=-1) - sizes.sum(axis=-1).mean(axis=-1, keepdims=True)
         centred = powers - powers.mean(axis=-1, keepdims=True)
-        parts = first_bins, powers, centred, seams, lean, level
+        parts = slots, first_bins, powers, centred, seams, lean, level
         return [_Pilot(*buffer) for buffer in zip(*parts, strict=True)]
 
 

@@ -37,11 +37,11 @@ class FlatMixer:
         weights[: taps.shape[1]], weights[taps.shape[1] :] = taps.T, 1j * taps.T[senders:]
         self._weights = floats(weights)
 
-    def mix(self, receivers: slice, noise: IQ, gains: Real, out: IQ) -> None:
-        """Write y to ``out``. The other arguments have rows for just these ``receivers``."""
+    def add(self, receivers: slice, gains: Real, noise: IQ) -> None:
+        """Turn these ``receivers``' rows of ``noise`` into y, in place, which saves a copy."""
         planes = self._weights[:, 2 * receivers.start : 2 * receivers.stop].T @ self._planes
         rest = self._taps[receivers] @ self._rest
-        _join(planes, floats(rest), floats(noise), gains, floats(out))
+        _join(planes, floats(rest), gains, floats(noise))
 
 
 @compiled
@@ -61,17 +61,16 @@ def _real_parts(interleaved: NDArray[np.uint32], out: NDArray[np.uint32]) -> int
 
 
 @compiled
-def _join(planes: Real, rest: Real, noise: Real, gains: Real, out: Real) -> None:
+def _join(planes: Real, rest: Real, gains: Real, out: Real) -> None:
     real = planes.shape[1]
     for row in range(len(out)):
-        i, q, hiss, heard = planes[2 * row], planes[2 * row + 1], noise[row], out[row]
-        gain = gains[row]
+        i, q, heard, gain = planes[2 * row], planes[2 * row + 1], out[row], gains[row]
         for n in range(real):
-            heard[2 * n] = gain * (i[n] + hiss[2 * n])
-            heard[2 * n + 1] = gain * (q[n] + hiss[2 * n + 1])
-        hiss, heard = hiss[2 * real :], heard[2 * real :]
+            heard[2 * n] = gain * (i[n] + heard[2 * n])
+            heard[2 * n + 1] = gain * (q[n] + heard[2 * n + 1])
+        heard = heard[2 * real :]
         for n in range(len(heard)):
-            heard[n] = gain * (rest[row, n] + hiss[n])
+            heard[n] = gain * (rest[row, n] + heard[n])
 
 
 @compiled

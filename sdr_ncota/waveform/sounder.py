@@ -84,7 +84,8 @@ class Sounder:
             return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
         bins, energies = self.teeth(shared), power(fft(iq, self._window))
         # No bin may count for more than a tooth does, so that no tone can sway the search.
-        ceiling, typical_tooth = np.sort(energies)[[-1 - self._teeth, -1 - self._teeth // 2]]
+        strongest = np.sort(np.partition(energies, -1 - self._teeth)[-1 - self._teeth :])
+        ceiling, typical_tooth = strongest[0], strongest[-1 - self._teeth // 2]
         product = scipy.fft.rfft(np.minimum(energies, ceiling)) * self._comb(shared)
         lag = self._signed(int(scipy.fft.irfft(product).argmax()))
         tones_hz = self._find_tones(energies, typical_tooth) if self._notch else ()

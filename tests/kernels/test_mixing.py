@@ -43,11 +43,11 @@ def test_flat_mixer_is_the_matrix_product_plus_noise(receivers, senders, samples
     rows, jam = frames(rng, senders, samples, kind), gaussian(rng, jammers, samples)
     taps = gaussian(rng, receivers, senders + jammers)
     gains = rng.uniform(0.5, 2, receivers).astype(np.float32)
-    noise, heard = gaussian(rng, 2, receivers, samples)
+    heard = (noise := gaussian(rng, receivers, samples)).copy()
 
     mixer = FlatMixer(taps, rows, jam)
     for run in (slice(0, receivers // 3), slice(receivers // 3, receivers)):
-        mixer.mix(run, noise[run], gains[run], heard[run])
+        mixer.add(run, gains[run], heard[run])
 
     assert_close(heard, gains[:, None] * (taps @ np.vstack([rows, jam]).astype(complex) + noise))
 

@@ -23,6 +23,11 @@ RUNS = {
         {"rounds": 10, "scheme": "phase-ncota", "waveform.random_phase": True},
     ),
     "a faulty bench": ("pluto-bench", BENCH | FAULTY | {"sounding.repeats": 4}),
+    "stale buffers of a flat channel": (
+        "pluto-bench",
+        {"impairments": {"stale_probability": 0.3}, "channel.taps": [1], "rounds": 10}
+        | {"waveform.buffer_samples": 32768, "network.nodes": 5, "sounding.repeats": 8},
+    ),
     "several buffers": (
         "pluto-bench",
         BENCH | {"scheme": "phase-ncota", "waveform.buffer_samples": 32768},
@@ -59,8 +64,8 @@ def test_noise_is_drawn_ahead_and_none_is_drawn_or_used_twice(monkeypatch):
         heard = sum(len(simulation.exchange()[1]) for _ in range(5))
     rows = [row for call in drawn for row in call]
     assert len(rows) == len(set(rows)) == heard
-    # The first round draws in two jobs, and each later one finds its noise ready.
-    assert len(drawn) == 2 + 4
+    # Each round draws once, so every round after the first found its noise ready.
+    assert len(drawn) == 5
 
 
 def test_a_users_gradient_runs_on_the_thread_that_called():

@@ -1,19 +1,22 @@
 """Narrow slots, the cool-down and local steps, on five simulated Plutos under a 0 dB jammer.
 
 Each finished run is kept in results/benchmarks, so a table resumes. The parts `sorted`, `random`
-and `drift` train the built-in CNN, and need PyTorch and all of Fashion-MNIST.
+and `drift` train the built-in CNN, and need all of Fashion-MNIST. They and `emulated` need PyTorch.
 
     python -m benchmarks.wideband [PART...]
 """
 
 import argparse
+import subprocess
+import sys
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.runs import cell, errors, row, run
-from sdr_ncota import consensus, load_scenario, measure_bias, round_cost
+from sdr_ncota import consensus, load_result, load_scenario, measure_bias, round_cost, simulate
 
 SEEDS = range(3)
 JAMMED = {"jammer.kind": "gaussian"}
@@ -46,6 +49,21 @@ def drift(data: Path) -> None:
     for ppm_per_s in (0.02, 0.2):
         radios = {"radio.carrier_hz": 2.44e9, "impairments.drift_ppm_per_s": ppm_per_s}
         train(f"2.44 GHz, {ppm_per_s} ppm/s", {**radios, "rounds": 500}, data)
+
+
+def emulated(_: Path) -> None:
+    """Train briefly on the built-in images, on emulated Plutos and in the simulator."""
+    settings = {**JAMMED, **RANDOM, "rounds": 60, "metrics_every": 60, "control.deadline_s": 30}
+    with tempfile.TemporaryDirectory() as folder:
+        launch = ["launch", "pluto-wideband", "--emulate=pluto", f"--out={folder}"]
+        launch += [f"--set={key}={value}" for key, value in settings.items()]
+        subprocess.run([sys.executable, "-m", "sdr_ncota", *launch], check=True)
+        launched = load_result(folder)
+    simulated = simulate(load_scenario("pluto-wideband", settings))
+    for label, result in (("Emulated Plutos", launched), ("Simulator", simulated)):
+        row(label, np.round(result.metrics["node_test_error"], 3))
+    apart = np.linalg.norm(launched.models - simulated.models) / np.linalg.norm(simulated.models)
+    row("The models differ by", f"{apart:.1%}")
 
 
 def bias(_: Path) -> None:
@@ -81,6 +99,7 @@ PARTS = {
     "sorted": sorted_by_label,
     "random": dealt_at_random,
     "drift": drift,
+    "emulated": emulated,
     "bias": bias,
     "jammer": strong_jammer,
     "local": local_steps,

@@ -80,8 +80,7 @@ def bias(_: Path) -> None:
 
 def strong_jammer(_: Path) -> None:
     """Learn the 450-coordinate task under a +10 dB jammer, and on quiet air."""
-    own_steps = {"optimizer.cooldown": 0, "optimizer.consensus_share": "auto"}
-    task = {"task.kind": "fashion-mnist", "rounds": 1000, **own_steps}
+    task = {"task.kind": "fashion-mnist", "rounds": 1000, "optimizer.cooldown": 0}
     for label, jammer in (("+10 dB", {**JAMMED, "jammer.relative_power_db": 10}), ("Quiet", {})):
         for bins in (3, "auto"):
             settings = {**task, **jammer, "waveform.slot_bins": bins}

@@ -66,7 +66,7 @@ def test_a_stored_results_scenario_is_the_one_that_ran(release, noise_guard):
     assert scenario.optimizer.noise_guard is noise_guard
 
 
-@each_stored("launch")
+@each_stored("launch*")
 def test_stored_checkpoints_resume(path, tmp_path):
     folder = shutil.copytree(path, tmp_path / "run")
     arguments = ["--emulate", "loopback", "--resume", "--rounds", 21, "--out", folder]

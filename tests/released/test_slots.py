@@ -20,12 +20,13 @@ def test_a_stored_scenario_has_wide_slots_unless_it_is_told_otherwise():
 
 
 def test_a_stored_run_resumes_with_its_slots_from_a_file_that_says_auto(tmp_path):
-    folder = shutil.copytree(STORED / "launch", tmp_path / "run")
+    folder = shutil.copytree(STORED / "launch-large", tmp_path / "run")
     scenario = load_scenario(folder / "scenario.toml", {**AUTO, "rounds": 21})
     (file := tmp_path / "own.toml").write_text(to_toml(scenario), "utf-8")
     done = command("launch", file, "--emulate", "loopback", "--resume", "--out", folder)
     assert done.returncode == 0, done.stderr
     result = load_result(folder)
+    assert round_cost(result.scenario).model_share < round_cost(scenario).model_share
     assert (result.summary.rounds, result.scenario.waveform.slot_bins) == (21, "wide")
 
 

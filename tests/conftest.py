@@ -1,6 +1,7 @@
 """Options and fixtures that the tests of several packages share."""
 
 import json
+import logging
 import os
 import shutil
 import subprocess
@@ -131,6 +132,16 @@ def write_pair(tmp_path):
         return tmp_path / "other.sigmf-meta"
 
     return write
+
+
+@pytest.fixture(autouse=True)
+def restore_logging():
+    """A command that ran in this process leaves no level or handler behind for other tests."""
+    logger = logging.getLogger("sdr_ncota")
+    level, handlers = logger.level, logger.handlers[:]
+    yield
+    logger.setLevel(level)
+    logger.handlers[:] = handlers
 
 
 @pytest.fixture(autouse=True)

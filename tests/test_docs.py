@@ -34,7 +34,6 @@ def printed_by(page, tmp_path):
 
 def test_the_tutorials_commands_plot_a_frame_and_learn_a_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("sdr_ncota.cli.simulate.show_notices", lambda *arguments: None)
     # The later blocks start other processes, and CI runs them from a wheel.
     for line in "".join(blocks("docs/tutorial.md", "sh")[:3]).replace("\\\n", "").splitlines():
         command, _, file = line.partition("#")[0].partition(" > ")

@@ -12,7 +12,9 @@ ONES = np.ones(20)
 
 
 def weigh(totals, peak, marked=0 * ONES):
-    weights, marked = Excision().weigh(totals[None], ONES[:1, None], ONES, peak * ONES, marked)
+    weights, marked = Excision().weigh(
+        totals[None], ONES[:1, None], ONES, peak * ONES, marked[None]
+    )
     return weights[0], marked[0]
 
 

@@ -19,8 +19,6 @@ FOLDER = Path("results", "benchmarks")
 SEEDS = range(int(os.environ.get("SEEDS", "5")))
 """Those reported. All tuning used seeds from 100."""
 
-logging.disable(logging.WARNING)
-
 
 def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
     """The errors against airtime, which are NaN if sounding refused the bench."""
@@ -28,6 +26,8 @@ def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
     text = to_toml(scenario)
     path = FOLDER / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
     if not path.exists():
+        # Many of these runs are meant to fail, and their warnings would break up the table.
+        logging.disable(logging.WARNING)
         try:
             if (result := simulate(scenario)).summary.interrupted:
                 raise KeyboardInterrupt
@@ -39,6 +39,8 @@ def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
             found["discounted"] = np.mean([node.discounted for node in result.summary.nodes])
         except BenchError as error:
             found = {"airtime_s": [0], "normalized_error": [np.nan], "refused": str(error)}
+        finally:
+            logging.disable(logging.NOTSET)
         FOLDER.mkdir(parents=True, exist_ok=True)
         path.write_text(json.dumps(found | {"scenario": text}))
     return json.loads(path.read_text())

@@ -65,7 +65,7 @@ class _OnAir:
 
 
 class LoopbackChannel:
-    """This is one network's channel and radios. Node ``nodes`` is a radio where jammer 0 is."""
+    """This is one network's channel and radios. One extra radio stands at the first jammer."""
 
     def __init__(
         self,

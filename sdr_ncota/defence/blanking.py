@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import IQ, Index, Real, floats
-from sdr_ncota.defence.statistics import median, neighbours
+from sdr_ncota.defence.statistics import median
 from sdr_ncota.waveform.base import Spectrum
 from sdr_ncota.waveform.slots import SlotPlan
 from sdr_ncota.waveform.slotted import Slotted
@@ -32,7 +32,7 @@ class Blanking:
         blocks = floats(iq).reshape(*iq.shape[:-1], self.blocks, -1)
         powers = np.vecdot(blocks, blocks)
         hit = powers > self.threshold * median(powers)
-        before, after = neighbours(hit, 1)
+        before, after = np.roll(hit, 1, axis=-1), np.roll(hit, -1, axis=-1)
         return np.asarray(~(before | hit | after), np.float32)
 
     def blank(self, waveform: Slotted, spectrum: Spectrum, rows: Index, clear: Real) -> Spectrum:

@@ -13,7 +13,7 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real
 from sdr_ncota.defence.evidence import KnownBurst
 from sdr_ncota.defence.slotted_evidence import SlottedThresholds
-from sdr_ncota.defence.statistics import z_score
+from sdr_ncota.defence.statistics import pilot_match
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.waveform.base import Spectrum
 from sdr_ncota.waveform.baseband import Baseband
@@ -26,7 +26,7 @@ class NarrowThresholds(SlottedThresholds):
     """These thresholds say how strong the evidence must be in narrow slots."""
 
     leakage: float = 0.05
-    """Of one burst alone, a quarter of the unlit pilot slots hold under this share of the mean."""
+    """A burst is alone if a quarter of its off pilot slots hold under this share of the mean."""
     probe_leakage: float = 0.02
     """In a capture of a probe alone, the median slot holds under this share of the mean."""
 
@@ -59,7 +59,7 @@ class NarrowEvidence:
         """Return the z-score with which ``energies[..., slots]`` follow this buffer's pilot."""
         slots, powers = (each[buffer] for each in self._pilots(shared))
         centred = powers - powers.mean(axis=-1, keepdims=True)
-        return z_score(np.vecdot(np.log(energies.take(slots, axis=-1) + 1e-30), centred))
+        return pilot_match(energies.take(slots, axis=-1), centred)
 
     def _holds_only(self, energies: Real, shared: SharedRound, buffer: int) -> bool:
         """Say whether the slots hold this earlier buffer, and no other signal."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, floats
 from sdr_ncota.defence.evidence import PILOT_LEAKAGE, KnownBurst
-from sdr_ncota.defence.statistics import z_score
+from sdr_ncota.defence.statistics import pilot_match, z_score
 from sdr_ncota.kernels.levels import power
 from sdr_ncota.kernels.tones import sum_slots
 from sdr_ncota.scheme.shared import SharedRound
@@ -62,13 +62,6 @@ class _Pilot:
     level: Real
     """Each group has this much more amplitude than the mean group. Only on `dft` is it not 0."""
 
-    def match(self, energies: Real) -> Real:
-        """Return the z-score with which ``energies[..., groups, slots]`` follow this pilot.
-
-        Logarithms keep a few strong slots from hiding the rest.
-        """
-        return z_score(np.vecdot(np.log(energies + 1e-30), self.centred))
-
 
 @dataclass(frozen=True)
 class _View:
@@ -102,14 +95,16 @@ class SlottedEvidence:
         bins = [each[buffer] for each in spectrum.bins]
         views = [*map(_View, spectrum.iq[:, buffer], bins, shifts)]
         by_slot = spectrum.energies.reshape(len(views), self._plan.buffers, -1)[:, buffer]
-        present = pilot.match(by_slot.take(pilot.slots, axis=1)) > self._limits.present_z
+        energies = by_slot.take(pilot.slots, axis=1)
+        present = pilot_match(energies, pilot.centred) > self._limits.present_z
         stale, spliced = np.zeros_like(present), present & self._spliced(views, pilot)
         for row in np.flatnonzero(~present):
             stale[row] = any(self._holds_only(views[row], burst, pilot) for burst in earlier)
         return stale, spliced
 
     def _match(self, view: _View, pilot: _Pilot) -> float:
-        return float(pilot.match(view.energies(pilot.first_bins, self._plan.slot_bins)))
+        energies = view.energies(pilot.first_bins, self._plan.slot_bins)
+        return float(pilot_match(energies, pilot.centred))
 
     def _holds_only(self, view: _View, burst: KnownBurst, current: _Pilot) -> bool:
         """Say whether the capture holds this earlier burst, and nothing of the current one.

@@ -171,8 +171,9 @@ class Nodes:
             quality = FrameQuality(rows, estimate.gain, received.noise, turn.make_up)
             quality = quality.of(received.usable) if faults else quality
         else:
-            estimate, faults, pilot_gains = Estimate(self.models[:0], np.zeros(0)), {}, np.zeros(0)
-            quality = FrameQuality(rows, pilot_gains, pilot_gains, turn.make_up)
+            empty = np.zeros(0)
+            estimate, faults, pilot_gains = Estimate(self.models[:0], empty), {}, empty
+            quality = FrameQuality(rows, empty, empty, empty)
         reports = None
         if turn.gradients:
             reports = self.update(round, turn.gradients.result(), rows, estimate, quality)

@@ -1,4 +1,4 @@
-"""The order of a round across the network, for the simulator and the coordinator.
+"""This module orders a round across the network, for the simulator and the coordinator.
 
 What each node does within a round is ordered by `sdr_ncota.experiment.nodes`.
 """
@@ -84,10 +84,11 @@ class RoundController(ABC):
         self.tune()
 
     def follow_carriers(self, round_index: int, nodes: Sequence[int]) -> None:
-        """Probe if that is due, and give the nodes their CFOs for the middle of this round."""
+        """Probe if that is due, and give the nodes their CFOs for the middle of the frame."""
         if probed := self.calibrator.tracking_is_due(round_index):
             self.calibrator.track(nodes)
-        # Slow gradients delay the frame, which ends the round. One late round is no guide to that.
+        # The frame comes at the end of the round, after the gradients. The shorter of the last two
+        # rounds predicts when that is, so that one late round does not mislead.
         buffers = self.setup.baseband.waveform.buffers
         ahead = max(min(self._round_durations), buffers) - (buffers + 1) / 2
         if self.calibrator.predict(ahead) or probed:

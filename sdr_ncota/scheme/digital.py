@@ -24,7 +24,7 @@ _SCALE_BITS = 16
 MOST_BITS_A_SAMPLE = 12.0
 """No link carries more than this, however high its SNR."""
 _FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLED_VALUES = 16, 256, 2**23
-"""Outages are counted over as many rounds, within limits, as hold this many link gains."""
+"""Outages are counted over 16 to 256 rounds, as many as fit in this number of link gains."""
 
 
 class DigitalSettings(keys.Settings):

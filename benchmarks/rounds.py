@@ -52,7 +52,7 @@ def transforms() -> None:
             return found if out is None else np.copyto(out, found)
 
         def step() -> None:
-            with mock.patch("sdr_ncota.waveform.slotted.fft", fft):
+            with mock.patch("sdr_ncota.phy.waveforms.slotted.waveform.fft", fft):
                 bench.step()
 
         return step

@@ -13,6 +13,7 @@ from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation.bench import DRIVERS, USRP_DELAY_SAMPLES, EmulatedBench, Kind
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.waveforms.direct.waveform import NEEDS_ONE_TAP
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.libraries import import_pluto, import_soapy
 from sdr_ncota.radio.soapy_modules import refuse_unfit_module
@@ -21,7 +22,6 @@ from sdr_ncota.scenario.files import load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.interface import Scheme
-from sdr_ncota.waveform.direct import NEEDS_ONE_TAP
 
 logger = logging.getLogger(__name__)
 

@@ -18,15 +18,15 @@ from sdr_ncota.common.arrays import State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import NAME_PATTERN
 from sdr_ncota.common.settings import NodeName
-from sdr_ncota.defence.interference import interference_stage
 from sdr_ncota.learning.settings import MAX_DIMENSION
+from sdr_ncota.phy.baseband import Baseband, scheme_terms
+from sdr_ncota.phy.interference import interference_stage
+from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.waveforms.base import Corrections
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.baseband import Baseband, scheme_terms
-from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 NAMESPACE = "ncota"
 VERSION = "3.0.0"

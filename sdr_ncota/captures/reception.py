@@ -6,11 +6,11 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real, State
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.receiver import Receiver
+from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.receiver import Receiver
+from sdr_ncota.phy.waveforms.base import Corrections
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.phase import PhaseNcota
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.baseband import Baseband
 
 _LEAST_LOCK = 0.75
 """Angles may have wrapped once their mean cosine is under this, where the error nears a quarter."""

@@ -14,10 +14,10 @@ from sdr_ncota.captures.writing import to_sigmf
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
+from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.settings import RadioSettings
+from sdr_ncota.phy.waveforms.base import Corrections
 from sdr_ncota.scheme.interface import Round
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.baseband import Baseband
-from sdr_ncota.waveform.settings import RadioSettings
 
 SUBFOLDER = "recordings"
 _LATEST = "latest"

@@ -6,8 +6,8 @@ from typing import Any
 
 from sdr_ncota.captures.frame import DATATYPE, NAMESPACE, VERSION, Frame
 from sdr_ncota.common.arrays import IQ
-from sdr_ncota.waveform.baseband import Baseband
-from sdr_ncota.waveform.slotted import Slotted
+from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 
 
 def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:

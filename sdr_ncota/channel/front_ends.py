@@ -12,7 +12,7 @@ from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.impairments import RESAMPLER_TAPS
-from sdr_ncota.waveform.settings import RadioSettings
+from sdr_ncota.phy.settings import RadioSettings
 
 _TX, _RX = 0, 1
 

@@ -27,7 +27,7 @@ from sdr_ncota.common.arrays import IQ, Index, Real, floats
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.impairments import amplify
 from sdr_ncota.kernels.mixing import FlatMixer, mix_multipath
-from sdr_ncota.waveform.settings import RadioSettings
+from sdr_ncota.phy.settings import RadioSettings
 
 _MOST_PRODUCTS = 2
 """A flat channel's matrix product slows down if cut into more."""

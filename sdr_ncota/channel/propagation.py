@@ -11,7 +11,7 @@ from sdr_ncota.common.arrays import IQ, Index, Real, floats
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.returns import returned_array
 from sdr_ncota.kernels.impairments import weigh_taps
-from sdr_ncota.waveform.settings import RadioSettings
+from sdr_ncota.phy.settings import RadioSettings
 
 MAX_PLUG_IN_TAPS = 1024
 """A plug-in's impulse response may be this long."""

@@ -26,7 +26,7 @@ from sdr_ncota.common.storage import claim_folder
 if TYPE_CHECKING:
     from sdr_ncota.bench.doctor.examination import Examination
     from sdr_ncota.bench.doctor.levels import Levels
-    from sdr_ncota.waveform.calibration import Survey
+    from sdr_ncota.phy.sounding.calibration import Survey
 
 app = typer.Typer()
 

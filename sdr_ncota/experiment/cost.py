@@ -6,10 +6,10 @@ import numpy as np
 
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
+from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scheme.interface import Scheme
 from sdr_ncota.scheme.shared import SECRET_BYTES, SharedRound
-from sdr_ncota.waveform.slotted import Slotted
 
 
 @dataclass(frozen=True)

@@ -13,22 +13,22 @@ from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.returns import any_array, returned_array, returned_instance
-from sdr_ncota.defence.capture_check import CaptureCheck, CaptureFault
-from sdr_ncota.defence.step_limits import NOISE_GUARD, FrameQuality, limit_steps
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.dgd import project
 from sdr_ncota.optimizer.interface import Optimizer, Step
+from sdr_ncota.optimizer.step_limits import NOISE_GUARD, FrameQuality, limit_steps
 from sdr_ncota.optimizer.steps import Steps
-from sdr_ncota.receiver import Received, Receiver
+from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.capture_check import CaptureCheck, CaptureFault
+from sdr_ncota.phy.receiver import Received, Receiver
+from sdr_ncota.phy.sounding.sounder import Sounder
+from sdr_ncota.phy.waveforms.base import Corrections
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round, Scalars
 from sdr_ncota.scheme.links import CheckedLinkScheme, LinkScheme
 from sdr_ncota.scheme.private import PrivateRandomness
 from sdr_ncota.scheme.roles import Roles
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.baseband import Baseband
-from sdr_ncota.waveform.sounder import Sounder
 
 
 class Tap(Protocol):

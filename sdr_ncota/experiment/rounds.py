@@ -11,16 +11,16 @@ from typing import TypeVar
 import numpy as np
 
 from sdr_ncota.common.arrays import Index
-from sdr_ncota.defence.capture_check import CAPTURE_FAULTS
-from sdr_ncota.defence.gain_following import GainFollower
-from sdr_ncota.defence.make_up import MakeUp, Owed
 from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.optimizer.gain_following import GainFollower
+from sdr_ncota.optimizer.make_up import MakeUp, Owed
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.phy.capture_check import CAPTURE_FAULTS
+from sdr_ncota.phy.sounding.calibration import Calibrator
+from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.scheme import scalars
 from sdr_ncota.scheme.interface import Scalars
-from sdr_ncota.waveform.calibration import Calibrator
-from sdr_ncota.waveform.sounder import Measurement
 
 _Feedback = TypeVar("_Feedback", bound=Feedback)
 MAKE_UP = MakeUp()

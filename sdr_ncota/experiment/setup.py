@@ -11,14 +11,17 @@ from sdr_ncota.channel.interferer import Band, Interferer
 from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
 from sdr_ncota.common.errors import BenchError, InputError
-from sdr_ncota.defence.step_limits import NOISE_GUARD
 from sdr_ncota.experiment.nodes import Nodes, Tap
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import MAX_VALUES
 from sdr_ncota.learning.tasks import load_task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
+from sdr_ncota.optimizer.step_limits import NOISE_GUARD
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.phy.baseband import Baseband, scheme_terms
+from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.waveforms.ofdm.waveform import WINDOW_START, Ofdm
 from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
@@ -28,9 +31,6 @@ from sdr_ncota.scheme.interface import Consensus, Scheme, Terms
 from sdr_ncota.scheme.paper import IrNcota
 from sdr_ncota.scheme.phase import PhaseNcota, PhaseSettings
 from sdr_ncota.scheme.roles import Roles
-from sdr_ncota.waveform.baseband import Baseband, scheme_terms
-from sdr_ncota.waveform.ofdm import WINDOW_START, Ofdm
-from sdr_ncota.waveform.settings import RadioSettings, WaveformSettings
 
 logger = logging.getLogger(__name__)
 

@@ -16,9 +16,9 @@ from sdr_ncota.common.widths import Width
 from sdr_ncota.inspection.scan import Scan, scan
 from sdr_ncota.inspection.slot_view import SlotView, view_slots
 from sdr_ncota.inspection.snr import blind_snr_db, frame_snr_db
+from sdr_ncota.phy.waveforms.ofdm.waveform import TAIL_SAMPLES
+from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.scheme.catalogue import scheme_label
-from sdr_ncota.waveform.ofdm import TAIL_SAMPLES
-from sdr_ncota.waveform.slotted import Slotted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,8 +10,8 @@ from sdr_ncota.captures.frame import Frame
 from sdr_ncota.captures.reception import Reception
 from sdr_ncota.inspection.scan import Scan
 from sdr_ncota.inspection.slot_view import SlotView
+from sdr_ncota.phy.waveforms.ofdm.waveform import Ofdm
 from sdr_ncota.plots import sheet
-from sdr_ncota.waveform.ofdm import Ofdm
 
 _SLOTS_SHOWN = 14
 _SAMPLES_SHOWN = 200

@@ -9,8 +9,8 @@ from sdr_ncota.captures.frame import Frame
 from sdr_ncota.common.arrays import IQ, Index, Real
 from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.levels import power
-from sdr_ncota.waveform.slotted import Slotted
-from sdr_ncota.waveform.window import tukey
+from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+from sdr_ncota.phy.window import tukey
 
 _DETECTION_SIGMAS = 6.0
 """The pilot counts as found when its best match is this many standard deviations high."""

@@ -9,7 +9,7 @@ from sdr_ncota.captures.frame import Frame
 from sdr_ncota.captures.reception import Reception
 from sdr_ncota.common.arrays import Mask, Real
 from sdr_ncota.inspection.scan import Scan
-from sdr_ncota.waveform.base import PASSBAND
+from sdr_ncota.phy.waveforms.base import PASSBAND
 
 _QUIET_SHARE = 0.1
 """At least this share of a spectrogram's tiles is taken to hold noise alone."""

@@ -6,7 +6,7 @@ from pydantic import Field, field_validator
 
 from sdr_ncota.common.choices import Driver
 from sdr_ncota.common.settings import ANY_CASE, AUTO, NodeName, Seconds, Section, Whole
-from sdr_ncota.waveform.settings import RxGain, TxGain
+from sdr_ncota.phy.settings import RxGain, TxGain
 
 
 class RadioEntry(Section):

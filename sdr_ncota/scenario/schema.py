@@ -15,8 +15,8 @@ from sdr_ncota.channel.settings import (
 from sdr_ncota.common.settings import AUTO, OpenSection, PieceName, Section, Whole
 from sdr_ncota.learning.settings import TaskSettings
 from sdr_ncota.optimizer.settings import OptimizerSettings
+from sdr_ncota.phy.settings import RadioSettings, SoundingSettings, WaveformSettings
 from sdr_ncota.scenario.bench import BenchSettings, ControlSettings, RadioEntry, RecordingSettings
-from sdr_ncota.waveform.settings import RadioSettings, SoundingSettings, WaveformSettings
 
 FORMAT = 1
 

@@ -17,16 +17,16 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.custom import custom_problem
 from sdr_ncota.learning.problem import count, finite_array
+from sdr_ncota.phy.waveforms.acquisition import Acquisition, Search
+from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.waveforms.finder import find_frame
+from sdr_ncota.phy.waveforms.slotted.slots import DRIFT_MARGIN
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.phase import PhaseNcota
 from sdr_ncota.scheme.scalars import frozen
 from sdr_ncota.scheme.shared import SharedRound, fresh_secret, seeded_secret
-from sdr_ncota.waveform.acquisition.base import Acquisition, Search
-from sdr_ncota.waveform.acquisition.finder import find_frame
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.slots import DRIFT_MARGIN
 
 logger = logging.getLogger(__name__)
 

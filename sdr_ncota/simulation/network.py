@@ -10,17 +10,17 @@ import numpy as np
 from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Keys, Real
-from sdr_ncota.defence.step_limits import FrameQuality
 from sdr_ncota.experiment.nodes import Outcome, RoundOrder, Tap
 from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
+from sdr_ncota.optimizer.step_limits import FrameQuality
+from sdr_ncota.phy.sounding.calibration import balance
+from sdr_ncota.phy.sounding.sounder import Measurement
+from sdr_ncota.phy.waveforms.base import Corrections
 from sdr_ncota.scheme.interface import Estimate, Round
 from sdr_ncota.scheme.links import CheckedLinkScheme, Links, LinkScheme
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
-from sdr_ncota.waveform.base import Corrections
-from sdr_ncota.waveform.calibration import balance
-from sdr_ncota.waveform.sounder import Measurement
 
 
 class Simulation(RoundController):

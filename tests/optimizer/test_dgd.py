@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from sdr_ncota import Estimate, Step, consensus, load_scenario
-from sdr_ncota.defence.step_limits import FrameQuality
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.optimizer.dgd import Dgd, project
+from sdr_ncota.optimizer.step_limits import FrameQuality
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scheme.shared import SharedRound
 

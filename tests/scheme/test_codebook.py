@@ -7,9 +7,9 @@ from hypothesis.extra.numpy import arrays
 
 from sdr_ncota import InputError
 from sdr_ncota.kernels import draws
+from sdr_ncota.phy.waveforms.direct.waveform import Direct
 from sdr_ncota.scheme.codebook import decode, encode, require_in_ball
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.direct import Direct
 
 
 @st.composite

@@ -22,9 +22,9 @@ from sdr_ncota.common.errors import BenchError
 from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.sounding.sounder import Measurement, Sounder
+from sdr_ncota.phy.waveforms.ofdm.waveform import WINDOW_START
 from sdr_ncota.scenario.files import to_tables
-from sdr_ncota.waveform.ofdm import WINDOW_START
-from sdr_ncota.waveform.sounder import Measurement, Sounder
 
 _HEADER_BYTES = 2**16
 _SOUNDINGS = 3

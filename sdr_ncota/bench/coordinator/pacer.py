@@ -6,8 +6,8 @@ from typing import Any
 
 from sdr_ncota.bench.coordinator.roster import Member, Roster
 from sdr_ncota.bench.protocol.messages import Arm, Capture, Check, Description, Quiet, Report
+from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.scenario.bench import ControlSettings
-from sdr_ncota.waveform.sounder import Measurement
 
 _SECOND_NS = 1_000_000_000
 _CLOCK_REFRESH_S = 5.0

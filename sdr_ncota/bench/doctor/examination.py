@@ -20,10 +20,10 @@ from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehears
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.sounding.calibration import Survey
 from sdr_ncota.scenario.files import load_scenario
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.shared import fresh_secret
-from sdr_ncota.waveform.calibration import Survey
 
 _ATTEMPTS = 3
 

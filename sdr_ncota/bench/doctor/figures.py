@@ -8,8 +8,8 @@ import numpy as np
 
 from sdr_ncota.bench.doctor.trials import Heard, Reading, Trials, by_link
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.waveform.calibration import fit_differences
-from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
+from sdr_ncota.phy.sounding.calibration import fit_differences
+from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 
 _FADING_SPREAD = 0.4
 """A link fades if its gain's deviation is this share of its mean. Flat Rayleigh fading gives 1."""

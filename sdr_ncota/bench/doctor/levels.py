@@ -9,8 +9,8 @@ import numpy as np
 from sdr_ncota.bench.radios import participants, radio_config
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.sounding.calibration import SATURATION, Survey, fit_differences
 from sdr_ncota.radio.base import ReadBack
-from sdr_ncota.waveform.calibration import SATURATION, Survey, fit_differences
 
 TARGET_HEADROOM_DB = 15.0
 """The mean power with every other node sending should be this far below full scale.

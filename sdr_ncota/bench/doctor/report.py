@@ -20,9 +20,9 @@ from sdr_ncota.bench.doctor.figures import Figures, image_ratio
 from sdr_ncota.bench.doctor.prediction import measured_tables
 from sdr_ncota.bench.versions import versions
 from sdr_ncota.common.storage import write_atomically
+from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.scenario.files import load_scenario, to_tables, to_toml
 from sdr_ncota.scenario.schema import Scenario
-from sdr_ncota.waveform.sounder import Sounder
 
 FORMAT = 1
 REPORT, MEASURED = "report.json", "measured.toml"

@@ -24,11 +24,11 @@ import numpy as np
 from sdr_ncota.bench.protocol.messages import Check, Report, unpack
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.sounding.calibration import Survey, balance
+from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 from sdr_ncota.radio.base import ReadBack
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.simulation.bias import FEWEST_TRIALS, Bias, BiasTally, frozen_models
-from sdr_ncota.waveform.calibration import Survey, balance
-from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
 
 BIAS_ROUNDS = 200
 _TONES = (0.15, -0.15, 0.27, -0.27)

@@ -5,12 +5,12 @@ import numpy as np
 from sdr_ncota.bench.protocol.messages import Arm, Check, Report, pack
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.experiment.nodes import Nodes
+from sdr_ncota.phy.receiver import Receiver
+from sdr_ncota.phy.sounding.gauge import CombReading, Gauge, QuietReading, ToneReading
 from sdr_ncota.radio.base import Burst, Radio
-from sdr_ncota.receiver import Receiver
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.simulation.bias import frozen_models
-from sdr_ncota.waveform.gauge import CombReading, Gauge, QuietReading, ToneReading
 
 _ONLY = np.zeros(1, np.intp)
 

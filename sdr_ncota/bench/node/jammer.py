@@ -2,9 +2,9 @@
 
 from sdr_ncota.bench.protocol.messages import Arm, Report
 from sdr_ncota.channel.interferer import Interferer
+from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.radio.base import Burst, Radio
-from sdr_ncota.waveform.baseband import Baseband
-from sdr_ncota.waveform.sounder import Sounder
 
 
 class Jammer:

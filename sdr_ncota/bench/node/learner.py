@@ -14,11 +14,11 @@ from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.nodes import Nodes, Turn
 from sdr_ncota.kernels.levels import count_clipped
+from sdr_ncota.phy.waveforms.base import Corrections
 from sdr_ncota.radio.base import Burst, Radio
 from sdr_ncota.scenario.bench import ControlSettings
 from sdr_ncota.scheme.scalars import row_of
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.waveform.base import Corrections
 
 _ONLY = np.zeros(1, np.intp)
 """A node process holds one node, so these are all its rows."""

@@ -8,14 +8,14 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter, 
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.settings import NodeName
-from sdr_ncota.defence.capture_check import CaptureFault
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.phy.capture_check import CaptureFault
+from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
+from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.radio.base import Identity, ReadBack
 from sdr_ncota.radio.stopwatch import Latency
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
-from sdr_ncota.waveform.gauge import CombReading, QuietReading, ToneReading
-from sdr_ncota.waveform.sounder import Measurement
 
 PROTOCOL = 3
 MAX_MESSAGE_BYTES = 8 * 2**20

@@ -1,0 +1,1 @@
+"""Sounding: the probes, and the corrections that they give each node."""

@@ -1,0 +1,1 @@
+"""The waveforms, each in a folder of its own behind the interface in `base`."""

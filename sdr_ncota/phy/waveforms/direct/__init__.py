@@ -1,0 +1,1 @@
+"""The paper's waveform, with one sample for each symbol."""

@@ -1,0 +1,46 @@
+"""Recognises an earlier burst's pilot in a capture of the direct waveform."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from sdr_ncota.common.arrays import Mask, Real
+from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.waveforms.base import Spectrum
+from sdr_ncota.phy.waveforms.evidence import PILOT_LEAKAGE, KnownBurst
+
+
+@dataclass(frozen=True)
+class DirectThresholds:
+    """These limits say how closely a stale capture must match an earlier pilot."""
+
+    false_alarm: float = 1e-8
+    """Any other signal matches a random pilot this closely with at most this probability."""
+    noise_margin: float = 3.0
+    """What the earlier pilot leaves unexplained may be this many times the noise."""
+
+
+class DirectEvidence:
+    """The pilot is short, so this finds a stale capture only well above the noise, and no gap."""
+
+    def __init__(self, baseband: Baseband, limits: DirectThresholds = DirectThresholds()) -> None:
+        self._length, self._limits = baseband.settings.pilot_symbols, limits
+        self._pilot = lru_cache(8)(lambda shared: shared.pilot(self._length))
+
+    def judge(
+        self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
+    ) -> tuple[Mask, Mask]:
+        length, none = self._length, np.zeros(len(noise), bool)
+        pilots = [self._pilot(burst.shared) for burst in earlier if burst.buffer is not None]
+        if not pilots:
+            return none, none
+        received = np.asarray(spectrum.bins, complex)
+        energy = np.vecdot(received, received).real
+        residual = energy - (np.abs(received @ np.conj(pilots).T) ** 2).max(axis=1) / length
+        # If a jammer replayed the old burst, this burst's own pilot would be left in the residual.
+        only_noise = residual < self._limits.noise_margin * length * noise + PILOT_LEAKAGE * energy
+        # Of any other signal, a share under s lies off a random pilot with probability s^(n − 1).
+        matches = residual < self._limits.false_alarm ** (1 / (length - 1)) * energy
+        return only_noise & matches, none

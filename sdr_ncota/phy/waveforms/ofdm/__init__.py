@@ -1,0 +1,1 @@
+"""The paper's symbols and pilot on OFDM subcarriers, for timed radios."""

@@ -1,0 +1,56 @@
+"""Recognises an earlier burst's pilot in a capture of the OFDM waveform."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sdr_ncota.common.arrays import IQ, Mask, Real
+from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.phy.pilot import correlate_pilot
+from sdr_ncota.phy.waveforms.base import Spectrum
+from sdr_ncota.phy.waveforms.evidence import PILOT_LEAKAGE, KnownBurst
+from sdr_ncota.phy.waveforms.ofdm.loops import remove_pilot
+from sdr_ncota.phy.waveforms.ofdm.waveform import SUBCARRIERS, Ofdm
+
+
+@dataclass(frozen=True)
+class OfdmThresholds:
+    """These limits say how closely a stale capture must match an earlier pilot."""
+
+    matching_share: float = 0.8
+    """The earlier pilot's Λ̂ must be positive on this share of the subcarriers. For any other
+    signal each has an even chance at best, and so many agree less than once in 10⁹ captures."""
+    noise_margin: float = 3.0
+    """What the earlier pilot leaves unexplained may be this many times the noise."""
+
+
+class OfdmEvidence:
+    """Finds a stale capture only well above the noise. A timed radio reports its own gaps."""
+
+    def __init__(self, waveform: Ofdm, limits: OfdmThresholds = OfdmThresholds()) -> None:
+        self._waveform, self._limits = waveform, limits
+
+    def judge(
+        self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
+    ) -> tuple[Mask, Mask]:
+        waveform, limits, width = self._waveform, self._limits, len(SUBCARRIERS)
+        stale, received = np.zeros(len(noise), bool), np.asarray(spectrum.bins)
+        for burst in earlier:
+            if burst.buffer is None:
+                continue
+            pilot = waveform.layout(burst.shared).pilot
+            for row in _matching(received, pilot, limits.matching_share * width):
+                # If a jammer replayed the burst, this burst's pilot would be left unexplained.
+                old = waveform.measure_pilot(replace(spectrum, shared=burst.shared))
+                floor = limits.noise_margin * waveform.shares * spectrum.noise_floor[row, 0]
+                stale[row] |= old.noise[row].mean() < floor + PILOT_LEAKAGE * old.gains[row].mean()
+        return stale, np.zeros_like(stale)
+
+
+@compiled
+def _matching(received: IQ, pilot: IQ, least: float) -> list[int]:
+    """Return the nodes at which this pilot's Λ̂ is positive on at least so many subcarriers."""
+    rows, _ = remove_pilot(received, pilot)
+    gains = correlate_pilot(rows, np.ones(len(pilot), np.complex64)).reshape(-1, pilot.shape[1])
+    return [node for node in range(len(received)) if (gains[node] > 0).sum() >= least]

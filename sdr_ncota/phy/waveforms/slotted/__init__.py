@@ -1,0 +1,1 @@
+"""Tones in a cyclic buffer, for radios that share no clock."""

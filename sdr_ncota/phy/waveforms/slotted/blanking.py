@@ -1,0 +1,67 @@
+"""Blanking silences the stretches of a slotted capture in which an interferer's burst stands.
+
+A time block's power is a sum over all the slots, so it tells nothing of the secret split within a
+group, and interference keeps its zero mean.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.common.arrays import IQ, Index, Real, floats
+from sdr_ncota.phy.statistics import median
+from sdr_ncota.phy.waveforms.base import Spectrum
+from sdr_ncota.phy.waveforms.slotted.slots import SlotPlan
+from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+
+
+@dataclass(frozen=True)
+class Blanking:
+    """Finds the time blocks that hold a burst, and takes the spectrum again without them."""
+
+    blocks: int = 256
+    """A buffer is cut into this many time blocks."""
+    threshold: float = 2.5
+    """A block holds a burst once its power is this many times the median block's."""
+    least_contrast: float = 0.01
+    """However much is blanked, the slots are scaled up by no more than the inverse of this."""
+
+    def clear_blocks(self, iq: IQ) -> Real:
+        """Return ``[..., blocks]`` for ``iq[..., samples]``: 0 in and beside a burst, or else 1."""
+        blocks = floats(iq).reshape(*iq.shape[:-1], self.blocks, -1)
+        powers = np.vecdot(blocks, blocks)
+        hit = powers > self.threshold * median(powers)
+        before, after = np.roll(hit, 1, axis=-1), np.roll(hit, -1, axis=-1)
+        return np.asarray(~(before | hit | after), np.float32)
+
+    def blank(self, waveform: Slotted, spectrum: Spectrum, rows: Index, clear: Real) -> Spectrum:
+        """Return the spectrum of these ``rows`` from their ``clear`` blocks alone.
+
+        Its energies are scaled up to what a capture without gaps would have given.
+        """
+        block = waveform.samples // self.blocks
+        # The gaps' edges slope over one block, which keeps their splatter close to each tone.
+        ramp = np.linspace(0, 1, block, dtype=np.float32)
+        edges = np.minimum(clear, np.roll(clear, 1, axis=-1))[..., None]
+        gate = edges * (1 - ramp) + np.roll(edges, -1, axis=-2) * ramp
+        iq = spectrum.iq[rows] * gate.reshape(*clear.shape[:2], -1)
+        corrections, scale = spectrum.corrections.of(rows), spectrum.scale[rows]
+        blanked = waveform.analyse(iq, spectrum.shared, corrections, scale)
+        window = waveform.window[block // 2 :: block]
+        whole = self._contrast(window, waveform.plan)
+        left = self._contrast(window * gate.mean(axis=-1), waveform.plan)
+        boost = np.asarray(whole / np.maximum(left, self.least_contrast * whole), np.float32)
+        return replace(blanked, energies=blanked.energies * boost.repeat(waveform.plan.slots, 1))
+
+    def _contrast(self, envelope: Real, plan: SlotPlan) -> Real:
+        """Return how much of a tone's energy marks its own slot, under ``envelope[..., blocks]``.
+
+        A gap in the envelope spreads the tone. What stays in its slot counts for it, and what lands
+        in another slot of its group counts against it.
+        """
+        shifts = scipy.fft.fftfreq(self.blocks, 1 / self.blocks)[:, None]
+        sent_on = np.arange(plan.guard_bins, plan.slot_bins - plan.guard_bins)
+        slots_away = np.abs((sent_on + shifts) // plan.slot_bins)
+        worth = (slots_away == 0).mean(axis=1) - (slots_away == 1).mean(axis=1) / plan.group_slots
+        return np.asarray(np.vecdot(np.abs(scipy.fft.fft(envelope)) ** 2, worth))

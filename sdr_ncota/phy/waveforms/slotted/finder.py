@@ -1,0 +1,145 @@
+"""On the `slotted` waveform, a frame is found by sliding its pilot along the power spectrum.
+
+A coarse search finds the shift at which the pilot's secret pattern of slot powers appears. A fine
+search then centres all the tones between their slots' guards. One crystal sets a radio's carrier
+and its sample clock, so each trial offset also stretches the band. Shifts are in FFT bins.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.common.arrays import Index, Real
+from sdr_ncota.kernels.fourier import fft
+from sdr_ncota.phy.settings import RadioSettings
+from sdr_ncota.phy.waveforms.acquisition import Acquisition, Search, evidence_needed, limited
+from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+
+
+@dataclass(frozen=True)
+class SlottedFinder:
+    """Finds the start and the offset at which the slots' energies match the pilot best."""
+
+    waveform: Slotted
+    radio: RadioSettings
+    trials_a_slot: int = 6
+    """The coarse search tries this many offsets in the width of one slot."""
+    trials_a_buffer: int = 2
+    """In a long capture, it tries this many starts in the length of one buffer."""
+    start_halvings: int = 6
+    """The best start is then refined by steps that halve this many times."""
+    headroom: float = 1.25
+    """A pilot can be checked if a perfect one would give this many times the evidence needed."""
+    mistuned_loss: float = 0.01
+    """An offset is wrong if it loses this share of the tones' energy."""
+    mistuned_sigmas: float = 6.0
+    """That loss must also be this many standard errors."""
+
+    def find(self, search: Search) -> Acquisition:
+        """Return where the round's pilot fits best."""
+        bin_hz, (_, pattern) = self._bin_hz, self._pilot(search)
+        expected = search.expected_hz / bin_hz
+        step_hz = bin_hz * self.waveform.plan.slot_bins / self.trials_a_slot
+        shifts = search.offsets_hz(step_hz) / bin_hz
+        count = 1 + math.ceil(self.trials_a_buffer * search.last_start / search.samples)
+
+        def best_shift(start: int) -> tuple[float, int, float, Real]:
+            contrasts = limited(self._contrasts(search, self._powers(search, start), shifts))
+            fits = np.sum(contrasts * pattern, axis=(1, 2))
+            return float(fits.max()), start, float(shifts[fits.argmax()]), contrasts[fits.argmax()]
+
+        starts = np.linspace(0, search.last_start, count).astype(int).tolist()
+        _, start, shift, contrasts = max(map(best_shift, starts), key=lambda found: found[0])
+        needed = evidence_needed(count * len(shifts))
+        if _evidence(contrasts, pattern) <= needed:
+            provable = _evidence(pattern, pattern) > self.headroom * needed
+            return Acquisition(start, search.expected_hz, False if provable else None)
+        if search.last_start:
+            start = self._refined_start(search, start, shift)
+        shift, mistuned = self._refined_shift(search, self._powers(search, start), shift, expected)
+        return Acquisition(start, shift * bin_hz, True, mistuned)
+
+    @property
+    def _bin_hz(self) -> float:
+        return self.radio.sample_rate_hz / self.waveform.samples
+
+    def _pilot(self, search: Search) -> tuple[Index, Real]:
+        """Return the pilot's ``[groups, slots]``, and their powers less their group's mean."""
+        layout = self.waveform.layout(search.shared)
+        slots = layout.placement.pilot.reshape(-1, self.waveform.plan.group_slots)
+        sent = layout.pilot.reshape(slots.shape)
+        return slots, sent - sent.mean(axis=1, keepdims=True)
+
+    def _powers(self, search: Search, start: int) -> Real:
+        """Return the power spectra ``[buffers, bins]`` of the frame that begins at ``start``."""
+        return np.square(np.abs(fft(search.frame(start), self.waveform.window)), dtype=float)
+
+    def _first_bins(self, slots: Index, shifts: Real) -> Index:
+        """Return ``[shifts, *slots]``: the bin at which these slots begin under each shift."""
+        plan, shifts = self.waveform.plan, shifts[:, None, None]
+        stretch = 1 + shifts * self._bin_hz / self.radio.carrier_hz
+        return np.asarray(np.rint(plan.first_bins[slots % plan.slots] * stretch + shifts), np.intp)
+
+    def _contrasts(self, search: Search, powers: Real, shifts: Real) -> Real:
+        """Return ``[shifts, groups, slots]``: each pilot slot's energy less its group's mean."""
+        plan, (slots, _) = self.waveform.plan, self._pilot(search)
+        sums = np.cumsum(np.pad(powers, ((0, 0), (1, plan.slot_bins)), "wrap"), axis=1)
+        buffers, first = slots // plan.slots, self._first_bins(slots, shifts) % search.samples
+        energies = sums[buffers, first + plan.slot_bins] - sums[buffers, first]
+        return np.asarray(energies - energies.mean(axis=-1, keepdims=True))
+
+    def _refined_start(self, search: Search, start: int, shift: float) -> int:
+        """Return the nearby start at which the window takes in most of the pilot's energy."""
+        _, pattern = self._pilot(search)
+
+        def energy(start: int) -> float:
+            contrasts = self._contrasts(search, self._powers(search, start), np.array([shift]))
+            return float(np.sum(contrasts * pattern))
+
+        for halvings in range(1, self.start_halvings + 1):
+            step = search.samples >> halvings
+            start = max(
+                start, max(start - step, 0), min(start + step, search.last_start), key=energy
+            )
+        return start
+
+    def _refined_shift(
+        self, search: Search, powers: Real, coarse: float, expected: float
+    ) -> tuple[float, bool]:
+        """Return the shift that keeps tones out of the guards, and whether ``expected`` fails."""
+        plan, whole, (slots, pattern) = self.waveform.plan, round(coarse), self._pilot(search)
+        lit = np.append(slots[pattern > 0], self.waveform.layout(search.shared).symbol_slots)[None]
+        # With a ceiling on each bin, no strong tone can sway the search.
+        powers = np.minimum(powers, np.quantile(powers, 1 - slots.size / 4 / powers.size))
+        # The mask is 1 where a tone may be sent, and falls through the guards toward the edges.
+        places = np.arange(plan.slot_bins)
+        shape = np.minimum((1 + np.minimum(places, places[::-1])) / (plan.guard_bins + 1), 1)
+        bins = self._first_bins(lit, np.array([coarse]))[0, 0, :, None] + places
+        mask = np.zeros(powers.shape)
+        mask[lit.T // plan.slots, bins % search.samples] = shape
+        caught = scipy.fft.irfft(np.sum(scipy.fft.rfft(powers) * scipy.fft.rfft(mask).conj(), 0))
+        lags = np.arange(-plan.slot_bins // 2, plan.slot_bins // 2 + 2)
+        best = int(lags[caught[lags].argmax()])
+        before, peak, after = caught[[best - 1, best, best + 1]]
+        vertex = np.clip((after - before) / max(2 * (2 * peak - before - after), 1e-300), -0.5, 0.5)
+        # The noise in a bin is exponential, so its mean is its median over ln 2.
+        noise, lag = np.median(powers) / math.log(2), round(expected) - whole
+        spread = noise * np.linalg.norm(mask - np.roll(mask, lag - best, axis=1))
+        allowed = max(
+            self.mistuned_loss * (peak - noise * mask.sum()), self.mistuned_sigmas * spread
+        )
+        return float(whole + best + vertex), bool(peak - caught[lag % len(caught)] > allowed)
+
+
+def _evidence(contrasts: Real, pattern: Real) -> float:
+    """Return −ln of Chernoff's bound on the chance that another signal fits the pilot so well.
+
+    Whatever does not know the secret is as likely to match any rotation of a group's slots.
+    """
+    turns = range(contrasts.shape[1])
+    fits = np.array([np.vecdot(contrasts, np.roll(pattern, n, axis=1)) for n in turns], float)
+    tilts = np.geomspace(0.1, 30, 24)[:, None, None] / max(fits.std(), 1e-300)
+    moments = np.logaddexp.reduce(tilts * (fits - fits[0]), axis=1) - math.log(len(turns))
+    return float(-moments.sum(axis=1).min())

@@ -1,0 +1,190 @@
+"""For radios that share no clock, this waveform sends each symbol as a tone in a cyclic buffer.
+
+The receiver reads only the power spectrum of any one period, so it needs no timing. Each tone has
+a private phase and a private bin within its slot, so transmitters seldom collide.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from sdr_ncota.common import threads
+from sdr_ncota.common.arrays import IQ, Index, Real, floats, keep_freed_memory
+from sdr_ncota.kernels.fourier import fft
+from sdr_ncota.phy.pilot import correlate_pilot_energies
+from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.waveforms.base import NOISE_LIKE_RMS, TONE_PEAK, Corrections, Spectrum
+from sdr_ncota.phy.waveforms.slotted.leakage import mean_contrast
+from sdr_ncota.phy.waveforms.slotted.loops import sum_slots, write_tones
+from sdr_ncota.phy.waveforms.slotted.slots import Placement, SlotPlan
+from sdr_ncota.phy.window import tukey
+from sdr_ncota.scheme.interface import Reading, Symbols
+from sdr_ncota.scheme.private import PrivateDraws
+from sdr_ncota.scheme.shared import SharedRound
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Senders and receivers alike take this layout from a round's shared randomness."""
+
+    placement: Placement
+    symbol_slots: Index
+    """The symbols lie in these slots, in the scheme's order."""
+    pilot: Real
+    """The pilot's slots have these powers, of mean 1, in the shape of `Placement.pilot`."""
+    pilot_groups: Index
+    """The pilot lies in these groups of the frame."""
+    fair: Real
+    """Each group of the frame has this even share of the energy, against a pilot group's."""
+    peak: Real
+    """No model can put more than this into each group, in the same unit."""
+
+
+class Slotted:
+    """The CFO is corrected by whole FFT bins, which keeps the buffer cyclic."""
+
+    def __init__(
+        self,
+        symbols: Symbols,
+        pilot_length: int,
+        radio: RadioSettings,
+        settings: WaveformSettings,
+        may_narrow: bool = False,
+    ) -> None:
+        # The pilot needs two slots to a group, so symbols that form no groups are paired too.
+        size, self._sent = max(2, symbols.group_size), symbols.count - symbols.unread
+        groups = -(-self._sent // size)
+        self.plan = plan = SlotPlan.fit(groups, size, pilot_length, radio, settings, may_narrow)
+        self.buffers, self.samples = plan.buffers, settings.buffer_samples
+        self.data_samples, self.pilot_samples = self.samples, 0
+        # One tone may carry the whole frame's energy, in one buffer.
+        self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(self.buffers))
+        self.window = tukey(self.samples, settings.taper)
+        self.layout = lru_cache(1)(self._draw_layout)
+        if plan.narrow:
+            keep_freed_memory()
+        self._symbols, self._settings = symbols, settings
+        self._bin_hz = radio.sample_rate_hz / self.samples
+        # One crystal drives a radio's carrier and its sample clock. So a radio whose carrier is off
+        # by Δ moves a tone at the baseband frequency f by Δ·(1 + f/carrier).
+        stretch = self.frequencies() * radio.sample_rate_hz / radio.carrier_hz
+        self._stretch = 1 + stretch if plan.narrow else np.ones(1)
+        self._contrast = mean_contrast(plan, self.window) if plan.narrow else 1.0
+        pilot_slots = size * self.buffers * plan.subbands * plan.pilot_groups
+        # Every symbol gets the same energy, unless the pilot would then crowd out a small model.
+        shares = max(symbols.count, pilot_slots)
+        self._pilot_power = self.rms**2 * self.buffers / (shares + pilot_slots)
+        self._data_power = self._pilot_power * shares
+
+    def modulate(
+        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
+    ) -> IQ:
+        plan, layout, nodes = self.plan, self.layout(shared), len(powers)
+        by_slot = np.zeros((nodes, self.buffers * plan.slots), np.float32)
+        for row, symbols in zip(by_slot, powers, strict=True):
+            row[layout.symbol_slots] = self._data_power * symbols[: self._sent]
+        by_slot[:, layout.placement.pilot] = self._pilot_power * layout.pilot
+        dither, choices = private(2 * by_slot.shape[1]), plan.slot_bins - 2 * plan.guard_bins
+        first_bins = self.own_bins(offsets_hz) + plan.guard_bins
+        iq = np.empty((nodes, self.buffers, self.samples), np.complex64)
+
+        def synthesise(run: slice) -> None:
+            iq[run] = 0
+            write_tones(by_slot[run], dither[run], first_bins[run], choices, iq[run])
+            fft(iq[run], out=iq[run])
+
+        threads.each(synthesise, threads.parts(nodes, self.buffers * self.samples))
+        return iq
+
+    def analyse(
+        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
+    ) -> Spectrum:
+        bins, energies = self._transform(iq, corrections.offset_hz)
+        return Spectrum(iq, shared, corrections, scale, bins, scale / self._contrast * energies)
+
+    def read(
+        self, spectrum: Spectrum, unnotched: Real | None = None, weights: Real | float = 1.0
+    ) -> Reading:
+        """Return the reading, in which a defence may have weighed ``[nodes, groups of the frame]``.
+
+        ``unnotched`` is 0 for the groups under a known tone, and ``weights`` are this frame's own.
+        """
+        layout, size, by_slot = (
+            self.layout(spectrum.shared),
+            self.plan.group_slots,
+            spectrum.energies,
+        )
+        # take() keeps each node's row contiguous, so its sums round alike in any batch.
+        energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
+        if not self.plan.pilot_groups:
+            zeros = np.zeros((3, len(energies)), np.float32)
+            return Reading(energies, energies[:, :0], spectrum.noise_floor, *zeros)
+        if unnotched is None:
+            unnotched = np.ones((len(energies), self.plan.frame_groups), np.float32)
+        weights, placement = weights * unnotched, layout.placement
+        pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
+        pilot_weights = weights.take(placement.pilot // size, axis=1)
+        gains, *noises = correlate_pilot_energies(pilot, layout.pilot, pilot_weights)
+        # Interleaving makes every group as likely to be hit as any other, so scaling the weights
+        # to a mean of 1 leaves no bias.
+        data = placement.groups
+        available, weighed = (each.take(data, axis=1).sum(axis=1) for each in (unnotched, weights))
+        scaled = (
+            weights * (available / np.maximum(weighed * unnotched.mean(axis=1), 1e-12))[:, None]
+        )
+        energies *= scaled.take(layout.symbol_slots // size, axis=1)
+        gains = gains.take(placement.subband, axis=1) * scaled.take(data, axis=1)
+        # A small model's symbols are stronger than the pilot's.
+        strength = math.sqrt(self._symbols.count * self._pilot_power / self._data_power)
+        noise, interference = strength * np.array(noises)
+        discounted = 1 - weights.mean(axis=1)
+        return Reading(energies, gains, spectrum.noise_floor, noise, interference, discounted)
+
+    def noise_floor(self, iq: IQ) -> Real:
+        _, energies = self._transform(iq[:, None], np.zeros(len(iq)))
+        return np.asarray(energies.mean(axis=1) / self._data_power)
+
+    def frequencies(self) -> Real:
+        return (self.plan.first_bins + self.plan.slot_bins / 2) / self.samples
+
+    def to_bins(self, frequencies_hz: Real) -> Index:
+        """Round frequencies to whole FFT bins."""
+        return np.asarray(np.rint(frequencies_hz / self._bin_hz), np.intp)
+
+    def own_bins(self, offsets_hz: Real) -> Index:
+        """Return each slot's lowest bin at radios that have these CFOs, as ``[nodes, slots]``."""
+        return self.plan.first_bins - self.to_bins(offsets_hz[:, None] * self._stretch)
+
+    def _transform(self, iq: IQ, offsets_hz: Real) -> tuple[list[IQ], Real]:
+        """Return each node's FFTs, and ``[nodes, slots of the frame]`` of power at the ADC."""
+        first_bins = self.own_bins(offsets_hz)
+
+        def measure(run: slice) -> list[tuple[IQ, Real]]:
+            rows = zip(fft(iq[run], self.window), first_bins[run], strict=True)
+            return [(bins, sum_slots(floats(bins), at, self.plan.slot_bins)) for bins, at in rows]
+
+        parts = threads.each(measure, threads.parts(len(iq), iq.shape[1] * self.samples))
+        bins, energies = zip(*(row for part in parts for row in part), strict=True)
+        return list(bins), np.reshape(energies, (len(iq), -1))
+
+    def _draw_layout(self, shared: SharedRound) -> Layout:
+        placement = self.plan.place(shared if self._settings.shuffle else None)
+        size, shape = self.plan.group_slots, placement.pilot.shape
+        whole, rest = divmod(self._sent, size)
+        slots = np.append(placement.data[:, :whole], placement.data[:rest, whole:])
+        if self._settings.pilot == "dft" and self.plan.pilot_groups:
+            phases = shared.pilot(placement.pilot.size).reshape(self.buffers, -1)
+            pilot = np.abs(scipy.fft.fft(phases, norm="ortho")) ** 2
+        else:
+            on = shared.choices("pilot", placement.pilot.size // size, size)
+            pilot = np.float32(size) * (on[:, None] == np.arange(size))
+        fair, peak = np.ones((2, self.plan.frame_groups), np.float32)
+        data, unit = placement.groups, self._data_power / (size * self._pilot_power)
+        fair[data] = max(unit / len(data), 1)
+        peak[data] = max(unit * self._symbols.peak, 1)
+        groups = placement.pilot.ravel()[::size] // size
+        fair[groups] = peak[groups] = np.maximum(pilot.reshape(-1, size).mean(axis=1), 1)
+        return Layout(placement, slots, pilot.reshape(shape), groups, fair, peak)

@@ -1,1 +1,0 @@
-"""Symbols to IQ and back, and the sounding that calibrates both directions."""

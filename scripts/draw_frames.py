@@ -11,10 +11,10 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from sdr_ncota.waveform import ofdm
 
 from scripts.run_notebooks import with_palette
 from sdr_ncota import Modem
+from sdr_ncota.phy.waveforms.ofdm import waveform as ofdm
 from sdr_ncota.plots.style import COLOURS, png
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.modem import frame_setup

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from sdr_ncota.common.widths import Width
+from sdr_ncota.experiment.air import make_layout
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.scenario.files import ScenarioLike
@@ -46,7 +47,7 @@ def layout_figure(setup: Setup, title: str | None = None, width: Width = None) -
     """Draw the layout of a run whose parts are already built."""
     from sdr_ncota.plots.layout import plot_positions
 
-    layout, n = setup.layout(), setup.problem.nodes
+    layout, n = make_layout(setup.scenario), setup.problem.nodes
     jammers = {
         f"jammer {index}: {jammer.kind}": layout.positions_m[n + index]
         for index, jammer in enumerate(setup.scenario.all_jammers)

@@ -71,9 +71,9 @@ class RoundController(ABC):
     def sound(self, nodes: Sequence[int]) -> None:
         """Measure these nodes and their links. They learn the result at the next `tune`."""
         setup, calibrator = self.setup, self.calibrator
-        gain = calibrator.sound(nodes, need_gain=setup.fixed_consensus_step is None)
+        gain = calibrator.sound(nodes, need_gain=setup.choice.fixed_consensus_step is None)
         self.summed_gain, self._has_sounded = gain, True
-        if setup.follows_gains:
+        if setup.choice.follows_gains:
             survey, factors = calibrator.survey, calibrator.corrections.gain_factor
             links = factors[:, None] * survey.gains if survey else None
             self._follower = GainFollower(setup.problem.nodes, gain, links)

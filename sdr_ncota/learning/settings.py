@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, OpenSection, PieceName, Whole
 
 MAX_DIMENSION = 1_000_000
@@ -101,3 +102,12 @@ class TaskSettings(OpenSection):
         if self.owner and self.deal:
             raise ValueError("give owner or deal, not both")
         return self
+
+
+def require_size(values: int, what: str) -> None:
+    """Refuse an array of more than `MAX_VALUES` values."""
+    if values > MAX_VALUES:
+        raise InputError(
+            f"{what} would take {values:,} values, past the limit of {MAX_VALUES:,}; "
+            "lower network.nodes or use a smaller model"
+        )

@@ -10,6 +10,7 @@ from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.common.threads import using
 from sdr_ncota.experiment.history import History
 from sdr_ncota.experiment.layout_figure import layout_figure
+from sdr_ncota.experiment.recording import discard_old_recordings, make_tap
 from sdr_ncota.experiment.results import NodeSummary, Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
@@ -63,14 +64,14 @@ def run_setup(
     setup: Setup, folder: Path | None, overwrite: bool, progress: Callable[[int], None] | None
 ) -> Result:
     """Do the work of `simulate`, on the threads that the caller has set up."""
-    tap = setup.tap(folder)
+    tap = make_tap(setup, folder)
     if folder:
         claim_folder(folder, overwrite=overwrite)
     history = History(setup.scenario, setup.problem, setup.scheme.terms.radius)
     simulation = Simulation(setup, tap)
     # After sounding, so that a run which cannot start leaves the older result whole.
     if folder and overwrite:
-        setup.discard_recordings(folder)
+        discard_old_recordings(setup, folder)
     done, reports = 0, None
     with stop_requests() as stop:
         try:

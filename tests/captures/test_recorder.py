@@ -8,6 +8,7 @@ import sigmf
 from sigmf.validate import main as sigmf_validate
 
 from sdr_ncota import InputError, open_capture, simulate
+from sdr_ncota.experiment.recording import make_tap
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.network import Simulation
@@ -40,7 +41,7 @@ def recorded(small, tmp_path_factory):
 def test_decoding_gives_the_live_estimate(small, tmp_path, scheme, base, settings):
     period = {"schemes.phase-ncota.period": 2}
     setup = Setup.of(small({"scheme": scheme, **period, **EVERY_ROUND, **settings}, base))
-    simulation = Simulation(setup, setup.tap(tmp_path))
+    simulation = Simulation(setup, make_tap(setup, tmp_path))
     roles = set()
     for round_index in range(3):
         _, receivers, live = simulation.exchange()
@@ -93,7 +94,7 @@ def test_a_repeated_round_becomes_another_take(small, tmp_path):
     contents = []
     for seed in (0, 1):
         setup = Setup.of(small({"recording.rounds": 0, "recording.nodes": 2, "seed": seed}))
-        Simulation(setup, setup.tap(tmp_path)).step()
+        Simulation(setup, make_tap(setup, tmp_path)).step()
         contents.append((tmp_path / "recordings/round-000000-node-002.sigmf-data").read_bytes())
     assert contents[0] == contents[1]
     assert names(tmp_path) == ["round-000000-node-002", "round-000000-node-002-take-2"]
@@ -137,7 +138,7 @@ def test_a_choice_that_cannot_be_met_is_refused_before_any_work(small, tmp_path,
 
 
 def test_chosen_rounds_need_a_folder(small):
-    assert Setup.of(small()).tap(None) is None
+    assert make_tap(Setup.of(small()), None) is None
     with pytest.raises(InputError, match="needs a result folder"):
         simulate(small(EVERY_ROUND))
 

@@ -9,7 +9,7 @@ from scipy import stats
 import sdr_ncota as ncota
 from sdr_ncota import InputError, load_scenario, measure_bias, simulate
 from sdr_ncota.channel.propagation import Propagation
-from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.experiment.air import make_layout
 from sdr_ncota.scenario.files import to_toml
 from tests.support import small_paper
 
@@ -18,7 +18,7 @@ BAND, PAIR = np.linspace(-0.4, 0.4, 33), np.arange(2)
 
 def propagation(settings):
     s = small_paper({"network.nodes": 2, "network.link_gains": [[0, 1], [1, 0]], **settings})
-    return Propagation(Setup.of(s).layout(), s.channel, s.radio, 0.06, s.seed)
+    return Propagation(make_layout(s), s.channel, s.radio, 0.06, s.seed)
 
 
 def plug_in(**methods):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from sdr_ncota.common.arrays import FULL_SCALE, floats
-from sdr_ncota.kernels import draws, impairments, levels, softmax, tones
+from sdr_ncota.kernels import draws, impairments, levels, softmax
+from sdr_ncota.phy.waveforms.slotted import loops as tones
 
 
 @pytest.fixture

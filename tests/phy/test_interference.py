@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from sdr_ncota.defence import interference
 
 from sdr_ncota import Modem, inspect_capture, load_scenario, measure_bias, simulate
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy import interference
 from sdr_ncota.phy.excision import Excision
 from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.simulation.network import Simulation

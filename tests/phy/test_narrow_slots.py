@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
-from sdr_ncota.waveform import slotted
 
 from sdr_ncota import InputError, Modem, consensus, load_scenario, measure_bias, round_cost
 from sdr_ncota.channel.impairments import resample, shift_carrier
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.sounding.drift import DriftTracker
+from sdr_ncota.phy.waveforms.slotted import waveform as slotted
 from sdr_ncota.phy.waveforms.slotted.slots import SlotPlan
 from sdr_ncota.scheme.shared import SharedRound
 from sdr_ncota.simulation.network import Simulation

@@ -3,11 +3,11 @@
 from functools import partial
 
 import pytest
-from sdr_ncota.defence import interference
 
 from benchmarks.bad_captures import FAULTY, jammer, outcomes
 from benchmarks.usrps import HARSH
 from sdr_ncota import measure_bias, simulate
+from sdr_ncota.phy import interference
 from tests.support import small_usrps
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -20,6 +20,7 @@ from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehears
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.cost import describe_cost
+from sdr_ncota.experiment.recording import discard_old_recordings, make_tap
 from sdr_ncota.experiment.results import Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
@@ -107,7 +108,7 @@ class Run:
             scenario = rehearsal(setup.scenario, stored.scenario if stored else None)
             setup = replace(setup, scenario=scenario)
         check_bench(setup, self.emulate, one_host=self.launch)
-        setup.tap(self.folder)  # Refuses a recording that the nodes could not make.
+        make_tap(setup, self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)
         if self.launch:
@@ -141,7 +142,7 @@ class Run:
                 if launcher and not stop.is_set():
                     launcher.require_all()
                 if self.overwrite and not stop.is_set():
-                    setup.discard_recordings(self.folder)
+                    discard_old_recordings(setup, self.folder)
                 self._rounds(network, progress, launcher, stop)
             finally:
                 result = self._finish(network, progress)

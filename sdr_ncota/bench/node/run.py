@@ -25,6 +25,7 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import ControlError, InputError, NcotaError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.emulation.native import SOAPY_MODULE
+from sdr_ncota.experiment.recording import make_tap
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.radio.base import RadioConfig
@@ -181,6 +182,6 @@ def _role(name: str, setup: Setup, welcome: Welcome, folder: Path) -> Learner | 
     # With a secret from the operating system, no one else can predict a real node's private draws:
     # its role, unless the roles are shared, and its tones' bins and phases.
     private_seed = setup.scenario.seed if welcome.emulated_radio else secrets.token_bytes(32)
-    nodes = setup.nodes(own, private_seed, setup.tap(folder))
+    nodes = setup.nodes(own, private_seed, make_tap(setup, folder))
     checkpoint = checkpoints.node_path(folder, welcome.run_id, name)
     return Learner(index, nodes, setup.scenario.control, checkpoint)

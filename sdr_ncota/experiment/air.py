@@ -1,0 +1,84 @@
+"""The simulated air of a scenario: its layout, its jammers and its channel."""
+
+import logging
+
+from sdr_ncota.channel.interferer import Band, Interferer
+from sdr_ncota.channel.layout import Layout
+from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
+from sdr_ncota.common.errors import BenchError
+from sdr_ncota.kernels import draws
+from sdr_ncota.learning.settings import require_size
+from sdr_ncota.phy.waveforms.base import Waveform
+from sdr_ncota.phy.waveforms.ofdm.waveform import WINDOW_START, Ofdm
+from sdr_ncota.radio.base import FLUSH_SAMPLES
+from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
+from sdr_ncota.scenario.schema import Scenario
+
+logger = logging.getLogger(__name__)
+
+_MOST_NAMED = 6
+"""Most parts of a network, and most nodes of each, that a message lists."""
+
+
+def make_interferer(scenario: Scenario, waveform: Waveform, index: int = 0) -> Interferer:
+    """Make the signal of `[jammer]`, or of one of the further jammers."""
+    section = scenario.all_jammers[index]
+    first_sample = WINDOW_START if isinstance(waveform, Ofdm) else 0
+    key = draws.keys_from(scenario.seed, "jammer", index + 1)[index:]
+    kind = INTERFERERS[section.kind]
+    band = Band(scenario.radio.sample_rate_hz, waveform.data_samples, key, first_sample)
+    return kind(settings_of(kind, dict(section)), band)
+
+
+def make_layout(scenario: Scenario) -> Layout:
+    """Place the nodes and the jammers."""
+    air = scenario.radio.carrier_hz, scenario.channel.path_loss_exponent
+    return Layout.of(scenario.network, scenario.all_jammers, *air, scenario.seed)
+
+
+def make_channel(scenario: Scenario, waveform: Waveform) -> LoopbackChannel:
+    """Make the simulated channel, with its radios and jammers."""
+    require_size(scenario.network.nodes * waveform.buffers * waveform.samples, "one round's IQ")
+    layout = make_layout(scenario)
+    _require_one_part(layout, scenario.node_names)
+    jammers = [
+        Jammer(
+            make_interferer(scenario, waveform, index),
+            each.relative_power_db,
+            each.start == "always",
+        )
+        for index, each in enumerate(scenario.all_jammers)
+    ]
+    impairments = scenario.impairments
+    if scenario.radios:
+        # The driver pads a timed burst, so its zeros are lost before any of the frame is.
+        lost = max(impairments.lost_tail_samples - FLUSH_SAMPLES, 0)
+        impairments = impairments.model_copy(update={"lost_tail_samples": lost})
+    channel = LoopbackChannel(
+        layout,
+        scenario.radio,
+        scenario.channel,
+        impairments,
+        jammers,
+        waveform.rms,
+        scenario.seed,
+    )
+    for node, radio in enumerate(scenario.node_radios):
+        channel.set_gains(node, *scenario.gains_db(radio))
+    return channel
+
+
+def _require_one_part(layout: Layout, names: list[str]) -> None:
+    """Refuse a network whose parts no link joins, and warn if only weak links join them."""
+    if len(parts := layout.parts()) == 1:
+        return
+    cut = layout.parts(weakest=0)
+    parts = cut if len(cut) > 1 else parts
+    listed = "; ".join(
+        ", ".join(names[node] for node in part[:_MOST_NAMED]) + ", …" * (len(part) > _MOST_NAMED)
+        for part in parts[:_MOST_NAMED]
+    )
+    said = f"the network falls into {len(parts)} parts ({listed})"
+    if len(cut) > 1:
+        raise BenchError(f"{said}, with no two-way link between them. Join them, or run each alone")
+    logger.warning("%s, whose links to each other are too weak for them to agree", said)

@@ -1,0 +1,35 @@
+"""What a scenario's [recording] section asks of a run."""
+
+from pathlib import Path
+
+from sdr_ncota.captures.recorder import Recorder, discard_recordings
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.experiment.nodes import Tap
+from sdr_ncota.experiment.setup import Setup
+
+
+def make_tap(setup: Setup, folder: Path | None) -> Tap | None:
+    """Return what saves the chosen frames in ``folder/recordings``, or None if there are none.
+
+    It refuses a choice that cannot be met, and touches no file before the first frame. It
+    never replaces a chosen round, so each node process and each resumed run may have its own.
+    """
+    scenario, chosen = setup.scenario, setup.scenario.recording
+    if not chosen.rounds and not chosen.latest_s:
+        return None
+    setup.require_iq("none to record; leave out [recording]")
+    if max(chosen.rounds, default=0) >= scenario.rounds:
+        raise InputError(
+            f"recording.rounds names {max(chosen.rounds)}, and the run's rounds are 0 to "
+            f"{scenario.rounds - 1}"
+        )
+    names, every = scenario.node_names, range(scenario.network.nodes)
+    nodes = {n: (names[n], scenario.radio_of(n)) for n in chosen.nodes or every}
+    probability = scenario.network.transmit_probability
+    return Recorder(folder, chosen.rounds, nodes, setup.baseband, probability, chosen.latest_s)
+
+
+def discard_old_recordings(setup: Setup, folder: Path) -> None:
+    """Delete the recordings of the run that this one overwrites, before any node's round."""
+    played = [each.file for each in setup.scenario.all_jammers if each.kind != "none"]
+    discard_recordings(folder, [Path(file) for file in played if file])

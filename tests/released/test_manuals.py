@@ -17,7 +17,14 @@ from sdr_ncota.cli import app
 from tests.support import run_script, small_bench
 
 HERE = Path(__file__).parent
-MANUAL = HERE / "0.2" / "manual"
+
+
+def each_shown(pattern):
+    """Run a test once for each file of any release's manual that matches ``pattern``."""
+    paths = sorted(HERE.glob(f"*/manual/{pattern}"))
+    assert paths
+    names = [f"{path.parts[-3]}/{path.name.partition('.')[0]}" for path in paths]
+    return pytest.mark.parametrize("path", paths, ids=names)
 
 
 def commands(script):
@@ -27,15 +34,15 @@ def commands(script):
     return [shlex.split(line) for line in lines]
 
 
-def run_example(name, defined=None):
+def run_example(name, defined=None, release="0.2"):
     """Run a stored Python example, and return the names that it defines."""
-    return runpy.run_path(str(MANUAL / f"{name}.py.txt"), defined)
+    return runpy.run_path(str(HERE / release / "manual" / f"{name}.py.txt"), defined)
 
 
-@pytest.mark.parametrize("script", ["readme", "pages"])
-def test_every_command_and_flag_is_still_accepted(script):
+@each_shown("*.sh.txt")
+def test_every_command_and_flag_is_still_accepted(path):
     known = get_command(app).commands
-    for name, *arguments in commands(MANUAL / f"{script}.sh.txt"):
+    for name, *arguments in commands(path):
         # The parser alone refuses an unknown flag, and loads no plug-in.
         parser = known[name].make_parser(typer.Context(known[name]))
         _, left_over, _ = parser.parse_args(arguments)
@@ -71,7 +78,7 @@ def test_the_data_pages_network_learns(torch):
     assert losses[-1] < 0.8 * losses[0]
 
 
-@pytest.mark.parametrize("path", sorted(MANUAL.glob("*.toml")), ids=lambda path: path.stem)
+@each_shown("*.toml")
 def test_a_bench_file_opens(path):
     assert len(load_scenario(path, {"radio.carrier_hz": "2.44 GHz"}).radios) >= 2
 
@@ -87,21 +94,22 @@ def test_the_python_examples_of_the_readme_and_the_api_page_run(tmp_path):
     assert (tmp_path / "sheet.png").exists()
 
 
+class Wire:
+    def begin(self, tick, senders, iq, samples):
+        self.air = sum(iq, np.zeros(samples, np.complex64))
+
+    def capture(self, receivers):
+        return self.air[None]
+
+    def set_gains(self, node, tx_gain_db, rx_gain_db):
+        pass
+
+
 def test_the_imports_that_the_radios_page_showed_work():
     from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
     from sdr_ncota.radio.base import Burst, Radio, RadioConfig
     from sdr_ncota.radio.drivers import open_radio
     from sdr_ncota.radio.libraries import check_libraries
-
-    class Wire:
-        def begin(self, tick, senders, iq, samples):
-            self.air = sum(iq)
-
-        def capture(self, receivers):
-            return self.air[None]
-
-        def set_gains(self, node, tx_gain_db, rx_gain_db):
-            pass
 
     iq = np.full(4096, 0.25j, np.complex64)
     with EmulatedBench(Wire(), 2, 5e6) as bench:
@@ -122,3 +130,46 @@ def test_the_imports_that_the_radios_page_showed_work():
             assert np.array_equal(listener.capture(4096, Burst(0)), iq)
         run_example("radios")["send_guarded"](a, iq)
     assert check_libraries()
+
+
+def printed_numbers(capsys):
+    """Return the numbers in each line that an example printed."""
+    lines = capsys.readouterr().out.splitlines()
+    return [[float(word) for word in re.findall(r"-?\d[\d.e-]*", line)] for line in lines]
+
+
+def test_the_tutorial_of_0_3_prints_what_it_promised(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_example("tutorial", release="0.3")
+    (*mean, offset_hz), learned = printed_numbers(capsys)
+    assert mean == pytest.approx([23, 21.5, 21], abs=1)
+    assert offset_hz == pytest.approx(31_000, abs=100)
+    assert learned[:3] == pytest.approx(learned[3:], abs=0.2)
+    assert (tmp_path / "sum.png").exists()
+
+
+def test_the_api_page_of_0_3_prints_what_it_promised(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_example("api", release="0.3")
+    (error, *shape), _, mean = printed_numbers(capsys)
+    assert error < 1
+    assert shape == [8, 5]
+    assert mean == pytest.approx([22, 22, 19.5, 23.5], abs=0.5)
+    assert (tmp_path / "curves.pdf").exists()
+
+
+def test_the_example_scheme_of_0_3_learns_on_its_example_channel():
+    for piece in ("scheme", "channel"):
+        run_example(f"own_{piece}", release="0.3")
+    pieces = {"scheme": "example", "channel.kind": "hall", "rounds": 30}
+    errors = simulate(small_bench(pieces)).metrics["normalized_error"]
+    assert errors[-1] < 0.5 * errors[0]
+
+
+def test_the_radios_page_of_0_3_sends_and_listens(needs_pluto):
+    from sdr_ncota.emulation.bench import EmulatedBench
+
+    send_and_listen = run_example("radios", release="0.3")["send_and_listen"]
+    with EmulatedBench(Wire(), 1, 5e6) as bench:
+        heard = send_and_listen(bench.address(0, "pluto"), 915e6, np.full(4096, 0.25j))
+        assert (heard.size, bench.transmitting()) == (65536, set())

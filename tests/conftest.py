@@ -5,7 +5,6 @@ import logging
 import os
 import shutil
 import subprocess
-from importlib import import_module
 
 import numpy as np
 import pytest
@@ -15,20 +14,11 @@ from sdr_ncota.common import plugins, registry
 from sdr_ncota.emulation.native import SOAPY_MODULE, VIRTUAL_LIBUSB
 from sdr_ncota.radio.libraries import check_pluto, check_soapy
 
+pytest_plugins = ["tests.skips"]
+
 
 def pytest_addoption(parser):
-    group = parser.getgroup("radios")
-    group.addoption(
-        "--require-radio-libraries",
-        action="store_true",
-        help="fail, instead of skipping, the tests whose radio library is missing",
-    )
     parser.addoption(
-        "--require-torch",
-        action="store_true",
-        help="fail, instead of skipping, the tests that need PyTorch if it is missing",
-    )
-    group.addoption(
         "--radio",
         metavar="FILE",
         help="run tests/radio/test_contract.py on the radio that this TOML file describes. "
@@ -42,40 +32,39 @@ def pytest_configure(config):
 
 
 @pytest.fixture(scope="session")
-def needs_pluto(pytestconfig):
+def needs_pluto():
     """libiio, pylibiio and pyadi-iio."""
-    _require(pytestconfig, _first_fault(check_pluto(with_ports=True)))
+    _skip_for(_first_fault(check_pluto(with_ports=True)))
 
 
 @pytest.fixture(scope="session")
-def needs_usb(pytestconfig):
+def needs_usb():
     """What it takes to build the virtual USB bus."""
-    _require(pytestconfig, VIRTUAL_LIBUSB.missing_tools())
+    _skip_for(VIRTUAL_LIBUSB.missing_tools())
 
 
 @pytest.fixture(scope="session")
-def needs_soapy(pytestconfig):
+def needs_soapy():
     """SoapySDR, with the virtual module built and visible to this process and its children."""
-    _require(pytestconfig, _first_fault([check_soapy()]) or SOAPY_MODULE.missing_tools())
+    _skip_for(_first_fault([check_soapy()]) or SOAPY_MODULE.missing_tools())
     # SoapySDR reads this once, when it opens its first device.
     os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(SOAPY_MODULE.build().parent)
 
 
 @pytest.fixture(scope="session")
-def needs_gnuradio(pytestconfig):
+def needs_gnuradio():
     """GNU Radio, under the Python that the example runs it with."""
     python = os.environ.get("GNURADIO_PYTHON", "/usr/bin/python3")
     check = [python, "-c", "import gnuradio.channels"]
     lacking = not shutil.which(python) or subprocess.run(check, capture_output=True).returncode
-    _require(pytestconfig, f"{python} has no GNU Radio" if lacking else "")
+    _skip_for(f"{python} has no GNU Radio" if lacking else "")
 
 
 @pytest.fixture(scope="session")
-def torch(pytestconfig):
+def torch():
     """The module, which is an optional extra."""
-    load = import_module if pytestconfig.getoption("--require-torch") else pytest.importorskip
-    load("safetensors")
-    return load("torch")
+    pytest.importorskip("safetensors")
+    return pytest.importorskip("torch")
 
 
 def _first_fault(checks):
@@ -83,9 +72,7 @@ def _first_fault(checks):
     return next(faults, "")
 
 
-def _require(config, fault):
-    if fault and config.getoption("--require-radio-libraries"):
-        pytest.fail(fault, pytrace=False)
+def _skip_for(fault):
     if fault:
         pytest.skip(fault)
 

@@ -99,10 +99,12 @@ def test_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("hardware/*.toml")), ids=lambda path: path.name)
-def test_a_bench_file_lacks_only_its_frequency(path):
+def test_a_bench_file_lacks_only_its_frequency(path, request):
     with pytest.raises(InputError, match=r"radio\.carrier_hz is missing"):
         load_scenario(path)
     scenario = load_scenario(path, {"radio.carrier_hz": "2.44 GHz", "rounds": 3})
+    if scenario.task.kind == "fashion-mnist-cnn":
+        request.getfixturevalue("torch")
     check_bench(Setup.of(scenario), None)
     assert simulate(scenario).summary.rounds == 3
 

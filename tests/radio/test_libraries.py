@@ -153,14 +153,13 @@ def test_the_script_succeeds_with_a_message_where_soapy_is_absent(bare_python, t
     assert "not installed; sdr-ncota doctor" in result.stdout
 
 
-@pytest.mark.parametrize(("options", "code"), [([], 0), (["--require-radio-libraries"], 1)])
-def test_a_missing_library_skips_with_the_cure_unless_required(tmp_path, options, code):
+def test_a_missing_library_skips_with_the_cure(tmp_path):
     (tmp_path / "SoapySDR.py").write_text("raise ImportError('broken')")
     test = "tests/radio/test_soapy.py::test_gaps_in_a_stream_are_warned_of_once"
     paths = os.pathsep.join(filter(None, [str(tmp_path), os.environ.get("PYTHONPATH")]))
     environment = os.environ | {"PYTHONPATH": paths}
-    result = run(sys.executable, "-m", "pytest", test, *options, cwd=ROOT, env=environment)
-    assert result.returncode == code
+    result = run(sys.executable, "-m", "pytest", test, cwd=ROOT, env=environment)
+    assert result.returncode == 0
     assert "To cure it" in result.stdout
 
 

@@ -39,7 +39,7 @@ def outcomes(scenario, rounds):
     seen, skipped, nodes = Counter(), Counter(), np.arange(channel.nodes)
     for _ in range(rounds):
         faults = simulation.step().faults
-        air, tick = channel._air, simulation.probes + simulation.round_index - 1
+        air, tick = channel._air, simulation.air.probes + simulation.round_index - 1
         rows = np.setdiff1d(nodes, air.sources)
         if air.tick != tick or len(rows) == len(nodes):
             continue

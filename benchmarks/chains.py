@@ -16,8 +16,8 @@ from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 
 def both_chains(setup: Setup) -> Callable[[], object]:
     """Each call is a new round, with its shared randomness and the checks for a bad capture."""
-    node, row, everyone = setup.nodes(range(1), 0), np.zeros(1, np.intp), np.arange(10)
-    node.models = draws.normal(draws.keys_from(0, "model"), 0, node.models.size).real.copy()
+    node, row, everyone = setup.nodes(range(1), 0).transceivers, np.zeros(1, np.intp), np.arange(10)
+    model = draws.normal(draws.keys_from(0, "model"), 0, setup.problem.dimension).real.copy()
     secret, rounds, scalars = seeded_secret(0), itertools.count(), setup.scheme.frozen_scalars()
     # A real capture is never exactly zero, which would send the capture check on a detour.
     noise = draws.normal(draws.keys_from(0, "noise"), 0, setup.baseband.waveform.samples, 1e-4)
@@ -25,11 +25,10 @@ def both_chains(setup: Setup) -> Callable[[], object]:
     def run() -> object:
         index = next(rounds)
         round = node.draw_round(index, SharedRound.derive(secret, index), everyone, scalars)
-        if node._check:
-            node._check.note_frame(round.shared)
-        iq = node.transmit(round, row)
+        node.announce(round.shared)
+        iq = node.transmit(round, row, model)
         iq += noise
-        return node.receive(round, row, iq)
+        return node.receive(round, row, model, iq)
 
     return run
 

@@ -14,7 +14,7 @@ from matplotlib.patches import Rectangle
 
 from scripts.run_notebooks import with_palette
 from sdr_ncota import Modem
-from sdr_ncota.phy.waveforms.ofdm import waveform as ofdm
+from sdr_ncota.phy.waveforms.ofdm import grid as ofdm
 from sdr_ncota.plots.style import COLOURS, png
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.modem import frame_setup

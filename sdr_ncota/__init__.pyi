@@ -5,7 +5,6 @@ from .bench.coordinator.run import coordinate as coordinate
 from .bench.node.run import run_node as run_node
 from .bench.snapshot import Snapshot as Snapshot, load_snapshot as load_snapshot
 from .captures.capture import Capture as Capture, open_capture as open_capture
-from .captures.reception import Reception as Reception
 from .channel.fading import Channel as Channel
 from .channel.interferer import Interferer as Interferer
 from .common.errors import (
@@ -34,6 +33,7 @@ from .learning.softmax import classification as classification
 from .learning.tasks import Task as Task
 from .optimizer.interface import Optimizer as Optimizer, Step as Step
 from .optimizer.steps import StepRule as StepRule
+from .phy.reception import Reception as Reception
 from .radio.base import Burst as Burst, Radio as Radio
 from .scenario.files import load_scenario as load_scenario
 from .scenario.pieces import register as register

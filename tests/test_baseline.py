@@ -31,16 +31,16 @@ def pair(scheme, jammer):
     network.gains = baseline.friis(np.append(place(scenario.network, scenario.seed) @ [1, 1j], 0))
     sizes = rng.uniform(0, 4.5, (200, 1))
     network.w = (sizes * rng.normal(size=(200, 450))).astype(np.float32)
-    simulation.nodes.models = network.w.copy()
+    simulation.learners.models = network.w.copy()
     return simulation, network
 
 
 def next_draws(simulation, network):
     """The package's random numbers for its next round, as the baseline takes them."""
     seed, index = 0, simulation.round_index
-    shared, tick = SharedRound.derive(seeded_secret(seed), index), simulation.probes + index
-    transmits = simulation.nodes.transmits(
-        simulation.nodes.draw_round(index, shared, np.arange(200), {})
+    shared, tick = SharedRound.derive(seeded_secret(seed), index), simulation.air.probes + index
+    transmits = simulation.transceivers.transmits(
+        simulation.transceivers.draw_round(index, shared, np.arange(200), {})
     )
     samples = SYMBOLS + baseline.PILOT_LENGTH * network.robust
 
@@ -61,13 +61,15 @@ def worst_mismatch(simulation, network, alter=lambda drawn: drawn):
     """Over eight rounds, each from the same models: the difference, against the step taken."""
     # The paper's NCOTA knows N₀, where the package's measures it.
     known = np.full(200, NOISE_FLOOR)
-    simulation.nodes.corrections = replace(simulation.nodes.corrections, noise_floor=known)
+    simulation.transceivers.corrections = replace(
+        simulation.transceivers.corrections, noise_floor=known
+    )
     mismatches = []
     for _ in range(8):
-        network.w = before = simulation.nodes.models
+        network.w = before = simulation.learners.models
         network.step(alter(next_draws(simulation, network)))
         simulation.step()
-        difference = np.linalg.norm(simulation.nodes.models - network.w)
+        difference = np.linalg.norm(simulation.learners.models - network.w)
         mismatches.append(difference / np.linalg.norm(network.w - before))
     return max(mismatches)
 
@@ -89,12 +91,14 @@ def test_the_comparison_notices_one_decibel_in_any_term(term):
 def test_the_gradients_and_the_radius_are_the_papers():
     simulation, network = pair("ir-ncota", "none")
     expected = baseline.gradients(network.w, network.features, network.labels)
-    np.testing.assert_allclose(simulation.nodes.gradients(0), expected, rtol=0, atol=1e-6)
-    assert simulation.nodes.baseband.scheme.terms.radius == pytest.approx(network.r, rel=1e-6)
+    np.testing.assert_allclose(simulation.learners.gradients(0), expected, rtol=0, atol=1e-6)
+    assert simulation.transceivers.baseband.scheme.terms.radius == pytest.approx(
+        network.r, rel=1e-6
+    )
 
 
 def test_the_measured_noise_floor_is_the_papers_n0():
-    floors = pair("ncota", "gaussian")[0].nodes.corrections.noise_floor / NOISE_FLOOR
+    floors = pair("ncota", "gaussian")[0].transceivers.corrections.noise_floor / NOISE_FLOOR
     stderr = floors.std(ddof=1) / np.sqrt(len(floors))
     assert abs(floors.mean() - 1) < 4 * stderr < 0.01
 

@@ -12,8 +12,8 @@ from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation.bench import DRIVERS, USRP_DELAY_SAMPLES, EmulatedBench, Kind
-from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.phy.waveforms.direct.waveform import NEEDS_ONE_TAP
+from sdr_ncota.experiment.setup import PhySetup
+from sdr_ncota.phy.waveform import NEEDS_ONE_TAP
 from sdr_ncota.radio.base import RadioConfig
 from sdr_ncota.radio.libraries import import_pluto, import_soapy
 from sdr_ncota.radio.soapy_modules import refuse_unfit_module
@@ -38,7 +38,7 @@ def participants(scenario: Scenario) -> list[str]:
     )
 
 
-def check_bench(setup: Setup, emulate: Emulation | None, *, one_host: bool = False) -> None:
+def check_bench(setup: PhySetup, emulate: Emulation | None, *, one_host: bool = False) -> None:
     """Refuse what node processes cannot do, before any radio is opened."""
     scenario, kind = setup.scenario, setup.scenario.jammer.kind
     if emulate not in (None, *get_args(Emulation)):
@@ -79,7 +79,7 @@ def check_bench(setup: Setup, emulate: Emulation | None, *, one_host: bool = Fal
             scenario, radio.name, radio.driver == "loopback" or bool(radio.time_source)
         )
     real = not emulate and any(radio.driver != "loopback" for radio in scenario.node_radios)
-    if scenario.waveform.kind == "direct" and (real or scenario.impairments.adds_taps):
+    if setup.baseband.waveform.ideal and (real or scenario.impairments.adds_taps):
         logger.warning("this run may diverge: %s", NEEDS_ONE_TAP)
 
 
@@ -92,7 +92,7 @@ def require_alignment(scenario: Scenario, name: str, aligned: bool) -> None:
         )
 
 
-def radio_config(setup: Setup, radio: RadioEntry, *, emulated: bool) -> RadioConfig:
+def radio_config(setup: PhySetup, radio: RadioEntry, *, emulated: bool) -> RadioConfig:
     scenario = setup.scenario
     tx_gain_db, rx_gain_db = scenario.gains_db(radio)
     if radio.role == "jammer":
@@ -135,7 +135,7 @@ def rehearsal(scenario: Scenario, resumed: Mapping[str, Any] | None = None) -> S
     return load_scenario(scenario, left_out)
 
 
-def warm_channel(setup: Setup) -> LoopbackChannel:
+def warm_channel(setup: PhySetup) -> LoopbackChannel:
     """Return a new channel with its kernels loaded, so that no deadline has to cover that."""
     trial, samples = setup.channel(), setup.baseband.waveform.samples
     for tick in range(2):
@@ -145,7 +145,7 @@ def warm_channel(setup: Setup) -> LoopbackChannel:
 
 
 @contextmanager
-def emulated_radios(setup: Setup, emulate: Emulation | None) -> Iterator[dict[str, RadioEntry]]:
+def emulated_radios(setup: PhySetup, emulate: Emulation | None) -> Iterator[dict[str, RadioEntry]]:
     """Serve emulated radios from this process, and yield them by name, if ``emulate`` asks."""
     if emulate is None:
         yield {}

@@ -24,11 +24,11 @@ from sdr_ncota.captures.formats.detection import read_any
 from sdr_ncota.captures.formats.names import parse_name
 from sdr_ncota.captures.formats.numpy_files import read_in_memory
 from sdr_ncota.captures.frame import Frame
-from sdr_ncota.captures.reception import Reception
 from sdr_ncota.captures.samples import LARGEST, SampleType
 from sdr_ncota.common.arrays import IQ, floats
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.settings import parse_hertz
+from sdr_ncota.phy.reception import Reception
 
 BLOCK_SAMPLES = 2**18
 """Samples are read and converted this many at a time."""

@@ -7,7 +7,7 @@ version lacks takes its default. Each annotation has ``ncota:round``, ``ncota:ro
 """
 
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -20,9 +20,10 @@ from sdr_ncota.common.registry import NAME_PATTERN
 from sdr_ncota.common.settings import NodeName
 from sdr_ncota.learning.settings import MAX_DIMENSION
 from sdr_ncota.phy.baseband import Baseband, scheme_terms
-from sdr_ncota.phy.interference import interference_stage
+from sdr_ncota.phy.capture_check import CaptureFault
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
-from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.spectrum import Corrections
+from sdr_ncota.phy.transceivers import Role
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Round, Scheme
@@ -34,8 +35,6 @@ VERSION = "3.0.0"
 DATATYPE = "cf32_le"
 MAX_FRAME_SAMPLES = 2**25
 """Decoding holds one frame in memory."""
-
-Role = Literal["transmit", "receive"]
 
 
 class Frame(BaseModel):
@@ -69,6 +68,8 @@ class Frame(BaseModel):
     tones_hz: tuple[Annotated[float, Field(ge=-1e10, le=1e10)], ...] = Field(
         default=(), max_length=64
     )
+    skipped: CaptureFault | None = None
+    """The fault for which the node skipped this capture, if it did."""
     model: tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...] = Field(
         min_length=1, max_length=MAX_DIMENSION, repr=False, fail_fast=True
     )
@@ -100,7 +101,7 @@ class Frame(BaseModel):
     @property
     def interference_state(self) -> State:
         """Return what the node's interference stage remembered as the round began."""
-        return self._stored(interference_stage(self.baseband).initial_state(1))
+        return self._stored(self.baseband.waveform.initial_state(1))
 
     def _stored(self, initial: State) -> State:
         """Return the recorded arrays that have the names and the shapes of ``initial``."""

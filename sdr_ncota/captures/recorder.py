@@ -9,14 +9,16 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
-from sdr_ncota.captures.frame import MAX_FRAME_SAMPLES, Frame, Role
+from sdr_ncota.captures.frame import MAX_FRAME_SAMPLES, Frame
 from sdr_ncota.captures.writing import to_sigmf
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.capture_check import CaptureFault
 from sdr_ncota.phy.settings import RadioSettings
-from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.spectrum import Corrections
+from sdr_ncota.phy.transceivers import Role
 from sdr_ncota.scheme.interface import Round
 
 SUBFOLDER = "recordings"
@@ -55,7 +57,13 @@ class Recorder:
         importlib.import_module("sigmf")
 
     def __call__(
-        self, round: Round, role: Role, iq: IQ, models: Real, corrections: Corrections
+        self,
+        round: Round,
+        role: Role,
+        iq: IQ,
+        models: Real,
+        corrections: Corrections,
+        skipped: Mapping[int, CaptureFault],
     ) -> None:
         chosen, now_s = round.index in self._rounds, time.monotonic()
         baseband, scheme = self._baseband, self._baseband.scheme
@@ -85,6 +93,7 @@ class Recorder:
                 gain_factor=float(corrections.gain_factor[row]),
                 noise_floor=float(corrections.noise_floor[row]),
                 tones_hz=corrections.tones_hz[row] if corrections.tones_hz else (),
+                skipped=skipped.get(row),
                 model=models[row].tolist(),
             )
             data, meta = to_sigmf(frame, baseband, iq[row])

@@ -7,7 +7,6 @@ from typing import Any
 from sdr_ncota.captures.frame import DATATYPE, NAMESPACE, VERSION, Frame
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 
 
 def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
@@ -41,19 +40,8 @@ def _parts(frame: Frame, baseband: Baseband) -> Iterator[tuple[str, int, int, di
     """Yield the name, first sample, length and further fields of each part to annotate."""
     waveform = baseband.waveform
     yield "frame", 0, waveform.buffers * waveform.samples, {"core:label": frame.label}
-    if not isinstance(waveform, Slotted):
-        yield "data", 0, waveform.data_samples, {}
-        if waveform.pilot_samples:
-            yield "pilot", waveform.data_samples, waveform.pilot_samples, {}
-        return
-    bins, width = waveform.plan.first_bins, waveform.plan.slot_bins
-    bin_hz = frame.radio.sample_rate_hz / waveform.samples
     centre_hz = frame.radio.carrier_hz - frame.offset_hz
-    for start in range(0, waveform.buffers * waveform.samples, waveform.samples):
-        for side in (bins[bins < 0], bins[bins > 0]):
-            if len(side):
-                edges = {
-                    "core:freq_lower_edge": float(centre_hz + side[0] * bin_hz),
-                    "core:freq_upper_edge": float(centre_hz + (side[-1] + width) * bin_hz),
-                }
-                yield "slots", start, waveform.samples, edges
+    for part in waveform.parts(frame.shared):
+        keys = "core:freq_lower_edge", "core:freq_upper_edge"
+        edges = zip(keys, part.edges_hz or (), strict=False)
+        yield part.name, part.start, part.samples, {k: float(centre_hz + hz) for k, hz in edges}

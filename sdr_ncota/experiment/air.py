@@ -1,6 +1,7 @@
 """The simulated air of a scenario: its layout, its jammers and its channel."""
 
 import logging
+from typing import Any
 
 from sdr_ncota.channel.interferer import Band, Interferer
 from sdr_ncota.channel.layout import Layout
@@ -8,8 +9,7 @@ from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.settings import require_size
-from sdr_ncota.phy.waveforms.base import Waveform
-from sdr_ncota.phy.waveforms.ofdm.waveform import WINDOW_START, Ofdm
+from sdr_ncota.phy.waveform import Waveform
 from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
 from sdr_ncota.scenario.schema import Scenario
@@ -20,13 +20,12 @@ _MOST_NAMED = 6
 """Most parts of a network, and most nodes of each, that a message lists."""
 
 
-def make_interferer(scenario: Scenario, waveform: Waveform, index: int = 0) -> Interferer:
+def make_interferer(scenario: Scenario, waveform: Waveform[Any], index: int = 0) -> Interferer:
     """Make the signal of `[jammer]`, or of one of the further jammers."""
     section = scenario.all_jammers[index]
-    first_sample = WINDOW_START if isinstance(waveform, Ofdm) else 0
     key = draws.keys_from(scenario.seed, "jammer", index + 1)[index:]
     kind = INTERFERERS[section.kind]
-    band = Band(scenario.radio.sample_rate_hz, waveform.data_samples, key, first_sample)
+    band = Band(scenario.radio.sample_rate_hz, waveform.data_samples, key, waveform.first_sample)
     return kind(settings_of(kind, dict(section)), band)
 
 
@@ -36,7 +35,7 @@ def make_layout(scenario: Scenario) -> Layout:
     return Layout.of(scenario.network, scenario.all_jammers, *air, scenario.seed)
 
 
-def make_channel(scenario: Scenario, waveform: Waveform) -> LoopbackChannel:
+def make_channel(scenario: Scenario, waveform: Waveform[Any]) -> LoopbackChannel:
     """Make the simulated channel, with its radios and jammers."""
     require_size(scenario.network.nodes * waveform.buffers * waveform.samples, "one round's IQ")
     layout = make_layout(scenario)

@@ -6,7 +6,6 @@ import numpy as np
 
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scheme.interface import Scheme
 from sdr_ncota.scheme.shared import SECRET_BYTES, SharedRound
@@ -105,7 +104,7 @@ def cost_of(setup: Setup) -> RoundCost:
     return RoundCost(
         model_share=share,
         bursts=waveform.buffers,
-        slot_bins=waveform.plan.slot_bins if isinstance(waveform, Slotted) else None,
+        slot_bins=waveform.slot_bins,
         nodes=nodes,
         senders=senders,
         rounds=scenario.rounds,

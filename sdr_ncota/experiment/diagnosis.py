@@ -8,7 +8,7 @@ import numpy as np
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.learning.metrics import Metrics, Optimum
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.phy.waveforms.direct.waveform import NEEDS_ONE_TAP
+from sdr_ncota.phy.waveform import NEEDS_ONE_TAP
 
 _FAR_APART = 0.5
 """The nodes disagree if their consensus error exceeds this share of the squared distance that the

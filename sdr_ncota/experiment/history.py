@@ -104,7 +104,9 @@ class History:
             radius=self._radius if scheme.bounded else None,
             noisy=scheme.hears_jammer,
             jammed=scheme.hears_jammer and any(j.kind != "none" for j in scenario.all_jammers),
-            smeared=filtered and scenario.waveform.kind == "direct" and issubclass(scheme, Scheme),
+            smeared=filtered
+            and scenario.waveform.waveform_class.ideal
+            and issubclass(scheme, Scheme),
             clipped_share=sum(node.clipped_samples > rounds for node in nodes) / len(nodes),
             missed_share=sum(node.missed_rounds for node in nodes) / max(1, rounds * len(nodes)),
         )

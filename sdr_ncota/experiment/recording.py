@@ -4,8 +4,8 @@ from pathlib import Path
 
 from sdr_ncota.captures.recorder import Recorder, discard_recordings
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.nodes import Tap
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.transceivers import Tap
 
 
 def make_tap(setup: Setup, folder: Path | None) -> Tap | None:

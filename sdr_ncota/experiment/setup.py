@@ -6,9 +6,11 @@ from typing import Self
 
 from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.channel.loopback import LoopbackChannel
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.air import make_channel, make_interferer
-from sdr_ncota.experiment.nodes import Nodes, Tap
+from sdr_ncota.experiment.learners import Learners
+from sdr_ncota.experiment.nodes import Nodes
 from sdr_ncota.experiment.step_choice import StepChoice
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import require_size
@@ -17,25 +19,86 @@ from sdr_ncota.optimizer.dgd import OPTIMIZERS
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.baseband import Baseband, scheme_terms
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.transceivers import Tap, Transceivers
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.pieces import settings_of
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
-from sdr_ncota.scheme.interface import Consensus, Scheme, Terms
+from sdr_ncota.scheme.interface import Consensus, Scheme, Terms, checked_state
 from sdr_ncota.scheme.paper import IrNcota
 from sdr_ncota.scheme.phase import PhaseNcota, PhaseSettings
 from sdr_ncota.scheme.roles import Roles
 
 
 @dataclass(frozen=True)
-class Setup:
-    """A scenario with its problem, scheme and baseband, from which the other parts are made."""
+class PhySetup:
+    """A scenario with its scheme and baseband. It needs no learning problem."""
 
     scenario: Scenario
-    problem: Problem
     scheme: Consensus
     baseband: Baseband
-    """A scheme that sends no IQ gets IR-NCOTA's baseband, which gives it a frame's airtime."""
+    """The scheme's baseband. One that sends no IQ gets IR-NCOTA's, for a frame's airtime."""
+
+    @staticmethod
+    def sized(scenario: Scenario, dimension: int, radius: float) -> "PhySetup":
+        """Build the physical layer for models of this length and largest norm."""
+        require_size(scenario.network.nodes * dimension, "the models")
+        waveform = scenario.waveform
+        if waveform.random_phase is None:
+            fades = scenario.channel.is_rayleigh and not scenario.radios
+            waveform = waveform.model_copy(update={"random_phase": not fades})
+        kind, sizes = SCHEMES[scenario.scheme], (scenario.network.nodes, dimension, radius)
+        terms = scheme_terms(*sizes, scenario.radio, waveform, kind)
+        scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
+        if isinstance(scheme, Scheme):
+            return PhySetup(scenario, scheme, Baseband(scheme, scenario.radio, waveform))
+        return PhySetup(scenario, scheme, _reference_baseband(terms, scenario.radio, waveform))
+
+    def require_iq(self, purpose: str) -> None:
+        """Refuse a link-level scheme, with a message that ends on ``purpose``."""
+        if not isinstance(self.scheme, Scheme):
+            raise InputError(f"scheme = {self.scheme.name} sends no IQ, so it has {purpose}")
+
+    @property
+    def roles(self) -> Roles:
+        """Return the rule by which each round's senders are chosen."""
+        network, preferred = self.scenario.network, self.baseband.scheme.shares_roles
+        shared = preferred if network.roles is None else network.roles == "shared"
+        return Roles(network.transmit_probability, shared)
+
+    @cached_property
+    def choice(self) -> StepChoice:
+        """The choice of the steps and the defences that the scenario leaves on `auto`."""
+        return StepChoice(self.scenario, self.scheme, self.baseband)
+
+    def transceivers(
+        self, indices: range, models: Real, private_seed: int | bytes, tap: Tap | None = None
+    ) -> Transceivers:
+        """Make the transceivers of some nodes, whose first models are ``models``."""
+        return Transceivers(
+            indices,
+            self.baseband,
+            self.roles,
+            scheme_state=checked_state(self.scheme, models),
+            private_seed=private_seed,
+            checks_captures=self.choice.wants(self.scenario.optimizer.skip_bad_captures),
+            tap=tap,
+        )
+
+    def channel(self) -> LoopbackChannel:
+        """Make the simulated channel, with its radios and jammers."""
+        return make_channel(self.scenario, self.baseband.waveform)
+
+    def interferer(self, index: int = 0) -> Interferer:
+        """Make the signal of `[jammer]`, or of one of the further jammers."""
+        return make_interferer(self.scenario, self.baseband.waveform, index)
+
+
+@dataclass(frozen=True)
+class Setup(PhySetup):
+    """A physical layer with the problem that its nodes learn."""
+
+    problem: Problem
 
     @classmethod
     def of(cls, source: ScenarioLike, problem: Problem | None = None) -> Self:
@@ -52,56 +115,21 @@ class Setup:
     @classmethod
     def around(cls, scenario: Scenario, problem: Problem) -> Self:
         """Build a setup around the problem that this scenario has already given or been given."""
-        require_size(problem.nodes * problem.dimension, "the models")
         radius = scenario.optimizer.radius or problem.radius(scenario.optimizer.profile)
-        waveform = scenario.waveform
-        if waveform.random_phase is None:
-            fades = scenario.channel.is_rayleigh and not scenario.radios
-            waveform = waveform.model_copy(update={"random_phase": not fades})
-        kind, sizes = SCHEMES[scenario.scheme], (problem.nodes, problem.dimension, radius)
-        terms = scheme_terms(*sizes, scenario.radio, waveform, kind)
-        scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
-        if isinstance(scheme, Scheme):
-            return cls(scenario, problem, scheme, Baseband(scheme, scenario.radio, waveform))
-        return cls(scenario, problem, scheme, _reference_baseband(terms, scenario.radio, waveform))
-
-    def require_iq(self, purpose: str) -> None:
-        """Refuse a link-level scheme, with a message that ends on ``purpose``."""
-        if not isinstance(self.scheme, Scheme):
-            raise InputError(f"scheme = {self.scheme.name} sends no IQ, so it has {purpose}")
-
-    @property
-    def roles(self) -> Roles:
-        """Return the rule by which each round's senders are chosen."""
-        network, preferred = self.scenario.network, self.baseband.scheme.shares_roles
-        shared = preferred if network.roles is None else network.roles == "shared"
-        return Roles(network.transmit_probability, shared)
+        phy = PhySetup.sized(scenario, problem.dimension, radius)
+        return cls(scenario, phy.scheme, phy.baseband, problem)
 
     def nodes(self, indices: range, private_seed: int | bytes, tap: Tap | None = None) -> Nodes:
         """Make some of the nodes. `PrivateRandomness` says what ``private_seed`` decides."""
         section = self.scenario.optimizer
         kind = OPTIMIZERS[section.kind]
         optimizer = kind(settings_of(kind, dict(section)))
-        parts = self.problem, self.scheme, optimizer, self.baseband, self.roles
-        checks = self.choice.wants(section.skip_bad_captures)
-        return Nodes(indices, *parts, self.scenario.seed, private_seed, tap, checks)
-
-    @cached_property
-    def choice(self) -> StepChoice:
-        """The choice of the steps and the defences that the scenario leaves on `auto`."""
-        return StepChoice(self.scenario, self.scheme, self.baseband)
+        learners = Learners(indices, self.problem, self.scheme, optimizer, self.scenario.seed)
+        return Nodes(self.transceivers(indices, learners.models, private_seed, tap), learners)
 
     def steps(self, summed_gain: float) -> Steps:
         """Return the step sizes, given the median over the nodes of Σ_j Λ_ij."""
         return self.choice.steps(self.problem, summed_gain)
-
-    def channel(self) -> LoopbackChannel:
-        """Make the simulated channel, with its radios and jammers."""
-        return make_channel(self.scenario, self.baseband.waveform)
-
-    def interferer(self, index: int = 0) -> Interferer:
-        """Make the signal of `[jammer]`, or of one of the further jammers."""
-        return make_interferer(self.scenario, self.baseband.waveform, index)
 
 
 def _reference_baseband(terms: Terms, radio: RadioSettings, waveform: WaveformSettings) -> Baseband:

@@ -34,7 +34,7 @@ class StepChoice:
         scenario = self.scenario
         if defence is not None:
             return defence
-        if scenario.waveform.kind != "direct" or not self.scheme.step_rule.follows_paper:
+        if not self.baseband.waveform.ideal or not self.scheme.step_rule.follows_paper:
             return True
         return (
             scenario.optimizer.profile != "paper"

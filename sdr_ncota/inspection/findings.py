@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_ncota.captures.capture import Capture, capture_of, open_capture, printable
-from sdr_ncota.captures.reception import Reception
+from sdr_ncota.captures.extension import view_frame
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.widths import Width
 from sdr_ncota.inspection.scan import Scan, scan
-from sdr_ncota.inspection.slot_view import SlotView, view_slots
 from sdr_ncota.inspection.snr import blind_snr_db, frame_snr_db
-from sdr_ncota.phy.waveforms.ofdm.waveform import TAIL_SAMPLES
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+from sdr_ncota.phy.reception import Reception
+from sdr_ncota.phy.views import FrameView
 from sdr_ncota.scheme.catalogue import scheme_label
 
 if TYPE_CHECKING:
@@ -47,7 +46,7 @@ class Inspection:
     capture: Capture
     reception: Reception | None
     _scan: Scan = field(repr=False)
-    _slots: SlotView | None = field(repr=False)
+    _view: FrameView = field(repr=False)
 
     @property
     def power_dbfs(self) -> float:
@@ -66,7 +65,11 @@ class Inspection:
         frame = self.capture.frame
         if not frame or not self.reception:
             return blind_snr_db(self._scan, self.capture.samples)
-        no_pilot = self._slots and self._slots.match is not None and self.residual_offset_hz is None
+        no_pilot = (
+            self._view.slots
+            and self._view.slots.match is not None
+            and self.residual_offset_hz is None
+        )
         return None if frame.role == "transmit" or no_pilot else frame_snr_db(frame, self.reception)
 
     @property
@@ -78,7 +81,7 @@ class Inspection:
     @property
     def residual_offset_hz(self) -> float | None:
         """This is the carrier frequency offset (CFO) left after correction, if a pilot shows it."""
-        return self._slots.residual_offset_hz if self._slots else None
+        return self._view.slots.residual_offset_hz if self._view.slots else None
 
     @property
     def tone_hz(self) -> float | None:
@@ -99,7 +102,7 @@ class Inspection:
         if not frame or frame.role == "receive":
             snr_db, bound = self.snr_db, "" if frame else "at least "
             facts.append("SNR unknown" if snr_db is None else f"SNR {bound}{snr_db:.1f} dB")
-        if self.reception and frame and frame.role == "receive" and self._slots:
+        if self.reception and frame and frame.role == "receive" and self._view.slots:
             facts.append(f"{self.reception.discounted:.1%} discounted")
         if frame:
             name += f": {frame.label} ({scheme_label(frame.scheme)}, {frame.waveform.kind})"
@@ -140,7 +143,7 @@ class Inspection:
         from sdr_ncota.inspection.panels import choose_panels
         from sdr_ncota.plots.sheet import plot_sheet
 
-        known = choose_panels(self.capture, self._scan, self._slots, self.reception, self.tone_hz)
+        known = choose_panels(self.capture, self._scan, self._view, self.reception, self.tone_hz)
         names = [panels] if isinstance(panels, str) else list(panels)
         if unknown := [name for name in names if name not in known]:
             raise InputError(f"this capture has no panel {unknown[0]!r}; it has {', '.join(known)}")
@@ -153,7 +156,7 @@ class Inspection:
     def _tone(self) -> tuple[float | None, float]:
         """Return the strongest tone's frequency and its share of the power. DC does not count."""
         hertz, powers = self._scan.frequencies_hz, self._scan.spectrum
-        frame, slots = self.capture.frame, self._slots
+        frame, slots = self.capture.frame, self._view.slots
         if len(powers) < 256 or not powers.any() or (frame and frame.role == "transmit"):
             return None, 0
         reach_hz = _LINE_BINS * (hertz[1] - hertz[0])
@@ -169,10 +172,10 @@ class Inspection:
         if share < _NOTABLE_SHARE or others[peak] < 10 * around:
             return None, 0
         tone_hz = float(np.average(hertz[line], weights=others[line]))
-        if frame and frame.waveform.kind == "ofdm":
+        if frame and (silent := frame.baseband.waveform.tail_samples):
             # A strong symbol is a line too, but only a tone goes on into the silent tail.
-            tail = self.capture.read(self.capture.samples - TAIL_SAMPLES)
-            turns = tone_hz / self.capture.sample_rate_hz * np.arange(TAIL_SAMPLES)
+            tail = self.capture.read(self.capture.samples - silent)
+            turns = tone_hz / self.capture.sample_rate_hz * np.arange(silent)
             if abs(np.mean(tail * np.exp(-2j * np.pi * turns))) ** 2 < others[line].sum() / 4:
                 return None, 0
         return tone_hz, float(share)
@@ -206,14 +209,14 @@ class Inspection:
 
     def _on_pilot(self) -> Iterator[str]:
         frame, offset_hz = self.capture.frame, self.residual_offset_hz
-        if not frame or not self._slots or self._slots.match is None:
+        if not frame or not self._view.slots or self._view.slots.match is None:
             return
         if offset_hz is None:
             yield (
                 "No pilot stands out: no node sent, the buffer is stale, or the pilot is too "
                 "short or weak to show in one frame."
             )
-        elif self._slots.strays_past(frame.waveform.tolerance_hz):
+        elif self._view.slots.strays_past(frame.waveform.tolerance_hz):
             yield (
                 f"Carrier offset: the pilot lies {offset_hz:+,.0f} Hz from its slots, past the "
                 f"tolerance of ±{frame.waveform.tolerance_hz:g} Hz. Let the radios warm up, or "
@@ -258,9 +261,5 @@ def inspect_capture(
         raise InputError("a Capture has its rate already; give sample_rate_hz to open_capture")
     found, frame = scan(capture, progress), capture.frame
     if frame is None:
-        return Inspection(capture, None, found, None)
-    waveform, slots = frame.baseband.waveform, None
-    reception = capture.decode()
-    if isinstance(waveform, Slotted):
-        slots = view_slots(frame, waveform, capture.read().reshape(waveform.buffers, -1))
-    return Inspection(capture, reception, found, slots)
+        return Inspection(capture, None, found, FrameView())
+    return Inspection(capture, capture.decode(), found, view_frame(frame, capture.read()))

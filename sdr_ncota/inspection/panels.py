@@ -1,16 +1,13 @@
 """This module chooses the panels of a capture's sheet, and gives each its numbers."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from sdr_ncota.captures.capture import Capture
-from sdr_ncota.captures.frame import Frame
-from sdr_ncota.captures.reception import Reception
 from sdr_ncota.inspection.scan import Scan
-from sdr_ncota.inspection.slot_view import SlotView
-from sdr_ncota.phy.waveforms.ofdm.waveform import Ofdm
+from sdr_ncota.phy.reception import Reception
+from sdr_ncota.phy.views import FrameView, SlotView
 from sdr_ncota.plots import sheet
 
 _SLOTS_SHOWN = 14
@@ -20,20 +17,19 @@ _SAMPLES_SHOWN = 200
 def choose_panels(
     capture: Capture,
     found: Scan,
-    slots: SlotView | None,
+    view: FrameView,
     reception: Reception | None,
     tone_hz: float | None,
 ) -> dict[str, sheet.Panel]:
     """Return every panel that applies to the capture, by name, in the sheet's order."""
-    frame, bands_hz, pilot_s = capture.frame, [], None
+    frame, slots, bands_hz, pilot_s = capture.frame, view.slots, [], None
     if slots:
         sides = np.split(slots.starts_hz, [np.diff(slots.starts_hz).argmax() + 1])
         bands_hz = [(side[0], side[-1] + slots.width_hz) for side in sides]
-    elif frame and frame.baseband.symbols.pilot:
-        waveform = frame.baseband.waveform
-        ends = waveform.data_samples, waveform.data_samples + waveform.pilot_samples
-        pilot_s = ends[0] / capture.sample_rate_hz, ends[1] / capture.sample_rate_hz
     rate_hz = capture.sample_rate_hz
+    for part in frame.baseband.waveform.parts(frame.shared) if frame else ():
+        if part.name == "pilot":
+            pilot_s = part.start / rate_hz, (part.start + part.samples) / rate_hz
     densities = found.spectrum * len(found.spectrum) / rate_hz
     over_time = found.spectrogram * found.spectrogram.shape[1] / rate_hz
     first = capture.read(0, min(capture.samples, _SAMPLES_SHOWN))
@@ -53,11 +49,20 @@ def choose_panels(
     if not frame or not reception:
         return chosen
     if slots:
-        chosen.update(_slotted(frame, slots, reception))
-    elif frame.baseband.symbols.pilot and isinstance(frame.baseband.waveform, Ofdm):
-        chosen["pilot"] = _ofdm_pilot(capture, frame, frame.baseband.waveform, reception)
-    elif frame.baseband.symbols.pilot:
-        chosen["pilot"] = _direct_pilot(capture, frame, reception)
+        chosen["slots"] = _slots(slots)
+    if view.pilot_gains is not None:
+        chosen["pilot"] = partial(sheet.draw_subband_gains, *view.pilot_gains, reception.gain)
+    if view.pilot_samples is not None:
+        chosen["pilot"] = partial(sheet.draw_pilot_samples, view.pilot_samples, reception.gain)
+    if slots and slots.match is not None:
+        chosen["offset"] = partial(
+            sheet.draw_pilot_match,
+            slots.frequencies_hz,
+            slots.match,
+            slots.residual_offset_hz,
+            frame.waveform.tolerance_hz,
+            2 * slots.width_hz,
+        )
     group_size = frame.baseband.symbols.group_size
     chosen["energies"] = partial(sheet.draw_energies, reception.energies, group_size)
     if frame.role == "transmit":
@@ -67,65 +72,16 @@ def choose_panels(
     return chosen
 
 
-def _slotted(
-    frame: Frame, slots: SlotView, reception: Reception
-) -> Iterator[tuple[str, sheet.Panel]]:
+def _slots(slots: SlotView) -> sheet.Panel:
     # The middle of the upper sideband, where the slots are side by side.
     upper = len(slots.starts_hz) // 2 + 1
     first = max(upper, (upper + len(slots.starts_hz) - _SLOTS_SHOWN) // 2)
     shown = np.arange(len(slots.starts_hz))[min(first, len(slots.starts_hz) - 1) :][:_SLOTS_SHOWN]
-    yield (
-        "slots",
-        partial(
-            sheet.draw_slots,
-            slots.frequencies_hz,
-            slots.powers,
-            slots.starts_hz[shown],
-            slots.width_hz,
-            np.isin(shown, slots.pilot_slots),
-        ),
-    )
-    if slots.match is None:
-        return
-    scale = _gain_scale(frame)
-    yield (
-        "pilot",
-        partial(
-            sheet.draw_subband_gains, slots.subbands_hz, scale * slots.subband_gains, reception.gain
-        ),
-    )
-    yield (
-        "offset",
-        partial(
-            sheet.draw_pilot_match,
-            slots.frequencies_hz,
-            slots.match,
-            slots.residual_offset_hz,
-            frame.waveform.tolerance_hz,
-            2 * slots.width_hz,
-        ),
-    )
-
-
-def _gain_scale(frame: Frame) -> float:
-    """Return the factor by which the receiver multiplies the energies of this frame."""
-    return frame.gain_factor / frame.as_round().duty if frame.role == "receive" else 1
-
-
-def _ofdm_pilot(
-    capture: Capture, frame: Frame, waveform: Ofdm, reception: Reception
-) -> sheet.Panel:
-    iq, scale = capture.read()[None, None], np.full((1, 1), _gain_scale(frame), np.float32)
-    spectrum = waveform.analyse(iq, frame.shared, frame.corrections, scale)
-    gains = waveform.measure_pilot(spectrum).gains
-    frequencies_hz = waveform.frequencies() * capture.sample_rate_hz
-    return partial(sheet.draw_subband_gains, frequencies_hz, gains[0], reception.gain)
-
-
-def _direct_pilot(capture: Capture, frame: Frame, reception: Reception) -> sheet.Panel:
-    received = capture.read(frame.baseband.symbols.count)
-    turns = frame.offset_hz / capture.sample_rate_hz * np.arange(len(received))
-    sent = frame.baseband.waveform.rms * frame.shared.pilot(len(received))
     return partial(
-        sheet.draw_pilot_samples, received * np.exp(2j * np.pi * turns) / sent, reception.gain
+        sheet.draw_slots,
+        slots.frequencies_hz,
+        slots.powers,
+        slots.starts_hz[shown],
+        slots.width_hz,
+        np.isin(shown, slots.pilot_slots),
     )

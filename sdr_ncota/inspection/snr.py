@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from sdr_ncota.captures.frame import Frame
-from sdr_ncota.captures.reception import Reception
 from sdr_ncota.common.arrays import Mask, Real
 from sdr_ncota.inspection.scan import Scan
-from sdr_ncota.phy.waveforms.base import PASSBAND
+from sdr_ncota.phy.band import PASSBAND
+from sdr_ncota.phy.reception import Reception
 
 _QUIET_SHARE = 0.1
 """At least this share of a spectrogram's tiles is taken to hold noise alone."""

@@ -1,22 +1,16 @@
 """A scheme and its waveform together make the transmit chain."""
 
+from typing import Any
+
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.kernels.levels import extremes
-from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
-from sdr_ncota.phy.waveforms.base import Corrections, Waveform
-from sdr_ncota.phy.waveforms.direct.waveform import Direct
-from sdr_ncota.phy.waveforms.ofdm.waveform import Ofdm
-from sdr_ncota.phy.waveforms.slotted.slots import (
-    BUDGET_BUFFERS,
-    SlotPlan,
-    divide_band,
-    least_slot_bins,
-)
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+from sdr_ncota.phy.settings import BUDGET_BUFFERS, RadioSettings, WaveformSettings
+from sdr_ncota.phy.spectrum import Corrections
+from sdr_ncota.phy.waveform import Waveform
 from sdr_ncota.scheme.interface import Consensus, Round, Scheme, Symbols, Terms
 from sdr_ncota.scheme.private import PrivateDraws
 
@@ -33,15 +27,9 @@ def scheme_terms(
     kind: type[Consensus] = Consensus,
 ) -> Terms:
     """Return what a scheme is told about the run, and about the room that its waveform has."""
-    symbols, may_narrow = settings.buffer_samples, False
-    if settings.kind == "slotted":
-        # A scheme that sends no IQ is timed by the frames of one that may.
-        bears = kind.bears_narrow_slots if issubclass(kind, Scheme) else True
-        may_narrow = bears and settings.slot_bins != "wide"
-        width = least_slot_bins(radio, settings, may_narrow)
-        for size in (2, 3, 4):
-            subbands, _, room = divide_band(size, width, settings.pilot_symbols, radio, settings)
-            symbols = min(symbols, size * subbands * room)
+    # A scheme that sends no IQ is timed by the frames of one that may.
+    tolerates = kind.bears_narrow_slots if issubclass(kind, Scheme) else True
+    symbols, may_narrow = settings.waveform_class.room(radio, settings, tolerates)
     budget = min(BUDGET_BUFFERS, settings.max_buffers) * symbols
     return Terms(nodes, dimension, radius, settings.rotation, budget, may_narrow)
 
@@ -58,23 +46,9 @@ class Baseband:
         self.symbols = symbols = returned_instance(source, scheme.symbols, Symbols)
         if not 0 <= symbols.unread < symbols.count or symbols.group_size < 1:
             raise InputError(f"the scheme {scheme.name} asks for no symbols: {symbols}")
-        pilot_length = settings.pilot_symbols if symbols.pilot else 0
-        self.waveform: Waveform
-        if settings.kind == "direct":
-            random_phase = settings.random_phase is not False
-            self.waveform = Direct(symbols.count, pilot_length, radio.sample_rate_hz, random_phase)
-        elif settings.kind == "ofdm":
-            self.waveform = Ofdm(symbols, pilot_length, radio.sample_rate_hz, settings.shuffle)
-        else:
-            self.waveform = Slotted(
-                symbols, pilot_length, radio, settings, scheme.bears_narrow_slots
-            )
-
-    @property
-    def narrow_plan(self) -> SlotPlan | None:
-        """Return the plan of the slots if they are narrow, and otherwise None."""
-        waveform = self.waveform
-        return waveform.plan if isinstance(waveform, Slotted) and waveform.plan.narrow else None
+        self.waveform: Waveform[Any] = settings.waveform_class(
+            symbols, radio, settings, scheme.bears_narrow_slots
+        )
 
     @property
     def frame_s(self) -> float:

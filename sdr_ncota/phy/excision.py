@@ -11,6 +11,17 @@ import numpy as np
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.kernels.compiler import compiled
 
+NARROW_LINES = "narrow_lines"
+"""Name under which checkpoints and recordings store the state of `Excision`."""
+
+
+def renormalised(weights: Real, kept: Real) -> Real:
+    """Scale each node's ``weights`` up by the share ``kept[nodes]`` of the data that they keep.
+
+    Interleaving makes every group as likely to be hit as any other, so this leaves no bias.
+    """
+    return np.asarray(weights.T / np.maximum(kept, 1e-12)).T
+
 
 @dataclass(frozen=True)
 class Excision:

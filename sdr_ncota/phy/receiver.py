@@ -10,70 +10,72 @@ from functools import partial
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
+from sdr_ncota.common.arrays import IQ, Index, Keys, Real, State
 from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.kernels.levels import count_clipped
 from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.capture_check import CaptureCheck, CaptureFault
-from sdr_ncota.phy.interference import interference_stage
-from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.capture_check import CaptureCheck, Fault
+from sdr_ncota.phy.evidence import KnownBurst
+from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.scheme.interface import Estimate, Reading, Round
 
 
 @dataclass(frozen=True)
+class Memory:
+    """What the stages of some receivers carry from one frame to the next."""
+
+    interference: State
+    """The interference stage's arrays, with a row for each node."""
+    checksums: Keys
+    """Checksum of each node's last capture."""
+    earlier: tuple[KnownBurst, ...] = ()
+    """The last few bursts, latest first, including those that the nodes did not listen to."""
+
+
+@dataclass(frozen=True)
 class Received:
-    """Holds what some receivers made of one frame. Every array has a row for each of them."""
+    """What some receivers made of one frame. Every array has a row for each of them."""
 
     estimate: Estimate
-    """The estimate is 0 at a node whose capture had a fault."""
     reading: Reading
     noise: Real
-    """The noise guard judges each frame by this noise, which is in the units of Λ̂."""
+    """The frame's noise in the units of Λ̂, by which the noise guard judges it."""
     pilot_gains: Real
-    """Each pilot showed this Σ Λ_ij over the senders. It is NaN without a pilot, or on a fault."""
+    """Σ Λ_ij over the senders, as the pilot showed it. It is NaN without a pilot."""
     clipped: Index
-    """This many of each node's samples reached full scale."""
-    faults: dict[int, CaptureFault]
-    """The capture check found these faults. The keys are the nodes' indices in the network."""
-    usable: Mask
-    """These captures had no fault."""
-    interference_state: State
-    """The interference stage needs this state for the next frame."""
+    """Number of samples at full scale."""
+    faults: dict[int, Fault]
+    """What the capture check found, by row."""
+    memory: Memory
 
 
 class Receiver:
-    """Decodes frames for any of a network's nodes. Without a ``check``, it trusts every capture."""
+    """The receive chain of any of a network's nodes. It keeps no state of its own."""
 
-    def __init__(self, baseband: Baseband, check: CaptureCheck | None = None) -> None:
-        self._scheme, self._waveform, self._check = baseband.scheme, baseband.waveform, check
-        self.interference = interference_stage(baseband)
+    def __init__(self, baseband: Baseband, checks_captures: bool = True) -> None:
+        self._scheme, self._waveform = baseband.scheme, baseband.waveform
+        self.check = CaptureCheck(self._waveform) if checks_captures else None
+
+    def initial_memory(self, nodes: int) -> Memory:
+        """Return the memory of nodes that have heard nothing yet."""
+        return Memory(self._waveform.initial_state(nodes), np.zeros(nodes, np.uint64))
 
     def receive(
-        self,
-        iq: IQ,
-        models: Real,
-        round: Round,
-        corrections: Corrections,
-        state: State | None = None,
+        self, iq: IQ, models: Real, round: Round, corrections: Corrections, memory: Memory
     ) -> Received:
-        """Decode ``iq[nodes, buffers, samples]`` at the nodes of ``round``, which hold ``models``.
-
-        ``state`` is the interference stage's. Without it, the frame is taken to be the first.
-        """
-        state = self.interference.initial_state(len(iq)) if state is None else state
+        """Decode ``iq[nodes, buffers, samples]`` at the nodes of ``round``, which hold ``models``."""
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
         spectrum = self._waveform.analyse(iq, round.shared, corrections, scale)
-        faults = self._check.faults(spectrum, round.nodes) if self._check else {}
-        reading, state = self.interference.read(spectrum, state)
+        faults: dict[int, Fault] = {}
+        checksums = memory.checksums
+        if self.check:
+            faults, checksums = self.check.faults(spectrum, memory.earlier, checksums)
+        reading, state = self._waveform.defend(spectrum, memory.interference)
         estimate, noise = self._estimate(reading, np.asarray(models, np.float32), round)
-        usable, subbands = np.ones(len(iq), bool), reading.gains.shape[1]
-        gains = np.add.reduce(reading.gains, axis=1) * (round.duty / (subbands or np.nan))
-        if faults:
-            usable = ~np.isin(round.nodes, list(faults))
-            disagreement = np.where(usable[:, None], estimate.disagreement, 0)
-            estimate = Estimate(disagreement, np.where(usable, estimate.gain, 0))
-            gains[~usable] = np.nan
-        return Received(estimate, reading, noise, gains, count_clipped(iq), faults, usable, state)
+        gains = np.add.reduce(reading.gains, axis=1)
+        gains *= round.duty / (reading.gains.shape[1] or np.nan)
+        memory = Memory(state, checksums, memory.earlier)
+        return Received(estimate, reading, noise, gains, count_clipped(iq), faults, memory)
 
     def _estimate(self, reading: Reading, models: Real, round: Round) -> tuple[Estimate, Real]:
         scheme, source = self._scheme, f"of the scheme {self._scheme.name}"

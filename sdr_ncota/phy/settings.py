@@ -1,10 +1,12 @@
 """The scenario's [radio], [waveform] and [sounding] sections."""
 
-from typing import Annotated, Literal, Self
+import pkgutil
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from sdr_ncota.common.choices import RotationKind
+from sdr_ncota.common.registry import nearest
 from sdr_ncota.common.settings import (
     ANY_CASE,
     AUTO,
@@ -16,11 +18,19 @@ from sdr_ncota.common.settings import (
     Whole,
 )
 
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveform import Waveform
+
 TxGain = Annotated[Decibels, Field(ge=-120, le=0)]
 RxGain = Annotated[Decibels, Field(ge=-20, le=120)]
-MIN_SLOTTED_PILOT = 16
-"""A shorter pilot's spectrum can be nearly flat, and Λ̂ divides by its variance."""
-_PILOT_LENGTHS = {"direct": 10, "ofdm": 2, "slotted": 256}
+WAVEFORMS = {
+    "direct": "sdr_ncota.phy.waveforms.direct.waveform:Direct",
+    "ofdm": "sdr_ncota.phy.waveforms.ofdm.waveform:Ofdm",
+    "slotted": "sdr_ncota.phy.waveforms.slotted.waveform:Slotted",
+}
+"""The class of each `waveform.kind`. It is imported on first use, so a typo is refused at once."""
+BUDGET_BUFFERS = 4
+"""Buffers a round whose symbols are offered to a scheme that can send part of a model."""
 NARROWEST_SLOT_BINS = 3
 """The narrowest slot has one bin for its tone, and a guard bin on each side."""
 _WIDEST_SLOT_BINS = 4096
@@ -75,7 +85,7 @@ class RadioSettings(Section):
 class WaveformSettings(Section):
     """This section says how a model becomes IQ."""
 
-    kind: Annotated[Literal["direct", "ofdm", "slotted"], ANY_CASE] = "slotted"
+    kind: Annotated[str, ANY_CASE] = "slotted"
     """`direct` is the paper's ideal model, `ofdm` suits timed radios, and `slotted` any radios."""
     rotation: Annotated[RotationKind, ANY_CASE] = "sign-flip"
     """This is IR-NCOTA's shared rotation U. `dense` allows 4096 dimensions."""
@@ -114,23 +124,38 @@ class WaveformSettings(Section):
             return {"slot_bins": "wide", **data}
         return data
 
+    @field_validator("kind")
+    @classmethod
+    def _is_a_waveform(cls, kind: str) -> str:
+        if kind not in WAVEFORMS:
+            raise ValueError(f"must be one of {', '.join(WAVEFORMS)}{nearest(kind, WAVEFORMS)}")
+        return kind
+
     @model_validator(mode="after")
     def _pilot_is_long_enough(self) -> Self:
-        if self.kind == "slotted" and self.pilot_symbols < MIN_SLOTTED_PILOT:
+        if self.pilot_length and self.pilot_length < (
+            least := self.waveform_class.least_pilot_length
+        ):
             raise ValueError(
-                f"pilot_length must be at least {MIN_SLOTTED_PILOT} for the slotted waveform, "
+                f"pilot_length must be at least {least} for the {self.kind} waveform, "
                 f"not {self.pilot_length}"
             )
         return self
 
     @property
+    def waveform_class(self) -> "type[Waveform[Any]]":
+        """The class of the waveform that `kind` names."""
+        found: type[Waveform[Any]] = pkgutil.resolve_name(WAVEFORMS[self.kind])
+        return found
+
+    @property
     def pilot_symbols(self) -> int:
-        return self.pilot_length or _PILOT_LENGTHS[self.kind]
+        return self.pilot_length or self.waveform_class.default_pilot_length
 
     @property
     def needs_timing(self) -> bool:
-        """Tell whether all the senders must start a burst at the same time."""
-        return self.kind != "slotted"
+        """Whether all the senders must start a burst at the same time."""
+        return self.waveform_class.delay_limit_samples is not None
 
 
 class SoundingSettings(Section):

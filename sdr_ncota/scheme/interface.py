@@ -12,9 +12,11 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Index, Real, State
 from sdr_ncota.common.choices import RotationKind
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.registry import Piece
+from sdr_ncota.common.returns import any_array, returned_instance
 from sdr_ncota.common.settings import Settings
-from sdr_ncota.optimizer.interface import Step
+from sdr_ncota.optimizer.interface import Optimizer, Step
 from sdr_ncota.optimizer.steps import StepRule
 from sdr_ncota.scheme.shared import SharedRound
 
@@ -326,3 +328,18 @@ class Scheme(Consensus):
 def disagreement(gains: Real, models: Real) -> Real:
     """Return d_i = Σ_j Λ_ij·(w_j − w_i), for ``gains[i, j]`` and ``models[nodes, d]``."""
     return np.asarray(gains @ models - gains.sum(axis=1, keepdims=True) * models)
+
+
+def checked_state(piece: Consensus | Optimizer, models: Real) -> State:
+    """Return a copy of the first state of a scheme or an optimizer, if that state is valid."""
+    given = returned_instance(
+        f"initial_state() of {piece.name}", piece.initial_state(models), Mapping
+    )
+    state = {name: any_array(rows).copy() for name, rows in given.items()}
+    for name, rows in state.items():
+        if rows.shape[:1] != models.shape[:1] or rows.dtype.kind not in "biuf":
+            raise InputError(
+                f"initial_state() of {piece.name} must give a real {name!r}, with a row for each "
+                f"of {len(models)} nodes, not {rows.dtype} of shape {rows.shape}"
+            )
+    return state

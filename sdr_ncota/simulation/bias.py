@@ -170,12 +170,12 @@ def measure_bias(
         simulation = Simulation(setup)
         scheme, everyone = setup.baseband.scheme, range(setup.problem.nodes)
         models = frozen_models(scheme.terms, setup.scenario.seed, everyone)
-        simulation.nodes.models, simulation.scalars = models, frozen(scheme)
+        simulation.learners.models, simulation.scalars = models, frozen(scheme)
         tally = BiasTally(scheme, models)
         with stop_requests() as stop:
             while tally.trials < trials and not (stop.is_set() and tally.trials >= FEWEST_TRIALS):
                 round, receivers, estimate = simulation.exchange()
-                gains = simulation.true_gains.astype(float)
+                gains = simulation.air.links.gains.astype(float)
                 tally.add(round, gains, receivers, estimate.disagreement)
                 if progress:
                     progress(tally.trials)

@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import count
+from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scenario.pieces import INTERFERERS
+from sdr_ncota.simulation.air import SimulatedAir
 from sdr_ncota.simulation.modem import Modem, as_samples, frame_setup
-from sdr_ncota.simulation.network import Simulation
 
 
 class Loopback:
@@ -42,13 +43,19 @@ class Loopback:
                 raise InputError(
                     f"the {kind} jammer aims at a run's models, so it needs simulate()"
                 )
-        self._simulation = Simulation(self._setup)
-        self._tick = self._simulation.probes
+        setup, everyone = self._setup, range(self._setup.scenario.network.nodes)
+        scenario, models = setup.scenario, np.zeros((len(everyone), dimension), np.float32)
+        self._air = air = SimulatedAir(setup, setup.transceivers(everyone, models, scenario.seed))
+        calibrator = Calibrator(
+            setup.baseband, scenario.sounding, scenario.node_names, air.probe, lambda: air.tick
+        )
+        calibrator.sound(everyone, need_gain=False)
+        self._corrections = calibrator.corrections
 
     @property
     def gains(self) -> Real:
         """These are the true mean link gains Λ, ``[receiver, sender]``, made symmetric."""
-        return self._simulation.true_gains.copy()
+        return self._air.links.gains.copy()
 
     def modem(self, node: int) -> Modem:
         """Make a node's modem.
@@ -61,7 +68,7 @@ class Loopback:
         """
         scenario, terms = self._setup.scenario, self._setup.scheme.terms
         modem = Modem(scenario, dimension=terms.dimension, radius=terms.radius, node=node)
-        modem._corrections = self._simulation.nodes.corrections.of(np.array([node]))
+        modem._corrections = self._corrections.of(np.array([node]))
         return modem
 
     def carry(self, frames: Mapping[int, ArrayLike], *, receiver: int) -> IQ:
@@ -77,7 +84,7 @@ class Loopback:
         Raises:
             InputError: A frame has the wrong shape, or the receiver is among the senders.
         """
-        waveform, last = self._setup.baseband.waveform, self._setup.problem.nodes - 1
+        waveform, last = self._setup.baseband.waveform, self._setup.scheme.terms.nodes - 1
         receivers = np.array([count("receiver", receiver, 0, last)], np.intp)
         senders = np.array(sorted(count("a sender", node, 0, last) for node in frames), np.intp)
         if receiver in frames:
@@ -86,9 +93,5 @@ class Loopback:
         shape = waveform.buffers, waveform.samples
         if wrong := [iq.shape for iq in sent if iq.shape != shape]:
             raise InputError(f"a frame must be [buffers, samples] = {shape}, not {wrong[0]}")
-        channel, heard = self._simulation.channel, []
-        for buffer in range(waveform.buffers):
-            channel.begin(self._tick, senders, [iq[buffer] for iq in sent], waveform.samples)
-            heard.append(channel.capture(receivers)[0])
-            self._tick += 1
-        return np.stack(heard)
+        stacked = np.array(sent, np.complex64).reshape(len(sent), *shape)
+        return np.asarray(self._air.carry(senders, stacked, receivers)[0])

@@ -10,17 +10,17 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sdr_ncota.captures.reception import Reception, receive_one
 from sdr_ncota.captures.samples import LARGEST
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.learning.custom import custom_problem
-from sdr_ncota.learning.problem import count, finite_array
-from sdr_ncota.phy.waveforms.acquisition import Acquisition, Search
-from sdr_ncota.phy.waveforms.base import Corrections
-from sdr_ncota.phy.waveforms.finder import find_frame
-from sdr_ncota.phy.waveforms.slotted.slots import DRIFT_MARGIN
+from sdr_ncota.experiment.setup import PhySetup
+from sdr_ncota.learning.problem import count, finite_array, positive
+from sdr_ncota.learning.settings import MAX_DIMENSION
+from sdr_ncota.phy.acquisition import Acquisition, Search
+from sdr_ncota.phy.band import DRIFT_MARGIN
+from sdr_ncota.phy.receiver import Receiver
+from sdr_ncota.phy.reception import Reception, reception_of
+from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Round, Scheme
@@ -87,7 +87,7 @@ class Modem:
         secret: bytes | None = None,
     ) -> None:
         setup = frame_setup(scenario, dimension, radius)
-        node, seed = count("node", node, 0, setup.problem.nodes - 1), setup.scenario.seed
+        node, seed = count("node", node, 0, setup.scheme.terms.nodes - 1), setup.scenario.seed
         if secret is not None and not (
             isinstance(secret, bytes | bytearray) and len(secret) >= _FEWEST_SECRET_BYTES
         ):
@@ -98,7 +98,11 @@ class Modem:
         self.sample_rate_hz = setup.scenario.radio.sample_rate_hz
         self.scalars = _shared_numbers(setup.baseband.scheme, scalars or {})
         self._secret = bytes(secret or seeded_secret(seed))
-        self._node = setup.nodes(range(node, node + 1), fresh_secret() if secret else seed)
+        self._radio = setup.transceivers(
+            range(node, node + 1),
+            np.zeros((1, setup.scheme.terms.dimension), np.float32),
+            fresh_secret() if secret else seed,
+        )
         self._baseband, self._corrections = setup.baseband, Corrections.none(1)
         self._logged: set[str] = set()
 
@@ -121,13 +125,13 @@ class Modem:
         Raises:
             InputError: The model has the wrong length, or lies outside the radius.
         """
-        node, scheme = self._node, self._baseband.scheme
-        node.models, node.corrections = self._model(model)[None], self._corrections
+        radio, scheme, models = self._radio, self._baseband.scheme, self._model(model)[None]
         if scheme.bounded:
-            require_in_ball(node.models, scheme.terms.radius)
+            require_in_ball(models, scheme.terms.radius)
+        radio.corrections = self._corrections
         if offset_hz is not None:
-            node.corrections = self._tuned(self._offset(offset_hz, "a number of Hz"))
-        return np.asarray(node.transmit(self._round(round_index), _ONLY_ROW)[0])
+            radio.corrections = self._tuned(self._offset(offset_hz, "a number of Hz"))
+        return np.asarray(radio.transmit(self._round(round_index), _ONLY_ROW, models)[0])
 
     def receive(
         self,
@@ -168,11 +172,20 @@ class Modem:
         if offset_hz is not None and not automatic:
             expected_hz = self._offset(offset_hz, 'a number of Hz or "auto"')
         search = self._search(iq, round.shared, expected_hz)
-        found = find_frame(baseband, search)
+        found = (
+            baseband.waveform.find(search)
+            if baseband.symbols.pilot
+            else Acquisition(0, expected_hz, None)
+        )
         if automatic:
             found, expected_hz = replace(found, mistuned=False), found.offset_hz
         frame, corrections = search.frame(found.start), self._tuned(-expected_hz)
-        heard = receive_one(baseband, frame, model, round, corrections)
+        receiver = Receiver(baseband, False)
+        with np.errstate(over="ignore", invalid="ignore"):
+            received = receiver.receive(
+                frame[None], model[None], round, corrections, receiver.initial_memory(1)
+            )
+        heard = reception_of(received, baseband.scheme, model, round, corrections)
         detected = found.present and not found.mistuned
         heard = replace(heard, wrapped=heard.wrapped and detected is not False)
         searched = automatic or search.last_start > 0
@@ -253,27 +266,22 @@ class Modem:
     def _round(self, round_index: int) -> Round:
         shared = SharedRound.derive(self._secret, count("round_index", round_index, 0, 2**62))
         everyone = np.arange(self._baseband.scheme.terms.nodes)
-        return self._node.draw_round(round_index, shared, everyone, self.scalars).of(_ONLY_ROW)
+        return self._radio.draw_round(round_index, shared, everyone, self.scalars).of(_ONLY_ROW)
 
     def _model(self, values: ArrayLike) -> Real:
-        model, dimension = finite_array("the model", values, 1), self._node.models.shape[1]
+        model, dimension = (
+            finite_array("the model", values, 1),
+            self._baseband.scheme.terms.dimension,
+        )
         if len(model) != dimension:
             raise InputError(f"the model must have {dimension} entries, not {len(model)}")
         return model
 
 
-def frame_setup(source: ScenarioLike, dimension: int, radius: float) -> Setup:
-    """Return the setup for frames that are sent by hand, whose problem only gives the sizes."""
-    scenario = load_scenario(source, {"optimizer.radius": "auto"})
-    sizes = custom_problem(
-        lambda node, model: model,
-        nodes=scenario.network.nodes,
-        dimension=dimension,
-        radius=radius,
-        smoothness=1,
-        strong_convexity=1,
-    )
-    setup = Setup.of(scenario, sizes)
+def frame_setup(source: ScenarioLike, dimension: int, radius: float) -> PhySetup:
+    """Return the physical layer for frames that are sent by hand."""
+    sizes = count("dimension", dimension, 1, MAX_DIMENSION), positive("radius", radius)
+    setup = PhySetup.sized(load_scenario(source), *sizes)
     setup.require_iq("no frames")
     return setup
 

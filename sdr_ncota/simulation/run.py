@@ -77,7 +77,7 @@ def run_setup(
         try:
             while done < setup.scenario.rounds and not stop.is_set():
                 if history.is_due(done):
-                    history.measure(done, simulation.nodes.models, simulation.scalars)
+                    history.measure(done, simulation.learners.models, simulation.scalars)
                 reports = simulation.step().reports
                 done += 1
                 if progress:
@@ -93,21 +93,23 @@ def run_setup(
 def _result(
     history: History, simulation: Simulation, reports: Mapping[str, Real], rounds: int
 ) -> Result:
-    nodes, corrections = simulation.nodes, simulation.nodes.corrections
+    radios, corrections = simulation.transceivers, simulation.transceivers.corrections
     summaries = [
         NodeSummary(
             name,
             float(corrections.offset_hz[node]),
             float(corrections.gain_factor[node]),
-            int(nodes.clipped[node]),
-            discounted=float(nodes.discounted[node]),
+            int(radios.clipped[node]),
+            discounted=float(radios.discounted[node]),
             reports=row_of(reports, node),
             skipped_captures=simulation.skipped_by(node),
         )
         for node, name in enumerate(simulation.setup.scenario.node_names)
     ]
-    ending = nodes.models, simulation.scalars, simulation.steps, simulation.round_s
-    return history.result(rounds, *ending, simulation.probes * nodes.sounder.samples, summaries)
+    ending = simulation.learners.models, simulation.scalars, simulation.steps, simulation.round_s
+    return history.result(
+        rounds, *ending, simulation.air.probes * radios.sounder.samples, summaries
+    )
 
 
 def _draw_layout(setup: Setup) -> bytes:

@@ -45,7 +45,7 @@ def test_decoding_gives_the_live_estimate(small, tmp_path, scheme, base, setting
     roles = set()
     for round_index in range(3):
         _, receivers, live = simulation.exchange()
-        for node, model in enumerate(simulation.nodes.models):
+        for node, model in enumerate(simulation.learners.models):
             capture = open_capture(tmp_path / f"recordings/round-{round_index:06}-node-{node:03}")
             decoded = capture.decode()
             roles.add(capture.frame.role)

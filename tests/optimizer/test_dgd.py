@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdr_ncota import Estimate, Step, consensus, load_scenario
+from sdr_ncota import Estimate, Round, Step, consensus, load_scenario
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.optimizer.dgd import Dgd, project
 from sdr_ncota.optimizer.step_limits import FrameQuality
@@ -35,9 +35,9 @@ def test_the_update_and_the_projection_are_the_papers():
 
 def test_all_take_the_gradient_step_receivers_the_consensus_step_and_both_end_in_the_ball():
     setup = Setup.of(load_scenario("paper", {"optimizer.radius": 5}), consensus([[3, 0], [0, 0]]))
-    nodes, receivers, one = setup.nodes(range(2), 0), np.array([1]), np.ones(1)
+    nodes, receivers, one = setup.nodes(range(2), 0).learners, np.array([1]), np.ones(1)
     nodes.steps = Steps(2, 1, 0, overshoot_guard=False)
-    round = nodes.draw_round(0, SharedRound(bytes(32)), np.arange(2), {})
+    round = Round(0, SharedRound(bytes(32)), 0.25, np.arange(2))
     gradients, estimate = np.float32([[-3, -8], [0, -1]]), Estimate(np.array([[1, 0]]), one)
     nodes.update(round, gradients, receivers, estimate, FrameQuality(receivers, one, 0 * one, one))
     np.testing.assert_allclose(nodes.models, [[3, 4], [2, 1]], rtol=1e-6)

@@ -58,7 +58,7 @@ def test_the_decay_follows_the_local_steps_unless_it_is_set():
 
 def test_each_local_step_has_a_minibatch_of_its_own(monkeypatch):
     setup, batches = Setup.of(small_bench({"optimizer.local_steps": 3})), []
-    nodes = setup.nodes(range(4), 0)
+    nodes = setup.nodes(range(4), 0).learners
     nodes.steps = setup.steps(1)
 
     def note(models, first_node, batch, seed):

@@ -4,7 +4,7 @@ import numpy as np
 
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.excision import Excision
-from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.phy.waveforms.slotted.blanking import Blanking
 from sdr_ncota.phy.waveforms.slotted.notch import Notch
 

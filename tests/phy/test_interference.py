@@ -8,8 +8,8 @@ import pytest
 
 from sdr_ncota import Modem, inspect_capture, load_scenario, measure_bias, simulate
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.phy import interference
 from sdr_ncota.phy.excision import Excision
+from sdr_ncota.phy.waveforms.slotted import waveform
 from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.simulation.network import Simulation
 from tests.support import small_bench
@@ -88,8 +88,8 @@ def test_a_line_too_narrow_for_its_neighbours_is_remembered(monkeypatch):
         return np.mean(powers[40:])
 
     remembering = noise_at_agreement()
-    forgetful = partial(interference.SlottedDefences, excision=Excision(memory_frames=0))
-    monkeypatch.setattr(interference, "SlottedDefences", forgetful)
+    forgetful = partial(waveform.SlottedDefences, excision=Excision(memory_frames=0))
+    monkeypatch.setattr(waveform, "SlottedDefences", forgetful)
     assert remembering < noise_at_agreement() / 5
 
 

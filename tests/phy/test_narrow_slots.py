@@ -113,20 +113,20 @@ def test_fast_drift_is_tracked_to_within_a_bin(predicts, gradient_bursts, monkey
         monkeypatch.setattr(DriftTracker, "advance", lambda self, time_s: 0.0)
     drifting = {"radio.carrier_hz": 2.44e9, "impairments.drift_ppm_per_s": 0.2}
     simulation = Simulation(Setup.of(small_wideband(drifting), spread_out(2500)))
-    sounding, radios, misses_hz = simulation.probes, simulation.channel.front_ends, []
+    sounding, radios, misses_hz = simulation.air.probes, simulation.channel.front_ends, []
 
     def slow_gradients(round_index):
-        simulation._tick += gradient_bursts
-        return np.zeros_like(simulation.nodes.models)
+        simulation.air.tick += gradient_bursts
+        return np.zeros_like(simulation.learners.models)
 
-    simulation.nodes.gradients = slow_gradients
+    simulation.learners.gradients = slow_gradients
     for _ in range(50):
         simulation.step()
-        tick = simulation._tick - (simulation.setup.baseband.waveform.buffers + 1) / 2
+        tick = simulation.air.tick - (simulation.setup.baseband.waveform.buffers + 1) / 2
         true_hz = [2440 * radios.offset_ppm(node, tick) for node in range(5)]
-        misses_hz.append(np.ptp(true_hz - simulation.nodes.corrections.offset_hz))
+        misses_hz.append(np.ptp(true_hz - simulation.transceivers.corrections.offset_hz))
     assert (max(misses_hz[10:]) < 305 / 3) == predicts
-    assert (simulation.probes - sounding < 25 + 2 * gradient_bursts) == predicts
+    assert (simulation.air.probes - sounding < 25 + 2 * gradient_bursts) == predicts
 
 
 def skipped_and_stale(changes):
@@ -137,7 +137,7 @@ def skipped_and_stale(changes):
     skipped, stale = set(), set()
     for index in range(20):
         outcome = simulation.step()
-        was_stale = simulation.channel.front_ends.stale(outcome.receivers, simulation._tick - 1)
+        was_stale = simulation.channel.front_ends.stale(outcome.receivers, simulation.air.tick - 1)
         skipped |= {(index, node) for node in outcome.faults}
         stale |= {(index, node) for node in outcome.receivers[was_stale].tolist()}
     return skipped, stale

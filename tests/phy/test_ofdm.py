@@ -5,7 +5,7 @@ import pytest
 
 from sdr_ncota import Loopback, Modem, load_scenario, measure_bias, simulate
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.phy.waveforms.ofdm.waveform import SUBCARRIERS, Ofdm
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from tests.support import small_usrps

@@ -7,7 +7,7 @@ import pytest
 from benchmarks.bad_captures import FAULTY, jammer, outcomes
 from benchmarks.usrps import HARSH
 from sdr_ncota import measure_bias, simulate
-from sdr_ncota.phy import interference
+from sdr_ncota.phy.waveforms.ofdm import waveform
 from tests.support import small_usrps
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -53,6 +53,6 @@ def test_subcarriers_that_echoes_make_strong_are_not_excised(monkeypatch):
         return max(node.discounted for node in nodes)
 
     assert excised() < 0.001
-    by_the_median = partial(interference.OfdmDefences, usual_quantile=0.5)
-    monkeypatch.setattr(interference, "OfdmDefences", by_the_median)
+    by_the_median = partial(waveform.OfdmDefences, usual_quantile=0.5)
+    monkeypatch.setattr(waveform, "OfdmDefences", by_the_median)
     assert excised() > 0.003

@@ -25,11 +25,12 @@ def test_a_jammer_that_aims_at_the_slotted_pilot_adds_gain_only_to_a_constant_on
             monkeypatch.setattr(SharedRound, name, staticmethod(getattr(GUESS, name)))
     # Without interleaving, the jammer knows which slots hold the pilot.
     setup = Setup.of(small_bench({"waveform.pilot": pilot, "waveform.shuffle": False}))
-    nodes, one = setup.nodes(range(1), 0), np.array([0])
+    nodes, one = setup.nodes(range(1), 0).transceivers, np.array([0])
+    model = setup.problem.initial_models()[one]
     guess = nodes.draw_round(0, GUESS, np.arange(4), {})
-    jamming, gains = nodes.transmit(guess, one), []
+    jamming, gains = nodes.transmit(guess, one, model), []
     for index in range(100):
         round = nodes.draw_round(index, SharedRound.derive(bytes(32), index), np.arange(4), {})
-        gains.append(nodes.receive(round, one, jamming).reading.gains.mean() * round.duty)
+        gains.append(nodes.receive(round, one, model, jamming).reading.gains.mean() * round.duty)
     # A true sender would show the gain 1. The standard error is about 0.01.
     assert np.mean(gains) == pytest.approx(0 if secret else 1, abs=0.05)

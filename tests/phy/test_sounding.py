@@ -16,10 +16,10 @@ def sounded(settings):
 
 def offset_error_hz(simulation):
     """The spread of what remains after correction."""
-    tick = simulation.probes + simulation.round_index
+    tick = simulation.air.probes + simulation.round_index
     true_ppm = [simulation.channel.front_ends.offset_ppm(node, tick) for node in range(4)]
-    true_hz = np.array(true_ppm) * 1e-6 * simulation.nodes.baseband.radio.carrier_hz
-    return np.ptp(true_hz - simulation.nodes.corrections.offset_hz)
+    true_hz = np.array(true_ppm) * 1e-6 * simulation.transceivers.baseband.radio.carrier_hz
+    return np.ptp(true_hz - simulation.transceivers.corrections.offset_hz)
 
 
 @pytest.mark.parametrize("jammer", ["none", "gaussian", "tone", "pulsed", "replay", "adaptive"])
@@ -32,10 +32,12 @@ def test_sounding_finds_offsets_and_gains_with_the_jammer_already_on(jammer):
             "jammer.start": "always",
         }
     )
-    assert np.ptp(simulation.nodes.corrections.offset_hz) > 100e3
+    assert np.ptp(simulation.transceivers.corrections.offset_hz) > 100e3
     assert offset_error_hz(simulation) < 76  # One FFT bin.
-    true = simulation.channel.link_gains(simulation.nodes.baseband.waveform.frequencies())[:, :-1]
-    corrected = simulation.nodes.corrections.gain_factor[:, None] * true
+    true = simulation.channel.link_gains(simulation.transceivers.baseband.waveform.frequencies())[
+        :, :-1
+    ]
+    corrected = simulation.transceivers.corrections.gain_factor[:, None] * true
     assert not np.allclose(true, true.T, rtol=0.2, atol=0)
     np.testing.assert_allclose(corrected, corrected.T, rtol=0.03)
     assert simulation.steps.consensus_step * np.median(corrected.sum(axis=1)) == pytest.approx(
@@ -49,7 +51,7 @@ def test_the_extremes_of_the_range_are_acquired(monkeypatch):
     channel.front_ends.initial_ppm[:4] = [25, -25, 25, 25]
     monkeypatch.setattr(Setup, "channel", lambda self: channel)
     np.testing.assert_allclose(
-        Simulation(setup).nodes.corrections.offset_hz, [95e3, -95e3, 95e3, 95e3], atol=300
+        Simulation(setup).transceivers.corrections.offset_hz, [95e3, -95e3, 95e3, 95e3], atol=300
     )
 
 
@@ -65,14 +67,14 @@ def test_the_noise_floor_is_the_channels():
     simulation = Simulation(Setup.of(small_paper({"scheme": "ncota"})))
     n0_over_em = 10 ** (-193 / 10) * 5e6 / 25
     np.testing.assert_allclose(
-        simulation.nodes.corrections.noise_floor, n0_over_em, rtol=4 / 4096**0.5
+        simulation.transceivers.corrections.noise_floor, n0_over_em, rtol=4 / 4096**0.5
     )
 
 
 def test_a_large_network_finds_its_summed_gain_without_sounding_each_link():
     simulation = Simulation(Setup.of(small_paper({"network.nodes": 60})))
-    assert simulation.probes < 20
-    true = np.median(simulation.true_gains.sum(axis=1))
+    assert simulation.air.probes < 20
+    true = np.median(simulation.air.links.gains.sum(axis=1))
     assert 0.5 < simulation.summed_gain / true < 1.5
 
 

@@ -41,14 +41,14 @@ def test_without_noise_or_truncation_it_is_noise_free_dgd_with_its_weights(keys,
     keys = {"schemes.aircomp": {"share": 1, "truncation": 0} | keys}
     setup = Setup.of(small_paper(LINE | quiet | keys | changed))
     simulation = Simulation(setup)
-    weights, models = setup.scheme.weights(simulation.links), setup.problem.initial_models()
+    weights, models = setup.scheme.weights(simulation.air.links), setup.problem.initial_models()
     assert np.array_equal(weights, weights.T) and weights.any(axis=1).all()
     for round_index in range(100):
         gamma, eta = simulation.steps.at(round_index)
         pull = weights @ models - weights.sum(axis=1, keepdims=True) * models
         models = models + gamma * pull - eta * setup.problem.gradients(models)
         simulation.step()
-    assert np.allclose(simulation.nodes.models, models, rtol=0, atol=1e-5) == same
+    assert np.allclose(simulation.learners.models, models, rtol=0, atol=1e-5) == same
 
 
 @pytest.mark.parametrize(("fade", "power"), [(1.0, 1 / 90), (0.25, 4 / 90)])

@@ -22,14 +22,14 @@ def test_digital_without_outage_and_with_fine_steps_is_noise_free_dgd(bits, same
         )
     )
     simulation = Simulation(setup)
-    weights, models = setup.scheme.weights(simulation.links), setup.problem.initial_models()
+    weights, models = setup.scheme.weights(simulation.air.links), setup.problem.initial_models()
     assert np.array_equal(weights, weights.T) and 0 < np.count_nonzero(weights) < 20
     for round_index in range(100):
         gamma, eta = simulation.steps.at(round_index)
         pull = weights @ models - weights.sum(axis=1, keepdims=True) * models
         models = models + gamma * pull - eta * setup.problem.gradients(models)
         simulation.step()
-    assert np.allclose(simulation.nodes.models, models, rtol=0, atol=1e-5) == same
+    assert np.allclose(simulation.learners.models, models, rtol=0, atol=1e-5) == same
 
 
 def test_digital_pays_shannons_airtime_for_the_noise_and_the_jammer():

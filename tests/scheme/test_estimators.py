@@ -20,7 +20,7 @@ class Trial:
         simulation, self.radius = Simulation(setup), setup.scheme.terms.radius
         models = np.random.default_rng(0).normal(size=(5, 12))
         self.models = 0.6 * self.radius * models / np.linalg.norm(models, axis=1)[:, None]
-        simulation.nodes.models = self.models.astype(np.float32)
+        simulation.learners.models = self.models.astype(np.float32)
         gains = simulation.channel.link_gains(np.zeros(1))
         links, self.jammer_gains = gains[:, :-1], gains[:, -1]
         self.summed = links.sum(axis=1)

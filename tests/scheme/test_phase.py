@@ -31,7 +31,7 @@ def test_a_frame_spends_the_budget_and_tells_a_small_difference_anywhere(base, d
 
 def test_the_expected_estimate_is_the_sum_of_sines_and_keeps_the_mean():
     setup = Setup.of(small_paper(PHASE | {"task.dimension": 20}))
-    rng, nodes = np.random.default_rng(0), setup.nodes(range(5), 0)
+    rng, nodes = np.random.default_rng(0), setup.nodes(range(5), 0).transceivers
     models, gains = rng.normal(size=(5, 20)), rng.random((5, 5))
     gains += gains.T
     round = nodes.draw_round(0, SharedRound(bytes(32)), np.arange(5), {"period": 0.7})
@@ -103,7 +103,7 @@ def test_a_node_reset_to_its_first_model_locks_again_unless_the_period_is_fixed(
     locks = []
     for round_index in range(900):
         if round_index == 500:
-            simulation.nodes.models[0], before = 0, simulation.scalars["period"]
+            simulation.learners.models[0], before = 0, simulation.scalars["period"]
         if fixed and round_index >= 500:
             simulation.scalars = {**simulation.scalars, "period": before}
         simulation.step()

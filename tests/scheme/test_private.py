@@ -30,11 +30,15 @@ def test_only_an_emulated_node_repeats_its_roles_frames_and_probes(emulated, tmp
     welcome = Welcome.model_construct(run_id="0" * 16, emulated_radio=emulated or None)
 
     def start():
-        nodes = run._role("node-0", setup, welcome, tmp_path)._nodes
+        nodes = run._role("node-0", setup, welcome, tmp_path)._nodes.transceivers
         assert isinstance(nodes.private._seed, bytes) != emulated
         rounds = [nodes.draw_round(index, shared, np.arange(4), {}) for index in range(100)]
         roles = [nodes.transmits(round) for round in rounds]
-        return roles, nodes.transmit(rounds[0], FIRST), nodes.probe(0, shared, FIRST)
+        return (
+            roles,
+            nodes.transmit(rounds[0], FIRST, np.zeros((1, 12))),
+            nodes.probe(0, shared, FIRST),
+        )
 
     for first, second in zip(start(), start(), strict=True):
         assert np.array_equal(first, second) == emulated

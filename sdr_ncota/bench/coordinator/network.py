@@ -23,7 +23,6 @@ from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.sounding.sounder import Measurement, Sounder
-from sdr_ncota.phy.waveforms.ofdm.waveform import WINDOW_START
 from sdr_ncota.scenario.files import to_tables
 
 _HEADER_BYTES = 2**16
@@ -48,7 +47,7 @@ class Network(RoundController):
         self.roster, self.endpoint = roster, endpoint
         self.nodes = roster.members[: scenario.network.nodes]
         """These are all the members but the jammer."""
-        self.probe_samples = Sounder(baseband).samples
+        self.probe_samples = Sounder(baseband.waveform).samples
         longest_s = (
             max(self.probe_samples, baseband.waveform.samples) / scenario.radio.sample_rate_hz
         )
@@ -165,9 +164,8 @@ class Network(RoundController):
     def _check_alignment(self) -> None:
         """Refuse timed radios whose delays the waveform cannot bear."""
         survey, kind = self.calibrator.survey, self.setup.scenario.waveform.kind
-        # A delay is measured in whole samples, so a mere fraction may read as 1.
-        allowed = WINDOW_START if kind == "ofdm" else 1
-        if survey is None or not self.pacer.timed or np.abs(survey.delays_samples).max() <= allowed:
+        allowed = self.setup.baseband.waveform.delay_limit_samples
+        if survey is None or allowed is None or np.abs(survey.delays_samples).max() <= allowed:
             return
         node, sender = np.unravel_index(np.abs(survey.delays_samples).argmax(), survey.gains.shape)
         delay = round(survey.delays_samples[node, sender])

@@ -64,7 +64,7 @@ def predicted_scenario(scenario: Scenario, measured: dict[str, dict[str, Any]]) 
 def build_report(found: Examination) -> dict[str, Any]:
     scenario, trials = found.scenario, found.trials
     setup, tables = trials.setup, to_tables(scenario)
-    figures, bias = Figures.of(trials, Sounder(setup.baseband).samples), trials.bias
+    figures, bias = Figures.of(trials, Sounder(setup.baseband.waveform).samples), trials.bias
     measured = {}
     if found.healthy and trials.burst_period_s and figures.gains.any(axis=1).all():
         measured = measured_tables(setup, figures, trials.burst_period_s)

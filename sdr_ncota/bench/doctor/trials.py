@@ -156,7 +156,7 @@ class Trials:
         setup, gains, everyone = self.setup, self.gains(), range(self.setup.problem.nodes)
         scheme, gains = setup.baseband.scheme, balance(gains)[:, None] * gains
         tally = BiasTally(scheme, frozen_models(scheme.terms, 0, everyone))
-        nodes, times_s = setup.nodes(everyone, 0), [self.clock_s()]
+        nodes, times_s = setup.nodes(everyone, 0).transceivers, [self.clock_s()]
         for index in range(BIAS_ROUNDS):
             reports = self.bench.frame(index)
             times_s.append(self.clock_s())

@@ -4,9 +4,9 @@ import numpy as np
 
 from sdr_ncota.bench.protocol.messages import Arm, Check, Report, pack
 from sdr_ncota.common.arrays import IQ
-from sdr_ncota.experiment.nodes import Nodes
 from sdr_ncota.phy.receiver import Receiver
 from sdr_ncota.phy.sounding.gauge import CombReading, Gauge, QuietReading, ToneReading
+from sdr_ncota.phy.transceivers import Transceivers
 from sdr_ncota.radio.base import Burst, Radio
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.shared import SharedRound
@@ -18,10 +18,10 @@ _ONLY = np.zeros(1, np.intp)
 class Checkup:
     """Plays one node's part in the doctor's test bursts."""
 
-    def __init__(self, index: int, nodes: Nodes) -> None:
-        self._index, self._nodes, self._baseband = index, nodes, nodes.baseband
-        self._gauge = Gauge(nodes.baseband, nodes.sounder)
-        self._model = frozen_models(nodes.baseband.scheme.terms, 0, range(index, index + 1))
+    def __init__(self, index: int, radios: Transceivers) -> None:
+        self._index, self._radios, self._baseband = index, radios, radios.baseband
+        self._gauge = Gauge(radios.baseband, radios.sounder)
+        self._model = frozen_models(radios.baseband.scheme.terms, 0, range(index, index + 1))
         self._heard: list[IQ] = []
 
     def arm(self, radio: Radio, arm: Arm, check: Check, secret: bytes) -> Report:
@@ -29,14 +29,14 @@ class Checkup:
         iq = None
         if check.signal == "frame":
             round = self._round(arm, secret)
-            if self._nodes.transmits(round)[0]:
-                private = self._nodes.private.draws("frames", _ONLY, round.index)
+            if self._radios.transmits(round)[0]:
+                private = self._radios.private.draws("frames", _ONLY, round.index)
                 frame = self._baseband.transmit(
-                    self._model, round, private, self._nodes.corrections
+                    self._model, round, private, self._radios.corrections
                 )
                 iq = frame[0, arm.buffer]
         elif self._index in (arm.probe_senders or ()):
-            comb = self._nodes.sounder.probe(SharedRound.derive(secret, arm.tick, "probe"))
+            comb = self._radios.sounder.probe(SharedRound.derive(secret, arm.tick, "probe"))
             iq = comb if check.signal == "comb" else self._gauge.tone(check.frequency)
         if iq is None:
             return Report(sequence=arm.sequence, state="listening")
@@ -53,8 +53,9 @@ class Checkup:
             if len(self._heard) < waveform.buffers:
                 return done
             frame, round = np.array([self._heard]), self._round(arm, secret)
-            found = Receiver(self._baseband).receive(
-                frame, self._model, round, self._nodes.corrections
+            receiver, corrections = Receiver(self._baseband, False), self._radios.corrections
+            found = receiver.receive(
+                frame, self._model, round, corrections, receiver.initial_memory(1)
             )
             return done.model_copy(update={"disagreement": pack(found.estimate.disagreement)})
         iq, gauge = radio.capture(self._gauge.samples, burst), self._gauge
@@ -70,4 +71,4 @@ class Checkup:
     def _round(self, arm: Arm, secret: bytes) -> Round:
         index, scheme = arm.round_index or 0, self._baseband.scheme
         shared, everyone = SharedRound.derive(secret, index), np.arange(scheme.terms.nodes)
-        return self._nodes.draw_round(index, shared, everyone, scheme.frozen_scalars()).of(_ONLY)
+        return self._radios.draw_round(index, shared, everyone, scheme.frozen_scalars()).of(_ONLY)

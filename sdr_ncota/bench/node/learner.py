@@ -14,7 +14,7 @@ from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.nodes import Nodes, Turn
 from sdr_ncota.kernels.levels import count_clipped
-from sdr_ncota.phy.waveforms.base import Corrections
+from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.radio.base import Burst, Radio
 from sdr_ncota.scenario.bench import ControlSettings
 from sdr_ncota.scheme.scalars import row_of
@@ -42,8 +42,8 @@ class Learner:
         self.next_round = 0
         self._index, self._nodes = index, nodes
         self._control, self._checkpoint = control, checkpoint
-        self._waveform = nodes.baseband.waveform
-        self._checkup = Checkup(index, nodes)
+        self._waveform = nodes.transceivers.baseband.waveform
+        self._checkup = Checkup(index, nodes.transceivers)
         self._is_tuned = False
         self._turn: Turn | None = None
         self._heard: list[IQ] = []
@@ -57,7 +57,7 @@ class Learner:
         sizes = {name: len(raw) / 8 for name, raw in saved.state.items()}
         if model is None or any(sizes.get(name, a.size) != a.size for name, a in state.items()):
             raise InputError(f"the checkpoint {self._checkpoint} holds a model of another size")
-        self._nodes.models, self.next_round = model[None], saved.next_round
+        self._nodes.learners.models, self.next_round = model[None], saved.next_round
         for name in state.keys() & sizes.keys():
             state[name][:] = np.frombuffer(saved.state[name], "<f8").reshape(state[name].shape)
 
@@ -68,14 +68,14 @@ class Learner:
 
     @property
     def model(self) -> Real:
-        return np.asarray(self._nodes.models[0])
+        return np.asarray(self._nodes.learners.models[0])
 
     def tune(self, tune: Tune) -> None:
         """Take the corrections and the step sizes that the coordinator has sent."""
-        self._nodes.corrections = Corrections.single(
+        self._nodes.transceivers.corrections = Corrections.single(
             tune.offset_hz, tune.gain_factor, tune.noise_floor, tune.tones_hz
         )
-        self._nodes.steps, self._is_tuned = tune.steps, True
+        self._nodes.learners.steps, self._is_tuned = tune.steps, True
 
     def save(self) -> None:
         """Write the checkpoint, unless it is already current."""
@@ -100,7 +100,7 @@ class Learner:
         if arm.round_index is None:
             shared = SharedRound.derive(self.secret, arm.tick, "probe")
             sends = self._index in (arm.probe_senders or ())
-            probes = self._nodes.probe(arm.tick, shared, _ONLY[:sends])
+            probes = self._nodes.transceivers.probe(arm.tick, shared, _ONLY[:sends])
             if not sends:
                 return listening
             radio.transmit(probes[0], burst)
@@ -117,7 +117,7 @@ class Learner:
 
     def capture(self, radio: Radio, arm: Arm) -> Report:
         """Listen to the burst for which `arm` said ``listening``."""
-        burst, sounder = Burst(arm.tick, arm.start_ns), self._nodes.sounder
+        burst, sounder = Burst(arm.tick, arm.start_ns), self._nodes.transceivers.sounder
         secret = self.secret or b""
         if arm.check:
             return self._checkup.capture(radio, arm, arm.check, secret)
@@ -133,13 +133,15 @@ class Learner:
             "clipped": int(count_clipped(iq[None])[0]),
         }
         report = self._end_burst(self._turn, arm, "done")
-        measured["discounted"] = float(np.clip(self._nodes.discounted[0], 0, 1))
+        measured["discounted"] = float(np.clip(self._nodes.transceivers.discounted[0], 0, 1))
         return report.model_copy(update=measured)
 
     def _start_round(self, arm: Arm, round_index: int, secret: bytes) -> None:
         nodes, shared = self._nodes, SharedRound.derive(secret, round_index)
-        present = np.setdiff1d(np.arange(nodes.baseband.scheme.terms.nodes), arm.absent or [])
-        round = nodes.draw_round(round_index, shared, present, arm.scalars or {})
+        present = np.setdiff1d(
+            np.arange(nodes.transceivers.baseband.scheme.terms.nodes), arm.absent or []
+        )
+        round = nodes.transceivers.draw_round(round_index, shared, present, arm.scalars or {})
         self._turn = nodes.start_round(round, arm.weights or {})
         self._heard, self._expected = [], (round_index, 0)
 

@@ -8,12 +8,12 @@ import numpy as np
 from sdr_ncota.common.arrays import Index, Mask, Real
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
+from sdr_ncota.phy.band import DRIFT_MARGIN
 from sdr_ncota.phy.baseband import Baseband
 from sdr_ncota.phy.settings import SoundingSettings
 from sdr_ncota.phy.sounding.drift import DriftTracker
 from sdr_ncota.phy.sounding.sounder import MAX_TONES, Measurement
-from sdr_ncota.phy.waveforms.base import Corrections
-from sdr_ncota.phy.waveforms.slotted.slots import DRIFT_MARGIN
+from sdr_ncota.phy.spectrum import Corrections
 
 Probe = Callable[[Sequence[int]], Mapping[int, Measurement]]
 """Given some nodes, it has them send one probe, and returns what each other node measured."""
@@ -115,15 +115,9 @@ class Calibrator:
         self._buffers = baseband.waveform.buffers
         self._turn, self._clock = 0, clock
         self._drift: DriftTracker | None = None
-        plan, tracks = (
-            baseband.narrow_plan,
-            settings.interval_rounds and self._waveform.max_offset_ppm,
-        )
-        if plan and tracks:
-            bin_hz = self._radio.sample_rate_hz / self._waveform.buffer_samples
-            self._drift = DriftTracker(
-                len(names), plan.guard_bins * bin_hz, settings.interval_rounds
-            )
+        guard_hz = baseband.waveform.guard_hz
+        if guard_hz is not None and settings.interval_rounds and self._waveform.max_offset_ppm:
+            self._drift = DriftTracker(len(names), guard_hz, settings.interval_rounds)
         self.corrections = Corrections.none(len(names))
         self.survey: Survey | None = None
         """The latest survey is kept even if it showed a fault. It is None if none was needed."""

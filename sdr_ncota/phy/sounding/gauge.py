@@ -11,10 +11,9 @@ import scipy.fft
 
 from sdr_ncota.common.arrays import IQ, Complex, Real, floats
 from sdr_ncota.kernels.levels import power
+from sdr_ncota.phy.band import DRIFT_MARGIN, PASSBAND
 from sdr_ncota.phy.baseband import Baseband
 from sdr_ncota.phy.sounding.sounder import Sounder
-from sdr_ncota.phy.waveforms.base import PASSBAND
-from sdr_ncota.phy.waveforms.slotted.slots import DRIFT_MARGIN
 from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.shared import SharedRound
 

@@ -6,6 +6,7 @@ spectrum, so it needs no timing, and an interferer cannot aim at its teeth.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -13,8 +14,8 @@ import scipy.fft
 from sdr_ncota.common.arrays import IQ, Index, Real
 from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.levels import count_clipped, power
-from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.waveforms.slotted.slots import usable_bins
+from sdr_ncota.phy.band import usable_bins
+from sdr_ncota.phy.waveform import Waveform
 from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.shared import SharedRound
 
@@ -50,11 +51,11 @@ class Measurement:
 
 
 class Sounder:
-    """Makes and measures probes, at the same DAC scale as the baseband's frames."""
+    """Makes and measures probes, at the same DAC scale as the waveform's frames."""
 
-    def __init__(self, baseband: Baseband) -> None:
-        settings, radio = baseband.settings, baseband.radio
-        self._waveform = baseband.waveform
+    def __init__(self, waveform: Waveform[Any]) -> None:
+        settings, radio = waveform.settings, waveform.radio
+        self._waveform = waveform
         self._aligned = settings.needs_timing and not settings.max_offset_ppm
         self.samples = _SHORT_SAMPLES if self._aligned else settings.buffer_samples
         self.bin_hz = radio.sample_rate_hz / self.samples
@@ -64,9 +65,6 @@ class Sounder:
         self._teeth = 2 * min(128, (high - self._low) // (7 * (2 * self._reach + 1)))
         self._span = high - self._low
         self._window = tukey(self.samples, 1.0)
-        # Without interleaving, a notch would take out the same coordinates in every round.
-        robust = baseband.symbols.pilot and settings.kind == "slotted"
-        self._notch = robust and settings.notch and settings.shuffle
         self._comb = lru_cache(1)(self._match_comb)
 
     def probe(self, shared: SharedRound) -> IQ:
@@ -88,7 +86,7 @@ class Sounder:
         ceiling, typical_tooth = strongest[0], strongest[-1 - self._teeth // 2]
         product = scipy.fft.rfft(np.minimum(energies, ceiling)) * self._comb(shared)
         lag = self._signed(int(scipy.fft.irfft(product).argmax()))
-        tones_hz = self._find_tones(energies, typical_tooth) if self._notch else ()
+        tones_hz = self._find_tones(energies, typical_tooth) if self._waveform.notches else ()
         steps = np.arange(-self._reach, self._reach + 1)
         on = energies.take(bins[:, None] + lag + steps, mode="wrap").astype(float)
         # The bins beside a tooth hold as much interference as the tooth's own, on average.

@@ -1,1 +1,1 @@
-"""The waveforms, each in a folder of its own behind the interface in `base`."""
+"""The waveforms. Other code reaches them only through `sdr_ncota.phy.waveform.Waveform`."""

@@ -50,10 +50,10 @@ class Bench:
     def __init__(self, scenario):
         self.setup = setup = Setup.of(scenario)
         simulation = Simulation(setup)
-        self.channel, self.tick = simulation.channel, simulation.probes
-        self._probe_samples, self._nodes = simulation.nodes.sounder.samples, []
+        self.channel, self.tick = simulation.channel, simulation.air.probes
+        self._probe_samples, self._nodes = simulation.transceivers.sounder.samples, []
         for index in range(setup.problem.nodes):
-            nodes = setup.nodes(range(index, index + 1), 0)
+            nodes = setup.nodes(range(index, index + 1), 0).transceivers
             nodes.corrections = simulation.calibrator.corrections.of([index])
             self._nodes.append((Checkup(index, nodes), Wire(self.channel, index)))
 

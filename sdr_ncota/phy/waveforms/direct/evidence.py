@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdr_ncota.common.arrays import Mask, Real
-from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.waveforms.base import Spectrum
-from sdr_ncota.phy.waveforms.evidence import PILOT_LEAKAGE, KnownBurst
+from sdr_ncota.phy.evidence import PILOT_LEAKAGE, KnownBurst
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.direct.waveform import DirectSpectrum
 
 
 @dataclass(frozen=True)
@@ -25,18 +27,18 @@ class DirectThresholds:
 class DirectEvidence:
     """The pilot is short, so this finds a stale capture only well above the noise, and no gap."""
 
-    def __init__(self, baseband: Baseband, limits: DirectThresholds = DirectThresholds()) -> None:
-        self._length, self._limits = baseband.settings.pilot_symbols, limits
+    def __init__(self, length: int, limits: DirectThresholds = DirectThresholds()) -> None:
+        self._length, self._limits = length, limits
         self._pilot = lru_cache(8)(lambda shared: shared.pilot(self._length))
 
     def judge(
-        self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
+        self, spectrum: "DirectSpectrum", buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
         length, none = self._length, np.zeros(len(noise), bool)
         pilots = [self._pilot(burst.shared) for burst in earlier if burst.buffer is not None]
         if not pilots:
             return none, none
-        received = np.asarray(spectrum.bins, complex)
+        received = np.asarray(spectrum.pilots, complex)
         energy = np.vecdot(received, received).real
         residual = energy - (np.abs(received @ np.conj(pilots).T) ** 2).max(axis=1) / length
         # If a jammer replayed the old burst, this burst's own pilot would be left in the residual.

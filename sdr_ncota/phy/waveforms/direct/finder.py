@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdr_ncota.phy.waveforms.acquisition import Acquisition, Search, evidence_needed
-from sdr_ncota.phy.waveforms.direct.waveform import Direct
+from sdr_ncota.phy.acquisition import Acquisition, Search, evidence_needed
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.direct.waveform import Direct
 
 
 @dataclass(frozen=True)
 class DirectFinder:
     """Finds the start and the offset at which the normalised correlation is highest."""
 
-    waveform: Direct
-    sample_rate_hz: float
+    waveform: "Direct"
     trials_a_cycle: int = 8
     """This many offsets are tried for each extra cycle that an offset turns over the pilot."""
     best_fit: float = 0.99
@@ -24,7 +26,7 @@ class DirectFinder:
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
-        rate_hz, length = self.sample_rate_hz, self.waveform.samples - self.waveform.data_samples
+        rate_hz, length = self.waveform.radio.sample_rate_hz, self.waveform.pilot_length
         heard = search.capture[0, self.waveform.data_samples :].astype(complex)
         energies = np.convolve(np.abs(heard) ** 2, np.ones(length), "valid")
         pilot, turns = search.shared.pilot(length), 2j * np.pi * np.arange(length) / rate_hz

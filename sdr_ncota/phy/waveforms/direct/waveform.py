@@ -1,67 +1,80 @@
 """The paper's waveform has a sample for each symbol √(E·M·p), and then the pilot √E·e^{jφ}."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.kernels.levels import amplitudes, power
+from sdr_ncota.phy.acquisition import Acquisition, Search
+from sdr_ncota.phy.band import shift_frequency
 from sdr_ncota.phy.pilot import correlate_pilot
-from sdr_ncota.phy.waveforms.base import Corrections, Spectrum
-from sdr_ncota.scheme.interface import Reading
+from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.spectrum import Corrections, Spectrum
+from sdr_ncota.phy.views import FrameView
+from sdr_ncota.phy.waveform import Waveform
+from sdr_ncota.phy.waveforms.direct.evidence import DirectEvidence
+from sdr_ncota.phy.waveforms.direct.finder import DirectFinder
+from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
 _PEAK = 0.9
 """A symbol that holds the whole frame's energy has this amplitude, against full scale."""
-NEEDS_ONE_TAP = (
-    "waveform.kind = direct needs a channel of one tap, and a radio's filters, its fractional "
-    'delay and any echo all add more. Set waveform.kind = "ofdm" and pilot_length = "auto", which '
-    "sends the same symbols and pilot on subcarriers"
-)
-"""Warnings and diagnoses give this cause and cure."""
 
 
-class Direct:
+@dataclass(frozen=True)
+class DirectSpectrum(Spectrum):
+    """A `Spectrum` whose energies are those of the data samples."""
+
+    pilots: IQ
+    """The pilot's samples, ``[nodes, n_P]``, with the CFO corrected."""
+
+
+class Direct(Waveform[DirectSpectrum]):
     """This waveform needs transmitters that are aligned to the sample, and a channel of one tap.
 
     On a static channel the cross terms between transmitters never average out, unless each frame
     gets a private ``random_phase``.
     """
 
-    buffers = 1
+    default_pilot_length, ideal = 10, True
+    delay_limit_samples = 1  # Sounding measures whole samples, so a mere fraction may read as 1.
 
     def __init__(
-        self, symbols: int, pilot_length: int, sample_rate_hz: float, random_phase: bool
+        self,
+        symbols: Symbols,
+        radio: RadioSettings,
+        settings: WaveformSettings,
+        may_narrow: bool = False,
     ) -> None:
-        self.data_samples, self.pilot_samples = symbols, pilot_length
-        self.samples = symbols + pilot_length
-        self.rms = _PEAK / math.sqrt(symbols)
-        self._sample_rate_hz = sample_rate_hz
-        self._random_phase = random_phase
-        self._pilot = lru_cache(1)(lambda shared: shared.pilot(pilot_length))
+        super().__init__(symbols, radio, settings)
+        self.data_samples, self.samples = symbols.count, symbols.count + self.pilot_length
+        self.rms = _PEAK / math.sqrt(symbols.count)
+        self._pilot = lru_cache(1)(lambda shared: shared.pilot(self.pilot_length))
 
     def modulate(
         self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
     ) -> IQ:
         iq = amplitudes(powers, _PEAK, self.rms * self._pilot(shared))
-        if self._random_phase:
+        if self.settings.random_phase is not False:
             iq *= np.exp(2j * np.pi * private(1))
-        return shift_frequency(iq, -offsets_hz / self._sample_rate_hz)[:, None]
+        return shift_frequency(iq, -offsets_hz / self.radio.sample_rate_hz)[:, None]
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Spectrum:
-        offsets = corrections.offset_hz / self._sample_rate_hz
+    ) -> DirectSpectrum:
+        offsets = corrections.offset_hz / self.radio.sample_rate_hz
         pilots = shift_frequency(iq[:, 0, self.data_samples :], offsets)
         energies = power(iq[:, 0], scale / _PEAK**2, self.data_samples)
-        return Spectrum(iq, shared, corrections, scale, pilots, energies)
+        return DirectSpectrum(iq, shared, corrections, scale, energies, pilots)
 
-    def read(self, spectrum: Spectrum) -> Reading:
-        received, zeros = np.asarray(spectrum.bins), np.zeros(len(spectrum.iq), np.float32)
+    def read(self, spectrum: DirectSpectrum) -> Reading:
+        received, zeros = spectrum.pilots, np.zeros(len(spectrum.iq), np.float32)
         gains, noise = spectrum.energies[:, :0], zeros
-        if self.pilot_samples:
+        if self.pilot_length:
             unit = spectrum.scale[:, 0] / self.rms**2
             signal = unit * correlate_pilot(received, self._pilot(spectrum.shared))
             total = unit * np.vecdot(received, received).real / received.shape[1]
@@ -74,14 +87,12 @@ class Direct:
         floor: Real = power(iq, 1 / _PEAK**2).mean(axis=-1)
         return floor
 
-    def frequencies(self) -> Real:
-        return np.fft.fftfreq(64)
+    def find(self, search: Search) -> Acquisition:
+        return DirectFinder(self).find(search)
 
+    def pilot_check(self) -> DirectEvidence:
+        return DirectEvidence(self.pilot_length)
 
-def shift_frequency(iq: IQ, cycles_per_sample: Real) -> IQ:
-    """Return each row of ``iq[nodes, samples]``, moved up in frequency by its own amount."""
-    if not np.count_nonzero(cycles_per_sample):
-        return iq
-    turns = np.outer(cycles_per_sample, np.arange(iq.shape[-1]))
-    shifted: IQ = iq * np.exp(2j * np.pi * turns).astype(np.complex64)
-    return shifted
+    def view(self, spectrum: DirectSpectrum) -> FrameView:
+        sent = self.rms * self._pilot(spectrum.shared)
+        return FrameView(pilot_samples=spectrum.pilots[0] / sent if self.pilot_length else None)

@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Mask, Real
 from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.phy.evidence import PILOT_LEAKAGE, KnownBurst
 from sdr_ncota.phy.pilot import correlate_pilot
-from sdr_ncota.phy.waveforms.base import Spectrum
-from sdr_ncota.phy.waveforms.evidence import PILOT_LEAKAGE, KnownBurst
+from sdr_ncota.phy.waveforms.ofdm.grid import (
+    SUBCARRIERS,
+)
 from sdr_ncota.phy.waveforms.ofdm.loops import remove_pilot
-from sdr_ncota.phy.waveforms.ofdm.waveform import SUBCARRIERS, Ofdm
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.ofdm.waveform import Ofdm, OfdmSpectrum
 
 
 @dataclass(frozen=True)
@@ -28,14 +33,14 @@ class OfdmThresholds:
 class OfdmEvidence:
     """Finds a stale capture only well above the noise. A timed radio reports its own gaps."""
 
-    def __init__(self, waveform: Ofdm, limits: OfdmThresholds = OfdmThresholds()) -> None:
+    def __init__(self, waveform: "Ofdm", limits: OfdmThresholds = OfdmThresholds()) -> None:
         self._waveform, self._limits = waveform, limits
 
     def judge(
-        self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
+        self, spectrum: "OfdmSpectrum", buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
         waveform, limits, width = self._waveform, self._limits, len(SUBCARRIERS)
-        stale, received = np.zeros(len(noise), bool), np.asarray(spectrum.bins)
+        stale, received = np.zeros(len(noise), bool), spectrum.pilots
         for burst in earlier:
             if burst.buffer is None:
                 continue

@@ -7,28 +7,30 @@ same angle on every subcarrier, and that angle is what the carrier frequency off
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import Complex, Index, Real
-from sdr_ncota.phy.waveforms.acquisition import Acquisition, Search, evidence_needed, limited
-from sdr_ncota.phy.waveforms.ofdm.waveform import (
+from sdr_ncota.phy.acquisition import Acquisition, Search, evidence_needed, limited
+from sdr_ncota.phy.waveforms.ofdm.grid import (
     FFT_SAMPLES,
     PREFIX_SAMPLES,
     SUBCARRIERS,
     SYMBOL_SAMPLES,
     WINDOW_START,
-    Ofdm,
 )
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.ofdm.waveform import Ofdm
 
 
 @dataclass(frozen=True)
 class OfdmFinder:
     """Finds the start and the offset at which the subcarriers agree best on that angle."""
 
-    waveform: Ofdm
-    sample_rate_hz: float
+    waveform: "Ofdm"
     trials_a_subcarrier: int = 3
     """The coarse search tries this many offsets in the spacing of two subcarriers."""
     batch_symbols: int = 4096
@@ -40,7 +42,7 @@ class OfdmFinder:
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
-        step_hz = self.sample_rate_hz / (FFT_SAMPLES * self.trials_a_subcarrier)
+        step_hz = self._rate_hz / (FFT_SAMPLES * self.trials_a_subcarrier)
         offsets_hz = search.offsets_hz(step_hz)
         starts = np.append(np.arange(0, search.last_start, PREFIX_SAMPLES), search.last_start)
         batches = math.ceil(len(starts) * self.waveform.pilot_length / self.batch_symbols)
@@ -60,9 +62,13 @@ class OfdmFinder:
         start = self._refined_start(search, start, offset_hz)
         offset_hz, stderr_hz = self._refined_offset(search, start, offset_hz)
         miss_hz = abs(offset_hz - search.expected_hz)
-        kept = np.sinc(miss_hz * self.waveform.pilot_samples / self.sample_rate_hz) ** 2
+        kept = np.sinc(miss_hz * self.waveform.pilot_samples / self._rate_hz) ** 2
         mistuned = kept < 1 - self.mistuned_loss and miss_hz > self.mistuned_sigmas * stderr_hz
         return Acquisition(start, offset_hz, True, bool(mistuned))
+
+    @property
+    def _rate_hz(self) -> float:
+        return self.waveform.radio.sample_rate_hz
 
     def _products(self, search: Search, starts: Index, offset_hz: float) -> Complex:
         """Return ``[starts, subcarriers]``: Σ_n a_(n+1)·conj(a_n), for the aligned pilots a_n."""
@@ -71,7 +77,7 @@ class OfdmFinder:
         places = SYMBOL_SAMPLES * np.arange(waveform.pilot_length)[:, None] + np.arange(FFT_SAMPLES)
         # Samples past either end of the capture repeat its edge, for `_refined_start` alone.
         windows = search.capture[0].take(starts[:, None, None] + first + places, mode="clip")
-        tuned = windows * np.exp(-2j * np.pi * offset_hz / self.sample_rate_hz * places)
+        tuned = windows * np.exp(-2j * np.pi * offset_hz / self._rate_hz * places)
         pilot = waveform.layout(search.shared).pilot
         aligned = scipy.fft.fft(tuned).take(SUBCARRIERS, axis=-1) * pilot.conj()
         products = np.sum(aligned[:, 1:] * aligned[:, :-1].conj(), axis=1)
@@ -87,7 +93,7 @@ class OfdmFinder:
     def _refined_offset(self, search: Search, start: int, offset_hz: float) -> tuple[float, float]:
         """Return the offset that the products' angle shows, and its standard error."""
         (products,) = self._products(search, np.array([start]), offset_hz)
-        total, hz_a_radian = products.sum(), self.sample_rate_hz / (2 * np.pi * SYMBOL_SAMPLES)
+        total, hz_a_radian = products.sum(), self._rate_hz / (2 * np.pi * SYMBOL_SAMPLES)
         stderr = np.linalg.norm((products / total).imag)
         return offset_hz + float(hz_a_radian * np.angle(total)), float(hz_a_radian * stderr)
 

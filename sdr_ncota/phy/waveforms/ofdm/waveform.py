@@ -13,34 +13,46 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.common.arrays import IQ, Index, Real, State
 from sdr_ncota.kernels.levels import power
+from sdr_ncota.phy.acquisition import Acquisition, Search
+from sdr_ncota.phy.band import shift_frequency
+from sdr_ncota.phy.excision import renormalised
 from sdr_ncota.phy.pilot import correlate_pilot
-from sdr_ncota.phy.waveforms.base import NOISE_LIKE_RMS, PASSBAND, TONE_PEAK, Corrections, Spectrum
-from sdr_ncota.phy.waveforms.direct.waveform import shift_frequency
+from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.spectrum import Corrections, Spectrum
+from sdr_ncota.phy.views import FrameView
+from sdr_ncota.phy.waveform import NOISE_LIKE_RMS, TONE_PEAK, Waveform
 from sdr_ncota.phy.waveforms.ofdm import loops
+from sdr_ncota.phy.waveforms.ofdm.defences import OfdmDefences
+from sdr_ncota.phy.waveforms.ofdm.evidence import OfdmEvidence
+from sdr_ncota.phy.waveforms.ofdm.finder import OfdmFinder
+from sdr_ncota.phy.waveforms.ofdm.grid import (
+    BINS,
+    EMPTY_BINS,
+    FFT_SAMPLES,
+    PREFIX_SAMPLES,
+    SUBCARRIERS,
+    SYMBOL_SAMPLES,
+    TAIL_SAMPLES,
+    WINDOW_START,
+)
 from sdr_ncota.phy.waveforms.ofdm.noise import energy_variance
 from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
-FFT_SAMPLES = 128
-PREFIX_SAMPLES = 32
-SYMBOL_SAMPLES = PREFIX_SAMPLES + FFT_SAMPLES
-WINDOW_START = PREFIX_SAMPLES // 2
-"""The receiver's FFT window starts in mid-prefix, so a path may be this much early or late."""
-TAIL_SAMPLES = 32
-"""A frame ends with this much silence, which a transmitter may lose without harm."""
-_EDGE = int(PASSBAND * FFT_SAMPLES)
-SUBCARRIERS: Index = np.r_[-_EDGE:0, 1 : _EDGE + 1]
-"""These FFT bins are used. They are all of the passband but DC, where a radio's carrier leaks."""
-_BINS = SUBCARRIERS % FFT_SAMPLES
-_EMPTY_BINS: Index = np.r_[-_EDGE - 4 : -_EDGE, _EDGE + 1 : _EDGE + 5]
-"""No node sends on these bins beside the band, and a radio's filters still pass them."""
+
+@dataclass(frozen=True)
+class OfdmSpectrum(Spectrum):
+    """A `Spectrum` whose energies are those of every FFT bin of the data's OFDM symbols."""
+
+    pilots: IQ
+    """The pilot's OFDM symbols, ``[nodes, n_P, subcarriers]``."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class CellMap:
     """Senders and receivers alike take this layout from a round's shared randomness."""
 
     symbol_bins: Index
@@ -63,7 +75,7 @@ class PilotLevels:
     """This is the rest of the pilot's energy, which is noise and interference alone."""
 
 
-class Ofdm:
+class Ofdm(Waveform[OfdmSpectrum]):
     """Puts each group of symbols on one subcarrier, in consecutive OFDM symbols.
 
     As many OFDM symbols as a group has members form a block, and a block's subcarrier is a cell.
@@ -72,18 +84,23 @@ class Ofdm:
     private phase for the whole frame, so the senders beat alike in a group and in its pilot.
     """
 
-    buffers = 1
+    default_pilot_length, delay_limit_samples = 2, WINDOW_START
+    first_sample, tail_samples = WINDOW_START, TAIL_SAMPLES
 
     def __init__(
-        self, symbols: Symbols, pilot_length: int, sample_rate_hz: float, shuffle: bool
+        self,
+        symbols: Symbols,
+        radio: RadioSettings,
+        settings: WaveformSettings,
+        may_narrow: bool = False,
     ) -> None:
+        super().__init__(symbols, radio, settings)
         width, self._sent = len(SUBCARRIERS), symbols.count - symbols.unread
         self._groups = -(-self._sent // symbols.group_size)
         self.blocks = -(-self._groups // width)
         self.data_symbols = symbols.group_size * self.blocks
-        self.pilot_length = pilot_length
         self.data_samples = SYMBOL_SAMPLES * self.data_symbols
-        self.pilot_samples = SYMBOL_SAMPLES * pilot_length
+        self.pilot_samples = SYMBOL_SAMPLES * self.pilot_length
         self.samples = self.data_samples + self.pilot_samples + TAIL_SAMPLES
         self.shares = max(symbols.count, width)
         """The data may spend the energy of this many pilot values: M, or more if M is small."""
@@ -95,10 +112,12 @@ class Ofdm:
         """A group has this even share of a sender's energy, in the units of `cell_energies`."""
         self.peak_energy = max(unit * symbols.peak, 1)
         """No model can put more than this into a group."""
-        self._symbols, self._sample_rate_hz, self._shuffle = symbols, sample_rate_hz, shuffle
-        self._ofdm_symbols = self.data_symbols + pilot_length
-        self._flat_pilot = np.ones(pilot_length, np.complex64)
+        self._ofdm_symbols = self.data_symbols + self.pilot_length
+        self._flat_pilot = np.ones(self.pilot_length, np.complex64)
         self.layout = lru_cache(8)(self._draw_layout)
+        # Without interleaving, excision would drop the same coordinates in every round.
+        excises = symbols.pilot and settings.shuffle and settings.discount
+        self._defences = OfdmDefences(self) if excises else None
 
     def modulate(
         self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
@@ -106,25 +125,25 @@ class Ofdm:
         layout = self.layout(shared)
         data, pilot = self._data_power * powers, math.sqrt(self._pilot_power) * layout.pilot
         bins = loops.fill_bins(
-            data, layout.symbol_bins, pilot, _BINS, private(FFT_SAMPLES), self._ofdm_symbols
+            data, layout.symbol_bins, pilot, BINS, private(FFT_SAMPLES), self._ofdm_symbols
         )
         periods = scipy.fft.ifft(bins, norm="forward", overwrite_x=True)
         iq = loops.add_prefixes(periods, PREFIX_SAMPLES, TAIL_SAMPLES)
-        return shift_frequency(iq, -offsets_hz / self._sample_rate_hz)[:, None]
+        return shift_frequency(iq, -offsets_hz / self.radio.sample_rate_hz)[:, None]
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Spectrum:
-        tuned = shift_frequency(iq[:, 0], corrections.offset_hz / self._sample_rate_hz)
+    ) -> OfdmSpectrum:
+        tuned = shift_frequency(iq[:, 0], corrections.offset_hz / self.radio.sample_rate_hz)
         symbols = tuned[:, :-TAIL_SAMPLES].reshape(len(iq), self._ofdm_symbols, SYMBOL_SAMPLES)
         windows = symbols[..., WINDOW_START : WINDOW_START + FFT_SAMPLES]
         bins = scipy.fft.fft(windows, norm="forward")
         flat = bins.reshape(len(iq), self._ofdm_symbols * FFT_SAMPLES)
         energies = power(flat, scale / self._data_power, self.data_symbols * FFT_SAMPLES)
-        pilots = bins[:, self.data_symbols :].take(_BINS, axis=-1)
-        return Spectrum(iq, shared, corrections, scale, pilots, energies)
+        pilots = bins[:, self.data_symbols :].take(BINS, axis=-1)
+        return OfdmSpectrum(iq, shared, corrections, scale, energies, pilots)
 
-    def read(self, spectrum: Spectrum) -> Reading:
+    def read(self, spectrum: OfdmSpectrum) -> Reading:
         nodes = len(spectrum.iq)
         if self.pilot_length:
             ones = np.ones((nodes, self.blocks, len(SUBCARRIERS)), np.float32)
@@ -133,36 +152,51 @@ class Ofdm:
         zeros = np.zeros((3, nodes), np.float32)
         return Reading(energies, energies[:, :0], spectrum.noise_floor, *zeros)
 
-    def measure_pilot(self, spectrum: Spectrum) -> PilotLevels:
+    def initial_state(self, nodes: int) -> State:
+        return self._defences.initial_state(nodes) if self._defences else {}
+
+    def defend(self, spectrum: OfdmSpectrum, state: State) -> tuple[Reading, State]:
+        return (self._defences.read if self._defences else super().defend)(spectrum, state)
+
+    def find(self, search: Search) -> Acquisition:
+        return OfdmFinder(self).find(search)
+
+    def pilot_check(self) -> OfdmEvidence:
+        return OfdmEvidence(self)
+
+    def view(self, spectrum: OfdmSpectrum) -> FrameView:
+        if not self.pilot_length:
+            return FrameView()
+        frequencies_hz = self.frequencies() * self.radio.sample_rate_hz
+        return FrameView(pilot_gains=(frequencies_hz, self.measure_pilot(spectrum).gains[0]))
+
+    def measure_pilot(self, spectrum: OfdmSpectrum) -> PilotLevels:
         """Run the paper's correlator on each subcarrier, over time.
 
         It never runs across subcarriers, because a delay turns the phase from one to the next.
         """
-        rows, totals = loops.remove_pilot(
-            np.asarray(spectrum.bins), self.layout(spectrum.shared).pilot
-        )
+        rows, totals = loops.remove_pilot(spectrum.pilots, self.layout(spectrum.shared).pilot)
         gains = correlate_pilot(rows, self._flat_pilot).reshape(totals.shape)
         unit = spectrum.scale / self._pilot_power
         return PilotLevels(unit * gains, unit * (totals - gains))
 
-    def cell_energies(self, spectrum: Spectrum) -> Real:
+    def cell_energies(self, spectrum: OfdmSpectrum) -> Real:
         """Return each cell's mean energy in the units of Λ̂, as ``[nodes, blocks, subcarriers]``."""
         return loops.sum_cells(
-            self._by_block(spectrum), _BINS, self.shares / self._symbols.group_size
+            self._by_block(spectrum), BINS, self.shares / self.symbols.group_size
         )
 
-    def read_weighted(self, spectrum: Spectrum, pilot: PilotLevels, weights: Real) -> Reading:
+    def read_weighted(self, spectrum: OfdmSpectrum, pilot: PilotLevels, weights: Real) -> Reading:
         """Return the reading, in which a defence has weighed ``[nodes, blocks, subcarriers]``."""
         layout = self.layout(spectrum.shared)
-        kept = weights.sum(axis=(1, 2)) / (self.blocks * len(SUBCARRIERS))
-        # Every group is as likely to lie in any cell, so weights of mean 1 leave no bias.
-        weights = weights / np.maximum(kept, 1e-12)[:, None, None]
+        kept = weights.mean(axis=(1, 2))
+        weights = renormalised(weights, kept)
         places = layout.symbol_bins, layout.symbol_cells, layout.group_cells
         energies, gains = loops.take_weighted(spectrum.energies, pilot.gains, weights, *places)
-        empty = self._by_block(spectrum).take(_EMPTY_BINS, axis=-1) * self.shares
+        empty = self._by_block(spectrum).take(EMPTY_BINS, axis=-1) * self.shares
         variance = energy_variance(pilot.gains, pilot.noise, self.pilot_length, empty, weights)
         # A small model's symbols are stronger than the pilot's.
-        noise = np.sqrt(variance * (self._symbols.count / self.shares))
+        noise = np.sqrt(variance * (self.symbols.count / self.shares))
         return Reading(energies, gains, spectrum.noise_floor, noise, noise, 1 - kept)
 
     def noise_floor(self, iq: IQ) -> Real:
@@ -174,18 +208,18 @@ class Ofdm:
     def frequencies(self) -> Real:
         return SUBCARRIERS / FFT_SAMPLES
 
-    def _by_block(self, spectrum: Spectrum) -> Real:
+    def _by_block(self, spectrum: OfdmSpectrum) -> Real:
         """Return the energies as ``[nodes, blocks, OFDM symbols of a block, FFT bins]``."""
-        shape = len(spectrum.iq), self.blocks, self._symbols.group_size, FFT_SAMPLES
+        shape = len(spectrum.iq), self.blocks, self.symbols.group_size, FFT_SAMPLES
         return spectrum.energies.reshape(shape)
 
-    def _draw_layout(self, shared: SharedRound) -> Layout:
-        size, groups, width = self._symbols.group_size, self._groups, len(SUBCARRIERS)
-        if self._shuffle:
+    def _draw_layout(self, shared: SharedRound) -> CellMap:
+        size, groups, width = self.symbols.group_size, self._groups, len(SUBCARRIERS)
+        if self.settings.shuffle:
             cells = shared.permutations("places", 1, self.blocks * width)[0, :groups]
             turns = shared.choices("turns", groups, size)
         else:
             cells, turns = np.arange(groups), np.zeros(groups, np.intp)
-        symbols = loops.place_symbols(cells, turns, size, self._sent, _BINS, FFT_SAMPLES)
+        symbols = loops.place_symbols(cells, turns, size, self._sent, BINS, FFT_SAMPLES)
         pilot = shared.pilot(self.pilot_length * width).reshape(self.pilot_length, width)
-        return Layout(*symbols, cells, pilot)
+        return CellMap(*symbols, cells, pilot)

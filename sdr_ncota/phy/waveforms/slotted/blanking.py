@@ -5,15 +5,17 @@ group, and interference keeps its zero mean.
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import IQ, Index, Real, floats
 from sdr_ncota.phy.statistics import median
-from sdr_ncota.phy.waveforms.base import Spectrum
 from sdr_ncota.phy.waveforms.slotted.slots import SlotPlan
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.slotted.waveform import Slotted, SlottedSpectrum
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,9 @@ class Blanking:
         before, after = np.roll(hit, 1, axis=-1), np.roll(hit, -1, axis=-1)
         return np.asarray(~(before | hit | after), np.float32)
 
-    def blank(self, waveform: Slotted, spectrum: Spectrum, rows: Index, clear: Real) -> Spectrum:
+    def blank(
+        self, waveform: "Slotted", spectrum: "SlottedSpectrum", rows: Index, clear: Real
+    ) -> "SlottedSpectrum":
         """Return the spectrum of these ``rows`` from their ``clear`` blocks alone.
 
         Its energies are scaled up to what a capture without gaps would have given.

@@ -3,19 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, floats
 from sdr_ncota.kernels.levels import power
-from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.evidence import PILOT_LEAKAGE, KnownBurst
 from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.phy.statistics import pilot_match, z_score
-from sdr_ncota.phy.waveforms.base import Spectrum
-from sdr_ncota.phy.waveforms.evidence import PILOT_LEAKAGE, KnownBurst
 from sdr_ncota.phy.waveforms.slotted.loops import sum_slots
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.scheme.shared import SharedRound
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.slotted.waveform import Slotted, SlottedSpectrum
 
 _TOOTH_BINS = np.arange(-8, 9)
 """The receiver's window spreads a tooth of the probe over these bins."""
@@ -80,19 +81,19 @@ class SlottedEvidence:
     """Compares the pilot slots' energies with the secret patterns of this and earlier bursts."""
 
     def __init__(
-        self, waveform: Slotted, baseband: Baseband, limits: SlottedThresholds = SlottedThresholds()
+        self, waveform: "Slotted", limits: SlottedThresholds = SlottedThresholds()
     ) -> None:
         self._waveform, self._plan, self._limits = waveform, waveform.plan, limits
-        self._sounder = Sounder(baseband)
+        self._sounder = Sounder(waveform)
         self._seam_to_time = _seam_to_time(waveform.window)
         self._pilots = lru_cache(8)(self._draw_pilots)
 
     def judge(
-        self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
+        self, spectrum: "SlottedSpectrum", buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
         pilot = self._pilots(spectrum.shared)[buffer]
         shifts = self._waveform.to_bins(spectrum.corrections.offset_hz).tolist()
-        bins = [each[buffer] for each in spectrum.bins]
+        bins = [each[buffer] for each in spectrum.ffts]
         views = [*map(_View, spectrum.iq[:, buffer], bins, shifts)]
         by_slot = spectrum.energies.reshape(len(views), self._plan.buffers, -1)[:, buffer]
         energies = by_slot.take(pilot.slots, axis=1)

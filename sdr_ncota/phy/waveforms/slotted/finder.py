@@ -7,23 +7,24 @@ and its sample clock, so each trial offset also stretches the band. Shifts are i
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.fft
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.kernels.fourier import fft
-from sdr_ncota.phy.settings import RadioSettings
-from sdr_ncota.phy.waveforms.acquisition import Acquisition, Search, evidence_needed, limited
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+from sdr_ncota.phy.acquisition import Acquisition, Search, evidence_needed, limited
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 
 
 @dataclass(frozen=True)
 class SlottedFinder:
     """Finds the start and the offset at which the slots' energies match the pilot best."""
 
-    waveform: Slotted
-    radio: RadioSettings
+    waveform: "Slotted"
     trials_a_slot: int = 6
     """The coarse search tries this many offsets in the width of one slot."""
     trials_a_buffer: int = 2
@@ -39,7 +40,7 @@ class SlottedFinder:
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
-        bin_hz, (_, pattern) = self._bin_hz, self._pilot(search)
+        bin_hz, (_, pattern) = self.waveform.bin_hz, self._pilot(search)
         expected = search.expected_hz / bin_hz
         step_hz = bin_hz * self.waveform.plan.slot_bins / self.trials_a_slot
         shifts = search.offsets_hz(step_hz) / bin_hz
@@ -61,10 +62,6 @@ class SlottedFinder:
         shift, mistuned = self._refined_shift(search, self._powers(search, start), shift, expected)
         return Acquisition(start, shift * bin_hz, True, mistuned)
 
-    @property
-    def _bin_hz(self) -> float:
-        return self.radio.sample_rate_hz / self.waveform.samples
-
     def _pilot(self, search: Search) -> tuple[Index, Real]:
         """Return the pilot's ``[groups, slots]``, and their powers less their group's mean."""
         layout = self.waveform.layout(search.shared)
@@ -78,9 +75,9 @@ class SlottedFinder:
 
     def _first_bins(self, slots: Index, shifts: Real) -> Index:
         """Return ``[shifts, *slots]``: the bin at which these slots begin under each shift."""
-        plan, shifts = self.waveform.plan, shifts[:, None, None]
-        stretch = 1 + shifts * self._bin_hz / self.radio.carrier_hz
-        return np.asarray(np.rint(plan.first_bins[slots % plan.slots] * stretch + shifts), np.intp)
+        waveform, slots = self.waveform, slots % self.waveform.plan.slots
+        moves = np.rint(shifts[:, None, None] * waveform.stretch[slots]).astype(np.intp)
+        return np.asarray(waveform.plan.first_bins[slots] + moves)
 
     def _contrasts(self, search: Search, powers: Real, shifts: Real) -> Real:
         """Return ``[shifts, groups, slots]``: each pilot slot's energy less its group's mean."""

@@ -7,18 +7,19 @@ a jammer's click. They only add noise of zero mean.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real
-from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.evidence import KnownBurst
 from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.phy.statistics import pilot_match
-from sdr_ncota.phy.waveforms.base import Spectrum
-from sdr_ncota.phy.waveforms.evidence import KnownBurst
 from sdr_ncota.phy.waveforms.slotted.evidence import SlottedThresholds
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 from sdr_ncota.scheme.shared import SharedRound
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.slotted.waveform import Slotted, SlottedSpectrum
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,12 @@ class NarrowThresholds(SlottedThresholds):
 class NarrowEvidence:
     """Compares the pilot slots' energies with the secret patterns of this and earlier bursts."""
 
-    def __init__(
-        self, waveform: Slotted, baseband: Baseband, limits: NarrowThresholds = NarrowThresholds()
-    ) -> None:
-        self._waveform, self._sounder, self._limits = waveform, Sounder(baseband), limits
+    def __init__(self, waveform: "Slotted", limits: NarrowThresholds = NarrowThresholds()) -> None:
+        self._waveform, self._sounder, self._limits = waveform, Sounder(waveform), limits
         self._pilots = lru_cache(8)(self._draw_pilots)
 
     def judge(
-        self, spectrum: Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]
+        self, spectrum: "SlottedSpectrum", buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
         energies = spectrum.energies.reshape(len(noise), self._waveform.buffers, -1)[:, buffer]
         present = self._match(energies, spectrum.shared, buffer) > self._limits.present_z

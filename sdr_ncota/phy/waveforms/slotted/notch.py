@@ -1,12 +1,15 @@
 """The notch drops the slot groups that lie under a strong tone, which sounding has found."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.phy.waveforms.base import Corrections
-from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
+from sdr_ncota.phy.spectrum import Corrections
+
+if TYPE_CHECKING:
+    from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,7 @@ class Notch:
     skirt_bins: int = 16
     """The receiver's window spreads a strong tone over this many FFT bins on each side."""
 
-    def weights(self, waveform: Slotted, corrections: Corrections) -> Real:
+    def weights(self, waveform: "Slotted", corrections: Corrections) -> Real:
         """Return ``[nodes, groups of the frame]``: 0 under a tone, and 1 elsewhere."""
         plan = waveform.plan
         weights = np.ones((len(corrections.offset_hz), plan.frame_groups), np.float32)

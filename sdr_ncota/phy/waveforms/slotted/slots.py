@@ -21,20 +21,18 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.phy.band import usable_bins
 from sdr_ncota.phy.settings import (
-    MIN_SLOTTED_PILOT,
+    BUDGET_BUFFERS,
     NARROWEST_SLOT_BINS,
     RadioSettings,
     WaveformSettings,
 )
-from sdr_ncota.phy.waveforms.base import PASSBAND
 from sdr_ncota.phy.waveforms.slotted.loops import turn_groups
 from sdr_ncota.scheme.shared import SharedRound
 
-DRIFT_MARGIN = 1.25
-"""As it warms, a radio may wander to this many times `max_offset_ppm`."""
-BUDGET_BUFFERS = 4
-"""A scheme that can send part of a model is offered the symbols of this many buffers a round."""
+MIN_PILOT_SLOTS = 16
+"""Fewest pilot slots. A shorter pilot can be nearly flat, and Λ̂ divides by its variance."""
 _SPREAD_BINS = 3
 """The window, the sample-clock offset and whole-bin CFO correction move a tone by this much."""
 _MIN_DITHER_BINS = 17
@@ -43,25 +41,6 @@ _MAX_DITHER_BINS = 241
 """A slot with more bins than this would only gather more noise, since collisions are rare."""
 _NARROW_GUARD_SHARE = 1 / 6
 """Each guard of a narrow slot takes this share of it, or more if the tolerated CFO needs that."""
-_DC_BINS = 16
-"""The slots keep this many bins clear of DC, where a radio has its offset and carrier leak."""
-
-
-def usable_bins(samples: int, radio: RadioSettings, max_offset_ppm: float) -> tuple[int, int]:
-    """Return the lowest and the highest FFT bin above DC that every radio passes.
-
-    Those bins and their mirror image avoid each radio's DC and band edge, whatever its CFO.
-    """
-    offset_hz = DRIFT_MARGIN * max_offset_ppm * 1e-6 * radio.carrier_hz
-    offset_bins = math.ceil(offset_hz * samples / radio.sample_rate_hz)
-    low, high = offset_bins + _DC_BINS, int(PASSBAND * samples) - offset_bins
-    if high - low < samples // 8:
-        raise InputError(
-            f"no node's model fits the band: offsets of ±{offset_hz / 1e3:.0f} kHz leave too "
-            f"little of {radio.sample_rate_hz / 1e6:g} MS/s. Raise radio.sample_rate_hz, or "
-            "lower radio.carrier_hz or waveform.max_offset_ppm"
-        )
-    return low, high
 
 
 @dataclass(frozen=True)
@@ -212,7 +191,7 @@ def divide_band(
 ) -> tuple[int, int, int]:
     """Return a buffer's subbands, and the pilot groups and the most data groups in each."""
     low, high = usable_bins(settings.buffer_samples, radio, settings.max_offset_ppm)
-    subbands = max(1, min(settings.subbands, pilot_length // MIN_SLOTTED_PILOT))
+    subbands = max(1, min(settings.subbands, pilot_length // MIN_PILOT_SLOTS))
     pilot_groups = math.ceil(pilot_length / (group_slots * subbands))
     room = 2 * ((high - low) // (group_slots * slot_bins)) // subbands - pilot_groups
     return subbands, pilot_groups, max(room, 0)

@@ -5,6 +5,7 @@ a private phase and a private bin within its slot, so transmitters seldom collid
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,14 +13,29 @@ import numpy as np
 import scipy.fft
 
 from sdr_ncota.common import threads
-from sdr_ncota.common.arrays import IQ, Index, Real, floats, keep_freed_memory
+from sdr_ncota.common.arrays import IQ, Index, Real, State, floats, keep_freed_memory
 from sdr_ncota.kernels.fourier import fft
+from sdr_ncota.phy.acquisition import Acquisition, Search
+from sdr_ncota.phy.excision import renormalised
 from sdr_ncota.phy.pilot import correlate_pilot_energies
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
-from sdr_ncota.phy.waveforms.base import NOISE_LIKE_RMS, TONE_PEAK, Corrections, Spectrum
+from sdr_ncota.phy.spectrum import Corrections, Spectrum
+from sdr_ncota.phy.views import FrameView
+from sdr_ncota.phy.waveform import NOISE_LIKE_RMS, TONE_PEAK, Part, Waveform
+from sdr_ncota.phy.waveforms.slotted.defences import SlottedDefences
+from sdr_ncota.phy.waveforms.slotted.evidence import SlottedEvidence
+from sdr_ncota.phy.waveforms.slotted.finder import SlottedFinder
 from sdr_ncota.phy.waveforms.slotted.leakage import mean_contrast
 from sdr_ncota.phy.waveforms.slotted.loops import sum_slots, write_tones
-from sdr_ncota.phy.waveforms.slotted.slots import Placement, SlotPlan
+from sdr_ncota.phy.waveforms.slotted.narrow_evidence import NarrowEvidence
+from sdr_ncota.phy.waveforms.slotted.slots import (
+    MIN_PILOT_SLOTS,
+    Placement,
+    SlotPlan,
+    divide_band,
+    least_slot_bins,
+)
+from sdr_ncota.phy.waveforms.slotted.view import view_slots
 from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.private import PrivateDraws
@@ -27,7 +43,7 @@ from sdr_ncota.scheme.shared import SharedRound
 
 
 @dataclass(frozen=True)
-class Layout:
+class SlotMap:
     """Senders and receivers alike take this layout from a round's shared randomness."""
 
     placement: Placement
@@ -43,41 +59,67 @@ class Layout:
     """No model can put more than this into each group, in the same unit."""
 
 
-class Slotted:
+@dataclass(frozen=True)
+class SlottedSpectrum(Spectrum):
+    """A `Spectrum` whose energies are those of the frame's slots."""
+
+    ffts: Sequence[IQ]
+    """Each node's FFTs, ``[buffers, bins]``."""
+
+
+class Slotted(Waveform[SlottedSpectrum]):
     """The CFO is corrected by whole FFT bins, which keeps the buffer cyclic."""
+
+    default_pilot_length, least_pilot_length = 256, MIN_PILOT_SLOTS
 
     def __init__(
         self,
         symbols: Symbols,
-        pilot_length: int,
         radio: RadioSettings,
         settings: WaveformSettings,
         may_narrow: bool = False,
     ) -> None:
+        super().__init__(symbols, radio, settings)
         # The pilot needs two slots to a group, so symbols that form no groups are paired too.
         size, self._sent = max(2, symbols.group_size), symbols.count - symbols.unread
         groups = -(-self._sent // size)
-        self.plan = plan = SlotPlan.fit(groups, size, pilot_length, radio, settings, may_narrow)
+        self.plan = plan = SlotPlan.fit(
+            groups, size, self.pilot_length, radio, settings, may_narrow
+        )
         self.buffers, self.samples = plan.buffers, settings.buffer_samples
-        self.data_samples, self.pilot_samples = self.samples, 0
+        self.data_samples, self.slot_bins = self.samples, plan.slot_bins
         # One tone may carry the whole frame's energy, in one buffer.
         self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(self.buffers))
         self.window = tukey(self.samples, settings.taper)
         self.layout = lru_cache(1)(self._draw_layout)
+        self.bin_hz = radio.sample_rate_hz / self.samples
         if plan.narrow:
             keep_freed_memory()
-        self._symbols, self._settings = symbols, settings
-        self._bin_hz = radio.sample_rate_hz / self.samples
-        # One crystal drives a radio's carrier and its sample clock. So a radio whose carrier is off
-        # by Δ moves a tone at the baseband frequency f by Δ·(1 + f/carrier).
-        stretch = self.frequencies() * radio.sample_rate_hz / radio.carrier_hz
-        self._stretch = 1 + stretch if plan.narrow else np.ones(1)
+            self.guard_hz = plan.guard_bins * self.bin_hz
+        self._defences = SlottedDefences(self) if symbols.pilot and settings.shuffle else None
+        self.notches = bool(self._defences) and settings.notch
+        self.stretch = 1 + self.frequencies() * radio.sample_rate_hz / radio.carrier_hz
+        """Shift of each slot's tone for a carrier that is 1 Hz off, which is 1 + f/carrier.
+
+        One crystal drives a radio's carrier and its sample clock, so its error stretches the band.
+        """
         self._contrast = mean_contrast(plan, self.window) if plan.narrow else 1.0
         pilot_slots = size * self.buffers * plan.subbands * plan.pilot_groups
         # Every symbol gets the same energy, unless the pilot would then crowd out a small model.
         shares = max(symbols.count, pilot_slots)
         self._pilot_power = self.rms**2 * self.buffers / (shares + pilot_slots)
         self._data_power = self._pilot_power * shares
+
+    @classmethod
+    def room(
+        cls, radio: RadioSettings, settings: WaveformSettings, may_narrow: bool
+    ) -> tuple[int, bool]:
+        narrow = may_narrow and settings.slot_bins != "wide"
+        symbols, width = settings.buffer_samples, least_slot_bins(radio, settings, narrow)
+        for size in (2, 3, 4):
+            subbands, _, room = divide_band(size, width, settings.pilot_symbols, radio, settings)
+            symbols = min(symbols, size * subbands * room)
+        return symbols, narrow
 
     def modulate(
         self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
@@ -101,12 +143,14 @@ class Slotted:
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Spectrum:
+    ) -> SlottedSpectrum:
         bins, energies = self._transform(iq, corrections.offset_hz)
-        return Spectrum(iq, shared, corrections, scale, bins, scale / self._contrast * energies)
+        return SlottedSpectrum(
+            iq, shared, corrections, scale, scale / self._contrast * energies, bins
+        )
 
     def read(
-        self, spectrum: Spectrum, unnotched: Real | None = None, weights: Real | float = 1.0
+        self, spectrum: SlottedSpectrum, unnotched: Real | None = None, weights: Real | float = 1.0
     ) -> Reading:
         """Return the reading, in which a defence may have weighed ``[nodes, groups of the frame]``.
 
@@ -128,20 +172,39 @@ class Slotted:
         pilot = by_slot.take(placement.pilot, axis=1) / self._pilot_power
         pilot_weights = weights.take(placement.pilot // size, axis=1)
         gains, *noises = correlate_pilot_energies(pilot, layout.pilot, pilot_weights)
-        # Interleaving makes every group as likely to be hit as any other, so scaling the weights
-        # to a mean of 1 leaves no bias.
         data = placement.groups
         available, weighed = (each.take(data, axis=1).sum(axis=1) for each in (unnotched, weights))
-        scaled = (
-            weights * (available / np.maximum(weighed * unnotched.mean(axis=1), 1e-12))[:, None]
-        )
+        scaled = renormalised(weights, unnotched.mean(axis=1) * weighed / np.maximum(available, 1))
         energies *= scaled.take(layout.symbol_slots // size, axis=1)
         gains = gains.take(placement.subband, axis=1) * scaled.take(data, axis=1)
         # A small model's symbols are stronger than the pilot's.
-        strength = math.sqrt(self._symbols.count * self._pilot_power / self._data_power)
+        strength = math.sqrt(self.symbols.count * self._pilot_power / self._data_power)
         noise, interference = strength * np.array(noises)
         discounted = 1 - weights.mean(axis=1)
         return Reading(energies, gains, spectrum.noise_floor, noise, interference, discounted)
+
+    def initial_state(self, nodes: int) -> State:
+        return self._defences.initial_state(nodes) if self._defences else {}
+
+    def defend(self, spectrum: SlottedSpectrum, state: State) -> tuple[Reading, State]:
+        return (self._defences.read if self._defences else super().defend)(spectrum, state)
+
+    def find(self, search: Search) -> Acquisition:
+        return SlottedFinder(self).find(search)
+
+    def pilot_check(self) -> NarrowEvidence | SlottedEvidence:
+        return NarrowEvidence(self) if self.plan.narrow else SlottedEvidence(self)
+
+    def parts(self, shared: SharedRound) -> Iterator[Part]:
+        """Yield each sideband of each buffer."""
+        bins, width = self.plan.first_bins, self.plan.slot_bins
+        for start in range(0, self.buffers * self.samples, self.samples):
+            for side in filter(len, (bins[bins < 0], bins[bins > 0])):
+                edges_hz = side[0] * self.bin_hz, (side[-1] + width) * self.bin_hz
+                yield Part("slots", start, self.samples, edges_hz)
+
+    def view(self, spectrum: SlottedSpectrum) -> FrameView:
+        return view_slots(self, spectrum)
 
     def noise_floor(self, iq: IQ) -> Real:
         _, energies = self._transform(iq[:, None], np.zeros(len(iq)))
@@ -152,11 +215,12 @@ class Slotted:
 
     def to_bins(self, frequencies_hz: Real) -> Index:
         """Round frequencies to whole FFT bins."""
-        return np.asarray(np.rint(frequencies_hz / self._bin_hz), np.intp)
+        return np.asarray(np.rint(frequencies_hz / self.bin_hz), np.intp)
 
     def own_bins(self, offsets_hz: Real) -> Index:
         """Return each slot's lowest bin at radios that have these CFOs, as ``[nodes, slots]``."""
-        return self.plan.first_bins - self.to_bins(offsets_hz[:, None] * self._stretch)
+        stretch = self.stretch if self.plan.narrow else 1  # A wide slot's guards cover it.
+        return self.plan.first_bins - self.to_bins(offsets_hz[:, None] * stretch)
 
     def _transform(self, iq: IQ, offsets_hz: Real) -> tuple[list[IQ], Real]:
         """Return each node's FFTs, and ``[nodes, slots of the frame]`` of power at the ADC."""
@@ -170,12 +234,12 @@ class Slotted:
         bins, energies = zip(*(row for part in parts for row in part), strict=True)
         return list(bins), np.reshape(energies, (len(iq), -1))
 
-    def _draw_layout(self, shared: SharedRound) -> Layout:
-        placement = self.plan.place(shared if self._settings.shuffle else None)
+    def _draw_layout(self, shared: SharedRound) -> SlotMap:
+        placement = self.plan.place(shared if self.settings.shuffle else None)
         size, shape = self.plan.group_slots, placement.pilot.shape
         whole, rest = divmod(self._sent, size)
         slots = np.append(placement.data[:, :whole], placement.data[:rest, whole:])
-        if self._settings.pilot == "dft" and self.plan.pilot_groups:
+        if self.settings.pilot == "dft" and self.plan.pilot_groups:
             phases = shared.pilot(placement.pilot.size).reshape(self.buffers, -1)
             pilot = np.abs(scipy.fft.fft(phases, norm="ortho")) ** 2
         else:
@@ -184,7 +248,7 @@ class Slotted:
         fair, peak = np.ones((2, self.plan.frame_groups), np.float32)
         data, unit = placement.groups, self._data_power / (size * self._pilot_power)
         fair[data] = max(unit / len(data), 1)
-        peak[data] = max(unit * self._symbols.peak, 1)
+        peak[data] = max(unit * self.symbols.peak, 1)
         groups = placement.pilot.ravel()[::size] // size
         fair[groups] = peak[groups] = np.maximum(pilot.reshape(-1, size).mean(axis=1), 1)
-        return Layout(placement, slots, pilot.reshape(shape), groups, fair, peak)
+        return SlotMap(placement, slots, pilot.reshape(shape), groups, fair, peak)

@@ -4,12 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Real, State
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.receiver import Receiver
-from sdr_ncota.phy.waveforms.base import Corrections
-from sdr_ncota.scheme.interface import Round
+from sdr_ncota.phy.receiver import Received
+from sdr_ncota.phy.spectrum import Corrections
+from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.phase import PhaseNcota
 
 _LEAST_LOCK = 0.75
@@ -69,21 +68,11 @@ class Reception:
     warnings: tuple[str, ...] = ()
 
 
-def receive_one(
-    baseband: Baseband,
-    iq: IQ,
-    model: Real,
-    round: Round,
-    corrections: Corrections,
-    state: State | None = None,
+def reception_of(
+    received: Received, scheme: Scheme, model: Real, round: Round, corrections: Corrections
 ) -> Reception:
-    """Decode ``iq[buffers, samples]`` at a node whose own model is ``model[d]``.
-
-    ``state`` is the interference stage's. Without it, the frame is taken to be the node's first.
-    """
-    with np.errstate(over="ignore", invalid="ignore"):
-        received = Receiver(baseband).receive(iq[None], model[None], round, corrections, state)
-    estimate, reading, scheme = received.estimate, received.reading, baseband.scheme
+    """Describe what one node, whose own model is ``model[d]``, has received."""
+    estimate, reading = received.estimate, received.reading
     disagreement, gain = estimate.disagreement[0], float(estimate.gain[0])
     if not np.isfinite(disagreement).all() or not np.isfinite(gain):
         raise InputError("the estimate overflows: the samples or the corrections are far too large")

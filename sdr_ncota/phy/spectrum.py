@@ -1,22 +1,11 @@
-"""This module defines the interface of a waveform, which knows nothing of codebooks."""
+"""What a receiver knows of its own radio, and what it measures in a capture."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Index, Real
-from sdr_ncota.scheme.interface import Reading
-from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
-
-PASSBAND = 0.4
-"""The usable band ends at this share of the sample rate, beyond which radios' filters roll off."""
-NOISE_LIKE_RMS = 0.25
-"""At this level, 12 dB below full scale, a sum of many tones clips about 3 samples in 10⁸."""
-TONE_PEAK = 0.7
-"""No single tone is sent with a larger amplitude, which leaves room for the others beside it."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +44,7 @@ class Corrections:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The receiver's first stage returns this. Every array has a row for each node."""
+    """The energies in some nodes' captures. Each waveform's subclass adds what keeps its phase."""
 
     iq: IQ
     """These are the captures, ``[nodes, buffers, samples]``."""
@@ -63,8 +52,6 @@ class Spectrum:
     corrections: Corrections
     scale: Real
     """The energies were multiplied by this, ``[nodes, 1]``: the gain factor over the duty."""
-    bins: Sequence[IQ] | IQ
-    """These values still have their phase: each buffer's FFT on `slotted`, or else the pilot."""
     energies: Real
     """Each slot, data sample or bin of an OFDM data symbol holds this energy."""
 
@@ -72,37 +59,3 @@ class Spectrum:
     def noise_floor(self) -> Real:
         """Return the sounded noise floor on the scale of the energies, as ``[nodes, 1]``."""
         return self.scale * self.corrections.noise_floor[:, None].astype(np.float32)
-
-
-class Waveform(Protocol):
-    """Carries a frame of symbol powers, and a pilot, to the receivers."""
-
-    buffers: int
-    """A frame is this many buffers, each sent in a burst of its own."""
-    samples: int
-    """A buffer has this many samples."""
-    data_samples: int
-    """This many of them, from the first, carry data."""
-    pilot_samples: int
-    """This many follow with the pilot alone. It is 0 if the pilot lies among the data."""
-    rms: float
-    """This amplitude, against the DAC's full scale, stands for the paper's √E."""
-
-    def modulate(
-        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
-    ) -> IQ:
-        """Turn ``powers[nodes, M]`` into ``[nodes, buffers, samples]``, correcting each CFO."""
-
-    def analyse(
-        self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
-    ) -> Spectrum:
-        """Measure the energies in ``iq[nodes, buffers, samples]``, times ``scale[nodes, 1]``."""
-
-    def read(self, spectrum: Spectrum) -> Reading:
-        """Put the symbols' energies in the scheme's order, and estimate Λ̂ from the pilot."""
-
-    def noise_floor(self, iq: IQ) -> Real:
-        """Return a symbol's mean energy in each capture ``[nodes, samples]`` of a quiet channel."""
-
-    def frequencies(self) -> Real:
-        """Return the frequencies at which a frame's energy lies, in cycles a sample."""

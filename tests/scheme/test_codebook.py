@@ -7,8 +7,10 @@ from hypothesis.extra.numpy import arrays
 
 from sdr_ncota import InputError
 from sdr_ncota.kernels import draws
+from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
 from sdr_ncota.phy.waveforms.direct.waveform import Direct
 from sdr_ncota.scheme.codebook import decode, encode, require_in_ball
+from sdr_ncota.scheme.interface import Symbols
 from sdr_ncota.scheme.shared import SharedRound
 
 
@@ -42,7 +44,9 @@ def test_the_codewords_recover_the_model(point):
 @given(points_in_a_ball(), st.sampled_from([0, 2, 10]))
 def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_length):
     model, radius = point
-    waveform = Direct(2 * len(model) + 1, pilot_length, 5e6, random_phase=True)
+    settings = WaveformSettings(kind="direct", pilot_length=pilot_length or None)
+    symbols = Symbols(2 * len(model) + 1, pilot=pilot_length > 0)
+    waveform = Direct(symbols, RadioSettings(carrier_hz=1e9), settings)
     probabilities = encode(model[None].astype(np.float32), radius)
     private = partial(draws.uniform, draws.keys_from(0, "test"), 0)
     iq = waveform.modulate(probabilities, SharedRound(bytes(32)), private, np.zeros(1))

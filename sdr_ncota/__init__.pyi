@@ -1,7 +1,7 @@
 """These names are the public API. `lazy_loader` reads this list, and so do type checkers."""
 
 from .bench.by_hand import open_radios as open_radios
-from .bench.coordinator.run import coordinate as coordinate
+from .bench.coordinator.run import coordinate as coordinate, launch as launch
 from .bench.node.run import run_node as run_node
 from .bench.snapshot import Snapshot as Snapshot, load_snapshot as load_snapshot
 from .captures.capture import Capture as Capture, open_capture as open_capture
@@ -50,4 +50,5 @@ from .simulation.bias import Bias as Bias, measure_bias as measure_bias
 from .simulation.loopback import Loopback as Loopback
 from .simulation.modem import Modem as Modem
 from .simulation.run import simulate as simulate
+from .sweep.api import run_paper as run_paper, run_sweep as run_sweep
 from .sweep.stored import Sweep as Sweep, load_sweep as load_sweep

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
@@ -144,30 +144,45 @@ def warm_channel(setup: PhySetup) -> LoopbackChannel:
     return setup.channel()
 
 
-@contextmanager
-def emulated_radios(setup: PhySetup, emulate: Emulation | None) -> Iterator[dict[str, RadioEntry]]:
-    """Serve emulated radios from this process, and yield them by name, if ``emulate`` asks."""
-    if emulate is None:
-        yield {}
-        return
-    if emulate == "pluto":
-        import_pluto(with_ports=True)
-    elif emulate == "soapy":
-        import_soapy()
-    scenario = setup.scenario
-    timed = emulate == "soapy" and (
-        scenario.waveform.needs_timing or any(radio.time_source for radio in scenario.radios)
-    )
-    # Timed virtual USRPs have the filters in them, so the channel must not apply them again.
-    filtered = timed and scenario.impairments.radio_filters
-    on_air = load_scenario(scenario, {"impairments.radio_filters": False}) if filtered else scenario
-    channel = warm_channel(replace(setup, scenario=on_air))
-    if scenario.jammer_radio:
-        played = channel.jammers[0]
-        played.interferer = Silence(Silence.Settings(), played.interferer.band)
-    names, listed = participants(scenario), {radio.name: radio for radio in scenario.radios}
-    with EmulatedBench(channel, len(names), scenario.radio.sample_rate_hz) as bench:
-        radios = {}
+class Emulator:
+    """Emulated radios that this process serves for one run after another, in a ``with`` block.
+
+    With no kind of emulation, it serves none.
+    """
+
+    def __init__(self, emulate: Emulation | None) -> None:
+        self._emulate = emulate
+        self._bench: EmulatedBench | None = None
+
+    def serve(self, setup: PhySetup, names: list[str]) -> dict[str, RadioEntry]:
+        """Put these radios on the setup's channel, and return their entries by name.
+
+        The devices of the last run stay at their addresses, unless the sample rate has changed.
+        """
+        if (emulate := self._emulate) is None:
+            return {}
+        if emulate == "pluto":
+            import_pluto(with_ports=True)
+        elif emulate == "soapy":
+            import_soapy()
+        scenario = setup.scenario
+        timed = emulate == "soapy" and (
+            scenario.waveform.needs_timing or any(radio.time_source for radio in scenario.radios)
+        )
+        # Timed virtual USRPs have the filters in them, so the channel must not apply them again.
+        if filtered := timed and scenario.impairments.radio_filters:
+            unfiltered = load_scenario(scenario, {"impairments.radio_filters": False})
+            setup = replace(setup, scenario=unfiltered)
+        channel = warm_channel(setup)
+        if scenario.jammer_radio:
+            played = channel.jammers[0]
+            played.interferer = Silence(Silence.Settings(), played.interferer.band)
+        if self._bench and self._bench.air.runs_at(scenario.radio.sample_rate_hz):
+            self._bench.air.start_over(channel)
+        else:
+            self.__exit__()
+            self._bench = EmulatedBench(channel, len(names), scenario.radio.sample_rate_hz)
+        listed, radios = {radio.name: radio for radio in scenario.radios}, {}
         for index, name in enumerate(names):
             # Radios that the file does not list alternate, so that both modules are tried.
             usrp = timed or (listed[name].is_usrp if listed else index % 2)
@@ -182,10 +197,25 @@ def emulated_radios(setup: PhySetup, emulate: Emulation | None) -> Iterator[dict
             radios[name] = RadioEntry(
                 name=name,
                 driver=DRIVERS[kind],
-                address=bench.address(index, kind) + (",filters=1" if filtered else ""),
+                address=self._bench.address(index, kind) + (",filters=1" if filtered else ""),
                 clock_source=source,
                 time_source=source,
                 rx_delay_samples=USRP_DELAY_SAMPLES if filtered else 0,
                 **own,
             )
-        yield radios
+        return radios
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        bench, self._bench = self._bench, None
+        if bench:
+            bench.close()
+
+
+@contextmanager
+def emulated_radios(setup: PhySetup, emulate: Emulation | None) -> Iterator[dict[str, RadioEntry]]:
+    """Serve one run's emulated radios, and yield them by name, if ``emulate`` asks for any."""
+    with Emulator(emulate) as emulator:
+        yield emulator.serve(setup, participants(setup.scenario))

@@ -85,11 +85,11 @@ def _coordinate(
         raise InputError("--resume needs --out, the folder of the run")
     scenario = read_scenario(source, settings, rounds, seed)
     from sdr_ncota.bench.coordinator.run import Run
-    from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT
+    from sdr_ncota.bench.protocol.transport import ANY_LOCAL_PORT, DEFAULT_ENDPOINT
     from sdr_ncota.experiment.setup import Setup
 
     setup = Setup.of(scenario)
-    endpoint = "tcp://127.0.0.1:0" if launch else bind or DEFAULT_ENDPOINT
+    endpoint = ANY_LOCAL_PORT if launch else bind or DEFAULT_ENDPOINT
     show_notices(logging.WARNING)
     with result_folder(out, source) as folder, live_table() as show:
         run = Run(

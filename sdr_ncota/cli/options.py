@@ -62,6 +62,13 @@ Emulate = Annotated[
     EmulateChoice | None,
     typer.Option(case_sensitive=False, help="Use emulated radios on the simulated channel."),
 ]
+Transmit = Annotated[
+    bool, typer.Option("--transmit", help="Transmit on the scenario's radios. Do not simulate.")
+]
+Bind = Annotated[
+    str | None,
+    typer.Option(metavar="ENDPOINT", help="Wait here for nodes that you start, as on other hosts."),
+]
 KeyFolder = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Use keygen's keys, as other hosts require.")
 ]

@@ -1,8 +1,8 @@
 """These commands perform many runs."""
 
+import logging
 import math
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,23 +10,29 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.live import show_notices
 from sdr_ncota.cli.options import (
     INTERRUPTED,
+    Bind,
+    Emulate,
+    EmulateChoice,
+    KeyFolder,
     Out,
     Plugins,
     Rounds,
     ScenarioArgument,
     Settings,
+    Transmit,
     overrides,
     read_scenario,
 )
-from sdr_ncota.common.errors import InputError, NcotaError
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import new_folder_name, write_atomically
 
 if TYPE_CHECKING:
     from sdr_ncota.sweep.averages import Average
     from sdr_ncota.sweep.grid import Grid
-    from sdr_ncota.sweep.runner import Outcome, Pool
+    from sdr_ncota.sweep.venue import Venue
 
 app = typer.Typer()
 
@@ -41,7 +47,6 @@ StartAgain = Annotated[
     bool, typer.Option("--overwrite", help="Discard the runs in --out, instead of resuming.")
 ]
 _TARGET_ERROR = 0.1
-_MOST_FAILURES_SHOWN = 5
 
 
 @app.command()
@@ -57,31 +62,48 @@ def sweep(
     settings: Settings = None,
     rounds: Rounds = None,
     seed: FirstSeed = None,
+    transmit: Transmit = False,
+    emulate: Emulate = None,
+    bind: Bind = None,
+    keys: KeyFolder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     overwrite: StartAgain = False,
     plugin: Plugins = None,
 ) -> None:
-    """Run a grid of scenarios and seeds on all cores. The same --out resumes it."""
+    """Run a grid of scenarios and seeds, on all cores or on radios. The same --out resumes it."""
     from sdr_ncota.sweep.grid import Grid, parse_axes
 
     grid = Grid.of(scenario, overrides(settings, rounds, seed), parse_axes(vary or []), seeds)
-    name = Path(scenario).stem
-    _run(grid, name, out or new_folder_name(f"{name}-sweep"), workers, scheduler, overwrite)
+    name, venue = Path(scenario).stem, _venue(workers, scheduler, transmit, emulate, bind, keys)
+    display.announce(venue.notices(grid))
+    _run(grid, name, out or new_folder_name(f"{name}-sweep"), venue, overwrite)
 
 
 @app.command()
 def paper(
+    scenario: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="Use this bench file or scenario, instead of the paper's 200 nodes.",
+        ),
+    ] = None,
     quick: Annotated[
         bool, typer.Option("--quick", help="Use the tuned profile, and 3 runs of 4000 rounds.")
     ] = False,
     realizations: Annotated[
-        int | None, typer.Option(metavar="N", help="Average N runs for each curve, instead of 20.")
+        int | None,
+        typer.Option(metavar="N", help="Average N runs a curve, not 20, or 3 with a SCENARIO."),
     ] = None,
     settings: Settings = None,
     rounds: Rounds = None,
     seed: FirstSeed = None,
+    transmit: Transmit = False,
+    emulate: Emulate = None,
+    bind: Bind = None,
+    keys: KeyFolder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
@@ -89,15 +111,12 @@ def paper(
     plugin: Plugins = None,
 ) -> None:
     """Draw the paper's figure: both schemes, quiet and jammed. The same --out resumes it."""
-    from sdr_ncota.sweep.paper import paper_grid
+    from sdr_ncota.sweep.paper import paper_grid, paper_title
 
-    grid = paper_grid(overrides(settings, rounds, seed), realizations, quick)
-    jammed = grid.points[-1].scenario
-    title = (
-        f"{jammed.network.nodes} nodes, {jammed.rounds:,} rounds, "
-        f"profile {jammed.optimizer.profile}, {jammed.jammer.kind} jammer"
-    )
-    _run(grid, title, out or new_folder_name("paper-figure"), workers, scheduler, overwrite)
+    grid = paper_grid(overrides(settings, rounds, seed), realizations, quick, scenario)
+    venue = _venue(workers, scheduler, transmit, emulate, bind, keys)
+    display.announce(venue.notices(grid))
+    _run(grid, paper_title(grid), out or new_folder_name("paper-figure"), venue, overwrite)
 
 
 @app.command()
@@ -128,9 +147,8 @@ def compare(
 
     grid = comparison_grid(base, chosen, seeds, display.warn)
     name, report = Path(scenario).stem, partial(_report_standings, error)
-    _run(
-        grid, name, out or new_folder_name(f"{name}-compare"), workers, scheduler, overwrite, report
-    )
+    out = out or new_folder_name(f"{name}-compare")
+    _run(grid, name, out, _venue(workers, scheduler), overwrite, report)
 
 
 def _report_standings(error: float, averages: "list[Average]", out: Path) -> None:
@@ -170,70 +188,46 @@ def _report_means(averages: "list[Average]", out: Path) -> None:
     display.console().print(display.table(headers, rows))
 
 
+def _venue(
+    workers: int | None,
+    scheduler: str | None,
+    transmit: bool = False,
+    emulate: EmulateChoice | None = None,
+    bind: str | None = None,
+    keys: Path | None = None,
+) -> "Venue":
+    from sdr_ncota.bench.coordinator.standing import Access
+    from sdr_ncota.sweep.venue import Venue
+
+    access = Access.asked_for(transmit, emulate.value if emulate else None, bind, keys)
+    return Venue(workers, scheduler, access)
+
+
 def _run(
     grid: "Grid",
     title: str,
     out: Path,
-    workers: int | None,
-    scheduler: str | None,
+    venue: "Venue",
     overwrite: bool,
     report: "Callable[[list[Average], Path], None]" = _report_means,
 ) -> None:
-    from sdr_ncota.sweep.folder import SweepFolder
-    from sdr_ncota.sweep.runner import run_sweep
+    from sdr_ncota.sweep.runner import run_missing
 
-    with ExitStack() as stack:
-        pool = _pool(stack, workers, scheduler)
-        folder = SweepFolder(out, grid, overwrite=overwrite)
-        for file in folder.damaged:
-            display.warn(f"{file} is damaged, so that run is done again")
-        if folder.undefended:
-            display.warn(
-                f"{folder.undefended} runs are from release 0.1, which lacks the defences that new "
-                "runs may use; --overwrite runs them all alike"
-            )
-        display.say(f"{len(grid.jobs)} runs in {out}, {len(folder.records)} already finished.")
-        total = sum(job.scenario.rounds for job in grid.jobs)
-        show = stack.enter_context(display.progress_bar("Rounds", total))
-        outcome = run_sweep(folder.grid, folder, pool, title, show)
+    if venue.access:
+        show_notices(logging.WARNING, "warning: ")
+    total = sum(job.scenario.rounds for job in grid.jobs)
+    with (
+        venue.open(grid, out, overwrite, display.say, display.warn) as (folder, pool),
+        display.progress_bar("Rounds", total) as show,
+    ):
+        outcome = run_missing(folder, pool, title, show)
     if outcome.averages:
         report(outcome.averages, out)
         display.say(f"Results are in {out}")
-    _warn(outcome)
+    for warning in outcome.warnings():
+        display.warn(warning)
     finished = f"{len(folder.records)} of {len(grid.jobs)} runs finished"
     if outcome.interrupted:
         display.say(f"Interrupted: {finished}. To resume, repeat the command with --out {out}")
         raise typer.Exit(INTERRUPTED)
-    if outcome.failures:
-        bad_input = all(reply.bad_input for _, reply in outcome.failures)
-        raise (InputError if bad_input else NcotaError)(
-            f"{finished}; {len(outcome.failures)} failed"
-        )
-
-
-def _pool(stack: ExitStack, workers: int | None, scheduler: str | None) -> "Pool":
-    from sdr_ncota.common.threads import usable_cores
-    from sdr_ncota.sweep.cluster import connect, run_on_cluster
-    from sdr_ncota.sweep.local import run_locally
-
-    if scheduler is not None:
-        if workers is not None:
-            raise InputError("--workers counts local processes, so it does not go with --scheduler")
-        client = stack.enter_context(connect(scheduler, display.warn))
-        return lambda jobs, stop: run_on_cluster(jobs, client, stop)
-    most = 8 * usable_cores()
-    if workers is not None and not 1 <= workers <= most:
-        raise InputError(f"--workers must be from 1 to {most} on this computer, not {workers}")
-    return lambda jobs, stop: run_locally(jobs, workers or usable_cores(), stop)
-
-
-def _warn(outcome: "Outcome") -> None:
-    clipping = [e for e in outcome.averages if any(run.clipped_samples for run in e.records)]
-    if clipping:
-        display.warn(
-            f"receivers clipped at {len(clipping)} points, first at {clipping[0].label}. "
-            "Clipping biases the estimate: lower rx_gain_db"
-        )
-    causes = {(job.point.label, reply.error): job.seed for job, reply in outcome.failures[::-1]}
-    for (label, cause), seed in list(causes.items())[::-1][:_MOST_FAILURES_SHOWN]:
-        display.warn(f"{label}, seed {seed} failed: {cause}")
+    outcome.require_no_failure(finished)

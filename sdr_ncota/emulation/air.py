@@ -85,6 +85,15 @@ class Air:
         self._newest_index = -1
         self._mix: _Mix | None = None
 
+    def start_over(self, medium: Medium) -> None:
+        """Begin a new run on another channel model. The radios keep their settings."""
+        with self._lock:
+            self._medium, self._tick, self._newest_index, self._mix = medium, -1, -1, None
+            for node, state in enumerate(self._nodes):
+                state.bursts.clear()
+                if state.medium_gains:
+                    medium.set_gains(node, *state.medium_gains)
+
     def tune(self, node: int, tuning: Tuning) -> None:
         with self._lock:
             state = self._nodes[node]

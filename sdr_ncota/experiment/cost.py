@@ -4,11 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sdr_ncota.channel.settings import ImpairmentSettings
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scheme.interface import Scheme
 from sdr_ncota.scheme.shared import SECRET_BYTES, SharedRound
+
+_PLUTO_BYTES_PER_S = 20.4 * 2**20
+"""Throughput of a Pluto's USB link over ``ip:``, as Analog Devices measured it."""
+_SAMPLE_BYTES = 4
+_PLUTO_REQUESTS_S = 0.0224
+"""Assumed time of a burst's other USB requests. It makes 60 ms with the default buffer."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,8 @@ class RoundCost:
         nodes: The number of nodes.
         senders: How many nodes send at once. With private roles, this is the mean.
         rounds: The number of rounds.
-        burst_s: The seconds that a burst takes, which are ``impairments.burst_period_s``.
+        burst_s: The seconds that a burst takes. On Plutos they follow the bytes that cross USB,
+            unless the scenario has its own ``impairments.burst_period_s``.
         bench_s: The seconds that a real bench is expected to take for all the rounds and their
             regular probes. The gradients' time comes on top.
         advice: The settings that would let a round do more, as sentences.
@@ -45,15 +53,24 @@ class RoundCost:
     def __str__(self) -> str:
         share = "the whole" if self.model_share == 1 else f"{100 * self.model_share:.3g}% of the"
         slots = f" of {self.slot_bins}-bin slots" if self.slot_bins else ""
-        time = (
-            f"{self.bench_s:.0f} s" if self.bench_s < 120 else f"{self.bench_s / 60:,.0f} minutes"
-        )
+        time = duration(self.bench_s)
         summary = (
             f"Each round carries {share} model in {self.bursts} burst{'s' * (self.bursts > 1)}"
             f"{slots}, from {self.senders:.3g} of the {self.nodes} nodes. On a real bench, "
             f"{self.rounds:,} rounds take about {time}, at {1e3 * self.burst_s:.0f} ms a burst."
         )
         return " ".join([summary, *self.advice])
+
+
+def duration(seconds: float) -> str:
+    """Say how long a time is, as roughly as a forecast deserves.
+
+    >>> duration(45), duration(1200), duration(30_000)
+    ('45 s', '20 minutes', '8.3 hours')
+    """
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} minutes" if seconds < 3 * 3600 else f"{seconds / 3600:,.1f} hours"
 
 
 def round_cost(scenario: ScenarioLike, problem: Problem | None = None) -> RoundCost:
@@ -92,7 +109,7 @@ def cost_of(setup: Setup) -> RoundCost:
     senders = nodes * setup.roles.transmit_probability if chosen is None else len(chosen)
     tracks = scenario.waveform.max_offset_ppm and scenario.sounding.interval_rounds
     probes = 1 / -(-scenario.sounding.interval_rounds // waveform.buffers) if tracks else 0
-    burst_s = max(scenario.impairments.burst_period_s, setup.baseband.frame_s / waveform.buffers)
+    burst_s = _burst_s(setup)
     advice = []
     if share < 1 and scenario.waveform.slot_bins == "wide" and scheme.bears_narrow_slots:
         advice.append('With waveform.slot_bins = "auto", narrower slots would carry more.')
@@ -112,3 +129,16 @@ def cost_of(setup: Setup) -> RoundCost:
         bench_s=scenario.rounds * (waveform.buffers + probes) * burst_s,
         advice=tuple(advice),
     )
+
+
+def _burst_s(setup: Setup) -> float:
+    """Return the time of a burst. A Pluto's buffer is pushed, captured and fetched, in turn."""
+    scenario, samples = setup.scenario, setup.baseband.waveform.samples
+    period_s = scenario.impairments.burst_period_s
+    airtime_s = samples / scenario.radio.sample_rate_hz
+    usrps = scenario.radios and all(radio.is_usrp for radio in scenario.node_radios)
+    if usrps or scenario.waveform.needs_timing:
+        return max(period_s, airtime_s)
+    least_s = airtime_s + 2 * _SAMPLE_BYTES * samples / _PLUTO_BYTES_PER_S
+    is_own = period_s != ImpairmentSettings().burst_period_s
+    return max(period_s, least_s) if is_own else least_s + _PLUTO_REQUESTS_S

@@ -8,6 +8,7 @@ from dataclasses import astuple
 import numpy as np
 
 from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.returns import returned_instance
 from sdr_ncota.experiment.diagnosis import Circumstances, diagnose
 from sdr_ncota.experiment.results import COLUMNS, SHARED, NodeSummary, Result, Summary
@@ -60,14 +61,17 @@ class History:
         round_s: float,
         probe_samples: int,
         nodes: Sequence[NodeSummary],
+        provenance: Provenance | None = None,
     ) -> Result:
         """Measure the final models, log any diagnosis, and return the run's result.
 
         ``round_s`` is one round's airtime, and ``probe_samples`` counts all that sounding sent.
+        Without a ``provenance``, the run was simulated.
         """
         scenario = self._scenario
         self.measure(rounds, models, scalars, last=True)
         summary = Summary(
+            provenance=provenance or Provenance(),
             scheme=scenario.scheme,
             rounds=rounds,
             interrupted=rounds < scenario.rounds,

@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.provenance import Provenance, figure_note
 from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.common.widths import Width
 from sdr_ncota.learning.metrics import Metrics, Optimum
@@ -71,6 +72,8 @@ class Summary(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     format: int = FORMAT
+    provenance: Provenance | None = None
+    """When and on what radios the run was made. Releases up to 0.3 stored none."""
     scheme: str
     rounds: int
     """This many rounds were completed."""
@@ -272,9 +275,25 @@ def plot_results(
 
     if not results:
         raise InputError("there are no results to plot")
-    curves = [Curve(result.label, result.metrics) for result in results]
+    origins = [result.summary.provenance for result in results]
+    kinds = {origin.radios for origin in origins if origin}
+    curves = [
+        Curve(
+            f"{run.label} ({origin.radios})" if origin and len(kinds) > 1 else run.label,
+            run.metrics,
+        )
+        for run, origin in zip(results, origins, strict=True)
+    ]
+    note = figure_note(kinds, any(injects(result.scenario) for result in results))
     optimum = results[0].summary.optimum.test_error
-    return plot_curves(curves, optimum, title, labels=labels, metrics=metrics, width=width)
+    return plot_curves(
+        curves, optimum, title, labels=labels, metrics=metrics, width=width, note=note
+    )
+
+
+def injects(scenario: Scenario) -> bool:
+    """Tell whether the scenario's receivers add a jammer to their own captures."""
+    return any(each.kind != "none" and dict(each).get("inject") for each in scenario.all_jammers)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

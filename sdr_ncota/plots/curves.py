@@ -59,8 +59,12 @@ def plot_curves(
     labels: Sequence[str] = (),
     metrics: Sequence[str] = (),
     width: Width = None,
+    note: str = "",
 ) -> Figure:
-    """Draw a panel for each of ``metrics``, or else for the first three that have values."""
+    """Draw a panel for each of ``metrics``, or else for the first three that have values.
+
+    The ``note`` heads the legend, so that it stays whatever title the user gives.
+    """
     curves = _relabelled(curves, _listed(labels))
     known = [
         name
@@ -85,7 +89,7 @@ def plot_curves(
             _scale_axes(panel, log_airtime, log_values=not name.endswith("test_error"))
             if name.endswith("test_error") and optimum_test_error is not None:
                 _mark_optimum(optimum_test_error, panel)
-        _add_legend(figure, [curve.label for curve in curves])
+        _add_legend(figure, [curve.label for curve in curves], note)
     return figure
 
 
@@ -161,14 +165,15 @@ def _mark_optimum(test_error: float, panel: Axes) -> None:
     legend.set_in_layout(False)
 
 
-def _add_legend(figure: Figure, labels: list[str]) -> None:
+def _add_legend(figure: Figure, labels: list[str], note: str) -> None:
     """Put the legend below the panels, in as many columns as fit. The figure grows to hold it."""
     letters = letters_in(figure.get_figwidth(), font_points())
     texts = [plain(textwrap.fill(label, letters - _HANDLE_LETTERS)) for label in labels]
     handles = [Line2D([], [], **line(index)) for index in range(len(labels))]
+    heading = textwrap.fill(note, letters) or None
     for columns in range(4, 0, -1):
         legend = figure.legend(
-            handles, texts, loc="outside lower center", ncols=columns, frameon=False
+            handles, texts, loc="outside lower center", ncols=columns, frameon=False, title=heading
         )
         box = legend.get_window_extent()
         if box.width <= 0.98 * figure.bbox.width or columns == 1:

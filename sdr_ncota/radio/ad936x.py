@@ -7,6 +7,7 @@ import re
 from typing import Any
 
 IDLE_GAIN_DB = -89.75
+SAMPLE_RATES_HZ = 521e3, 61.44e6
 _KERNEL_BLOCKS = 4
 """libiio starts with this many kernel buffers. The board keeps any other count until it reboots."""
 _CHIP, _DAC, _ADC = "ad9361-phy", "cf-ad9361-dds-core", "cf-ad9361-lpc"

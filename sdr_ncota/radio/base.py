@@ -48,6 +48,11 @@ class Identity:
     serial: str = ""
     firmware: str = ""
 
+    @property
+    def emulated(self) -> bool:
+        """Whether the radio is the loopback radio, or one of our virtual devices."""
+        return self.model == "loopback" or self.serial.startswith("emulated")
+
 
 @dataclass(frozen=True)
 class ReadBack:

@@ -60,7 +60,7 @@ class PlutoRadio(DeviceRadio):
         super().__init__(config, guardian)
         checks.refuse_time_source(config, "a Pluto")
         uri = iio_uri(config.address)
-        self._check_range("sample_rate_hz", config.sample_rate_hz, 521e3, 61.44e6)
+        self._check_range("sample_rate_hz", config.sample_rate_hz, *ad936x.SAMPLE_RATES_HZ)
         self._check_range("tx_gain_db", config.tx_gain_db, IDLE_GAIN_DB, 0)
         for name in ("clock_source", "tx_antenna", "rx_antenna"):
             if getattr(config, name):

@@ -4,16 +4,20 @@ import json
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.storage import claim_folder, write_atomically
 from sdr_ncota.scenario.files import as_it_ran, from_tables, to_tables, with_slots_of
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.sweep.grid import Grid, Job, name_of
 from sdr_ncota.sweep.record import Record
+
+if TYPE_CHECKING:
+    from sdr_ncota.bench.coordinator.standing import Access
 
 FORMAT = 1
 TABLE, FIGURE = "sweep.csv", "curves.png"
@@ -23,7 +27,11 @@ MANIFEST = "sweep.json"
 class SweepFolder:
     """A sweep's folder is new or empty, or holds runs of this same grid, which then resumes."""
 
-    def __init__(self, path: Path, grid: Grid, *, overwrite: bool = False) -> None:
+    def __init__(
+        self, path: Path, grid: Grid, *, overwrite: bool = False, access: "Access | None" = None
+    ) -> None:
+        """``access`` gives the radios of the runs to come. Stored runs must have had the same."""
+        self._way = _way(access is not None, access.emulate if access else None)
         self.path, self.grid = path, grid
         """A resumed sweep's grid has the slots that its stored runs had."""
         is_sweep = (path / MANIFEST).is_file()
@@ -31,6 +39,8 @@ class SweepFolder:
         stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
         self.records: dict[str, Record] = {}
         """These are the finished runs, by their job's name."""
+        self.origins: dict[object, Provenance] = {}
+        """Provenance of the earliest run with each version and each set of serial numbers."""
         self._stems: dict[str, str] = {}
         self.undefended = 0
         """This many stored runs are from a release with no excision and no noise guard.
@@ -46,17 +56,36 @@ class SweepFolder:
         if not (is_sweep and overwrite):
             self._write_manifest()
 
+    @property
+    def missing(self) -> list[Job]:
+        """Jobs that have no finished run."""
+        return [job for job in self.grid.jobs if job.name not in self.records]
+
     def keep(self, job: Job, record: Record) -> None:
         """Store a finished run.
 
         Old runs are overwritten only now, so a sweep that cannot run destroys nothing.
         """
-        if self._to_discard:
-            while self._to_discard:
-                self._to_discard.pop().unlink(missing_ok=True)
-            self._write_manifest()
+        if (kind := next(iter(self.records.values()), record).radios) != record.radios:
+            raise InputError(
+                f"{self.path} holds runs on {kind} radios, and these are {record.radios}; name a "
+                "new folder"
+            )
+        while self._to_discard:
+            self._to_discard.pop().unlink(missing_ok=True)
         write_atomically(self.path / self._file(job), record.model_dump_json().encode())
         self.records[job.name] = record
+        if self._note_origin(record) or len(self.records) == 1:
+            self._write_manifest()
+
+    def _note_origin(self, record: Record) -> bool:
+        """Add a run's provenance to `origins`, and tell whether that changed them."""
+        if (origin := record.provenance) is None:
+            return False
+        key = origin.version, *origin.serials.items()
+        if is_new := key not in self.origins or origin.created < self.origins[key].created:
+            self.origins[key] = origin
+        return is_new
 
     def _file(self, job: Job) -> str:
         return f"runs/{self._stems.get(job.name, job.name)}.json"
@@ -64,6 +93,7 @@ class SweepFolder:
     def _write_manifest(self) -> None:
         manifest = {
             "format": FORMAT,
+            "provenance": [each.model_dump() for each in self.origins.values()],
             "keys": self.grid.keys,
             "seeds": list(self.grid.seeds),
             "runs": [
@@ -80,10 +110,7 @@ class SweepFolder:
             with suppress(ValueError):
                 text = Record.model_validate_json(file.read_bytes()).scenario
                 stored = from_tables(tomllib.loads(text), to_run=False)
-                points = [
-                    replace(p, scenario=with_slots_of(stored, p.scenario)) for p in self.grid.points
-                ]
-                self.grid = replace(self.grid, points=tuple(points))
+                self.grid = self.grid.with_scenarios(partial(with_slots_of, stored))
                 return
 
     def _load(self, files: list[Path]) -> None:
@@ -91,21 +118,27 @@ class SweepFolder:
         for file in files:
             try:
                 record = Record.model_validate_json(file.read_bytes())
-                # Keys have been added since some runs were stored, and with them a new name.
                 scenario = from_tables(tomllib.loads(record.scenario), to_run=False)
-                if (name := file.stem if file.stem in names else name_of(scenario)) in names:
-                    self.records[name], self._stems[name] = record, file.stem
-                    then = from_tables(as_it_ran(tomllib.loads(record.scenario)), to_run=False)
-                    self.undefended += then != scenario
-                    continue
-                difference = self._difference(scenario)
+                then = from_tables(as_it_ran(tomllib.loads(record.scenario)), to_run=False)
             except ValueError:
                 self.damaged += [file] * (file.stem in names)
                 continue
-            raise InputError(
-                f"{self.path} holds a run that is not in this sweep: it has {difference}. Repeat "
-                "that sweep's command to resume it, name a new folder, or pass --overwrite"
-            )
+            emulator = record.provenance.emulator if record.provenance else None
+            if (way := _way(record.radios != "simulated", emulator)) != self._way:
+                raise InputError(
+                    f"{self.path} holds runs that were made {way}, and these would be made "
+                    f"{self._way}. Repeat that sweep's command to resume it, or name a new folder"
+                )
+            # Keys have been added since some runs were stored, and with them a new name.
+            if (name := file.stem if file.stem in names else name_of(scenario)) not in names:
+                raise InputError(
+                    f"{self.path} holds a run that is not in this sweep: it has "
+                    f"{self._difference(scenario)}. Repeat that sweep's command to resume it, name "
+                    "a new folder, or pass --overwrite"
+                )
+            self.records[name], self._stems[name] = record, file.stem
+            self.undefended += then != scenario
+            self._note_origin(record)
 
     def _difference(self, scenario: Scenario) -> str:
         """Name the keys in which a stored run differs from the nearest point of the grid."""
@@ -118,6 +151,13 @@ class SweepFolder:
             keys = [key for key in theirs | ours if theirs.get(key) != ours.get(key)]
             differences.append([f"{key} = {theirs.get(key, 'nothing')}" for key in keys])
         return ", ".join(min(differences, key=len)[:5]) or "another file name"
+
+
+def _way(on_bench: bool, emulator: str | None) -> str:
+    """Say how runs were made, in the command's own flags."""
+    if emulator:
+        return f"with --emulate {emulator}"
+    return "with --transmit" if on_bench else "in the simulator"
 
 
 def require_known_format(file: Path) -> None:

@@ -5,8 +5,9 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -113,6 +114,8 @@ class Grid:
     keys: tuple[str, ...]
     points: tuple[Point, ...]
     seeds: range
+    base: Scenario | None = None
+    """Scenario before any key was varied, or None if it is not whole without them."""
 
     @classmethod
     def of(
@@ -145,7 +148,15 @@ class Grid:
             )
         # Loading the last seed checks that it is in range.
         last = load_scenario(scenario, {"seed": scenario.seed + seeds - 1}).seed
-        return cls(tuple(axes), tuple(points.values()), range(scenario.seed, last + 1))
+        base = None
+        with suppress(InputError):
+            base = load_scenario(source, settings)
+        return cls(tuple(axes), tuple(points.values()), range(scenario.seed, last + 1), base)
+
+    def with_scenarios(self, change: Callable[[Scenario], Scenario]) -> Self:
+        """Return the grid with each point's scenario changed."""
+        points = (replace(point, scenario=change(point.scenario)) for point in self.points)
+        return replace(self, points=tuple(points))
 
     @cached_property
     def jobs(self) -> list[Job]:

@@ -4,11 +4,14 @@ import csv
 import io
 import json
 import math
+import tomllib
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from sdr_ncota.common.provenance import figure_note
 from sdr_ncota.common.widths import Width
-from sdr_ncota.experiment.results import COLUMNS
+from sdr_ncota.experiment.results import COLUMNS, injects
+from sdr_ncota.scenario.files import from_tables
 from sdr_ncota.sweep.averages import SPREAD, Average
 from sdr_ncota.sweep.comparison import Standing
 from sdr_ncota.sweep.grid import Grid
@@ -74,7 +77,15 @@ def plot_averages(
         labels=labels,
         metrics=metrics,
         width=width,
+        note=_note(shown),
     )
+
+
+def _note(averages: Sequence[Average]) -> str:
+    """Say what radios the curves are from, and whether their jammer was injected."""
+    texts = (each.records[0].scenario for each in averages)
+    injected = any(injects(from_tables(tomllib.loads(text), to_run=False)) for text in texts)
+    return figure_note((run.radios for each in averages for run in each.records), injected)
 
 
 def _caption(averages: Sequence[Average]) -> str:

@@ -4,27 +4,58 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.scenario.files import load_scenario
+from sdr_ncota.scenario.files import ScenarioLike, load_scenario
+from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.sweep.grid import Grid
 
 _QUICK = {"optimizer.profile": "tuned", "rounds": 4000}
 """Under the paper's own profile the four curves are still alike after 10,000 rounds."""
+_ALIKE = {"noise_guard": False, "follow_gains": False}
+"""Keys of [optimizer] whose `auto` would differ between the schemes, as only one has a pilot."""
 
 
-def paper_grid(settings: Mapping[str, object], realizations: int | None, quick: bool) -> Grid:
-    """Return the figure's grid. A ``jammer.kind`` in ``settings`` replaces the paper's jammer."""
+def paper_grid(
+    settings: Mapping[str, object],
+    realizations: int | None,
+    quick: bool,
+    source: ScenarioLike | None = None,
+) -> Grid:
+    """Return the figure's grid, on the paper's own scenario unless a ``source`` is given.
+
+    The jammed runs have the scenario's jammer, or a Gaussian one if its file has none.
+    """
+    if quick and source is not None:
+        raise InputError("--quick shortens the paper's own scenario; shorten yours with --rounds")
     others = {**(_QUICK if quick else {}), **settings}
-    jammer = load_scenario("paper", others).jammer.kind
-    if "scheme" in settings or jammer == "none":
+    base = load_scenario("paper" if source is None else source, others)
+    jammer = base.jammer.kind
+    if "scheme" in settings or (jammer == "none" and "jammer.kind" in settings):
         raise InputError("the figure shows both schemes, quiet and jammed; for others use `sweep`")
-    others.pop("jammer.kind", None)
     if realizations is None:
-        realizations = 3 if quick else 20
-    axes = {"jammer.kind": ["none", jammer], "scheme": ["ncota", "ir-ncota"]}
-    grid = Grid.of("paper", others, axes, realizations)
+        realizations = 20 if source is None and not quick else 3
+    kinds = ["none", "gaussian" if jammer == "none" else jammer]
+    axes = {"jammer.kind": kinds, "scheme": ["ncota", "ir-ncota"]}
+    grid = Grid.of(base, {} if source is None else _alike(base), axes, realizations)
     points = []
     for point in grid.points:
         air = "quiet" if point.scenario.jammer.kind == "none" else "jammed"
         points.append(replace(point, label=f"{scheme_label(point.scenario.scheme)}, {air}"))
-    return replace(grid, points=tuple(points))
+    return replace(grid, points=tuple(points), base=base)
+
+
+def _alike(base: Scenario) -> dict[str, object]:
+    """Return the keys that give both schemes the same steps and the same defences."""
+    unset = (key for key in _ALIKE if getattr(base.optimizer, key) is None)
+    return {f"optimizer.{key}": _ALIKE[key] for key in unset}
+
+
+def paper_title(grid: Grid) -> str:
+    """Return the title of the figure that this grid draws."""
+    jammed = grid.points[-1].scenario
+    level_db = jammed.jammer.relative_power_db
+    return (
+        f"{jammed.network.nodes} nodes, {jammed.rounds:,} rounds, "
+        f"profile {jammed.optimizer.profile}, {jammed.jammer.kind} jammer"
+        + (f" at {level_db:+g} dB" if level_db else "")
+    )

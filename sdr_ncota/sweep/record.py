@@ -11,7 +11,8 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from sdr_ncota.common import plugins
 from sdr_ncota.common.errors import InputError, NcotaError
-from sdr_ncota.experiment.results import COLUMNS, FIRST_COLUMNS
+from sdr_ncota.common.provenance import Provenance, Radios
+from sdr_ncota.experiment.results import COLUMNS, FIRST_COLUMNS, Result, Summary
 from sdr_ncota.learning.metrics import Optimum
 from sdr_ncota.scenario.files import from_tables
 from sdr_ncota.simulation.run import simulate
@@ -28,6 +29,26 @@ class Record(BaseModel):
     clipped_samples: int
     optimum: Optimum
     metrics: dict[str, list[float | None]]
+    provenance: Provenance | None = None
+    """When and on what radios the run was made. Releases up to 0.3 stored none."""
+    summary: Summary | None = None
+    """Summary of a run on a bench, with each node's counters."""
+
+    @classmethod
+    def of(cls, scenario: str, result: Result, *, with_summary: bool = False) -> Self:
+        """Return the record of a result, whose scenario has this TOML text."""
+        return cls(
+            scenario=scenario,
+            wall_s=result.summary.wall_s,
+            clipped_samples=sum(node.clipped_samples for node in result.summary.nodes),
+            optimum=result.summary.optimum,
+            metrics={
+                name: [value if math.isfinite(value) else None for value in column.tolist()]
+                for name, column in result.metrics.items()
+            },
+            provenance=result.summary.provenance,
+            summary=result.summary if with_summary else None,
+        )
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -42,6 +63,11 @@ class Record(BaseModel):
         """This is the name of the run's scheme, which need not be loaded."""
         found = re.search(r'^scheme = "(.*)"$', self.scenario, re.M)
         return found[1] if found else "unknown"
+
+    @property
+    def radios(self) -> Radios:
+        """Kind of the run's radios. The releases that stored no provenance only simulated."""
+        return self.provenance.radios if self.provenance else "simulated"
 
     def column(self, name: str) -> list[float | None]:
         """Return a metric's values, which are None if the run's release did not measure it."""
@@ -71,17 +97,7 @@ def perform(scenario: str, progress: Callable[[int], None]) -> str:
         if blamed := plugins.blame(error):
             return Reply(error=blamed, bad_input=True).model_dump_json()
         raise
-    record = Record(
-        scenario=scenario,
-        wall_s=result.summary.wall_s,
-        clipped_samples=sum(node.clipped_samples for node in result.summary.nodes),
-        optimum=result.summary.optimum,
-        metrics={
-            name: [value if math.isfinite(value) else None for value in column.tolist()]
-            for name, column in result.metrics.items()
-        },
-    )
-    return Reply(record=record).model_dump_json()
+    return Reply(record=Record.of(scenario, result)).model_dump_json()
 
 
 def every(seconds: float, action: Callable[[int], None]) -> Callable[[int], None]:

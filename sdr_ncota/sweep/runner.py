@@ -1,20 +1,23 @@
 """This module performs the runs that a sweep's folder lacks, and writes its table and figure."""
 
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
+from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.sweep.averages import Average, average
 from sdr_ncota.sweep.folder import FIGURE, TABLE, SweepFolder
-from sdr_ncota.sweep.grid import Grid, Job
+from sdr_ncota.sweep.grid import Job
 from sdr_ncota.sweep.outputs import figure, tidy_csv
 from sdr_ncota.sweep.record import Reply
 
 Pool = Callable[[Sequence[Job], threading.Event], Generator[tuple[Job, Reply], None, None]]
 """A pool runs jobs until an event is set, and yields their replies."""
+_MOST_FAILURES_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -25,15 +28,41 @@ class Outcome:
     failures: list[tuple[Job, Reply]]
     interrupted: bool
 
+    def warnings(self) -> Iterator[str]:
+        """Yield what the user should know of the finished runs, and the first failures' causes."""
+        clipping = [e for e in self.averages if any(run.clipped_samples for run in e.records)]
+        if clipping:
+            yield (
+                f"receivers clipped at {len(clipping)} points, first at {clipping[0].label}. "
+                "Clipping biases the estimate: lower rx_gain_db"
+            )
+        origins = (run.provenance for each in self.averages for run in each.records)
+        serials = {pair for origin in origins if origin for pair in origin.serials.items()}
+        for name, radios in sorted(Counter(name for name, _ in serials).items()):
+            if radios > 1:
+                yield f"{name} was not the same radio in every run; sweep.json has the serials"
+        causes: dict[tuple[str, str], int] = {}
+        for job, reply in self.failures:
+            causes.setdefault((job.point.label, reply.error), job.seed)
+        for (label, cause), seed in list(causes.items())[:_MOST_FAILURES_SHOWN]:
+            yield f"{label}, seed {seed} failed: {cause}"
 
-def run_sweep(
-    grid: Grid, folder: SweepFolder, pool: Pool, title: str, progress: Callable[[int], None]
+    def require_no_failure(self, finished: str) -> None:
+        """Raise an error that begins with the words ``finished``, if any run failed."""
+        if self.failures:
+            bad_input = all(reply.bad_input for _, reply in self.failures)
+            kind = InputError if bad_input else NcotaError
+            raise kind(f"{finished}; {len(self.failures)} failed")
+
+
+def run_missing(
+    folder: SweepFolder, pool: Pool, title: str, progress: Callable[[int], None]
 ) -> Outcome:
     """Perform the missing runs, and tell ``progress`` the rounds done in all.
 
     A run that fails does not stop the others.
     """
-    jobs = [job for job in grid.jobs if job.name not in folder.records]
+    grid, jobs = folder.grid, folder.missing
     settled = sum(job.scenario.rounds for job in grid.jobs if job.name in folder.records)
     running: dict[str, int] = {}
     failures = []

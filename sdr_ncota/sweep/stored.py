@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.widths import Width
 from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.scheme.catalogue import scheme_label
@@ -43,12 +44,14 @@ class _Manifest(BaseModel):
 class Sweep:
     """A sweep holds the finished runs of ``sdr-ncota sweep``, ``compare`` or ``paper``.
 
-    `load_sweep` makes one.
+    `run_sweep`, `run_paper` and `load_sweep` return one.
 
     Attributes:
         keys: The scenario keys that were varied.
         table: The columns of ``sweep.csv``, with a row for each measurement of each run: the keys,
             ``seed``, ``round``, ``airtime_s`` and the metrics. ``pandas.DataFrame`` takes it.
+        provenance: For each run that stored them: the time it was ``created``, the ``version``,
+            whether its ``radios`` were simulated, emulated or physical, and their ``serials``.
 
     Example:
         >>> import subprocess, sys, tempfile
@@ -63,6 +66,7 @@ class Sweep:
 
     keys: tuple[str, ...]
     table: dict[str, list[Any]] = field(repr=False)
+    provenance: list[Provenance] = field(repr=False)
     _averages: list[Average] = field(repr=False)
     _log_airtime: bool = field(repr=False)
 
@@ -145,7 +149,8 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     ]
     if not averages:
         raise InputError(f"no run of the sweep in {path} has finished")
-    return Sweep(tuple(manifest.keys), table, averages, (path / comparison.TABLE).exists())
+    origins = [run.provenance for runs in points.values() for run in runs if run.provenance]
+    return Sweep(tuple(manifest.keys), table, origins, averages, (path / comparison.TABLE).exists())
 
 
 def _read(model: type[_Model], file: Path) -> _Model:

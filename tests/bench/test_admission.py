@@ -107,7 +107,7 @@ def test_two_nodes_that_reach_one_radio_are_both_refused_with_its_serial_number(
 def test_another_protocol_version_is_refused_with_the_reason(listen):
     with Link(listen(), None) as link:
         hello = json.dumps({"protocol": 2, "kind": "hello", "new": True}).encode()
-        assert "protocol 2, and the coordinator 3" in answer(link, hello).reason
+        assert "protocol 2, and the coordinator 4" in answer(link, hello).reason
 
 
 def test_an_unknown_key_gets_nothing(listen, keys, tmp_path):

@@ -11,10 +11,25 @@ def test_the_cost_is_what_the_run_then_spends():
     longer, shorter = (simulate(load_scenario(scenario, {"rounds": n})).summary for n in (71, 1))
     spent_s = longer.airtime_s + longer.sounding_airtime_s
     spent_s -= shorter.airtime_s + shorter.sounding_airtime_s
-    assert cost.bench_s == pytest.approx(0.06 * spent_s / burst_airtime_s)
+    assert cost.bench_s == pytest.approx(cost.burst_s * spent_s / burst_airtime_s)
     assert cost.bursts == 4 and cost.model_share < 1
     assert 'slot_bins = "auto"' in str(cost)
     assert round_cost(load_scenario(scenario, {"waveform.slot_bins": "auto"})).model_share == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "burst_ms"),
+    [
+        ({}, 60),
+        ({"waveform.buffer_samples": 16384}, 22.4 + 3.3 + 6.1),
+        ({"waveform.buffer_samples": 2**20}, 22.4 + 210 + 392),
+        ({"waveform.buffer_samples": 2**20, "impairments.burst_period_s": 0.1}, 210 + 392),
+        ({"impairments.burst_period_s": 0.1}, 100),
+    ],
+)
+def test_a_plutos_burst_takes_its_airtime_and_two_crossings_of_usb(settings, burst_ms):
+    scenario = load_scenario("pluto-desk", {"task.kind": "consensus", **settings})
+    assert 1e3 * round_cost(scenario).burst_s == pytest.approx(burst_ms, rel=0.005)
 
 
 @pytest.mark.parametrize("nodes", [3, 4])

@@ -83,6 +83,22 @@ class Launcher:
             raise
         return self
 
+    def take_over(self, members: list[Member]) -> None:
+        """Give the processes their members of the next run, and restart any that have ended."""
+        for index, (child, member) in enumerate(zip(self._children, members, strict=True)):
+            process = child.process
+            if process.poll() is not None:
+                _close_pipe(process)
+                process = self._start(member)
+            self._children[index] = _Child(member, process)
+
+    def end(self, members: list[Member]) -> None:
+        """Kill these members' processes. Their guardians silence their radios."""
+        for child in self._children:
+            if child.member in members:
+                child.process.kill()
+                child.process.wait()
+
     def all_started(self) -> bool:
         """Tell whether every process is ready or has ended."""
         return all(

@@ -19,10 +19,12 @@ from sdr_ncota.bench.protocol.messages import Report, Secret, Tune, Welcome
 from sdr_ncota.bench.protocol.transport import Hub
 from sdr_ncota.bench.radios import Emulation, emulated_radios, participants
 from sdr_ncota.common.errors import BenchError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.sounding.sounder import Measurement, Sounder
+from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scenario.files import to_tables
 
 _HEADER_BYTES = 2**16
@@ -40,7 +42,7 @@ class Network(RoundController):
     """Runs sounding and rounds over the control plane, among the nodes that are present."""
 
     def __init__(
-        self, setup: Setup, roster: Roster, endpoint: str, secret: bytes, emulated: bool = False
+        self, setup: Setup, roster: Roster, endpoint: str, secret: bytes, emulate: Emulation | None
     ) -> None:
         super().__init__(setup)
         scenario, baseband = setup.scenario, setup.baseband
@@ -55,7 +57,19 @@ class Network(RoundController):
         self.pacer.jamming = scenario.jammer.start == "always"
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
-        self._emulated = emulated or all(radio.driver == "loopback" for radio in scenario.radios)
+        self._emulate = emulate
+        self._emulated = emulate or all(radio.driver == "loopback" for radio in scenario.radios)
+
+    def provenance(self) -> Provenance:
+        """Return the origin of a result that is made now, from what the radios say they are."""
+        members = self.roster.members
+        # A radio that never opened has said nothing, and counts only if no other has.
+        known = [member.emulated for member in members if member.emulated is not None]
+        return Provenance(
+            radios="emulated" if all(known or [self._emulated]) else "physical",
+            emulator=self._emulate,
+            serials={member.name: member.serial for member in members if member.serial},
+        )
 
     def launcher(self, folder: Path, keys: Mapping[str, Keyring]) -> Launcher:
         """Return what starts the members' processes on this machine."""
@@ -203,18 +217,37 @@ def open_network(
     emulate: Emulation | None,
 ) -> Iterator[Network]:
     """Listen for nodes, and serve their emulated radios if asked to."""
-    scenario, dimension = setup.scenario, setup.problem.dimension
-    tables = to_tables(scenario)
-    with (
-        Hub(bind, keys, _HEADER_BYTES + 6 * dimension) as hub,
-        emulated_radios(setup, emulate) as radios,
-    ):
-        terms = Admission(
-            shared_settings(scenario),
-            dimension,
-            setup.scheme.terms.radius,
-            setup.problem.landmarks,
-            lambda name: Welcome(run_id=run_id, scenario=tables, emulated_radio=radios.get(name)),
-        )
-        roster = Roster(hub, participants(scenario), terms, scenario.control.deadline_s)
-        yield Network(setup, roster, hub.endpoint, secret, emulate is not None)
+    with Hub(bind, keys, largest_report(setup)) as hub, emulated_radios(setup, emulate) as radios:
+        yield make_network(setup, hub, run_id, secret, emulate, radios)
+
+
+def make_network(
+    setup: Setup,
+    hub: Hub,
+    run_id: str,
+    secret: bytes,
+    emulate: Emulation | None,
+    radios: Mapping[str, RadioEntry],
+    standing: Mapping[str, str] | None = None,
+) -> Network:
+    """Return one run's network, whose nodes have yet to join.
+
+    ``radios`` are the emulated ones. ``standing`` makes the run one of many, and holds the settings
+    with which a node's own file must agree, in place of this run's.
+    """
+    scenario = setup.scenario
+    welcome = Welcome(run_id=run_id, scenario=to_tables(scenario), standing=bool(standing))
+    terms = Admission(
+        standing or shared_settings(scenario),
+        setup.problem.dimension,
+        setup.scheme.terms.radius,
+        setup.problem.landmarks,
+        lambda name: welcome.model_copy(update={"emulated_radio": radios.get(name)}),
+    )
+    roster = Roster(hub, participants(scenario), terms, scenario.control.deadline_s)
+    return Network(setup, roster, hub.endpoint, secret, emulate)
+
+
+def largest_report(setup: Setup) -> int:
+    """Return the size in bytes that no honest node's message exceeds."""
+    return _HEADER_BYTES + 6 * setup.problem.dimension

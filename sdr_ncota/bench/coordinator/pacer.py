@@ -80,12 +80,18 @@ class Pacer:
         return {m.name: report.description for m, report in reports.items() if report.description}
 
     def quiet(
-        self, members: Sequence[Member], *, want_model: bool = False, final: bool = False
+        self,
+        members: Sequence[Member],
+        *,
+        want_model: bool = False,
+        final: bool = False,
+        stay: bool = False,
     ) -> dict[Member, Report]:
-        """Stop these members' transmitters. If ``final``, the members also leave the run."""
+        """Stop these members' transmitters. `Quiet` explains ``final`` and ``stay``."""
         if final:
             self._roster.stop_heartbeats()
-        order = Quiet(sequence=self._roster.next_sequence(), want_model=want_model, final=final)
+        sequence = self._roster.next_sequence()
+        order = Quiet(sequence=sequence, want_model=want_model, final=final, stay=stay)
         return self._roster.ask(dict.fromkeys(members, order.encode()))
 
     def _silence(self, members: Sequence[Member]) -> None:

@@ -14,7 +14,7 @@ from sdr_ncota.bench.checkpoints import NodeCheckpoint, RunCheckpoint
 from sdr_ncota.bench.coordinator.network import Network
 from sdr_ncota.bench.coordinator.roster import Member
 from sdr_ncota.bench.protocol.agreement import first_difference, shared_settings
-from sdr_ncota.bench.protocol.messages import Report, pack, unpack
+from sdr_ncota.bench.protocol.messages import Report, Restore, pack, unpack
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import claim_folder
 from sdr_ncota.experiment.history import History
@@ -30,14 +30,20 @@ class Progress:
     """Starts a new run in ``folder``, or resumes the run that is there.
 
     A run whose coordinator was killed resumes by itself. A run that left a result resumes only with
-    ``resume``.
+    ``resume``. A run without a folder keeps no checkpoint.
     """
 
     def __init__(
-        self, setup: Setup, folder: Path, *, emulated: bool, resume: bool, overwrite: bool
+        self,
+        setup: Setup,
+        folder: Path | None = None,
+        *,
+        emulated: bool = False,
+        resume: bool = False,
+        overwrite: bool = False,
     ) -> None:
         self._setup, self._folder, self._emulated = setup, folder, emulated
-        self._stored = stored = self._open(resume, overwrite)
+        self._stored = stored = self._open(folder, resume, overwrite) if folder else None
         self.history = History(setup.scenario, setup.problem, setup.scheme.terms.radius)
         self.run_id = stored.run_id if stored else secrets.token_hex(8)
         self.epoch = stored.epoch + 1 if stored else 0
@@ -53,11 +59,11 @@ class Progress:
         self.history.rows, self.history.scalars = dict(stored.metrics), dict(stored.past_scalars)
         self.history.started_s -= stored.wall_s
 
-    def _open(self, resume: bool, overwrite: bool) -> RunCheckpoint | None:
+    def _open(self, folder: Path, resume: bool, overwrite: bool) -> RunCheckpoint | None:
         """Return the checkpoint to resume from, or None for a new run."""
         if resume and overwrite:
             raise InputError("a run can be resumed or overwritten, not both")
-        folder, scenario = self._folder, self._setup.scenario
+        scenario = self._setup.scenario
         stored = None if overwrite else RunCheckpoint.load(checkpoints.run_path(folder))
         if stored is None:
             if resume:
@@ -131,8 +137,23 @@ class Progress:
                 if model is not None and np.isfinite(model).all():
                     self.models[member.index] = model
 
+    def return_models(self, network: Network) -> None:
+        """Send each node that has come back without its checkpoint our copy of its model."""
+        for member in network.nodes:
+            if not member.is_new or member.next_round or member.missed >= self.next_round:
+                continue
+            member.next_round, model = self.next_round, self.models[member.index]
+            if np.isfinite(model).all():
+                network.roster.tell(member, Restore(model=pack(model)).encode())
+                remedy = "it goes on from the coordinator's latest copy of its model"
+            else:
+                remedy = "it starts from the initial model, since the coordinator has no copy"
+            logger.warning("%s has no checkpoint of this run, so %s", member.name, remedy)
+
     def save(self, network: Network) -> None:
         """Write the coordinator's checkpoint."""
+        if self._folder is None:
+            return
         RunCheckpoint(
             run_id=self.run_id,
             epoch=self.epoch,
@@ -182,7 +203,7 @@ class Progress:
                     skipped_captures=network.skipped_by(member.index),
                 )
             )
-            if not self._setup.scenario.control.telemetry:
+            if self._folder and not self._setup.scenario.control.telemetry:
                 saved = NodeCheckpoint.load(
                     checkpoints.node_path(self._folder, self.run_id, member.name)
                 )
@@ -190,4 +211,5 @@ class Progress:
                     self.models[member.index] = model
         probe_samples = network.pacer.probes * network.probe_samples
         ending = self.models, network.scalars, network.steps, self._setup.baseband.frame_s
-        return self.history.result(self.next_round, *ending, probe_samples, summaries)
+        origin = network.provenance()
+        return self.history.result(self.next_round, *ending, probe_samples, summaries, origin)

@@ -41,6 +41,8 @@ class Member:
     state: Literal["absent", "starting", "ready", "late", "no radio", "left"] = "absent"
     note: str = ""
     """This says why the member has no radio, or why it left."""
+    fault: str = ""
+    """Reason for which it gave up or was dismissed. Unlike `note`, this outlasts its return."""
     peer: bytes | None = None
     heard_s: float = 0.0
     challenged_s: float | None = None
@@ -62,6 +64,8 @@ class Member:
     absent_s: float = 0.0
     restarts: int = 0
     serial: str = ""
+    emulated: bool | None = None
+    """Whether its radio is a virtual device, or None until it has opened one."""
     device_calls: int = 0
     reports: dict[str, float] = field(default_factory=dict)
 
@@ -82,6 +86,10 @@ class Roster:
 
     def __init__(self, hub: Hub, names: list[str], terms: Admission, deadline_s: float) -> None:
         self.members = [Member(index, name) for index, name in enumerate(names)]
+        self.resting: list[Member] = []
+        """Members of a standing bench that have no part in this run, and are kept waiting."""
+        self.callers: dict[str, bytes] = {}
+        """Latest connection of each member that has said hello, resting ones included."""
         self.sequence = 0
         """This numbers the current order, from 1. A report with another number is stale."""
         self.on_beat: Callable[[], None] = lambda: None
@@ -145,6 +153,7 @@ class Roster:
         """Remove a member from the run, and tell it why."""
         logger.warning("refused %s: %s", member.name, reason)
         self.tell(member, Refused(reason=reason).encode())
+        member.fault = reason
         self._release(member, reason)
 
     def listen(self) -> None:
@@ -188,6 +197,7 @@ class Roster:
             self._awaited.discard(member)
             member.state, member.note = "no radio", message.reason
             if message.final:
+                member.fault = message.reason
                 self._release(member, message.reason)
         elif member.state == "late" and isinstance(message, Report | Heartbeat):
             member.state = "ready"
@@ -211,7 +221,7 @@ class Roster:
                 "from other weights; give every host the same table, or the same module and seed",
             )
             return
-        member.serial = ready.serial
+        member.serial, member.emulated = ready.serial, ready.emulated
         for other in self.members:
             has_radio = other is not member and other.state in ("ready", "late")
             if has_radio and ready.serial and other.serial == ready.serial:
@@ -234,6 +244,9 @@ class Roster:
         ours = self._terms.settings
         if key_name not in (None, hello.name):
             self._refuse(peer, f"this key is for {key_name}, not for {hello.name}")
+        elif any(each.name == hello.name for each in self.resting):
+            self.callers[hello.name] = peer
+            self._hub.send(peer, Heartbeat().encode())
         elif member is None:
             names = ", ".join(list(self._by_name)[:12])
             self._refuse(peer, f"the scenario has no node {hello.name}; its nodes are {names}")
@@ -247,7 +260,7 @@ class Roster:
         elif holder is None and self._name_is_free(member, peer):
             self._release(member, "")
             member.peer, member.state, member.heard_s = peer, "starting", time.monotonic()
-            self._by_peer[peer] = member
+            self._by_peer[peer], self.callers[member.name] = member, peer
             self.tell(member, self._terms.welcome(member.name).encode())
         elif holder is member and member.state != "starting":
             self._release(member, "joining again")

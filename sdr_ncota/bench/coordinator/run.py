@@ -2,7 +2,6 @@
 
 import logging
 import os
-import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -11,12 +10,13 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from sdr_ncota.bench.checkpoints import RunCheckpoint, run_path
-from sdr_ncota.bench.coordinator.launcher import Launcher
 from sdr_ncota.bench.coordinator.network import Network, open_network
 from sdr_ncota.bench.coordinator.progress import Progress
+from sdr_ncota.bench.coordinator.rounds import play_rounds
 from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
-from sdr_ncota.bench.protocol.transport import DEFAULT_ENDPOINT, checked_endpoint
+from sdr_ncota.bench.protocol.transport import ANY_LOCAL_PORT, DEFAULT_ENDPOINT, checked_endpoint
 from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehearsal
+from sdr_ncota.bench.refusals import real_refusals
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.cost import describe_cost
@@ -79,6 +79,46 @@ def coordinate(
     return run.execute()
 
 
+def launch(
+    scenario: ScenarioLike,
+    *,
+    out: str | os.PathLike[str],
+    emulate: Emulation | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Result:
+    """Run a scenario on its radios, with a process for each on this host.
+
+    This is the ``sdr-ncota launch`` command, and **it transmits** unless ``emulate`` is given.
+    Ctrl-C ends the run after the current round and keeps the result. The node processes build the
+    scenario's task themselves, so for a `Problem` of your own use `coordinate` and `run_node`.
+
+    Args:
+        scenario: A `Scenario`, a bench file or a built-in name.
+        out: The result folder, which also holds the checkpoints.
+        emulate: ``"loopback"``, ``"pluto"`` or ``"soapy"`` rehearses on emulated radios. None uses
+            the scenario's real radios.
+        resume: Continue the finished run in ``out`` up to the scenario's ``rounds``.
+        overwrite: Replace what ``out`` holds.
+
+    Returns:
+        The `Result` that was written to ``out``.
+
+    Raises:
+        InputError: The scenario or the folder cannot be used.
+        BenchError: Sounding found a fault, such as a node that nobody hears.
+        ControlError: A node or its radio did not start.
+
+    Example:
+        >>> import sdr_ncota as ncota
+        >>> scenario = ncota.load_scenario("pluto-desk", {"rounds": 100})
+        >>> result = ncota.launch(scenario, out="desk", emulate="pluto")  # doctest: +SKIP
+    """
+    setup, folder = Setup.of(scenario), Path(out)
+    run = Run(setup, folder, ANY_LOCAL_PORT, None, emulate, resume, overwrite, launch=True)
+    return run.execute()
+
+
 @dataclass(frozen=True)
 class Run:
     """Holds the options of one coordinated run. Most are the arguments of `coordinate`."""
@@ -108,6 +148,8 @@ class Run:
             scenario = rehearsal(setup.scenario, stored.scenario if stored else None)
             setup = replace(setup, scenario=scenario)
         check_bench(setup, self.emulate, one_host=self.launch)
+        for refusal in real_refusals(setup, one_host=self.launch) if emulated else ():
+            logger.warning("%s", refusal)
         make_tap(setup, self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)
@@ -143,44 +185,16 @@ class Run:
                     launcher.require_all()
                 if self.overwrite and not stop.is_set():
                     discard_old_recordings(setup, self.folder)
-                self._rounds(network, progress, launcher, stop)
+                for paused_s in play_rounds(network, progress, stop):
+                    if launcher:
+                        launcher.restart_the_dead()
+                    if launcher and paused_s is not None:
+                        launcher.require(2)
             finally:
                 result = self._finish(network, progress)
         if result is None:
             raise ControlError("stopped before the first round")
         return result
-
-    def _rounds(
-        self, network: Network, progress: Progress, launcher: Launcher | None, stop: threading.Event
-    ) -> None:
-        """Run the remaining rounds, and pause whenever fewer than two nodes can take part."""
-        scenario = self.setup.scenario
-        # Nodes may be ahead of a checkpoint, and their step sizes must not start over.
-        reached = max(member.next_round for member in network.nodes) if progress.epoch else 0
-        progress.next_round = max(progress.next_round, reached)
-        first, paused = progress.next_round, False
-        network.roster.count_absences()
-        while progress.next_round < scenario.rounds and not stop.is_set():
-            if launcher:
-                launcher.restart_the_dead()
-            round_index = progress.next_round
-            if not network.prepare():
-                if not paused:
-                    network.pacer.quiet(network.roster.ready())
-                paused = True
-                network.roster.listen()
-                if launcher:
-                    launcher.require(2)
-                continue
-            paused = False
-            if round_index == first or round_index % scenario.control.checkpoint_rounds == 0:
-                progress.save(network)
-            measure = scenario.control.telemetry and progress.history.is_due(round_index + 1)
-            reports = network.round(round_index, measure)
-            progress.next_round += 1
-            if measure:
-                progress.take_models(reports)
-                progress.history.measure(progress.next_round, progress.models, network.scalars)
 
     def _finish(self, network: Network, progress: Progress) -> Result | None:
         """Tell the nodes to leave, and save the result if any round was completed."""

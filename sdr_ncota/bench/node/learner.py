@@ -36,7 +36,7 @@ class Learner:
     """Plays one node's rounds. If it misses any burst of a round, its model stays as it was."""
 
     def __init__(
-        self, index: int, nodes: Nodes, control: ControlSettings, checkpoint: Path
+        self, index: int, nodes: Nodes, control: ControlSettings, checkpoint: Path | None
     ) -> None:
         self.secret: bytes | None = None
         self.next_round = 0
@@ -48,7 +48,7 @@ class Learner:
         self._turn: Turn | None = None
         self._heard: list[IQ] = []
         self._expected: tuple[int, int] | None = None
-        if saved := NodeCheckpoint.load(checkpoint):
+        if checkpoint and (saved := NodeCheckpoint.load(checkpoint)):
             self._restore(saved)
         self._saved_round = self.next_round
 
@@ -70,6 +70,12 @@ class Learner:
     def model(self) -> Real:
         return np.asarray(self._nodes.learners.models[0])
 
+    def take_model(self, packed: bytes) -> None:
+        """Go on from the coordinator's copy of the model, if this node has no rounds of its own."""
+        model = unpack(packed, len(self.model))
+        if not self.next_round and model is not None and np.isfinite(model).all():
+            self._nodes.learners.models = model[None]
+
     def tune(self, tune: Tune) -> None:
         """Take the corrections and the step sizes that the coordinator has sent."""
         self._nodes.transceivers.corrections = Corrections.single(
@@ -79,7 +85,7 @@ class Learner:
 
     def save(self) -> None:
         """Write the checkpoint, unless it is already current."""
-        if self.next_round != self._saved_round:
+        if self._checkpoint and self.next_round != self._saved_round:
             state = {name: rows.astype("<f8").tobytes() for name, rows in self._state().items()}
             saved = NodeCheckpoint(next_round=self.next_round, model=pack(self.model), state=state)
             saved.save(self._checkpoint)

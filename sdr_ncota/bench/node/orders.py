@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
+from sdr_ncota.bench.node.held_radio import HeldRadio
 from sdr_ncota.bench.node.jammer import Jammer
 from sdr_ncota.bench.node.learner import Learner
 from sdr_ncota.bench.protocol import messages
@@ -20,6 +21,7 @@ from sdr_ncota.bench.protocol.messages import (
     Ready,
     Refused,
     Report,
+    Restore,
     Secret,
     Tune,
     Unknown,
@@ -28,8 +30,6 @@ from sdr_ncota.bench.protocol.transport import Link
 from sdr_ncota.bench.versions import versions
 from sdr_ncota.common.errors import BurstLostError, ControlError, RadioError
 from sdr_ncota.radio.base import Radio, RadioConfig
-from sdr_ncota.radio.drivers import open_radio
-from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.stopwatch import Stopwatch
 from sdr_ncota.scheme.interface import Terms
 
@@ -41,7 +41,7 @@ _HEARTBEAT_S = 0.5
 _REOPEN_S = 1.0
 _HEARTBEAT = Heartbeat().encode()
 
-Ending = Literal["finished", "stopped", "forgotten"]
+Ending = Literal["finished", "next run", "stopped", "forgotten"]
 
 
 def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
@@ -68,12 +68,12 @@ class OrderLoop:
         terms: Terms,
         landmarks: tuple[float, ...],
         config: RadioConfig,
-        guardian: Guardian,
+        held: HeldRadio,
         role: Learner | Jammer,
     ) -> None:
         self._landmarks = landmarks
         self._link, self._terms, self._config, self._role = link, terms, config, role
-        self._guardian = guardian
+        self._held, self._guardian = held, held.guardian
         self._learner = role if isinstance(role, Learner) else None
         self._radio: Stopwatch | None = None
         self._listening: Arm | None = None
@@ -81,13 +81,19 @@ class OrderLoop:
         self._sent_s = self._reopen_s = 0.0
 
     def serve(self, stop: threading.Event, patience_s: float, *, must_open: bool) -> Ending:
-        """Obey orders until the run ends or a new coordinator takes over, then close the radio."""
+        """Obey orders until the run ends or a new coordinator takes over.
+
+        The radio is then closed, unless another run follows.
+        """
+        ending = None
         try:
             if must_open:
                 self._open()
-            return self._loop(stop, patience_s)
+            ending = self._loop(stop, patience_s)
+            return ending
         finally:
-            self._close()
+            if ending != "next run":
+                self._close()
             if self._learner:
                 self._learner.save()
 
@@ -111,7 +117,7 @@ class OrderLoop:
                 if not isinstance(message, Arm | Capture) or message.sequence == current:
                     self._obey(message)
                 if isinstance(message, Quiet) and message.final:
-                    return "finished"
+                    return "next run" if message.stay else "finished"
             if waiting and self._radio is None and time.monotonic() > self._reopen_s:
                 try:
                     self._open()
@@ -134,6 +140,8 @@ class OrderLoop:
         learner = self._learner
         if isinstance(order, Secret) and learner:
             learner.secret = order.secret
+        elif isinstance(order, Restore) and learner:
+            learner.take_model(order.model)
         elif isinstance(order, Tune) and learner:
             learner.tune(order)
         elif isinstance(order, Arm):
@@ -187,8 +195,8 @@ class OrderLoop:
         self._send(report.encode())
 
     def _open(self) -> None:
-        self._radio = radio = Stopwatch(open_radio(self._config, self._guardian))
-        self._calls_reported = 0
+        self._radio = radio = self._held.open(self._config)
+        self._calls_reported = radio.device_calls
         ready = Ready(
             dimension=self._terms.dimension,
             radius=self._terms.radius,
@@ -196,6 +204,7 @@ class OrderLoop:
             timed=radio.time_ns() is not None,
             next_round=self._learner.next_round if self._learner else 0,
             serial=radio.identity.serial,
+            emulated=radio.identity.emulated,
         )
         self._send(ready.encode())
 
@@ -205,8 +214,7 @@ class OrderLoop:
         self._send(Fault(reason=str(error), final=False).encode())
 
     def _close(self) -> None:
-        if self._radio:
-            self._radio.close()
+        self._held.close()
         self._radio = self._listening = None
 
     def _send(self, raw: bytes) -> None:

@@ -4,7 +4,8 @@ import hashlib
 import json
 from collections.abc import Mapping
 
-from sdr_ncota.scenario.files import from_tables, path_places, to_tables
+from sdr_ncota.common.errors import InputError
+from sdr_ncota.scenario.files import PATH_KEYS, from_tables, path_places, to_tables
 from sdr_ncota.scenario.schema import Scenario
 
 _COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording", "impairments")
@@ -32,6 +33,16 @@ def shared_settings(scenario: Scenario) -> dict[str, str]:
     return flat
 
 
+def fixed_settings(scenario: Scenario) -> dict[str, str]:
+    """Return the settings that are a host's own to choose, which no run of a campaign changes."""
+    tables = to_tables(scenario)
+    fixed = {f"radio.{key}": tables["radio"][key] for key in ("carrier_hz", "sample_rate_hz")}
+    fixed |= {"bench.enclosure": scenario.bench.enclosure, "radios": tables.get("radios", [])}
+    fixed |= {f"{section}.{key}": tables[section][key] for section, key in PATH_KEYS}
+    fixed["jammers"] = [jammer.file for jammer in scenario.jammers]
+    return {key: json.dumps(value) for key, value in fixed.items()}
+
+
 def first_difference(
     ours: Mapping[str, str], theirs: Mapping[str, str]
 ) -> tuple[str, str, str] | None:
@@ -42,10 +53,10 @@ def first_difference(
     return None
 
 
-def localised(scenario: Scenario, own: Scenario | None) -> Scenario:
+def localised(scenario: Scenario, own: Scenario) -> Scenario:
     """Return the coordinator's scenario, with the paths and radios of a node's own file."""
-    if own is None:
-        return scenario
+    if len(scenario.jammers) != len(own.jammers):
+        raise InputError("the coordinator's scenario has other [[jammers]] than this node's")
     tables, local = to_tables(scenario), to_tables(own)
     for (table, key), (ours, _) in zip(path_places(tables), path_places(local), strict=True):
         table[key] = ours[key]

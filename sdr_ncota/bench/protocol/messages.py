@@ -17,7 +17,7 @@ from sdr_ncota.radio.stopwatch import Latency
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
 
-PROTOCOL = 3
+PROTOCOL = 4
 MAX_MESSAGE_BYTES = 8 * 2**20
 MAX_GAIN = 1e30
 """A report with a larger pilot gain than this is malformed."""
@@ -49,7 +49,7 @@ class Record(BaseModel):
 class Message(Record):
     """Every message carries the protocol's version, and a `kind` that names its class."""
 
-    protocol: Literal[3] = 3
+    protocol: Literal[4] = 4
 
     def encode(self) -> bytes:
         return self.__pydantic_serializer__.to_json(self, exclude_none=True)
@@ -73,7 +73,9 @@ class Ready(Message):
     timed: bool
     next_round: int = Field(ge=0, le=10**9)
     serial: Text = ""
-    """This is the radio's serial number, if it has one."""
+    """Serial number of the radio, if it has one."""
+    emulated: bool = False
+    """Whether the radio is one of our virtual devices."""
 
 
 class Description(Record):
@@ -156,6 +158,8 @@ class Welcome(Message):
     run_id: RunId
     scenario: dict[str, Any]
     emulated_radio: RadioEntry | None = None
+    standing: bool = False
+    """Whether the run is one of many. It then has no checkpoints, and nodes outlive its faults."""
 
 
 class Secret(Message):
@@ -163,6 +167,13 @@ class Secret(Message):
 
     kind: Literal["secret"] = "secret"
     secret: bytes = Field(repr=False, min_length=32, max_length=32)
+
+
+class Restore(Message):
+    """The coordinator's copy of a node's own model, for a node that has lost its checkpoint."""
+
+    kind: Literal["restore"] = "restore"
+    model: bytes
 
 
 class Tune(Message):
@@ -205,17 +216,20 @@ class Capture(Message):
 
 
 class Quiet(Message):
-    """Stop transmitting, and report the clock. If final, save the checkpoint and leave."""
+    """An order to stop transmitting, and to report the clock."""
 
     kind: Literal["quiet"] = "quiet"
     sequence: Count
     want_model: bool = False
     want_description: bool = False
     final: bool = False
+    """Whether the run is over."""
+    stay: bool = False
+    """Whether the node should then ask for another run, with its radio open and silent."""
 
 
 ToCoordinator = Hello | Ready | Report | Fault | Heartbeat
-ToNode = Refused | Unknown | Welcome | Secret | Tune | Arm | Capture | Quiet | Heartbeat
+ToNode = Refused | Unknown | Welcome | Secret | Restore | Tune | Arm | Capture | Quiet | Heartbeat
 _ANY: TypeAdapter[ToCoordinator | ToNode] = TypeAdapter(
     Annotated[ToCoordinator | ToNode, Field(discriminator="kind")]
 )

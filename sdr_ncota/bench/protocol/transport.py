@@ -18,6 +18,7 @@ from sdr_ncota.common.errors import ControlError, InputError
 logger = logging.getLogger(__name__)
 
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
+ANY_LOCAL_PORT = "tcp://127.0.0.1:0"
 TICK_MS = 50
 """A receive call blocks for at most this long."""
 # Arithmetic on pyzmq's flag enums costs as much as a send, so these are plain integers.

@@ -24,6 +24,7 @@ from sdr_ncota.captures.formats.detection import read_any
 from sdr_ncota.captures.formats.names import parse_name
 from sdr_ncota.captures.formats.numpy_files import read_in_memory
 from sdr_ncota.captures.frame import Frame
+from sdr_ncota.captures.full_scale import with_full_scale
 from sdr_ncota.captures.samples import LARGEST, SampleType
 from sdr_ncota.common.arrays import IQ, floats
 from sdr_ncota.common.errors import InputError
@@ -54,10 +55,10 @@ class Capture:
     Example:
         >>> import tempfile
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     np.arange(8, dtype=np.complex64).tofile(f"{folder}/ramp.cf32")
+        ...     (np.arange(8, dtype=np.complex64) / 8).tofile(f"{folder}/ramp.cf32")
         ...     capture = open_capture(f"{folder}/ramp.cf32", sample_rate_hz=1e6)
         ...     capture.read(2, 3).real.tolist(), sum(map(len, capture.blocks()))
-        ([2.0, 3.0, 4.0], 8)
+        ([0.25, 0.375, 0.5], 8)
     """
 
     path: Path
@@ -159,13 +160,15 @@ def open_capture(
     """Open a SigMF, GNU Radio, WAV, NumPy, MATLAB or raw IQ file, without loading its samples.
 
     The rate, the type and the carrier are needed only where neither the file nor its name gives
-    them. They override a name or a variable, and must agree with a header. The exception is the
-    rate in a GNU Radio header, which may be overridden.
+    them. They override a name or a variable, and must agree with a header. The exceptions are the
+    rate in a GNU Radio header, and both frequencies in a ``.bb`` file, which may be overridden.
+    An unlabelled frequency in a name is the carrier only if it is above the sample rate.
 
     Among a file's arrays, a capture is a complex array, a real one with an axis of 2, two real ones
-    named like ``I`` and ``Q``, or else a real vector. Time runs along the axis that is contiguous
-    on disk, or the longest if that has under 64 elements. The rate is a variable named like ``fs``
-    or ``sample_rate``, and the carrier one like ``fc``, ``center_freq`` or ``rx_lo``.
+    whose names differ as ``I`` and ``Q`` or ``re`` and ``im`` do, or else a real vector. Time runs
+    along the axis that is contiguous on disk, or the longest if that has under 64 elements. The
+    rate is a variable named like ``fs`` or ``sample_rate``, and the carrier one like ``fc``,
+    ``center_freq`` or ``rx_lo``.
 
     Integers are scaled to their type's full scale. Whole-number floats, as pyadi-iio gives them,
     are scaled to the narrowest of 12, 14 and 16 bits that holds them. A WAV file has I on the left.
@@ -178,7 +181,8 @@ def open_capture(
         sample_rate_hz: The sample rate, such as ``5e6`` or ``"5 MHz"``.
         sample_type: The type of a raw file's samples, such as ``"cf32"``, ``"ci16"`` or ``"cu8"``.
         channel: Which of several channels to read, counted from 0.
-        select: The name of one of several arrays or recordings in the file.
+        select: The name of one of several arrays or recordings in the file. ``"a+b"`` reads two
+            real arrays as I and Q.
         carrier_hz: The centre frequency.
 
     Returns:
@@ -200,15 +204,14 @@ def open_capture(
         given_rate = _given("sample rate", sample_rate_hz, RATES_HZ)
         given_carrier = _given("carrier", carrier_hz, CARRIERS_HZ)
         asked_type = SampleType.parse(sample_type) if sample_type else None
-        found = read_any(path, Request(asked_type, channel, select or None))
+        found = with_full_scale(read_any(path, Request(asked_type, channel, select or None)))
         if select and found.selected is None:
             raise InputError(f"it holds one capture, so there is no {select[:80]!r} to choose")
-        named = parse_name(path.name)
-        rate = _settle(given_rate, found.rate or named.rate)
-        carrier = _settle(given_carrier, found.carrier or named.carrier)
+        rate = _settle(given_rate, found.rate or parse_name(path.name).rate)
         if rate is None or rate.hertz is None:
             reason = rate.source if rate else "it does not hold its sample rate"
             raise UndescribedError(f"{reason}; give the rate")
+        carrier = _settle(given_carrier, found.carrier or parse_name(path.name, rate.hertz).carrier)
         if found.frame:
             require_frame(found.frame, found.sample_type, rate.hertz, found.samples)
     return Capture(
@@ -231,7 +234,7 @@ def capture_of(iq: NDArray[Any], sample_rate_hz: float | str | None) -> Capture:
         rate_hz = _given("sample rate", sample_rate_hz, RATES_HZ)
         if rate_hz is None:
             raise InputError("an array does not hold its sample rate; give sample_rate_hz")
-        found = read_in_memory(iq, Request(None, 0, None))
+        found = with_full_scale(read_in_memory(iq, Request(None, 0, None)))
     provenance = "The rate is from what was given."
     return Capture(
         path,

@@ -36,10 +36,10 @@ class Request:
     channel: int
     select: str | None
 
-    def require_type(self, stored: SampleType, source: str) -> None:
+    def require_type(self, stored: SampleType, source: str, cure: str = "") -> None:
         if self.sample_type and self.sample_type.name != stored.name:
             raise InputError(
-                f"{source} says {stored.name}, and {self.sample_type.name} was asked for"
+                f"{source} says {stored.name}, and {self.sample_type.name} was asked for{cure}"
             )
 
     def require_channel(self, channels: int) -> None:

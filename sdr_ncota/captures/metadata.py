@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -66,14 +66,39 @@ def parse_metadata(raw: bytes) -> Metadata:
     if len(raw) > MAX_METADATA_BYTES:
         raise InputError(f"its metadata is over {MAX_METADATA_BYTES // 2**20} MB")
     try:
-        tables = json.loads(raw)
+        tables = _unwrapped(json.loads(raw))
     except (ValueError, RecursionError) as error:
         raise InputError(f"its metadata is cut short, or is not JSON: {error}") from None
     if not isinstance(tables, dict):
         raise InputError("its metadata is not a JSON object")
+    for segment in segments if isinstance(segments := tables.get("captures"), list) else []:
+        # Some converters leave out this key's namespace.
+        if isinstance(segment, dict) and type(hertz := segment.get("frequency")) in (int, float):
+            segment.setdefault("core:frequency", hertz)
     document = validated(_Document, tables, "")
     ends = [part.sample_start + part.sample_count for part in document.annotations]
     ends += [part.sample_start for part in document.captures]
     frame, reason = read_extension(tables["global"])
     least = max(ends, default=0) - document.core.offset
     return Metadata(document.core, document.captures, least, frame, reason)
+
+
+def _unwrapped(stored: Any) -> Any:
+    """Return the document, also if a script saved it within an object, a list or a string.
+
+    ``json.dump(recording.__dict__)`` puts it under ``_metadata``, beside a schema that has a
+    ``global`` too, and ``json.dump(recording.dumps())`` makes it a string.
+    """
+    if isinstance(stored, str):
+        return json.loads(stored)
+    found, level = [], [stored]
+    while level and not found:
+        found = [*filter(_is_document, level)]
+        parents = (item for item in level if isinstance(item, dict | list))
+        level = [x for item in parents for x in (item.values() if isinstance(item, dict) else item)]
+    return found[0] if len(found) == 1 else stored
+
+
+def _is_document(item: Any) -> bool:
+    fields = item.get("global") if isinstance(item, dict) else None
+    return isinstance(fields, dict) and "core:datatype" in fields

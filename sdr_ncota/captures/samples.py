@@ -65,6 +65,8 @@ class SampleType:
             # The low half of a real float64 is arbitrary, and the high half passes as a float32.
             low_halves = words[self.component.str[0] == ">" :: 2]
             return "32-bit floats (cf32)" if _are_floats(low_halves) else None
+        if kind == "f" and _are_codes(np.frombuffer(raw, self.component.str[0] + "f8")):
+            return "64-bit floats (cf64)"
         if kind == "f":
             # Otherwise integers give NaN or huge values, which reading refuses.
             sizes = np.frombuffer(raw, self.component.str.replace("f", "u")) & 0x7FFFFFFF
@@ -89,6 +91,13 @@ def _are_floats(words: NDArray[Any], share: float = 0.995) -> bool:
     return len(np.unique(words)) >= _FEWEST_VALUES and bool(
         np.mean((exponents >= -40) & (exponents < 17)) >= share
     )
+
+
+def _are_codes(values: NDArray[Any]) -> bool:
+    """Return whether the floats are a variety of whole numbers, within 16 bits."""
+    with np.errstate(invalid="ignore"):
+        whole = np.all((np.abs(values) <= 2**15) & (values == np.rint(values)))
+    return bool(whole) and len(np.unique(values)) >= _FEWEST_VALUES
 
 
 def _is_calmer(other: NDArray[Any], claimed: NDArray[Any]) -> bool:

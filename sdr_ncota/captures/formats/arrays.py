@@ -21,8 +21,6 @@ MAX_CELLS = 256
 
 _FEWEST_SAMPLES = 64
 """A shorter array is a setting, and a shorter axis counts channels, unless there is no longer."""
-_BLOCK_SAMPLES = 2**18
-_CONVERTER_BITS = (12, 14, 16)
 _RATE = re.compile(
     r"(?:rx|baseband)?(?:fs|sr|(?:samp(?:le|ling)?)?rate|sampl(?:e|ing)freq(?:uency)?)(?:hz)?|xdelta"
 )
@@ -30,7 +28,16 @@ _CARRIER = re.compile(
     r"(?:rx)?(?:fc|lo|carrier|(?:carrier|center|centre)freq(?:uency)?)(?:hz)?|inputcenter"
 )
 """Signal analysers write XDelta, the time between samples, and InputCenter."""
-_HALVES = {"i": "q", "re": "im", "real": "imag"}
+_HALVES = (
+    ("i", "q"),
+    ("r", "i"),
+    ("re", "im"),
+    ("real", "imag"),
+    ("real", "imaginary"),
+    ("inphase", "quad"),
+    ("inphase", "quadrature"),
+)
+"""The parts by which the names of a signal's real and imaginary halves differ."""
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,8 @@ class Array:
 
 def read_arrays(arrays: Sequence[Array], request: Request, hint: str = "") -> Contents:
     """Choose the capture among the arrays. If there is none, the error ends with ``hint``."""
-    usable = {array.name: array for array in (*arrays, *_pairs(arrays)) if array.size > 1}
+    pairs = _pairs(arrays, request.select)
+    usable = {array.name: array for array in (*arrays, *pairs) if array.size > 1}
     if not usable:
         raise InputError(f"it has no samples: it holds no array of numbers{hint}")
     offered = usable.values() if request.select else _likely(list(usable.values()))
@@ -110,29 +118,7 @@ def read_array(array: Array, request: Request) -> Contents:
             f"{request.channel}, counted from 0."
         )
     tracks = tuple(Track(part, at, time, elements) for part in array.open() for at in starts)
-    return _with_full_scale(Contents(tracks, sample_type, remarks=tuple(remarks)))
-
-
-def _with_full_scale(found: Contents) -> Contents:
-    """Whole numbers held as floats, as pyadi-iio returns them, are a converter's codes."""
-    if found.sample_type.codes or found.sample_type.component.kind == "u":
-        return found
-    peak = 0.0
-    for first in range(0, found.samples, _BLOCK_SAMPLES):
-        block = found.read(first, min(_BLOCK_SAMPLES, found.samples - first))
-        with np.errstate(invalid="ignore"):
-            if not np.array_equal(block, np.rint(block)):
-                return found
-        peak = max(peak, float(block.max()), -float(block.min()))
-    bits = next((bits for bits in _CONVERTER_BITS if 1 < peak <= 2 ** (bits - 1)), None)
-    if bits is None:
-        return found
-    remark = (
-        f"Its values are whole numbers up to {peak:.0f}, so full scale is taken as "
-        f"{2 ** (bits - 1)}, that of a {bits}-bit converter."
-    )
-    sample_type = replace(found.sample_type, codes=2 ** (bits - 1))
-    return replace(found, sample_type=sample_type, remarks=(*found.remarks, remark))
+    return Contents(tracks, sample_type, remarks=tuple(remarks))
 
 
 def _likely(arrays: list[Array]) -> list[Array]:
@@ -141,14 +127,25 @@ def _likely(arrays: list[Array]) -> list[Array]:
     return [a for a in arrays if a.sample_type.is_complex or a.iq_axis is not None] or arrays
 
 
-def _pairs(arrays: Sequence[Array]) -> Iterator[Array]:
-    """Yield real arrays with names such as I and Q, or rx_re and rx_im, as one complex array."""
-    real = {array.name.lower(): array for array in arrays if not array.sample_type.is_complex}
-    for name, first in real.items():
-        for half, other in _HALVES.items():
-            second = real.get(re.sub(rf"(?<![a-z]){half}(?![a-z])", other, name))
-            if second and second is not first and _layout(second) == _layout(first):
-                yield _paired(first, second)
+def _pairs(arrays: Sequence[Array], select: str | None) -> Iterator[Array]:
+    """Yield each two real arrays that are halves of a signal as one complex array.
+
+    Their names are like Ichannel and Qchannel, or rx_re and rx_im, or are selected as ``A+B``.
+    """
+    real = {array.name: array for array in arrays if not array.sample_type.is_complex}
+    plain = {name.lower().replace("_", ""): array for name, array in real.items()}
+    candidates = [
+        (first, plain.get(name[: found.start()] + other + name[found.end() :]))
+        for name, first in plain.items()
+        for half, other in _HALVES
+        for found in re.finditer(half, name)
+    ]
+    left, _, right = (select or "").partition("+")
+    if left in real:
+        candidates.append((real[left], real.get(right)))
+    for first, second in candidates:
+        if second and _layout(second) == _layout(first):
+            yield _paired(first, second)
 
 
 def _layout(array: Array) -> tuple[Any, ...]:

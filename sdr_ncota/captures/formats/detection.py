@@ -7,7 +7,15 @@ from typing import NamedTuple
 
 from sdr_ncota.captures.contents import Contents, Request, UndescribedError, parsing
 from sdr_ncota.captures.extent import Extent
-from sdr_ncota.captures.formats import archives, gnuradio, matlab, numpy_files, sigmf, wav
+from sdr_ncota.captures.formats import (
+    archives,
+    gnuradio,
+    matlab,
+    matlab_baseband,
+    numpy_files,
+    sigmf,
+    wav,
+)
 from sdr_ncota.captures.formats.interleaved import read_interleaved
 from sdr_ncota.captures.formats.names import parse_name, suffix_type
 from sdr_ncota.captures.samples import SampleType
@@ -37,6 +45,7 @@ _KINDS = (
     _Kind("a NumPy .npy file", (".npy",), (numpy_files.MARK,), numpy_files.read_npy),
     _Kind("a NumPy .npz file", (".npz",), (archives.ZIP_MARK,), numpy_files.read_npz),
     _Kind("a MATLAB file", (".mat",), matlab.MARKS, matlab.read_matlab),
+    _Kind(matlab_baseband.KIND, (".bb",), (matlab_baseband.MARK,), matlab_baseband.read_baseband),
     _Kind("a .coco file", (".coco",), tuple(b"BZh%d1AY" % n for n in range(1, 10)), _read_coco),
     _Kind(gnuradio.KIND, (), gnuradio.MARKS, gnuradio.read_inline),
 )

@@ -16,6 +16,13 @@ _OSMOCOM = re.compile(r"(?<![A-Za-z])([fs])(\d\.\d{6}e\+\d\d)(?!\d)")
 _NUMBER = r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?"
 _END = r"(?![^\W_])"
 _NOT_A_CARRIER = re.compile(r"(?<![a-z])(?:fs|sr|rate|bw|tone|offset)[-_= ][\d.,]+[kmg]?hz", re.I)
+_LABELLED_CARRIER = re.compile(
+    r"(?<![a-z])(?:fc|lo|carrier|cent(?:er|re)|baseband(?=_\d+hz_)|(?:sdrsharp|hdsdr)_\d+_\d+z?)"
+    r"[-_= ](\d+(?:[.,]\d+)?[kmg]?)hz",
+    re.I,
+)
+"""A frequency after a word such as fc, or where SDR++, SDR# and HDSDR put the carrier."""
+_TYPE = re.compile(rf"[-_. ]((?:c[fisu]|[fs]c)(?:8|16|32|64)(?:_[lb]e)?){_END}", re.I)
 _AUDIO = re.compile(r"audio_\d+Hz_.*|.*Hz_AF\.wav|gqrx_\d{8}_\d{6}_\d+\.wav", re.I)
 _PREFIXES = {"k": 10**3, "m": 10**6, "g": 10**9}
 
@@ -31,8 +38,13 @@ class Named:
     """This is true if SDR++, SDR#, HDSDR or gqrx named the file as a demodulator's output."""
 
 
-def parse_name(name: str) -> Named:
-    sample_type = suffix_type(name)
+def parse_name(name: str, rate_hz: float = 0.0) -> Named:
+    """Read a file's name.
+
+    An unlabelled frequency up to ``rate_hz`` is not taken for the carrier, because it is more often
+    the rate itself, a bandwidth or a tone.
+    """
+    sample_type = suffix_type(name) or _type_within(name)
     osmocom = _OSMOCOM.findall(name)
     if (found := _GQRX.search(name)) or osmocom:
         sample_type = sample_type or SampleType.parse("cf32")
@@ -40,6 +52,7 @@ def parse_name(name: str) -> Named:
         rates, carriers = [found["rate"]], [found["carrier"]]
     else:
         rates, carriers = _with_units(name)
+        carriers = _LABELLED_CARRIER.findall(name) or [c for c in carriers if _hertz(c) > rate_hz]
         rates = [number for letter, number in osmocom if letter == "s"] or rates
         carriers = [number for letter, number in osmocom if letter == "f"] or carriers
     return Named(
@@ -58,6 +71,12 @@ def suffix_type(name: str) -> SampleType | None:
         return None
 
 
+def _type_within(name: str) -> SampleType | None:
+    """Return the sample type in a name such as roof_cf32.iq, if it has exactly one."""
+    words = set(_TYPE.findall(name))
+    return suffix_type(f".{words.pop()}") if len(words) == 1 else None
+
+
 def _with_units(name: str) -> tuple[list[str], list[str]]:
     """Find the rates and the carriers by rtl_433's rule, which SDR#, SDR++ and HDSDR also fit."""
     rates = re.findall(rf"{_NUMBER}[kmg]?)sps{_END}", name, re.I)
@@ -70,12 +89,14 @@ def _with_units(name: str) -> tuple[list[str], list[str]]:
     return rates, carriers
 
 
+def _hertz(text: str) -> float:
+    number = Decimal(re.sub("[_,]", ".", text.lower()).rstrip("kmg"))
+    return float(number * _PREFIXES.get(text[-1].lower(), 1))
+
+
 def _only(texts: list[str], limits_hz: tuple[float, float]) -> Stated | None:
     """Return the frequency, if the texts all give the same one and it is within the limits."""
-    values = {
-        float(Decimal(re.sub("[_,]", ".", text).rstrip("kmg")) * _PREFIXES.get(text[-1], 1))
-        for text in map(str.lower, texts)
-    }
+    values = set(map(_hertz, texts))
     if len(values) == 1 and limits_hz[0] <= min(values) <= limits_hz[1]:
         return Stated(values.pop(), "its name")
     return None

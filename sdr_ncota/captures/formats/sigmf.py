@@ -5,7 +5,14 @@ from dataclasses import replace
 from itertools import accumulate, pairwise
 from pathlib import Path, PurePosixPath
 
-from sdr_ncota.captures.contents import Contents, Request, Stated, parsing, tuned_to
+from sdr_ncota.captures.contents import (
+    Contents,
+    Request,
+    Stated,
+    UndescribedError,
+    parsing,
+    tuned_to,
+)
 from sdr_ncota.captures.extent import Extent, Joined
 from sdr_ncota.captures.formats import archives
 from sdr_ncota.captures.formats.interleaved import read_interleaved
@@ -29,13 +36,27 @@ def read_sigmf(path: Path, request: Request) -> Contents | None:
         path = path.with_name(path.name + META)
     elif not name.endswith(META):
         return None
-    metadata = _read_metadata(Extent.whole(path))
+    extent = Extent.whole(path)
+    try:
+        metadata = _read_metadata(extent)
+    except InputError as error:
+        return _without_metadata(path.with_suffix(DATA), str(error), request)
     return _contents(metadata, Extent.whole(path.parent / _data_name(path.name, metadata)), request)
+
+
+def _without_metadata(path: Path, fault: str, request: Request) -> Contents:
+    """Read the samples as a raw file, if the user has said what their unusable metadata cannot."""
+    if not path.is_file():
+        raise InputError(fault)
+    if not request.sample_type:
+        raise UndescribedError(f"{fault}; to read the samples without it, give their type and rate")
+    found = read_interleaved(Extent.whole(path), request.sample_type, 1, request)
+    return replace(found, remarks=(f"It is read as a raw file, because {fault}.",))
 
 
 def _contents(metadata: Metadata, data: Extent, request: Request) -> Contents:
     core, sample_type = metadata.core, SampleType.parse(metadata.core.datatype)
-    request.require_type(sample_type, _SOURCE)
+    request.require_type(sample_type, _SOURCE, "; if the metadata is wrong, correct core:datatype")
     source = _without_headers(metadata, data, sample_type.size * core.num_channels)
     found = read_interleaved(source, sample_type, core.num_channels, request)
     if found.samples < metadata.least_samples:

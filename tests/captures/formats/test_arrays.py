@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 import scipy.io
+import scipy.io.wavfile
 
 from sdr_ncota import InputError, inspect_capture, open_capture
 
@@ -37,6 +38,24 @@ def test_each_way_to_lay_out_i_and_q_gives_the_samples(save, iq, pairs):
     in_turn = open_capture(path, select="flat", sample_type="cf32")
     np.testing.assert_array_equal(in_turn.read(9), iq[9:])
     assert "samples are real" in open_capture(path, select="flat").remarks[0]
+
+
+@pytest.mark.parametrize("save", ["7"], indirect=True)
+@pytest.mark.parametrize(
+    "names",
+    ["Ichannel Qchannel", "dataI dataQ", "xr xi", "sigRe sigIm", "in_phase quadrature", "i1 q1"],
+)
+def test_two_real_halves_are_paired_by_their_names(save, iq, names):
+    real, imaginary = names.split()
+    path = save(**{imaginary: iq.imag, real: iq.real}, time=np.arange(len(iq)) / 2e6, fs=2e6)
+    np.testing.assert_array_equal(open_capture(path).read(), iq)
+
+
+def test_any_two_real_arrays_can_be_selected_as_a_pair(save, iq):
+    path = save(left=iq.real, right=iq.imag, fs=2e6)
+    with pytest.raises(InputError, match="2 arrays; choose"):
+        open_capture(path)
+    np.testing.assert_array_equal(open_capture(path, select="left+right").read(), iq)
 
 
 def test_the_short_axis_counts_channels(save, iq, pairs):
@@ -95,6 +114,26 @@ def test_whole_numbers_get_the_narrowest_converter_that_holds_them_all(tmp_path,
     codes[-1] = -peak
     np.save(tmp_path / "a.npy", codes)
     assert open_capture(tmp_path / "a.npy", sample_rate_hz=1e6).read(0, 1) == 1 / full_scale
+
+
+def test_codes_saved_as_floats_have_one_scale_in_every_kind_of_file(tmp_path, pairs, write_pair):
+    codes = np.round(pairs * 2048)
+    codes.tofile(tmp_path / "a.cf32")
+    codes.astype(float).tofile(tmp_path / "a.cf64")
+    scipy.io.wavfile.write(tmp_path / "a.wav", 10**6, codes)
+    for path in [*tmp_path.iterdir(), write_pair(codes)]:
+        capture = open_capture(path, sample_rate_hz=1e6)
+        np.testing.assert_array_equal(capture.read(), codes @ [1, 1j] / 2048)
+        assert "12-bit converter" in capture.remarks[-1]
+    with pytest.raises(InputError, match=r"its samples are 64-bit floats \(cf64\)"):
+        open_capture(tmp_path / "a.cf64", sample_type="cf32", sample_rate_hz=1e6)
+
+
+def test_one_large_code_anywhere_in_a_long_file_sets_the_scale(tmp_path):
+    codes = np.full(10 * 2**18, 2, np.complex64)
+    codes[2**18] = 4000
+    codes.tofile(tmp_path / "a.cf32")
+    assert open_capture(tmp_path / "a.cf32", sample_rate_hz=1e6).read(0, 1) == 2 / 8192
 
 
 def test_a_clipped_pluto_shows_as_clipping(tmp_path, pairs):

@@ -26,6 +26,8 @@ from sdr_ncota.captures.formats.names import parse_name
         ("sweep_1Msps_2Msps_88MHz_108MHz.bin", None, None, None),
         ("tone_100kHz_2p4Msps.bin", None, None, None),
         ("fs_2MHz_fc_915MHz.npy", None, 915e6, None),
+        ("GPS_L1_1Msps_cf32.iq", 1e6, None, "cf32_le"),
+        ("cu8_to_cs16_to_cf32.iq", None, None, None),
         ("cf32", None, None, None),
     ],
 )
@@ -42,3 +44,21 @@ def test_what_is_given_overrides_a_name(tmp_path, iq):
     capture = open_capture(path, sample_type="fc32", sample_rate_hz=1e6, carrier_hz="868 MHz")
     assert (capture.samples, capture.sample_rate_hz, capture.carrier_hz) == (len(iq), 1e6, 868e6)
     assert "given, though its name says 2000000 Hz" in capture.provenance
+
+
+@pytest.mark.parametrize(
+    ("name", "carrier_hz"),
+    [
+        ("roof_10ms_4MHz.cf32", None),
+        ("lte_3MHz.cf32", None),
+        ("baseband_4MHz.cf32", None),
+        ("video_4MHz_5925Hz.cf32", None),
+        ("roof_915MHz_4MHz.cf32", 915e6),
+        ("mw_fc_900kHz.cf32", 900e3),
+        ("baseband_1000000Hz_17-31-42_10-11-2026.cf32", 1e6),
+        ("HDSDR_20260101_120000Z_720kHz_RF.cf32", 720e3),
+    ],
+)
+def test_an_unlabelled_frequency_up_to_the_rate_is_no_carrier(tmp_path, iq, name, carrier_hz):
+    iq.tofile(tmp_path / name)
+    assert open_capture(tmp_path / name, sample_rate_hz=4e6).carrier_hz == carrier_hz

@@ -1,7 +1,13 @@
-"""Predicts each radio's carrier between probes, as closely as narrow slots need.
+"""The loop that predicts each radio's carrier between probes, as closely as narrow slots need.
 
 A narrow slot leaves a tone about one FFT bin of room, and a crystal that is warming up can use that
-between two probes. So the tracker is a second-order loop, which also learns each radio's drift.
+between two probes. So each radio has an α–β filter, with α = 1, for its CFO f and its drift r. When
+probe k measures m_k, a time T after the one before,
+
+    e_k = m_k − (f_{k−1} + r_{k−1}·T)       f_k = m_k       r_k = r_{k−1} + β·e_k/T
+
+At a fixed T the miss is E(z) = M(z)·(1 − z⁻¹)² / (1 − (1 − β)·z⁻¹). The double zero makes this a
+loop of type 2: under a steady drift, the miss shrinks by the factor 1 − β with each probe.
 """
 
 from dataclasses import dataclass
@@ -13,20 +19,20 @@ from sdr_ncota.common.arrays import Index, Real
 
 @dataclass(frozen=True)
 class DriftLoop:
-    """These parameters tune a `DriftTracker`."""
+    """The parameters of a `DriftTracker`."""
 
     rate_gain: float = 0.5
-    """Each probe corrects a radio's drift by this share of the error that it shows."""
+    """The loop's β: the share of a probe's miss that corrects the drift."""
     allowed_miss: float = 0.3
-    """Probes come sooner once a prediction misses by this share of a slot's guard."""
+    """Share of a slot's guard by which a prediction may miss before the probes come sooner."""
     shorten: float = 0.5
-    """After such a miss, the time between probes is multiplied by this."""
+    """Factor for the time between probes, after such a miss."""
     lengthen: float = 1.25
-    """After any other probe, the time between probes is multiplied by this."""
+    """Factor for the time between probes, after any other probe."""
 
 
 class DriftTracker:
-    """Learns how fast each node's carrier frequency offset (CFO) moves, and when to probe again.
+    """A tracker of each node's carrier frequency offset (CFO), which also times the probes.
 
     Times may be in any one unit. Probes are at most ``longest_wait`` apart.
 

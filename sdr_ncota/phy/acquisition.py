@@ -12,6 +12,8 @@ from sdr_ncota.scheme.shared import SharedRound
 
 FALSE_ALARM = 1e-5
 """A capture without the round's pilot is taken for a frame with at most about this probability."""
+MIXED_SHARE = 0.1
+"""Share of the pilot's power that must lie at another offset for a frame to count as mixed."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Acquisition:
     """The fit is too good for chance, or is not. None means that the pilot is too short to tell."""
     mistuned: bool = False
     """The frame is present, and would clearly decode worse at the expected offset."""
+    mixed: bool = False
+    """Whether a notable share of the pilot does not fit that one offset."""
+    weak_buffers: tuple[int, ...] = ()
+    """The buffers that hold clearly less of the pilot than the best one does."""
 
 
 def evidence_needed(trials: float) -> float:

@@ -63,7 +63,7 @@ class Receiver:
     def receive(
         self, iq: IQ, models: Real, round: Round, corrections: Corrections, memory: Memory
     ) -> Received:
-        """Decode ``iq[nodes, buffers, samples]`` at the nodes of ``round``, which hold ``models``."""
+        """Decode ``iq[nodes, buffers, samples]`` at nodes that hold ``models``."""
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
         spectrum = self._waveform.analyse(iq, round.shared, corrections, scale)
         faults: dict[int, Fault] = {}

@@ -1,5 +1,6 @@
-"""Passes one frame through one node's receive chain."""
+"""What one node made of one frame, as users get it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -17,7 +18,7 @@ _LEAST_LOCK = 0.75
 
 @dataclass(frozen=True, eq=False)
 class Reception:
-    """A reception is a node's estimate from one frame.
+    """A node's estimate from one frame.
 
     `Modem.receive` and `Capture.decode` return it.
 
@@ -29,7 +30,8 @@ class Reception:
             receiver's own model and Λ_ij is the power gain of the link from sender j.
         gain: The estimate Λ̂ of Σ_j Λ_ij.
         mean_model: The senders' models, averaged with their link gains as weights, ``[d]``. It is
-            w_i + d̂/Λ̂, and NaN unless Λ̂ > 0.
+            w_i + d̂/Λ̂, and NaN unless Λ̂ > 0. A ratio of noisy numbers is biased, so use
+            `average` to combine frames.
         energies: Each symbol's energy in units of E·M. The paper's schemes have the d plus
             symbols, the d minus symbols and, if it is sent, the last.
         clipped_samples: The number of samples at full scale.
@@ -43,6 +45,7 @@ class Reception:
         detected: Whether the round's pilot is there, at the offset that was used. It is None if
             the scheme has no pilot, if the pilot is too short to tell, and for a recording.
         warnings: A sentence for each reason why `Modem.receive` doubts this estimate.
+        own_model: The receiver's own model w_i, ``[d]``.
 
     Example:
         >>> from sdr_ncota import Modem
@@ -66,6 +69,41 @@ class Reception:
     start: int = 0
     detected: bool | None = None
     warnings: tuple[str, ...] = ()
+    own_model: Real | float = field(default=0.0, repr=False)
+
+    @staticmethod
+    def average(receptions: Iterable["Reception"]) -> Real:
+        """Estimate the senders' mean model from several frames that carried the same models.
+
+        It is Σ(d̂ + Λ̂·w_i) / ΣΛ̂. Both sums are unbiased, so it tends to the true mean at any SNR.
+        The plain mean of the frames' ``mean_model`` does not.
+
+        Args:
+            receptions: One for each frame, each of another round. Keep those whose ``mean_model``
+                is NaN, since leaving them out would bias the result.
+
+        Returns:
+            The senders' models, averaged with their link gains as weights, ``[d]``.
+
+        Raises:
+            InputError: There are no frames, they differ in size, or they show no link gain.
+
+        Example:
+            >>> from sdr_ncota import Modem
+            >>> modem = Modem("usrp-bench", dimension=2)
+            >>> frames = [modem.transmit([0.6, -0.3], round_index=k) for k in range(3)]
+            >>> heard = [modem.receive(iq, round_index=k) for k, iq in enumerate(frames)]
+            >>> Reception.average(heard).round(2).tolist()
+            [0.6, -0.3]
+        """
+        frames = list(receptions)
+        kinds = {each.disagreement.shape if isinstance(each, Reception) else () for each in frames}
+        if len(kinds) != 1 or () in kinds:
+            raise InputError("average() needs one or more Receptions of the same dimension")
+        if not (gain := sum(each.gain for each in frames)) > 0:
+            raise InputError("these frames show no link gain; send more, or raise the SNR")
+        sums = [each.disagreement + each.gain * np.asarray(each.own_model) for each in frames]
+        return np.asarray(np.sum(sums, axis=0, dtype=float) / gain)
 
 
 def reception_of(
@@ -86,5 +124,6 @@ def reception_of(
         clipped_samples=int(received.clipped[0]),
         discounted=float(reading.discounted[0]),
         wrapped=angles and bool(gain < _LEAST_LOCK * scheme.equalise(reading).gains.mean()),
+        own_model=model,
         offset_hz=0 - float(corrections.offset_hz[0]),
     )

@@ -93,7 +93,7 @@ class Transceivers:
         return coins[:, 0] < self._roles.transmit_probability
 
     def transmit(self, round: Round, rows: Index, models: Real) -> IQ:
-        """Return the frames ``[rows, buffers, samples]`` in which ``rows`` send their ``models``."""
+        """Return the frames ``[rows, buffers, samples]`` in which ``rows`` send ``models``."""
         waveform = self.baseband.waveform
         if not len(rows):
             return np.empty((0, waveform.buffers, waveform.samples), np.complex64)

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from numbers import Real as RealNumber
 from typing import Literal
 
@@ -18,7 +19,8 @@ from sdr_ncota.learning.problem import count, finite_array, positive
 from sdr_ncota.learning.settings import MAX_DIMENSION
 from sdr_ncota.phy.acquisition import Acquisition, Search
 from sdr_ncota.phy.band import DRIFT_MARGIN
-from sdr_ncota.phy.receiver import Receiver
+from sdr_ncota.phy.doubts import about_estimate, about_samples, about_search
+from sdr_ncota.phy.receiver import Received, Receiver
 from sdr_ncota.phy.reception import Reception, reception_of
 from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
@@ -104,6 +106,8 @@ class Modem:
             fresh_secret() if secret else seed,
         )
         self._baseband, self._corrections = setup.baseband, Corrections.none(1)
+        self._receiver, self._last_round = Receiver(setup.baseband), -1
+        self._before = self._after = self._receiver.initial_memory(1)
         self._logged: set[str] = set()
 
     def transmit(
@@ -144,7 +148,8 @@ class Modem:
         """Find a round's frame in a capture, and decode it.
 
         The estimate is returned even if there is reason to doubt it. `Reception.warnings` then
-        says why, and the first warning of each kind is also logged.
+        says why, and the first warning of each kind is also logged. As in a run, the receiver
+        remembers from frame to frame where interference has been.
 
         Args:
             iq: The capture, which may be longer than a frame. It is ``[buffers, samples]``, or
@@ -158,6 +163,7 @@ class Modem:
 
         Returns:
             The `Reception`, whose ``mean_model`` is the senders' mean, weighted by link gain.
+            `Reception.average` combines several.
 
         Raises:
             InputError: The capture is too short or holds NaN, or ``"auto"`` has no pilot to use.
@@ -172,24 +178,23 @@ class Modem:
         if offset_hz is not None and not automatic:
             expected_hz = self._offset(offset_hz, 'a number of Hz or "auto"')
         search = self._search(iq, round.shared, expected_hz)
-        found = (
-            baseband.waveform.find(search)
-            if baseband.symbols.pilot
-            else Acquisition(0, expected_hz, None)
-        )
+        found = Acquisition(0, expected_hz, None)
+        if baseband.symbols.pilot:
+            found = baseband.waveform.find(search)
         if automatic:
             found, expected_hz = replace(found, mistuned=False), found.offset_hz
-        frame, corrections = search.frame(found.start), self._tuned(-expected_hz)
-        receiver = Receiver(baseband, False)
-        with np.errstate(over="ignore", invalid="ignore"):
-            received = receiver.receive(
-                frame[None], model[None], round, corrections, receiver.initial_memory(1)
-            )
+        corrections = self._tuned(-expected_hz)
+        received = self._decode(search.frame(found.start), model, round, corrections)
         heard = reception_of(received, baseband.scheme, model, round, corrections)
         detected = found.present and not found.mistuned
         heard = replace(heard, wrapped=heard.wrapped and detected is not False)
-        searched = automatic or search.last_start > 0
-        warnings = self._warnings(found, search, heard.wrapped, searched)
+        warnings = dict(
+            chain(
+                about_search(baseband, search, found, automatic),
+                about_samples(baseband, search, found, received.faults.get(0)),
+                about_estimate(baseband.scheme, heard, self.scalars),
+            )
+        )
         for kind in warnings.keys() - self._logged:
             logger.warning("round %d: %s", round.index, warnings[kind])
         self._logged.update(warnings)
@@ -200,6 +205,19 @@ class Modem:
             detected=detected,
             warnings=tuple(warnings.values()),
         )
+
+    def _decode(self, frame: IQ, model: Real, round: Round, corrections: Corrections) -> Received:
+        """Run the receiver. A round that is decoded again starts from the state that it had."""
+        if round.index != self._last_round:
+            self._last_round, self._before = round.index, self._after
+        with np.errstate(over="ignore", invalid="ignore"):
+            received = self._receiver.receive(
+                frame[None], model[None], round, corrections, self._before
+            )
+        state = received.memory.interference
+        if not received.faults and all(np.isfinite(rows).all() for rows in state.values()):
+            self._after = replace(self._before, interference=state)
+        return received
 
     def _search(self, iq: ArrayLike, shared: SharedRound, expected_hz: float) -> Search:
         baseband, capture = self._baseband, as_samples(iq)
@@ -213,43 +231,6 @@ class Modem:
         ppm = 2 * DRIFT_MARGIN * max(baseband.settings.max_offset_ppm, _LEAST_SEARCHED_PPM)
         span_hz = min(1e-6 * ppm * baseband.radio.carrier_hz, self.sample_rate_hz / 2)
         return Search(capture, buffers, samples, shared, expected_hz, span_hz)
-
-    def _warnings(
-        self, found: Acquisition, search: Search, wrapped: bool, searched: bool
-    ) -> dict[str, str]:
-        """Return a sentence for each kind of reason to doubt the estimate."""
-        warnings = {}
-        if found.present is False:
-            warnings["absent"] = (
-                f"the pilot was not found within ±{search.span_hz / 1e3:.0f} kHz, so the estimate "
-                "may be only noise. Either the frame is missing or too weak, or the two ends "
-                "differ in their round_index, secret, scenario or dimension"
-            )
-        if found.present is None and searched:
-            warnings["unchecked"] = (
-                "the pilot is too short to confirm the frame's start and offset; raise "
-                "waveform.pilot_length"
-                if self._baseband.symbols.pilot
-                else "the scheme sends no pilot, so the frame is taken to begin the capture"
-            )
-        if found.mistuned:
-            warnings["mistuned"] = (
-                f"the frame lies at a carrier offset of {found.offset_hz:+,.0f} Hz, and was "
-                f'decoded at {search.expected_hz:+,.0f} Hz; pass that offset_hz, or "auto"'
-            )
-        if wrapped:
-            warnings["wrapped"] = (
-                "the angles may have wrapped, because the senders' models are too far from "
-                f"own_model for the period of {self.scalars['period']:.3g}. Give a nearer "
-                "own_model, or give every modem a larger radius or period"
-            )
-        scheme = self._baseband.scheme
-        if isinstance(scheme, PhaseNcota) and scheme.symbols.count < 3 * scheme.terms.dimension:
-            warnings["partial"] = (
-                f"a frame carries only {scheme.symbols.count // 3} rotated coordinates, so the "
-                f"estimate covers only part of the model; raise schemes.{scheme.name}.coordinates"
-            )
-        return warnings
 
     def _offset(self, offset_hz: object, expected: str) -> float:
         limit_hz = self.sample_rate_hz / 2

@@ -1,9 +1,12 @@
 """`Modem` finds a frame's start and carrier offset, and never reports a frame that is not there."""
 
+from importlib import import_module
+
 import numpy as np
 import pytest
 
 from sdr_ncota import Modem
+from sdr_ncota.phy import acquisition
 
 RATE_HZ, CARRIER_HZ = 5e6, 915e6
 MODEL = np.linspace(-0.2, 0.2, 40)
@@ -110,3 +113,16 @@ def test_a_pilot_that_is_too_short_to_tell_says_so():
     modem = modem_for({"waveform.kind": "direct", "waveform.pilot_length": 2})
     heard = modem.receive(np.ones(500), offset_hz="auto")
     assert heard.detected is None and "too short" in heard.warnings[0]
+
+
+@pytest.mark.parametrize("counts_trials", [True, False])
+@pytest.mark.parametrize("case", ["direct", "ofdm"])
+def test_a_longer_search_raises_no_more_false_alarms(case, counts_trials, monkeypatch):
+    """At a rate of 5%, 6 of 20 is five standard errors up. The twin tries too often for that."""
+    monkeypatch.setattr(acquisition, "FALSE_ALARM", 0.05)
+    if not counts_trials:
+        finder = import_module(f"sdr_ncota.phy.waveforms.{case}.finder")
+        monkeypatch.setattr(finder, "evidence_needed", lambda _: acquisition.evidence_needed(1))
+    modem, rng = modem_for(CASES[case]), np.random.default_rng(0)
+    heard = [modem.receive(noise_like(np.ones(4000), rng), offset_hz="auto") for _ in range(20)]
+    assert (sum(each.detected for each in heard) < 6) == counts_trials

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pytest
 
 from benchmarks.bad_captures import FAULTY, jammer, outcomes
@@ -56,3 +57,13 @@ def test_subcarriers_that_echoes_make_strong_are_not_excised(monkeypatch):
     by_the_median = partial(waveform.OfdmDefences, usual_quantile=0.5)
     monkeypatch.setattr(waveform, "OfdmDefences", by_the_median)
     assert excised() > 0.003
+
+
+@pytest.mark.parametrize("renormalises", [True, False])
+def test_what_a_tone_makes_the_receiver_excise_is_made_up_for(renormalises, monkeypatch):
+    if not renormalises:
+        monkeypatch.setattr(waveform, "renormalised", lambda weights, kept: weights)
+    found = measure_bias(small_usrps({"task.dimension": 200} | jammer("tone", 0)), trials=300)
+    along = np.vdot(found.mean, found.truth) / np.vdot(found.truth, found.truth)
+    stderr = np.linalg.norm(found.stderr * found.truth) / np.vdot(found.truth, found.truth)
+    assert stderr < 0.02 and (abs(along - 1) < 4 * stderr) == renormalises

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sdr_ncota.phy.acquisition import Acquisition, Search, evidence_needed
+from sdr_ncota.phy.acquisition import MIXED_SHARE, Acquisition, Search, evidence_needed
 
 if TYPE_CHECKING:
     from sdr_ncota.phy.waveforms.direct.waveform import Direct
@@ -46,7 +46,15 @@ class DirectFinder:
         tone, lag = heard[start : start + length] / (pilot * np.exp(offset_hz * turns)), length // 2
         offset_hz += float(np.angle(np.vdot(tone[:-lag], tone[lag:]))) / turns[lag].imag
         left = np.sinc((offset_hz - search.expected_hz) * length / rate_hz) ** 2
-        return Acquisition(start, float(offset_hz), True, bool(left < self.mistuned_fit))
+        # A sender on another carrier is a second line in that tone's spectrum.
+        tone = heard[start : start + length] / (pilot * np.exp(offset_hz * turns))
+        rest = tone - tone.mean()
+        second = np.abs(np.fft.fft(rest, self.trials_a_cycle * length) / length).max() ** 2
+        certain = _evidence(second / max(rest.var(), 1e-300), length) > needed
+        mixed = certain and second > MIXED_SHARE * abs(tone.mean()) ** 2
+        return Acquisition(
+            start, float(offset_hz), True, bool(left < self.mistuned_fit), bool(mixed)
+        )
 
 
 def _evidence(fit: float, length: int) -> float:

@@ -19,6 +19,7 @@ from sdr_ncota.phy.waveforms.ofdm.grid import (
     PREFIX_SAMPLES,
     SUBCARRIERS,
     SYMBOL_SAMPLES,
+    TAIL_SAMPLES,
     WINDOW_START,
 )
 
@@ -39,6 +40,10 @@ class OfdmFinder:
     """An offset is wrong if the pilot's correlator loses this share of its gain there."""
     mistuned_sigmas: float = 5.0
     """Its distance from the offset found must also be this many standard errors."""
+    mixed_share: float = 0.02
+    """Share of the pilot's energy that may change from one OFDM symbol to the next."""
+    mixed_over_noise: float = 3.0
+    """Multiple of the noise in the silent tail that such a change must also exceed."""
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
@@ -64,14 +69,25 @@ class OfdmFinder:
         miss_hz = abs(offset_hz - search.expected_hz)
         kept = np.sinc(miss_hz * self.waveform.pilot_samples / self._rate_hz) ** 2
         mistuned = kept < 1 - self.mistuned_loss and miss_hz > self.mistuned_sigmas * stderr_hz
-        return Acquisition(start, offset_hz, True, bool(mistuned))
+        return Acquisition(
+            start, offset_hz, True, bool(mistuned), self._is_mixed(search, start, offset_hz)
+        )
 
     @property
     def _rate_hz(self) -> float:
         return self.waveform.radio.sample_rate_hz
 
-    def _products(self, search: Search, starts: Index, offset_hz: float) -> Complex:
-        """Return ``[starts, subcarriers]``: Σ_n a_(n+1)·conj(a_n), for the aligned pilots a_n."""
+    def _is_mixed(self, search: Search, start: int, offset_hz: float) -> bool:
+        """Say whether the aligned pilots change over time by more than the noise explains."""
+        (aligned,) = self._aligned(search, np.array([start]), offset_hz)
+        # Medians over the subcarriers ignore a narrow interferer.
+        change = np.median(aligned.var(axis=0, ddof=1)) / FFT_SAMPLES
+        level = np.median(np.mean(np.abs(aligned) ** 2, axis=0)) / FFT_SAMPLES
+        noise = search.frame(start)[0, -TAIL_SAMPLES // 2 :].var()
+        return bool(change > max(self.mixed_share * level, self.mixed_over_noise * noise))
+
+    def _aligned(self, search: Search, starts: Index, offset_hz: float) -> Complex:
+        """Return the pilots ``[starts, n_P, subcarriers]``, with their secret phases removed."""
         waveform = self.waveform
         first = waveform.data_samples + WINDOW_START
         places = SYMBOL_SAMPLES * np.arange(waveform.pilot_length)[:, None] + np.arange(FFT_SAMPLES)
@@ -79,7 +95,11 @@ class OfdmFinder:
         windows = search.capture[0].take(starts[:, None, None] + first + places, mode="clip")
         tuned = windows * np.exp(-2j * np.pi * offset_hz / self._rate_hz * places)
         pilot = waveform.layout(search.shared).pilot
-        aligned = scipy.fft.fft(tuned).take(SUBCARRIERS, axis=-1) * pilot.conj()
+        return np.asarray(scipy.fft.fft(tuned).take(SUBCARRIERS, axis=-1) * pilot.conj())
+
+    def _products(self, search: Search, starts: Index, offset_hz: float) -> Complex:
+        """Return ``[starts, subcarriers]``: Σ_n a_(n+1)·conj(a_n), for the aligned pilots a_n."""
+        aligned = self._aligned(search, starts, offset_hz)
         products = np.sum(aligned[:, 1:] * aligned[:, :-1].conj(), axis=1)
         return limited(products[..., None])[..., 0]
 

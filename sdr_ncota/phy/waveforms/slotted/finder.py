@@ -14,7 +14,7 @@ import scipy.fft
 
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.kernels.fourier import fft
-from sdr_ncota.phy.acquisition import Acquisition, Search, evidence_needed, limited
+from sdr_ncota.phy.acquisition import MIXED_SHARE, Acquisition, Search, evidence_needed, limited
 
 if TYPE_CHECKING:
     from sdr_ncota.phy.waveforms.slotted.waveform import Slotted
@@ -37,6 +37,10 @@ class SlottedFinder:
     """An offset is wrong if it loses this share of the tones' energy."""
     mistuned_sigmas: float = 6.0
     """That loss must also be this many standard errors."""
+    weak_share: float = 0.7
+    """Share of the best buffer's pilot gain under which a buffer is weak."""
+    weak_sigmas: float = 5.0
+    """Standard errors by which a weak buffer's gain must also fall short."""
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
@@ -59,8 +63,44 @@ class SlottedFinder:
             return Acquisition(start, search.expected_hz, False if provable else None)
         if search.last_start:
             start = self._refined_start(search, start, shift)
-        shift, mistuned = self._refined_shift(search, self._powers(search, start), shift, expected)
-        return Acquisition(start, shift * bin_hz, True, mistuned)
+        powers = self._powers(search, start)
+        shift, mistuned = self._refined_shift(search, powers, shift, expected)
+        gains = self._gains(search, powers, shift)
+        mixed = self._has_other_sender(search, powers, shift, shifts, float(np.median(gains)))
+        return Acquisition(start, shift * bin_hz, True, mistuned, mixed, self._weak_buffers(gains))
+
+    def _gains(self, search: Search, powers: Real, shift: float) -> Real:
+        """Return the gain that each pilot group shows under this shift, ``[buffers, groups]``."""
+        (_, pattern), (contrasts,) = (
+            self._pilot(search),
+            self._contrasts(search, powers, np.array([shift])),
+        )
+        gains = np.vecdot(contrasts, pattern) / np.maximum(np.vecdot(pattern, pattern), 1e-12)
+        return np.asarray(gains).reshape(search.buffers, -1)
+
+    def _weak_buffers(self, gains: Real) -> tuple[int, ...]:
+        medians = np.median(gains, axis=1)
+        # The standard error of a median is about 1.86 times the median deviation over √n.
+        errors = 1.86 * np.median(np.abs(gains.T - medians), axis=0) / math.sqrt(gains.shape[1])
+        best = int(medians.argmax())
+        margins = self.weak_sigmas * np.hypot(errors, errors[best])
+        weak = medians < np.minimum(self.weak_share * medians[best], medians[best] - margins)
+        return tuple(np.flatnonzero(weak).tolist())
+
+    def _has_other_sender(
+        self, search: Search, powers: Real, shift: float, shifts: Real, gain: float
+    ) -> bool:
+        """Say whether the pilot appears again, once its tones under ``shift`` are taken out."""
+        plan, (slots, pattern) = self.waveform.plan, self._pilot(search)
+        lit = slots[self.waveform.layout(search.shared).pilot.reshape(slots.shape) > 0][None]
+        bins = self._first_bins(lit, np.array([shift]))[0].T + np.arange(plan.slot_bins)
+        rest = powers.copy()
+        rest[lit.T // plan.slots, bins % search.samples] = np.median(powers) / math.log(2)
+        contrasts = limited(self._contrasts(search, rest, shifts))
+        best = int(np.sum(contrasts * pattern, axis=(1, 2)).argmax())
+        if _evidence(contrasts[best], pattern) <= evidence_needed(len(shifts)):
+            return False
+        return bool(np.median(self._gains(search, rest, shifts[best])) > MIXED_SHARE * gain)
 
     def _pilot(self, search: Search) -> tuple[Index, Real]:
         """Return the pilot's ``[groups, slots]``, and their powers less their group's mean."""

@@ -23,6 +23,7 @@ from sdr_ncota.learning.networks.batches import (
 from sdr_ncota.learning.networks.calling import Caller
 from sdr_ncota.learning.networks.layout import Span, flat, lay_out
 from sdr_ncota.learning.networks.library import load, repeatable
+from sdr_ncota.learning.networks.modes import set_modes, training_modes
 from sdr_ncota.learning.networks.normalisation import SharedStatistics
 from sdr_ncota.learning.networks.readout import Answer, Description, NetworkReadout, serialised
 from sdr_ncota.learning.networks.scoring import ClassAxis, Scoring, find_scoring
@@ -53,7 +54,8 @@ def torch_problem(
     """Make a problem that trains a PyTorch module.
 
     The module's trainable parameters are the model, together with batch normalisation's running
-    statistics. Frozen parameters and constant buffers are not sent.
+    statistics. Frozen parameters and constant buffers are not sent. Nor are the statistics of a
+    layer that was put in eval mode, or that the module's own ``train()`` keeps there.
 
     A dictionary sample has its target under ``label``, ``labels``, ``target``, ``targets`` or
     ``y``. Its other entries go to the module's arguments of those names. A frame's columns are
@@ -196,16 +198,16 @@ class _Network(Problem):
             module = make_module()
             if not isinstance(module, torch.nn.Module):
                 raise InputError(f"make_module returned a {type(module).__name__}, not a Module")
+            modes = training_modes(module)
+            set_modes(modes)
             if self._trial and any(map(torch.nn.parameter.is_lazy, module.parameters())):
-                training = module.training
-                Caller(module.eval(), loss).outputs(self._trial[0])
-                module.train(training)
+                set_modes(dict.fromkeys(modes, False))
+                Caller(module, loss).outputs(self._trial[0])
+                set_modes(modes)
             # Weight normalisation and pruning keep a computed weight, which deepcopy refuses.
             held = [value for part in module.modules() for value in vars(part).values()]
             computed = [value for value in held if torch.is_tensor(value) and not value.is_leaf]
-            module = copy.deepcopy(module, {id(t): t.detach().clone() for t in computed}).cpu()
-        # A whole module in eval mode was only loaded so. A part in eval mode was frozen on purpose.
-        return module if module.training else module.train()
+            return copy.deepcopy(module, {id(t): t.detach().clone() for t in computed}).cpu()
 
     def _try_training(self, inputs: Any, targets: Any) -> Scoring | None:
         """Fit the caller, refuse buffers that would drift apart, and find how to score classes."""

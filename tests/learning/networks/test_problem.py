@@ -114,6 +114,38 @@ def test_frozen_parts_are_not_sent_and_stay_as_they_were(torch, nn, problem_of):
     ]
 
 
+@pytest.mark.parametrize("form", ["whole", "nested", "loaded", "lazy"])
+def test_statistics_that_a_networks_own_train_freezes_stay_and_are_not_sent(
+    torch, nn, problem_of, form
+):
+    class Backbone(nn.Sequential):
+        def train(self, mode=True):  # Like many, it returns nothing.
+            super().train(mode)
+            self[1].eval()
+
+    def make():
+        first = nn.LazyLinear(8) if form == "lazy" else nn.Linear(4, 8)
+        module = Backbone(first, nn.BatchNorm1d(8), nn.Linear(8, 3), nn.BatchNorm1d(3))
+        if form == "loaded":
+            module.eval()
+        return nn.Sequential(module) if form == "nested" else module
+
+    problem = problem_of(make)
+    assert problem.dimension == 40 + 16 + 27 + 6 + 6  # The last are the other layer's statistics.
+    models = problem.initial_models()
+    state = problem.state_dict((models - problem.round_gradients(models, 0, 0, 0))[0])
+    frozen, shared = (state[key] for key in sorted(state) if key.endswith("running_mean"))
+    assert not frozen.any() and shared.all()
+
+
+def test_a_training_loop_named_train_is_not_run(nn, problem_of):
+    class Learner(nn.Linear):
+        def train(self, epochs=10):
+            raise AssertionError
+
+    assert problem_of(lambda: Learner(4, 3)).dimension == 15
+
+
 def test_tied_lazy_and_complex_weights_are_each_sent_once(torch, nn, problem_of):
     def tied():
         layer = nn.Linear(4, 4)

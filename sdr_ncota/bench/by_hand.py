@@ -7,8 +7,8 @@ from typing import Literal
 
 from sdr_ncota.bench.radios import check_bench, emulated_radios, radio_config, rehearsal
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.radio.attended import attended_radios
 from sdr_ncota.radio.base import Radio
-from sdr_ncota.radio.drivers import open_radio
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.simulation.modem import frame_setup
 
@@ -19,8 +19,10 @@ def open_radios(
 ) -> Iterator[list[Radio]]:
     """Open the radios of a scenario's nodes, tuned and silent, for a ``with`` block.
 
-    Leaving the block silences and closes them all. No watchdog guards them, so a radio that is
-    sending when this process is killed may go on sending.
+    Leaving the block silences and closes them all. Ctrl-C stops every transmitter, even if the
+    `KeyboardInterrupt` is caught. Each radio also has a node's watchdog, which silences it within
+    2 s if this process is killed or freezes. On ``usb:``, the watchdog must kill a frozen process
+    to do so. A script that sleeps or waits for input is not frozen.
 
     Args:
         scenario: A bench file, a built-in scenario's name, a mapping of keys, or a `Scenario`. It
@@ -57,8 +59,9 @@ def open_radios(
             radio_config(setup, entries[name], emulated=bool(emulate)) for name in chosen.node_names
         ]
         # As in a node's process, a call to a radio may take as long as the scenario's deadline.
-        limits_s = [max(config.timeout_s, chosen.control.deadline_s) for config in configs]
-        yield [
-            stack.enter_context(open_radio(replace(config, timeout_s=limit_s)))
-            for config, limit_s in zip(configs, limits_s, strict=True)
-        ]
+        yield stack.enter_context(
+            attended_radios(
+                replace(config, timeout_s=max(config.timeout_s, chosen.control.deadline_s))
+                for config in configs
+            )
+        )

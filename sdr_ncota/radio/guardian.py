@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 from contextlib import suppress
 from typing import Self
@@ -35,6 +36,7 @@ class Guardian:
         self._uri = ""
         self._process: subprocess.Popen[bytes] | None = None
         self._attended_s: float | None = None
+        self._lock = threading.RLock()  # Another thread may renew while the driver stops.
 
     @property
     def overdue(self) -> bool:
@@ -48,8 +50,9 @@ class Guardian:
         This does nothing if the transmitter is off. An overdue watchdog stays overdue until the
         radio next transmits.
         """
-        if (attended_s := self._attended_s) is not None and not self.overdue:
-            self._lease(max(attended_s, time.monotonic() if as_of_s is None else as_of_s))
+        with self._lock:
+            if (attended_s := self._attended_s) is not None and not self.overdue:
+                self._lease(max(attended_s, time.monotonic() if as_of_s is None else as_of_s))
 
     def adopt(self, uri: str) -> None:
         """Guard the radio at this libiio URI.
@@ -62,21 +65,21 @@ class Guardian:
 
     def transmitter_on(self) -> None:
         """Start the watchdog's timer. A driver calls this before it raises the gain."""
-        self._lease(time.monotonic())
+        with self._lock:
+            self._lease(time.monotonic())
 
     def transmitter_off(self) -> None:
         """Stop the watchdog's timer. A driver calls this once it has lowered the gain."""
-        self._attended_s = None
-        self._tell(IDLE)
+        self._end_lease(IDLE)
 
     def radio_closed(self) -> None:
         """Tell the watchdog that the driver has closed the radio and left it silent."""
-        self._attended_s = None
-        self._tell(CLOSED)
+        self._end_lease(CLOSED)
 
     def close(self) -> None:
         """End the watchdog process, which first silences a radio that is still open."""
-        process, self._process, self._uri = self._process, None, ""
+        with self._lock:
+            process, self._process, self._uri = self._process, None, ""
         if process and process.stdin:
             process.stdin.close()
             with suppress(subprocess.TimeoutExpired):
@@ -91,6 +94,11 @@ class Guardian:
     def _lease(self, attended_s: float) -> None:
         self._attended_s = attended_s
         self._tell(max(int((attended_s + LAPSE_S - time.monotonic()) / TICK_S), 0))
+
+    def _end_lease(self, word: int) -> None:
+        with self._lock:
+            self._attended_s = None
+            self._tell(word)
 
     def _tell(self, word: int) -> None:
         if self._process and self._process.stdin:

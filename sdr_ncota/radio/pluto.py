@@ -16,11 +16,16 @@ Besides the traps of `sdr_ncota.radio.device`, it deals with these:
   on the chip's own gain tables.
 - pyadi-iio reports every failure to connect as "No device found", so it opens the context itself.
 - Collecting a device with live buffers can crash Python, so it destroys the buffers first.
+- Ctrl-C is lost if it comes while libiio frees a buffer, so it is held until a call has ended.
+- macOS has no driver for the Pluto's default USB network, so a failure there names the setting.
 """
 
 import errno
 import logging
 import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -34,6 +39,7 @@ from sdr_ncota.radio.addresses import iio_uri, names_port
 from sdr_ncota.radio.base import Burst, RadioConfig, ReadBack
 from sdr_ncota.radio.device import DeviceRadio
 from sdr_ncota.radio.guardian import Guardian
+from sdr_ncota.radio.interrupts import interrupts_held
 from sdr_ncota.radio.libraries import import_pluto
 
 logger = logging.getLogger(__name__)
@@ -47,6 +53,10 @@ _WIDEST_RX_HZ, _WIDEST_TX_HZ = 56_000_000, 40_000_000
 _OCCUPIED_SHARE = 0.8
 """The signal lies within ±0.4 of the sample rate."""
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
+_MACOS_CURE = (
+    "macOS reaches a Pluto at ip: only with usb_ethernet_mode = ncm under [SYSTEM] in the "
+    "config.txt on its drive. Set that and eject the drive, or use its usb: address"
+)
 _TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset_tracking_en")
 
 
@@ -71,7 +81,7 @@ class PlutoRadio(DeviceRadio):
         adi, iio = import_pluto(with_ports=names_port(uri))
         with self._guard("open the Pluto"):
             # Given a URI, pyadi would hide every cause of failure behind "No device found".
-            self._sdr = sdr = adi.ad9364(iio.Context(uri))
+            self._sdr = sdr = adi.ad9364(_connect(iio, uri))
             self._shutdown.append(partial(_release, sdr))
             self._identify(sdr.ctx.attrs, "AD936x board")
             self._shutdown[:0] = [
@@ -131,7 +141,7 @@ class PlutoRadio(DeviceRadio):
                 self.device_calls += 1
             self._sdr.rx_buffer_size = samples
             codes = self._sdr.rx()
-            # A buffer left open would fill now, and hand those samples to the next capture.
+            # A new buffer for each capture cannot hold old samples, whenever its block refills.
             self._sdr.rx_destroy_buffer()
             self.device_calls += 3  # Open, read, close.
         if len(codes) != samples:
@@ -146,6 +156,19 @@ class PlutoRadio(DeviceRadio):
                 self._sdr.tx_destroy_buffer()
                 self._sending = False
                 self.device_calls += 2
+
+    def close(self) -> None:
+        with interrupts_held():
+            super().close()
+
+    @contextmanager
+    def _guard(self, action: str) -> Iterator[None]:
+        try:
+            with interrupts_held(), super()._guard(action):
+                yield
+        except KeyboardInterrupt:
+            self.close()
+            raise
 
     def _set_timeout(self, timeout_s: float) -> None:
         self._sdr.ctx.set_timeout(math.ceil(timeout_s * 1000))
@@ -241,6 +264,15 @@ class PlutoRadio(DeviceRadio):
             return None
         lowest, _step, highest = map(float, listed.value.strip("[] ").split())
         return lowest, highest
+
+
+def _connect(iio: Any, uri: str) -> Any:
+    try:
+        return iio.Context(uri)
+    except OSError as error:
+        if sys.platform == "darwin" and uri.startswith("ip:"):
+            raise OSError(f"{error}. {_MACOS_CURE}") from error
+        raise
 
 
 def _attenuate_all(sdr: Any, guardian: Guardian) -> None:

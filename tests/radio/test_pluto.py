@@ -1,5 +1,8 @@
 """The Pluto driver's own traps, through pyadi-iio and libiio."""
 
+import signal
+from types import SimpleNamespace
+
 import pytest
 
 from sdr_ncota.common.errors import BurstLostError, InputError, RadioError
@@ -197,6 +200,29 @@ def test_ctrl_c_in_a_capture_and_again_while_closing_still_frees_everything(
     assert not rig.radiating()
     assert caught.value.__context__ is not None  # Both tracebacks are still alive.
     assert eventually(lambda: rig.bench.pluto(0).connections == 1)
+
+
+@pytest.mark.parametrize("call", ["capture", "stop", "close"])
+def test_ctrl_c_while_libiio_frees_a_buffer_is_not_lost(rig, monkeypatch, call):
+    iio, radio = import_pluto()[1], rig.open("pluto")
+    radio.transmit(noise(2048), burst())
+    destroy = iio._buffer_destroy
+    monkeypatch.setattr(
+        iio, "_buffer_destroy", lambda buffer: (destroy(buffer), signal.raise_signal(signal.SIGINT))
+    )
+    with pytest.raises(KeyboardInterrupt):
+        getattr(radio, call)(*(2048, burst()) if call == "capture" else ())
+    assert not rig.radiating()
+
+
+@pytest.mark.parametrize("system", ["darwin", "linux"])
+def test_on_macos_an_unreachable_address_names_the_usb_network_mode(rig, monkeypatch, system):
+    rig.config("pluto")
+    rig.bench.unplug(0)
+    monkeypatch.setattr(pluto, "sys", SimpleNamespace(platform=system))
+    with pytest.raises(RadioError, match="could not open") as caught:
+        rig.open("pluto")
+    assert ("usb_ethernet_mode = ncm" in str(caught.value)) == (system == "darwin")
 
 
 def test_a_short_read_costs_one_burst(rig):

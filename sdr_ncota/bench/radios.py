@@ -49,8 +49,11 @@ def check_bench(setup: PhySetup, emulate: Emulation | None, *, one_host: bool = 
     spies = [f"jammer.kind = {j.kind}" for j in scenario.all_jammers if INTERFERERS[j.kind].spies]
     for what in spies if isinstance(setup.scheme, Scheme) else [f"scheme = {scenario.scheme}"]:
         raise InputError(f"{what} needs every node's model in one process; use sdr-ncota run")
-    if not emulate and any(jammer.kind != "none" for jammer in scenario.jammers):
-        raise InputError("a radio can play [jammer], but [[jammers]] are simulated only")
+    if not emulate and any(jammer.is_radiated for jammer in scenario.jammers):
+        raise InputError(
+            "a radio can play [jammer], but [[jammers]] are simulated only, unless they have "
+            "inject = true"
+        )
     if not emulate and not scenario.radios:
         raise InputError(
             "the scenario lists no [[radios]], and there is no default address. Add them, or "
@@ -60,10 +63,10 @@ def check_bench(setup: PhySetup, emulate: Emulation | None, *, one_host: bool = 
         if INTERFERERS[kind].listens:
             raise InputError(f"a radio cannot play {kind}; simulate it, without a jammer's radio")
         radio_config(setup, scenario.jammer_radio, emulated=False)
-    elif kind != "none" and not emulate:
+    elif scenario.jammer.is_radiated and not emulate:
         raise InputError(
             f'jammer.kind = {kind} needs a radio with role = "jammer", on a bench that is cabled '
-            "or shielded"
+            "or shielded. Or set jammer.inject = true, which radiates nothing"
         )
     owners: dict[str, str] = {}
     for radio in scenario.radios if one_host and not emulate else ():

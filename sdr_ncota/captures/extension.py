@@ -79,6 +79,8 @@ def decode_frame(frame: Frame, samples: IQ) -> Reception:
     with np.errstate(over="ignore", invalid="ignore"):
         received = receiver.receive(iq, model, round, corrections, memory)
     heard = reception_of(received, baseband.scheme, model[0], round, corrections)
+    if frame.injected_jammer:
+        heard = replace(heard, clipped_samples=0)
     if not frame.skipped:
         return heard
     skipped = (f"the node skipped this capture as {frame.skipped}, so its estimate was 0",)

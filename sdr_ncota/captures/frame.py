@@ -68,6 +68,8 @@ class Frame(BaseModel):
     tones_hz: tuple[Annotated[float, Field(ge=-1e10, le=1e10)], ...] = Field(
         default=(), max_length=64
     )
+    injected_jammer: str = Field(default="", max_length=10_000)
+    """The jammers that the node added to these samples, such as ``gaussian at +5 dB``."""
     skipped: CaptureFault | None = None
     """The fault for which the node skipped this capture, if it did."""
     model: tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...] = Field(
@@ -123,4 +125,5 @@ class Frame(BaseModel):
     @property
     def label(self) -> str:
         verb = "sent" if self.role == "transmit" else "received"
-        return f"round {self.round}, {verb} by {self.node_name}"
+        injected = ", with an injected jammer" * bool(self.injected_jammer)
+        return f"round {self.round}, {verb} by {self.node_name}{injected}"

@@ -38,13 +38,14 @@ class Recorder:
         baseband: Baseband,
         transmit_probability: float,
         latest_s: float = 0.0,
+        injected_jammer: str = "",
     ) -> None:
         """``nodes`` gives each chosen node's name, and its radio's settings.
 
         With ``latest_s``, each of them also keeps one received frame, and replaces it that often.
         """
         self._rounds, self._nodes, self._baseband = frozenset(rounds), nodes, baseband
-        self._transmit_probability = transmit_probability
+        self._transmit_probability, self._injected = transmit_probability, injected_jammer
         self._latest_s, self._due_s = latest_s, dict.fromkeys(nodes, 0 if latest_s else math.inf)
         self._require_possible()
         if result_folder is None:
@@ -93,6 +94,7 @@ class Recorder:
                 gain_factor=float(corrections.gain_factor[row]),
                 noise_floor=float(corrections.noise_floor[row]),
                 tones_hz=corrections.tones_hz[row] if corrections.tones_hz else (),
+                injected_jammer=self._injected if role == "receive" else "",
                 skipped=skipped.get(row),
                 model=models[row].tolist(),
             )

@@ -246,7 +246,9 @@ class _AnyJammer(OpenSection):
     kind: PieceName = "none"
     """The jammer is `none`, [a built-in kind](#jammers) or [your own](api.md#plug-ins)."""
     relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
-    """Its mean power is this far above one node's transmit power."""
+    """Mean power over one node's transmit power or, if injected, over each receiver's mean link."""
+    inject: bool = False
+    """Whether each receiver [adds it to its own captures](#jammers), so that nothing radiates."""
     start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"
     """It wakes when a node first sends, after NCOTA measured its noise floor, or is always on."""
     position_m: Position = (0.0, 0.0)
@@ -259,3 +261,13 @@ class JammerSettings(PlaybackSettings, PacketSettings, _AnyJammer):
     """This section sets an interferer. Each `[[jammers]]` entry adds one more, with these keys."""
 
     model_config = OpenSection.model_config
+
+    @property
+    def is_injected(self) -> bool:
+        """Whether there is a jammer, and the receivers add it."""
+        return self.inject and self.kind != "none"
+
+    @property
+    def is_radiated(self) -> bool:
+        """Whether there is a jammer, and it crosses the channel."""
+        return not self.inject and self.kind != "none"

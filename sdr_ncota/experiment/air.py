@@ -4,11 +4,13 @@ import logging
 from typing import Any
 
 from sdr_ncota.channel.interferer import Band, Interferer
+from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.settings import require_size
+from sdr_ncota.phy.injection import InjectedJammer, Injector
 from sdr_ncota.phy.waveform import Waveform
 from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
@@ -23,10 +25,27 @@ _MOST_NAMED = 6
 def make_interferer(scenario: Scenario, waveform: Waveform[Any], index: int = 0) -> Interferer:
     """Make the signal of `[jammer]`, or of one of the further jammers."""
     section = scenario.all_jammers[index]
-    key = draws.keys_from(scenario.seed, "jammer", index + 1)[index:]
     kind = INTERFERERS[section.kind]
-    band = Band(scenario.radio.sample_rate_hz, waveform.data_samples, key, waveform.first_sample)
-    return kind(settings_of(kind, dict(section)), band)
+    return kind(settings_of(kind, dict(section)), _band(scenario, waveform, index))
+
+
+def _band(scenario: Scenario, waveform: Waveform[Any], index: int) -> Band:
+    key = draws.keys_from(scenario.seed, "jammer", index + 1)[index:]
+    return Band(scenario.radio.sample_rate_hz, waveform.data_samples, key, waveform.first_sample)
+
+
+def make_injector(scenario: Scenario, waveform: Waveform[Any]) -> Injector | None:
+    """Make what adds the injected jammers to a receiver's captures, if there are any."""
+    jammers = [
+        InjectedJammer(
+            make_interferer(scenario, waveform, index).checked,
+            each.relative_power_db,
+            each.start == "always",
+        )
+        for index, each in enumerate(scenario.all_jammers)
+        if each.is_injected
+    ]
+    return Injector(waveform, jammers) if jammers else None
 
 
 def make_layout(scenario: Scenario) -> Layout:
@@ -36,13 +55,15 @@ def make_layout(scenario: Scenario) -> Layout:
 
 
 def make_channel(scenario: Scenario, waveform: Waveform[Any]) -> LoopbackChannel:
-    """Make the simulated channel, with its radios and jammers."""
+    """Make the simulated channel, with its radios and jammers. Injected ones are silent on it."""
     require_size(scenario.network.nodes * waveform.buffers * waveform.samples, "one round's IQ")
     layout = make_layout(scenario)
     _require_one_part(layout, scenario.node_names)
     jammers = [
         Jammer(
-            make_interferer(scenario, waveform, index),
+            Silence(Silence.Settings(), _band(scenario, waveform, index))
+            if each.inject
+            else make_interferer(scenario, waveform, index),
             each.relative_power_db,
             each.start == "always",
         )

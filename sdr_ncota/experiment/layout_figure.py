@@ -1,4 +1,4 @@
-"""This module draws where a scenario puts its nodes and its jammers."""
+"""A figure of where a scenario puts its nodes, and the jammers that radiate."""
 
 from typing import TYPE_CHECKING
 
@@ -51,7 +51,7 @@ def layout_figure(setup: Setup, title: str | None = None, width: Width = None) -
     jammers = {
         f"jammer {index}: {jammer.kind}": layout.positions_m[n + index]
         for index, jammer in enumerate(setup.scenario.all_jammers)
-        if jammer.kind != "none"
+        if jammer.is_radiated
     }
     names = setup.scenario.node_names
     return plot_positions(

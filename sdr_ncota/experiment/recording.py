@@ -26,7 +26,15 @@ def make_tap(setup: Setup, folder: Path | None) -> Tap | None:
     names, every = scenario.node_names, range(scenario.network.nodes)
     nodes = {n: (names[n], scenario.radio_of(n)) for n in chosen.nodes or every}
     probability = scenario.network.transmit_probability
-    return Recorder(folder, chosen.rounds, nodes, setup.baseband, probability, chosen.latest_s)
+    return Recorder(
+        folder,
+        chosen.rounds,
+        nodes,
+        setup.baseband,
+        probability,
+        chosen.latest_s,
+        scenario.injected_jammers,
+    )
 
 
 def discard_old_recordings(setup: Setup, folder: Path) -> None:

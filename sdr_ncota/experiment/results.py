@@ -197,9 +197,13 @@ class Result:
         name = self.scenario.scheme
         if not SCHEMES.all().get(name, Consensus).hears_jammer:
             return scheme_label(name)
-        kinds = [jammer.kind for jammer in self.scenario.all_jammers if jammer.kind != "none"]
-        air = f"{kinds[0]} jammer" if len(kinds) == 1 else f"{len(kinds)} jammers"
-        return f"{scheme_label(name)}, {air if kinds else 'quiet'}"
+        jammers = [jammer for jammer in self.scenario.all_jammers if jammer.kind != "none"]
+        injected, air = sum(jammer.inject for jammer in jammers), "quiet"
+        if len(jammers) == 1:
+            air = f"{'injected ' * injected}{jammers[0].kind} jammer"
+        elif jammers:
+            air = f"{len(jammers)} jammers" + f" ({injected} injected)" * bool(injected)
+        return f"{scheme_label(name)}, {air}"
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Write the result folder, which `load_result` reads back.
@@ -284,16 +288,11 @@ def plot_results(
         )
         for run, origin in zip(results, origins, strict=True)
     ]
-    note = figure_note(kinds, any(injects(result.scenario) for result in results))
+    note = figure_note(kinds, any(result.scenario.injected_jammers for result in results))
     optimum = results[0].summary.optimum.test_error
     return plot_curves(
         curves, optimum, title, labels=labels, metrics=metrics, width=width, note=note
     )
-
-
-def injects(scenario: Scenario) -> bool:
-    """Tell whether the scenario's receivers add a jammer to their own captures."""
-    return any(each.kind != "none" and dict(each).get("inject") for each in scenario.all_jammers)
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

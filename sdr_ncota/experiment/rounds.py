@@ -17,6 +17,7 @@ from sdr_ncota.optimizer.gain_following import GainFollower
 from sdr_ncota.optimizer.make_up import MakeUp, Owed
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.capture_check import CAPTURE_FAULTS
+from sdr_ncota.phy.injection import measure_mean_links
 from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.scheme import scalars
@@ -44,7 +45,9 @@ class RoundController(ABC):
         """Each node has skipped this many captures for each of `CAPTURE_FAULTS`."""
         self._owed: Owed = {}
         self._follower: GainFollower | None = None
-        self._has_sounded = False
+        self._has_sounded = self._tones_are_due = False
+        self.mean_links = np.zeros(setup.problem.nodes)
+        """Each node's mean sounded link, if that sets the level of an injected jammer."""
         self._round_durations = deque([float(setup.baseband.waveform.buffers)], maxlen=2)
 
     @abstractmethod
@@ -78,6 +81,13 @@ class RoundController(ABC):
             links = factors[:, None] * survey.gains if survey else None
             self._follower = GainFollower(setup.problem.nodes, gain, links)
 
+    def set_injection(self, nodes: Sequence[int]) -> None:
+        """Set the level of any injected jammer, just after these nodes have been sounded."""
+        if self.setup.injector:
+            survey, size = self.calibrator.survey, len(self.mean_links)
+            self.mean_links = measure_mean_links(survey, self.probe, nodes, size)
+            self._tones_are_due = self.setup.baseband.waveform.notches
+
     def track(self, nodes: Sequence[int]) -> None:
         """Refresh these nodes' carrier offsets with one probe, and tell them."""
         self.calibrator.track(nodes)
@@ -85,6 +95,11 @@ class RoundController(ABC):
 
     def follow_carriers(self, round_index: int, nodes: Sequence[int]) -> None:
         """Probe if that is due, and give the nodes their CFOs for the middle of the frame."""
+        if self._tones_are_due:
+            # Sounding held no injected jammer. In two probes, every node hears its tones.
+            self._tones_are_due = False
+            self.calibrator.track(nodes)
+            self.track(nodes)
         if probed := self.calibrator.tracking_is_due(round_index):
             self.calibrator.track(nodes)
         # The frame comes at the end of the round, after the gradients. The shorter of the last two

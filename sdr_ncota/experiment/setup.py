@@ -8,7 +8,7 @@ from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.air import make_channel, make_interferer
+from sdr_ncota.experiment.air import make_channel, make_injector, make_interferer
 from sdr_ncota.experiment.learners import Learners
 from sdr_ncota.experiment.nodes import Nodes
 from sdr_ncota.experiment.step_choice import StepChoice
@@ -18,6 +18,7 @@ from sdr_ncota.learning.tasks import load_task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.baseband import Baseband, scheme_terms
+from sdr_ncota.phy.injection import Injector
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
 from sdr_ncota.phy.transceivers import Tap, Transceivers
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
@@ -83,7 +84,13 @@ class PhySetup:
             private_seed=private_seed,
             checks_captures=self.choice.wants(self.scenario.optimizer.skip_bad_captures),
             tap=tap,
+            injector=self.injector,
         )
+
+    @cached_property
+    def injector(self) -> Injector | None:
+        """The jammers that each receiver adds to its own captures, if there are any."""
+        return make_injector(self.scenario, self.baseband.waveform)
 
     def channel(self) -> LoopbackChannel:
         """Make the simulated channel, with its radios and jammers."""

@@ -182,7 +182,9 @@ class Inspection:
 
     def _on_levels(self) -> Iterator[str]:
         found, frame = self._scan, self.capture.frame
-        if found.full_scale is None:
+        if frame and frame.injected_jammer:
+            yield f"The node injected a jammer, which hides any clipping: {frame.injected_jammer}."
+        elif found.full_scale is None:
             yield f"Samples reach {found.peak:.4g}, so the full scale and clipping are unknown."
         elif found.clipped_samples:
             codes = found.full_scale * (self.capture.sample_type.codes or 1)

@@ -143,6 +143,7 @@ class _Levels:
 
     def __init__(self, capture: Capture) -> None:
         self._codes, self._ours = capture.sample_type.codes, capture.frame is not None
+        self._injected = bool(capture.frame and capture.frame.injected_jammer)
         self._counts = np.zeros(2 ** (31 - _LEVEL_SHIFT), np.int64)
         self._at_limit: Counter[float] = Counter()
         self._thresholds = {1.0: min(FULL_SCALE, 1 - 1 / (self._codes or 2**31))}
@@ -164,6 +165,8 @@ class _Levels:
         return levels.astype(float), self._counts[::-1].cumsum()[::-1][used] / self._counts.sum()
 
     def clipping(self) -> tuple[float | None, int]:
+        if self._injected:  # The jammer was added after the converter.
+            return None, 0
         for limit, threshold in self._thresholds.items():
             # One or two samples can land on that code by chance.
             if threshold <= self.peak <= limit and self._at_limit[limit] > 2:

@@ -12,7 +12,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Keys, Mask
+from sdr_ncota.common.arrays import IQ, Keys, Mask, Real
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.levels import summarise
 from sdr_ncota.phy.evidence import KnownBurst
@@ -48,6 +48,14 @@ class Fault:
     buffer: int
 
 
+@dataclass(frozen=True)
+class Captured:
+    """What the radios delivered, before a jammer was injected that would hide their faults."""
+
+    iq: IQ
+    noise_floor: Real
+
+
 class CaptureCheck:
     """The judge of one waveform's captures."""
 
@@ -61,16 +69,22 @@ class CaptureCheck:
         return (*bursts[::-1], *earlier)[: self._limits.oldest_burst]
 
     def faults(
-        self, spectrum: Spectrum, earlier: Sequence[KnownBurst], last: Keys
+        self,
+        spectrum: Spectrum,
+        earlier: Sequence[KnownBurst],
+        last: Keys,
+        raw: Captured | None = None,
     ) -> tuple[dict[int, Fault], Keys]:
         """Return the faults by row, and a checksum of each node's last buffer.
 
         ``earlier`` has the bursts before this frame, and ``last`` the checksums returned before.
+        The tests that need no pilot look at ``raw``, if it is given.
         """
         found: dict[int, Fault] = {}
-        noise = spectrum.corrections.noise_floor / self._floor_of_unit_noise
+        raw = raw or Captured(spectrum.iq, spectrum.corrections.noise_floor)
+        noise = raw.noise_floor / self._floor_of_unit_noise
         for buffer in range(self._waveform.buffers):
-            samples = np.ascontiguousarray(spectrum.iq[:, buffer], np.complex64)
+            samples = np.ascontiguousarray(raw.iq[:, buffer], np.complex64)
             level, constant, gapped, checksums = summarise(samples, self._stride)
             for row in (gapped | constant).nonzero()[0].tolist():
                 constant[row] &= (samples[row] == samples[row, 0]).all()

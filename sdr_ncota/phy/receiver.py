@@ -14,7 +14,7 @@ from sdr_ncota.common.arrays import IQ, Index, Keys, Real, State
 from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.kernels.levels import count_clipped
 from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.capture_check import CaptureCheck, Fault
+from sdr_ncota.phy.capture_check import CaptureCheck, Captured, Fault
 from sdr_ncota.phy.evidence import KnownBurst
 from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.scheme.interface import Estimate, Reading, Round
@@ -61,21 +61,31 @@ class Receiver:
         return Memory(self._waveform.initial_state(nodes), np.zeros(nodes, np.uint64))
 
     def receive(
-        self, iq: IQ, models: Real, round: Round, corrections: Corrections, memory: Memory
+        self,
+        iq: IQ,
+        models: Real,
+        round: Round,
+        corrections: Corrections,
+        memory: Memory,
+        raw: Captured | None = None,
     ) -> Received:
-        """Decode ``iq[nodes, buffers, samples]`` at nodes that hold ``models``."""
+        """Decode ``iq[nodes, buffers, samples]`` at nodes that hold ``models``.
+
+        If a jammer was injected into ``iq``, faults and clipping are looked for in ``raw``.
+        """
         scale = (corrections.gain_factor / round.duty).astype(np.float32)[:, None]
         spectrum = self._waveform.analyse(iq, round.shared, corrections, scale)
         faults: dict[int, Fault] = {}
         checksums = memory.checksums
         if self.check:
-            faults, checksums = self.check.faults(spectrum, memory.earlier, checksums)
+            faults, checksums = self.check.faults(spectrum, memory.earlier, checksums, raw)
         reading, state = self._waveform.defend(spectrum, memory.interference)
         estimate, noise = self._estimate(reading, np.asarray(models, np.float32), round)
         gains = np.add.reduce(reading.gains, axis=1)
         gains *= round.duty / (reading.gains.shape[1] or np.nan)
         memory = Memory(state, checksums, memory.earlier)
-        return Received(estimate, reading, noise, gains, count_clipped(iq), faults, memory)
+        clipped = count_clipped(raw.iq if raw else iq)
+        return Received(estimate, reading, noise, gains, clipped, faults, memory)
 
     def _estimate(self, reading: Reading, models: Real, round: Round) -> tuple[Estimate, Real]:
         scheme, source = self._scheme, f"of the scheme {self._scheme.name}"

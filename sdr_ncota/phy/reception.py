@@ -34,7 +34,8 @@ class Reception:
             `average` to combine frames.
         energies: Each symbol's energy in units of E·M. The paper's schemes have the d plus
             symbols, the d minus symbols and, if it is sent, the last.
-        clipped_samples: The number of samples at full scale.
+        clipped_samples: The number of samples at full scale. It is 0 for a capture that already
+            holds an injected jammer, since that hides what the converter did.
         discounted: The share of the frame's band and time that was set aside for interference.
         wrapped: Whether the phase codebook's angles may have wrapped, because the senders' models
             are too far from the receiver's own.

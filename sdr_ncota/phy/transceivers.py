@@ -8,8 +8,9 @@ import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real, State
 from sdr_ncota.phy.baseband import Baseband
-from sdr_ncota.phy.capture_check import CaptureFault
+from sdr_ncota.phy.capture_check import Captured, CaptureFault
 from sdr_ncota.phy.evidence import KnownBurst
+from sdr_ncota.phy.injection import Injector
 from sdr_ncota.phy.receiver import Memory, Received, Receiver
 from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.phy.spectrum import Corrections
@@ -52,11 +53,12 @@ class Transceivers:
         private_seed: int | bytes,
         checks_captures: bool,
         tap: Tap | None = None,
+        injector: Injector | None = None,
     ) -> None:
         self.indices, count = np.array(indices), len(indices)
         self.baseband, self.sounder = baseband, Sounder(baseband.waveform)
         self.private = PrivateRandomness(private_seed, indices)
-        self._roles, self._tap = roles, tap
+        self._roles, self._tap, self._injector = roles, tap, injector
         self._receiver = Receiver(baseband, checks_captures)
         memory = self._receiver.initial_memory(count)
         self._checksums, self._earlier = memory.checksums, memory.earlier
@@ -68,6 +70,8 @@ class Transceivers:
         }
         """The arrays that a checkpoint holds, filed under their owner."""
         self.corrections = Corrections.none(count)
+        self.mean_links = np.zeros(count)
+        """Mean gain of each node's sounded links, which sets the level of an injected jammer."""
         self.clipped = np.zeros(count, np.intp)
         """Number of samples that each node has received at full scale."""
 
@@ -99,7 +103,7 @@ class Transceivers:
             return np.empty((0, waveform.buffers, waveform.samples), np.complex64)
         own, private = round.of(rows), self.private.draws("frames", rows, round.index)
         iq = self.baseband.transmit(models, own, private, self.corrections.of(rows))
-        self._record(round, rows, "transmit", iq, models, {})
+        self._record(round, rows, "transmit", iq, models, self.corrections.of(rows), {})
         self._keep("scheme", own.state, rows)
         return iq
 
@@ -111,9 +115,14 @@ class Transceivers:
         own, state = round.of(rows), self.state["interference"]
         state = {name: values[rows] for name, values in state.items()}
         memory = Memory(state, self._checksums[rows], self._earlier)
-        received = self._receiver.receive(iq, models, own, self.corrections.of(rows), memory)
+        raw = Captured(iq, self.corrections.noise_floor[rows]) if self._injector else None
+        iq, corrections = (
+            self.inject(rows, iq, round.index * iq.shape[1]),
+            self.corrections_of(rows),
+        )
+        received = self._receiver.receive(iq, models, own, corrections, memory, raw)
         skipped = {row: fault.kind for row, fault in received.faults.items()}
-        self._record(round, rows, "receive", iq, models, skipped)
+        self._record(round, rows, "receive", iq, models, corrections, skipped)
         self._checksums[rows] = received.memory.checksums
         self.clipped[rows] += received.clipped
         usable = np.delete(np.arange(len(rows)), list(skipped)) if skipped else slice(None)
@@ -123,6 +132,18 @@ class Transceivers:
         totals["frames"][good] += 1
         totals["discounted"][good] += received.reading.discounted[usable]
         return received
+
+    def inject(self, rows: Index, iq: IQ, first_burst: int) -> IQ:
+        """Return the captures ``iq[rows, buffers, samples]`` with any injected jammer in them."""
+        return self._injector.add(iq, self.mean_links[rows], first_burst) if self._injector else iq
+
+    def corrections_of(self, rows: Index) -> Corrections:
+        """Return the corrections with which to decode what `inject` gives."""
+        corrections = self.corrections.of(rows)
+        if not self._injector:
+            return corrections
+        floor = corrections.noise_floor + self._injector.noise_floor(self.mean_links[rows])
+        return replace(corrections, noise_floor=floor)
 
     def announce(self, shared: SharedRound, *, probe: bool = False) -> None:
         """Note that a frame or a probe comes next. A later, stale capture may still hold it."""
@@ -149,12 +170,13 @@ class Transceivers:
         role: Role,
         iq: IQ,
         models: Real,
+        corrections: Corrections,
         skipped: Mapping[int, CaptureFault],
     ) -> None:
         """Show the tap a frame, with all the state that decoding it needs, before that changes."""
         if self._tap:
             began = replace(round, state=round.state | self.state["interference"]).of(rows)
-            self._tap(began, role, iq, models, self.corrections.of(rows), skipped)
+            self._tap(began, role, iq, models, corrections, skipped)
 
     def _keep(
         self, owner: str, changed: State, rows: Index, usable: Index | slice = slice(None)

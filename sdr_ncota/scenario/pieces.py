@@ -116,6 +116,14 @@ def with_pieces(scenario: Scenario) -> Scenario:
             raise InputError(f"{where} is a section: set one of its keys, as in {where}.KEY")
         require_known_keys(keys, [piece], where)
         schemes[name] = _spelt(settings_of(piece, keys, where))
+    for jammer in scenario.all_jammers:
+        kind = INTERFERERS[jammer.kind]
+        if jammer.inject and (kind.listens or kind.spies):
+            needs = "every node's model" if kind.spies else "a receiver of its own"
+            raise InputError(
+                f"the {kind.name} jammer needs {needs}, so it cannot be injected. Choose another "
+                "kind, or simulate it with inject = false"
+            )
     further = [_filled(j, INTERFERERS, f"jammers.{n}") for n, j in enumerate(scenario.jammers)]
     return scenario.model_copy(
         update={

@@ -105,7 +105,8 @@ class Scenario(Section):
         if self.jammer_radio and self.bench.enclosure == "open":
             raise ValueError(
                 f"{self.jammer_radio.name} may play the jammer only where nothing radiates into "
-                'the open: bench.enclosure must be "cabled" or "shielded"'
+                'the open: bench.enclosure must be "cabled" or "shielded". Or set '
+                "jammer.inject = true, which radiates nothing"
             )
         for jammer in self.all_jammers:
             if len(jammer.link_gains) not in (0, self.network.nodes):
@@ -124,12 +125,20 @@ class Scenario(Section):
         return self.jammer, *self.jammers
 
     @property
+    def injected_jammers(self) -> str:
+        """The jammers that the receivers add, in words. It is empty if there are none."""
+        injected = [jammer for jammer in self.all_jammers if jammer.is_injected]
+        return ", ".join(f"{each.kind} at {each.relative_power_db:+g} dB" for each in injected)
+
+    @property
     def node_radios(self) -> list[RadioEntry]:
         return [radio for radio in self.radios if radio.role == "node"]
 
     @property
     def jammer_radio(self) -> RadioEntry | None:
-        return next((radio for radio in self.radios if radio.role == "jammer"), None)
+        """The radio that plays `[jammer]`. With `jammer.inject` none does, even if it is listed."""
+        listed = (radio for radio in self.radios if radio.role == "jammer")
+        return None if self.jammer.inject else next(listed, None)
 
     @property
     def node_names(self) -> list[str]:

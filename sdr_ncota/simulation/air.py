@@ -38,6 +38,7 @@ class SimulatedAir:
         receivers = np.setdiff1d(self._everyone, rows)
         shared = SharedRound.derive(self.secret, self.tick, "probe")
         heard = self._burst(rows, self._radios.probe(self.tick, shared, rows), receivers)
+        heard = self._radios.inject(receivers, heard[:, None], self.tick - 1)[:, 0]
         self.probes += 1
         measure = partial(self._radios.sounder.measure, shared=shared if senders else None)
         found = threads.each(lambda run: [*map(measure, heard[run])], threads.parts(*heard.shape))
@@ -63,7 +64,12 @@ class SimulatedAir:
         gains = heard[:, :nodes]
         if not np.allclose(gains, gains.T, rtol=1e-5, atol=0):
             gains = balance(gains)[:, None] * gains
-        snr, inr = np.hsplit(heard / channel.noise_gains()[:, None], [nodes])
+        # An injected jammer does not fade, so to a scheme that sends no IQ it is more noise.
+        jammers, links = self._setup.scenario.all_jammers, heard[:, :nodes]
+        injected = sum(10 ** (each.relative_power_db / 10) for each in jammers if each.is_injected)
+        mean_links = links.sum(axis=1) / np.maximum((links > 0).sum(axis=1), 1)
+        noise = channel.noise_gains() + injected * mean_links
+        snr, inr = np.hsplit(heard / noise[:, None], [nodes])
 
         def fading(round_index: int) -> Real:
             return channel.fading(frequencies, round_index * baseband.waveform.buffers)[:, on_air]

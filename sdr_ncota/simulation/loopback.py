@@ -1,4 +1,4 @@
-"""`Loopback` carries frames between modems, over a scenario's simulated channel and radios."""
+"""A scenario's simulated channel and radios, for the frames of modems."""
 
 from collections.abc import Mapping
 
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import count
+from sdr_ncota.phy.injection import measure_mean_links
 from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scenario.pieces import INTERFERERS
@@ -45,16 +46,22 @@ class Loopback:
                 )
         setup, everyone = self._setup, range(self._setup.scenario.network.nodes)
         scenario, models = setup.scenario, np.zeros((len(everyone), dimension), np.float32)
-        self._air = air = SimulatedAir(setup, setup.transceivers(everyone, models, scenario.seed))
+        self._radios = radios = setup.transceivers(everyone, models, scenario.seed)
+        self._air = air = SimulatedAir(setup, radios)
         calibrator = Calibrator(
             setup.baseband, scenario.sounding, scenario.node_names, air.probe, lambda: air.tick
         )
         calibrator.sound(everyone, need_gain=False)
-        self._corrections = calibrator.corrections
+        if setup.injector:
+            size = len(everyone)
+            radios.mean_links = measure_mean_links(calibrator.survey, air.probe, everyone, size)
+            for _ in range(2):  # Every node hears one of these probes, with the jammer's tones.
+                calibrator.track(everyone)
+        radios.corrections = calibrator.corrections
 
     @property
     def gains(self) -> Real:
-        """These are the true mean link gains Λ, ``[receiver, sender]``, made symmetric."""
+        """The true mean link gains Λ, ``[receiver, sender]``, made symmetric."""
         return self._air.links.gains.copy()
 
     def modem(self, node: int) -> Modem:
@@ -68,7 +75,8 @@ class Loopback:
         """
         scenario, terms = self._setup.scenario, self._setup.scheme.terms
         modem = Modem(scenario, dimension=terms.dimension, radius=terms.radius, node=node)
-        modem._corrections = self._corrections.of(np.array([node]))
+        modem._corrections = self._radios.corrections_of(np.array([node]))
+        modem._hears_injected = bool(self._setup.injector)
         return modem
 
     def carry(self, frames: Mapping[int, ArrayLike], *, receiver: int) -> IQ:
@@ -79,7 +87,8 @@ class Loopback:
             receiver: The index of the node that listens.
 
         Returns:
-            The receiver's capture, ``[buffers, samples]``.
+            The receiver's capture, ``[buffers, samples]``. With an injected jammer in it, it may
+            exceed full scale without having clipped.
 
         Raises:
             InputError: A frame has the wrong shape, or the receiver is among the senders.
@@ -94,4 +103,5 @@ class Loopback:
         if wrong := [iq.shape for iq in sent if iq.shape != shape]:
             raise InputError(f"a frame must be [buffers, samples] = {shape}, not {wrong[0]}")
         stacked = np.array(sent, np.complex64).reshape(len(sent), *shape)
-        return np.asarray(self._air.carry(senders, stacked, receivers)[0])
+        tick, captured = self._air.tick, self._air.carry(senders, stacked, receivers)
+        return np.asarray(self._radios.inject(receivers, captured, tick)[0])

@@ -108,6 +108,7 @@ class Modem:
         self._baseband, self._corrections = setup.baseband, Corrections.none(1)
         self._receiver, self._last_round = Receiver(setup.baseband), -1
         self._before = self._after = self._receiver.initial_memory(1)
+        self._hears_injected = False
         self._logged: set[str] = set()
 
     def transmit(
@@ -203,6 +204,7 @@ class Modem:
             offset_hz=found.offset_hz,
             start=found.start,
             detected=detected,
+            clipped_samples=0 if self._hears_injected else heard.clipped_samples,
             warnings=tuple(warnings.values()),
         )
 

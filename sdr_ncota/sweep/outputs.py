@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from sdr_ncota.common.provenance import figure_note
 from sdr_ncota.common.widths import Width
-from sdr_ncota.experiment.results import COLUMNS, injects
+from sdr_ncota.experiment.results import COLUMNS
 from sdr_ncota.scenario.files import from_tables
 from sdr_ncota.sweep.averages import SPREAD, Average
 from sdr_ncota.sweep.comparison import Standing
@@ -84,7 +84,9 @@ def plot_averages(
 def _note(averages: Sequence[Average]) -> str:
     """Say what radios the curves are from, and whether their jammer was injected."""
     texts = (each.records[0].scenario for each in averages)
-    injected = any(injects(from_tables(tomllib.loads(text), to_run=False)) for text in texts)
+    injected = any(
+        from_tables(tomllib.loads(text), to_run=False).injected_jammers for text in texts
+    )
     return figure_note((run.radios for each in averages for run in each.records), injected)
 
 

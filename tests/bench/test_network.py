@@ -27,3 +27,13 @@ def test_only_a_fault_that_lasts_ends_a_run(failures, outcome):
         for member in network.nodes:
             member.state = "ready"
         assert network.prepare()
+
+
+def test_a_later_sounding_holds_no_injected_jammer_and_a_tracking_probe_does():
+    setup, tracks = Setup.of(small_paper({"network.nodes": 2})), []
+    with open_network(setup, "0" * 16, bytes(32), "127.0.0.1:0", None, None) as network:
+        network.pacer._burst = lambda members, **order: tracks.append(order["tracks"]) or {}
+        with pytest.raises(BenchError, match="hears no one"):
+            network.sound([0, 1])
+        network.probe([0])
+    assert tracks[-1] and not any(tracks[:-1])

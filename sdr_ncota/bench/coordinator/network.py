@@ -57,6 +57,7 @@ class Network(RoundController):
         self.pacer.jamming = scenario.jammer.start == "always"
         self._secret = Secret(secret=secret).encode()
         self._sounded: set[int] = set()
+        self._is_sounding = False
         self._emulate = emulate
         self._emulated = emulate or all(radio.driver == "loopback" for radio in scenario.radios)
 
@@ -77,7 +78,16 @@ class Network(RoundController):
         return Launcher(self.roster.members, self.endpoint, keys, folder, spare)
 
     def probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
-        return self.pacer.probe(senders)
+        return self.pacer.probe(senders, tracks=not self._is_sounding)
+
+    def sound(self, nodes: Sequence[int]) -> None:
+        """Sound with no jammer injected, even at the nodes that know their level from before."""
+        self._is_sounding = True
+        try:
+            super().sound(nodes)
+            self.set_injection(nodes)
+        finally:
+            self._is_sounding = False
 
     def clock(self) -> float:
         """Real crystals drift by the wall clock, and emulated ones from burst to burst."""
@@ -202,6 +212,7 @@ class Network(RoundController):
                     gain_factor=corrections.gain_factor[member.index],
                     noise_floor=corrections.noise_floor[member.index],
                     tones_hz=corrections.tones_hz[member.index] if corrections.tones_hz else (),
+                    mean_link=self.mean_links[member.index],
                     steps=steps,
                 )
                 self.roster.tell(member, tune.encode())

@@ -61,11 +61,11 @@ class Pacer:
                 self._silence([member for member in self.members if member not in reports])
         return reports
 
-    def probe(self, senders: Sequence[int]) -> dict[int, Measurement]:
+    def probe(self, senders: Sequence[int], tracks: bool = False) -> dict[int, Measurement]:
         """Run one sounding burst, and return each listener's measurement by its index."""
         self.jamming |= len(senders) > 0
         self.probes += 1
-        reports = self._burst(self.members, probe_senders=list(senders))
+        reports = self._burst(self.members, probe_senders=list(senders), tracks=tracks or None)
         return {m.index: report.measurement for m, report in reports.items() if report.measurement}
 
     def check(self, check: Check, senders: Sequence[int], jam: bool) -> dict[Member, Report]:

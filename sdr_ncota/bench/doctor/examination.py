@@ -21,7 +21,7 @@ from sdr_ncota.common.errors import BenchError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.sounding.calibration import Survey
-from sdr_ncota.scenario.files import load_scenario
+from sdr_ncota.scenario.files import load_scenario, to_tables
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.shared import fresh_secret
 
@@ -64,10 +64,17 @@ def examine(
     """
     if emulate:
         scenario = rehearsal(scenario)
-    settings = {"sounding.correct_gains": True, "recording.rounds": [], "recording.latest_s": 0}
+    settings: dict[str, object] = {
+        "sounding.correct_gains": True,
+        "recording.rounds": [],
+        "recording.latest_s": 0,
+    }
     if thorough and emulate:
         # A jammer with no radio cannot be told to keep quiet while the radios are measured.
-        settings |= {"jammers": []} | ({} if scenario.jammer_radio else {"jammer.kind": "none"})
+        jammers = to_tables(scenario).get("jammers", [])
+        settings |= {"jammers": [each for each in jammers if each["inject"]]}
+        if scenario.jammer.is_radiated and not scenario.jammer_radio:
+            settings |= {"jammer.kind": "none"}
     # Nodes with their own copy of the file would refuse a changed one.
     setup = Setup.of(scenario if bind else load_scenario(scenario, settings))
     check_bench(setup, emulate, one_host=not bind)

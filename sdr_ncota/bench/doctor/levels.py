@@ -52,9 +52,7 @@ def levels(setup: Setup, survey: Survey, read_backs: Mapping[str, ReadBack]) -> 
     signal = np.where(heard.any(axis=1), frame_power * survey.gains.sum(axis=1), np.nan)
     background = np.maximum(survey.background, 1e-12)
     snr_db = 10 * np.log10(signal / background)
-    jammer = (
-        0.0 if scenario.jammer.kind == "none" else 10 ** (scenario.jammer.relative_power_db / 10)
-    )
+    jammer = scenario.jammer.is_radiated * 10 ** (scenario.jammer.relative_power_db / 10)
     # The jammer's link is not sounded, so it is taken to be as strong as the strongest node's.
     expected = signal + jammer * frame_power * survey.gains.max(axis=1)
     present_db = np.array([scenario.radio_of(node).rx_gain_db for node in range(len(signal))])

@@ -76,7 +76,11 @@ def build_report(found: Examination) -> dict[str, Any]:
         "fault": _redacted(found.fault, scenario),
         "versions": versions(()),
         "settings": {key: tables[key] for key in _SHOWN}
-        | {"jammer": {key: tables["jammer"][key] for key in ("kind", "relative_power_db")}}
+        | {
+            "jammer": {
+                key: tables["jammer"][key] for key in ("kind", "relative_power_db", "inject")
+            }
+        }
         | {"dimension": setup.problem.dimension},
         "radios": [
             _radio(found, name) | _node(found, figures, index)

@@ -81,6 +81,7 @@ class Learner:
         self._nodes.transceivers.corrections = Corrections.single(
             tune.offset_hz, tune.gain_factor, tune.noise_floor, tune.tones_hz
         )
+        self._nodes.transceivers.mean_links[:] = tune.mean_link
         self._nodes.learners.steps, self._is_tuned = tune.steps, True
 
     def save(self) -> None:
@@ -130,6 +131,8 @@ class Learner:
         if arm.round_index is None or self._turn is None:
             iq = radio.capture(sounder.samples, burst)
             probe = SharedRound.derive(secret, arm.tick, "probe") if arm.probe_senders else None
+            if arm.tracks:
+                iq = self._nodes.transceivers.inject(_ONLY, iq[None, None], arm.tick)[0, 0]
             seen = sounder.measure(iq, probe)
             return Report(sequence=arm.sequence, state="done", level=seen.level, measurement=seen)
         iq = radio.capture(self._waveform.samples, burst)

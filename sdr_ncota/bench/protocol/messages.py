@@ -184,6 +184,8 @@ class Tune(Message):
     gain_factor: float
     noise_floor: float
     tones_hz: tuple[float, ...]
+    mean_link: float = Field(default=0.0, ge=0, le=MAX_GAIN)
+    """Mean gain of the node's sounded links, which sets the level of an injected jammer."""
     steps: Steps
 
 
@@ -202,6 +204,8 @@ class Arm(Message):
     """These nodes weigh their next frame by this much, to make up for skipped captures."""
     probe_senders: list[int] | None = None
     """If this is set, the burst is a sounding probe from these nodes and not part of a round."""
+    tracks: bool | None = None
+    """Whether the probe comes between rounds, and so holds any injected jammer."""
     check: Check | None = None
     start_ns: Count | None = None
     jam: bool = False

@@ -26,11 +26,8 @@ from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Real, floats
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.impairments import amplify
-from sdr_ncota.kernels.mixing import FlatMixer, mix_multipath
+from sdr_ncota.kernels.mixing import PANEL, FlatMixer, mix_multipath
 from sdr_ncota.phy.settings import RadioSettings
-
-_MOST_PRODUCTS = 2
-"""A flat channel's matrix product slows down if cut into more."""
 
 
 @dataclass
@@ -210,7 +207,8 @@ class LoopbackChannel:
                 for node, row in zip(nodes.tolist(), rows, strict=True):
                     self.front_ends.digitise(node, row)
 
-        threads.each(hear, threads.parts(*heard.shape, len(heard) if air.lead else _MOST_PRODUCTS))
+        panels = [slice(top, top + PANEL) for top in range(0, len(heard), PANEL)]
+        threads.each(hear, threads.parts(*heard.shape) if air.lead else panels)
         return heard
 
     def _overhear(self, place: int) -> IQ | None:

@@ -133,9 +133,9 @@ class Ahead:
         return rows
 
 
-def parts(rows: int, samples: int, most: int = 2**31) -> list[slice]:
+def parts(rows: int, samples: int) -> list[slice]:
     """Split the rows of a ``[rows, samples]`` array into even slices, each worth a job."""
-    count = min(rows, math.ceil(rows * samples / JOB_SIZE), most)
+    count = min(rows, math.ceil(rows * samples / JOB_SIZE))
     return [slice(rows * part // count, rows * (part + 1) // count) for part in range(count)]
 
 

@@ -1,4 +1,4 @@
-"""Gives the FFT, which Numba does not vectorise by itself, SIMD vectors of eight floats.
+"""SIMD vectors of floats, for the loops that Numba does not vectorise by itself.
 
 The functions work only inside `compiled` code, on contiguous float32 arrays that they index as
 flat, and they check no bounds. Vectors take +, − and ×. LLVM spreads each over whatever registers
@@ -13,35 +13,49 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
 
 WIDTH = 8
-_VECTOR = ir.VectorType(ir.FloatType(), WIDTH)
+LONG_WIDTH = 32
+"""Floats in a long vector. LLVM keeps a vector in registers only if this is a power of 2."""
 _intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    """This is Numba's type for a vector of eight floats."""
+    """Numba's type for a vector of floats."""
 
-    pass
+    def __init__(self, width: int) -> None:
+        super().__init__(f"Floats{width}")
+        self.vector = ir.VectorType(ir.FloatType(), width)
 
 
 @extending.register_model(_Lanes)
 class _InRegisters(extending.models.PrimitiveModel):  # type: ignore[misc]
-    """Tells Numba to hold a `_Lanes` value as an LLVM vector."""
+    """The model by which Numba holds a `_Lanes` value as an LLVM vector."""
 
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
-        super().__init__(manager, lanes, _VECTOR)
+        super().__init__(manager, lanes, lanes.vector)
 
 
-_LANES = _Lanes("EightFloats")
+def _makers(lanes: _Lanes) -> tuple[Any, Any]:
+    """Make the intrinsics that read a vector of this type, and that broadcast a number to one."""
+
+    def load(_: Any, array: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, array, values, lanes), align=4)
+
+        return lanes(array, types.intp), emit
+
+    def repeat(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            first = builder.insert_element(lanes.vector(None), values[0], ir.IntType(32)(0))
+            return _pick(builder, first, first, [0] * lanes.vector.count)
+
+        return lanes(types.float32), emit
+
+    return _intrinsic(load), _intrinsic(repeat)
 
 
-@_intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    """Read the vector ``array.flat[start : start + 8]``."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, values), align=4)
-
-    return _LANES(array, types.intp), emit
+_LANES = _Lanes(WIDTH)
+load, repeat = _makers(_LANES)
+load_long, repeat_long = _makers(_Lanes(LONG_WIDTH))
 
 
 @_intrinsic
@@ -49,20 +63,9 @@ def store(_: Any, array: Any, start: Any, lanes: Any) -> Any:
     """Write a vector to ``array.flat[start:]``."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, values), align=4)
+        builder.store(values[2], _address(context, builder, array, values, lanes), align=4)
 
-    return types.void(array, types.intp, _LANES), emit
-
-
-@_intrinsic
-def repeat(_: Any, value: Any) -> Any:
-    """Broadcast one number to every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), values[0], ir.IntType(32)(0))
-        return _pick(builder, first, first, [0] * WIDTH)
-
-    return _LANES(types.float32), emit
+    return types.void(array, types.intp, lanes), emit
 
 
 def _shuffler(first: list[int], second: list[int]) -> Any:
@@ -84,6 +87,7 @@ def _shuffler(first: list[int], second: list[int]) -> Any:
 # Each moves lanes only within the vectors' halves, or else whole halves, which is one instruction.
 unzip = _shuffler([0, 2, 8, 10, 4, 6, 12, 14], [1, 3, 9, 11, 5, 7, 13, 15])
 zip_halves = _shuffler([0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15])
+zip_pairs = _shuffler([0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15])
 swap_halves = _shuffler([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15])
 
 
@@ -93,7 +97,9 @@ def _define(symbol: Callable[..., Any], instruction: str) -> None:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return getattr(builder, instruction)(*values, flags=["contract"])
 
-    extending.type_callable(symbol)(lambda _: lambda a, b: a if a == b == _LANES else None)
+    extending.type_callable(symbol)(
+        lambda _: lambda a, b: a if a == b and isinstance(a, _Lanes) else None
+    )
     extending.lower_builtin(symbol, _Lanes, _Lanes)(emit)
 
 
@@ -101,10 +107,10 @@ for _pair in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fm
     _define(*_pair)
 
 
-def _address(context: Any, builder: Any, array: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, array: Any, values: Any, lanes: _Lanes) -> Any:
     data = context.make_array(array)(context, builder, values[0]).data
-    return builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(data, [values[1]]), lanes.vector.as_pointer())
 
 
 def _pick(builder: Any, a: Any, b: Any, places: list[int]) -> Any:
-    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), WIDTH)(places))
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(places))(places))

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real
+from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.kernels.levels import amplitudes, power
 from sdr_ncota.phy.acquisition import Acquisition, Search
 from sdr_ncota.phy.band import shift_frequency
@@ -72,15 +73,11 @@ class Direct(Waveform[DirectSpectrum]):
         return DirectSpectrum(iq, shared, corrections, scale, energies, pilots)
 
     def read(self, spectrum: DirectSpectrum) -> Reading:
-        received, zeros = spectrum.pilots, np.zeros(len(spectrum.iq), np.float32)
+        zeros = np.zeros(len(spectrum.iq), np.float32)
         gains, noise = spectrum.energies[:, :0], zeros
         if self.pilot_length:
-            unit = spectrum.scale[:, 0] / self.rms**2
-            signal = unit * correlate_pilot(received, self._pilot(spectrum.shared))
-            total = unit * np.vecdot(received, received).real / received.shape[1]
-            # With a signal S and noise N, a symbol's energy has the variance (S + N)² − S².
-            noise = np.sqrt(np.maximum(total**2 - np.maximum(signal, 0) ** 2, 0))
-            gains = signal[:, None]
+            pilot = self._pilot(spectrum.shared)
+            gains, noise = _measure_pilot(spectrum.pilots, pilot, spectrum.scale, self.rms)
         return Reading(spectrum.energies, gains, spectrum.noise_floor, noise, noise, zeros)
 
     def noise_floor(self, iq: IQ) -> Real:
@@ -96,3 +93,17 @@ class Direct(Waveform[DirectSpectrum]):
     def view(self, spectrum: DirectSpectrum) -> FrameView:
         sent = self.rms * self._pilot(spectrum.shared)
         return FrameView(pilot_samples=spectrum.pilots[0] / sent if self.pilot_length else None)
+
+
+@compiled
+def _measure_pilot(received: IQ, pilot: IQ, scale: Real, rms: float) -> tuple[Real, Real]:
+    """Return each node's Λ̂ as ``[nodes, 1]``, and the rms error of a symbol's energy."""
+    gains, noise = correlate_pilot(received, pilot), np.empty(len(received), np.float32)
+    for node in range(len(received)):
+        unit, total = scale[node, 0] / rms**2, 0.0
+        for y in received[node]:
+            total += unit * (y.real**2 + y.imag**2) / len(pilot)
+        gains[node] *= unit
+        # With a signal S and noise N, a symbol's energy has the variance (S + N)² − S².
+        noise[node] = math.sqrt(max(total**2 - max(float(gains[node]), 0.0) ** 2, 0.0))
+    return gains.reshape(-1, 1), noise

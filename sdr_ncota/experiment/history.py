@@ -15,6 +15,7 @@ from sdr_ncota.experiment.results import COLUMNS, SHARED, NodeSummary, Result, S
 from sdr_ncota.learning.metrics import Evaluator, Metrics
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.interface import Scalars, Scheme
@@ -61,6 +62,7 @@ class History:
         round_s: float,
         probe_samples: int,
         nodes: Sequence[NodeSummary],
+        calibrator: Calibrator,
         provenance: Provenance | None = None,
     ) -> Result:
         """Measure the final models, log any diagnosis, and return the run's result.
@@ -97,7 +99,8 @@ class History:
         for name in scalars:
             values = [self.scalars.get(k, {}).get(name, np.nan) for k in sorted(self.rows)]
             columns[SHARED + name] = np.array(values)
-        return Result(scenario, summary, columns, models, self._problem.readout)
+        gains = None if calibrator.link_gains is None else calibrator.link_gains.astype(np.float32)
+        return Result(scenario, summary, columns, models, self._problem.readout, gains)
 
     def _diagnose(self, rounds: int, models: Real, nodes: Sequence[NodeSummary]) -> list[str]:
         scenario, scheme = self._scenario, SCHEMES[self._scenario.scheme]

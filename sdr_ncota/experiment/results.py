@@ -37,6 +37,7 @@ METRICS = tuple(each.name for each in fields(Metrics))
 COLUMNS = ("round", "airtime_s", *METRICS)
 FIRST_COLUMNS = COLUMNS[:6]
 """Every release has stored these columns."""
+_LINK_GAINS = "link_gains.npy"
 SHARED = "shared_"
 """A column whose name has this prefix holds one of the scheme's shared scalars."""
 
@@ -110,6 +111,9 @@ class Result:
             ``"normalized_error"``. A value that the problem cannot supply is NaN.
         models: The models after the last round, as ``[nodes, d]``. An unknown model is NaN.
         readout: What `predict` and `state_dict` use, or None if the model predicts nothing.
+        link_gains: The sounded gains Λ after correction, as ``[receiver, sender]``. Their sum over
+            a round's senders, divided by the round's duty, is the mean of that frame's Λ̂. It is
+            None if the links were not sounded one by one, and in results of releases up to 0.3.
 
     Example:
         >>> import sdr_ncota as ncota
@@ -128,6 +132,7 @@ class Result:
     metrics: dict[str, Real]
     models: Real
     readout: Readout | None = field(default=None, repr=False)
+    link_gains: Real | None = field(default=None, repr=False)
 
     def model(self, node: int | str | None = None) -> Real:
         """Return one node's final model, or the mean of all the known models.
@@ -220,13 +225,14 @@ class Result:
         from sdr_ncota.plots.style import png
 
         path = claim_folder(Path(folder), overwrite=overwrite)
-        for name in ("summary.json", DESCRIPTION, WEIGHTS):
+        for name in ("summary.json", _LINK_GAINS, DESCRIPTION, WEIGHTS):
             (path / name).unlink(missing_ok=True)
         write_atomically(path / "scenario.toml", to_toml(self.scenario).encode())
         write_atomically(path / "metrics.csv", self._csv().encode())
-        models = io.BytesIO()
-        np.save(models, self.models)
-        write_atomically(path / "models.npy", models.getvalue())
+        for name, array in (("models.npy", self.models), (_LINK_GAINS, self.link_gains)):
+            if array is not None:
+                np.save(stored := io.BytesIO(), array)
+                write_atomically(path / name, stored.getvalue())
         if self.readout and not np.isnan(self.models[:, 0]).all():
             for name, content in self.readout.files(self.model()).items():
                 write_atomically(path / name, content)
@@ -331,6 +337,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         rows = [later | row for row in rows]
         metrics = {name: np.array([float(row[name] or "nan") for row in rows]) for name in names}
         models = np.load(path / "models.npy")
+        link_gains = np.load(path / _LINK_GAINS) if (path / _LINK_GAINS).exists() else None
     except ValidationError as error:
         key = ".".join(map(str, error.errors()[0]["loc"]))
         raise InputError(f"{path}/summary.json has no valid {key}") from None
@@ -340,4 +347,4 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"cannot read the result in {path}: {error}") from None
     tables, origin = read_tables(path / "scenario.toml")
     scenario = from_tables(as_it_ran(tables), origin, to_run=False)
-    return Result(scenario, summary, metrics, models, load_readout(path))
+    return Result(scenario, summary, metrics, models, load_readout(path), link_gains)

@@ -107,9 +107,8 @@ def _result(
         for node, name in enumerate(simulation.setup.scenario.node_names)
     ]
     ending = simulation.learners.models, simulation.scalars, simulation.steps, simulation.round_s
-    return history.result(
-        rounds, *ending, simulation.air.probes * radios.sounder.samples, summaries
-    )
+    probe_samples = simulation.air.probes * radios.sounder.samples
+    return history.result(rounds, *ending, probe_samples, summaries, simulation.calibrator)
 
 
 def _draw_layout(setup: Setup) -> bytes:

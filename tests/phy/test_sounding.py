@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdr_ncota import BenchError, load_scenario
+from sdr_ncota import BenchError, load_result, load_scenario, simulate
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.sounding.calibration import balance
 from sdr_ncota.simulation.network import Simulation
@@ -76,6 +76,22 @@ def test_a_large_network_finds_its_summed_gain_without_sounding_each_link():
     assert simulation.air.probes < 20
     true = np.median(simulation.air.links.gains.sum(axis=1))
     assert 0.5 < simulation.summed_gain / true < 1.5
+
+
+def test_a_result_keeps_the_sounded_gains_on_the_scale_of_a_frames_estimate(tmp_path):
+    scenario = small_bench({"rounds": 1, "impairments.gain_mismatch_db": 6})
+    simulate(scenario, out=tmp_path)
+    gains, simulation = load_result(tmp_path).link_gains, Simulation(Setup.of(scenario))
+    sums = np.zeros((2, 4))
+    for _ in range(60):
+        done = simulation.step()
+        sums[0, done.receivers] += done.estimate.gain * done.round.duty
+        sums[1, done.receivers] += gains[np.ix_(done.receivers, done.senders)].sum(axis=1)
+    # Each sum has a standard error of about 1%, and the raw gains are off by far more.
+    np.testing.assert_allclose(*sums, rtol=0.05)
+    assert np.abs(simulation.calibrator.corrections.gain_factor - 1).max() > 0.3
+    simulate(small_paper({"rounds": 1}), out=tmp_path, overwrite=True)
+    assert load_result(tmp_path).link_gains is None
 
 
 def test_balancing_restores_symmetry_with_links_missing():

@@ -212,4 +212,6 @@ class Progress:
         probe_samples = network.pacer.probes * network.probe_samples
         ending = self.models, network.scalars, network.steps, self._setup.baseband.frame_s
         origin = network.provenance()
-        return self.history.result(self.next_round, *ending, probe_samples, summaries, origin)
+        return self.history.result(
+            self.next_round, *ending, probe_samples, summaries, network.calibrator, origin
+        )

@@ -121,6 +121,8 @@ class Calibrator:
         self.corrections = Corrections.none(len(names))
         self.survey: Survey | None = None
         """The latest survey is kept even if it showed a fault. It is None if none was needed."""
+        self.link_gains: Real | None = None
+        """The last good survey's gains ``[receiver, sender]``, times each receiver's factor."""
 
     def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> float:
         """Measure these nodes and their links, and return the median of their corrected Σ_j Λ_ij.
@@ -227,6 +229,7 @@ class Calibrator:
             moving = balance_in_motion(survey.passes[:, rows[:, None], rows])
             factor[rows] = balance(gains) if moving is None else moving
         self.corrections = replace(self.corrections, offset_hz=offset_hz, gain_factor=factor)
+        self.link_gains = factor[:, None] * survey.gains
         return float(np.median(factor[rows] * gains.sum(axis=1)))
 
     def _group_gain(self, rows: Index) -> float:

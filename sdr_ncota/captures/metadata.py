@@ -91,7 +91,8 @@ def _unwrapped(stored: Any) -> Any:
     """
     if isinstance(stored, str):
         return json.loads(stored)
-    found, level = [], [stored]
+    found: list[Any] = []
+    level = [stored]
     while level and not found:
         found = [*filter(_is_document, level)]
         parents = (item for item in level if isinstance(item, dict | list))

@@ -1,1 +1,1 @@
-"""Every package uses these basics: errors, array types, settings, files, signals and threads."""
+"""Basics for every package: errors, array types, settings, files, signals and threads."""

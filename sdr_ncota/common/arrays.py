@@ -1,4 +1,4 @@
-"""Names the array types that the package uses."""
+"""Names for the array types that the package uses."""
 
 from typing import Any
 
@@ -6,18 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 IQ = NDArray[np.complex64]
-"""An IQ array holds baseband samples. A converter's full scale is 1.0 on each of I and Q."""
+"""Baseband samples. A converter's full scale is 1.0 on each of I and Q."""
 Complex = NDArray[np.complexfloating[Any, Any]]
 Real = NDArray[np.floating[Any]]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
-"""Each key seeds one node's stream of simulated random draws."""
+"""Keys that each seed one node's stream of simulated random draws."""
 State = dict[str, Real]
-"""A scheme or an optimizer keeps its state as named arrays, with a row for each node."""
+"""The state of a scheme or an optimizer: named arrays, with a row for each node."""
 
 FULL_SCALE = 2047 / 2048
-"""This is a 12-bit converter's highest code. A sample that reaches it on I or Q is clipped."""
+"""Highest code of a 12-bit converter. A sample that reaches it on I or Q is clipped."""
 
 
 def floats(iq: IQ) -> NDArray[np.float32]:

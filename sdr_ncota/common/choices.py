@@ -1,4 +1,4 @@
-"""Lists choices that a scenario names, here so that reading a scenario need not import NumPy."""
+"""Choices that a scenario names, kept here so that reading one need not import NumPy."""
 
 from typing import Literal
 

@@ -1,8 +1,8 @@
-"""Defines the errors that a user can act on. The command line prints them without a traceback."""
+"""Errors that a user can act on. The command line prints them without a traceback."""
 
 
 class NcotaError(Exception):
-    """Every error that this package raises on purpose derives from this class.
+    """Base class of every error that this package raises on purpose.
 
     Its message names the cause and, where there is one, the cure.
 
@@ -17,7 +17,7 @@ class NcotaError(Exception):
 
 
 class InputError(NcotaError, ValueError):
-    """A scenario, file or argument cannot be used as given.
+    """A scenario, file or argument that cannot be used as given.
 
     It is also a `ValueError`. The command line exits with status 2 for it.
 
@@ -32,7 +32,7 @@ class InputError(NcotaError, ValueError):
 
 
 class BenchError(NcotaError):
-    """Sounding found a fault in the network, such as a deaf node or a saturated receiver.
+    """A fault that sounding found in the network, such as a deaf node or a saturated receiver.
 
     Simulated radios raise it too. The message names the node and what to check.
 
@@ -48,7 +48,7 @@ class BenchError(NcotaError):
 
 
 class RadioError(NcotaError):
-    """A radio is missing, has stalled or refused a setting.
+    """A radio that is missing, has stalled or has refused a setting.
 
     The radio has then closed itself, and must be opened again.
 
@@ -61,7 +61,7 @@ class RadioError(NcotaError):
 
 
 class BurstLostError(NcotaError):
-    """One burst was late, overflowed or came up short. The radio is still usable.
+    """A burst that was late, overflowed or came up short. The radio is still usable.
 
     Example:
         >>> try:  # doctest: +SKIP
@@ -72,7 +72,7 @@ class BurstLostError(NcotaError):
 
 
 class ControlError(NcotaError):
-    """The coordinator refused a node, or the control connection could not be made.
+    """A node that the coordinator refused, or a control connection that could not be made.
 
     Example:
         >>> try:  # doctest: +SKIP

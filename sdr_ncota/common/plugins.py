@@ -1,4 +1,4 @@
-"""Loads a user's plug-ins, and only from where that user put them.
+"""Loading of a user's plug-ins, and only from where that user put them.
 
 Those places are ``--plugin FILE``, the environment variable `VARIABLE` and installed entry points.
 A scenario, a recording or a peer can name a piece, but cannot cause any code to load.
@@ -19,9 +19,9 @@ VARIABLE = "SDR_NCOTA_PLUGINS"
 ENTRY_POINTS = "sdr_ncota.plugins"
 
 files: list[Path] = []
-"""These plug-in files have been loaded so far, in this order."""
+"""Plug-in files loaded so far, in order."""
 broken: list[str] = []
-"""These messages say why entry points did not load. They are shown only if a piece is missing."""
+"""Reasons why entry points did not load. They are shown only if a piece is missing."""
 _lock = threading.RLock()
 _looked = threading.Event()
 

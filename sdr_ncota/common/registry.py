@@ -1,4 +1,4 @@
-"""A registry holds the built-in and plug-in pieces that a scenario chooses by name."""
+"""Registries of the built-in and plug-in pieces that a scenario chooses by name."""
 
 import difflib
 import re
@@ -12,14 +12,14 @@ NAME_PATTERN = r"^[a-z0-9][a-z0-9-]{0,63}$"
 
 
 class Piece:
-    """A piece is a scheme, an interferer, an optimizer, a task or a channel model."""
+    """A part that a scenario chooses: a scheme, interferer, optimizer, task or channel model."""
 
     name: ClassVar[str]
-    """A scenario calls the piece by this name, of lower-case letters, digits and ``-``."""
+    """Name of the piece in a scenario, made of lower-case letters, digits and ``-``."""
     Settings: ClassVar[type[settings.Settings]] = settings.Settings
-    """This class declares the piece's own scenario keys."""
+    """Class that declares the piece's own scenario keys."""
     settings: Any
-    """This holds the values of the piece's own keys."""
+    """Values of the piece's own keys."""
 
 
 _Piece = TypeVar("_Piece", bound=type[Piece])
@@ -35,7 +35,7 @@ BUILT_IN: dict[Kind, str] = {
     "task": "fashion-mnist fashion-mnist-cnn classification least-squares consensus custom",
     "channel": "multipath",
 }
-"""These are the built-in pieces' names, so that a typo is refused without importing them."""
+"""Names of the built-in pieces, so that a typo is refused without importing them."""
 _added: dict[Kind, dict[str, Any]] = {kind: {} for kind in BUILT_IN}
 
 

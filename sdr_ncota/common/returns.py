@@ -1,4 +1,4 @@
-"""This module checks what a plug-in's methods return, and names the method at fault."""
+"""Checks on what a plug-in's methods return, which name the method at fault."""
 
 from typing import Any, TypeVar
 

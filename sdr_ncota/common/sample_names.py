@@ -1,4 +1,4 @@
-"""Parses the names of IQ sample types, for both the capture reader and the scenario."""
+"""Names of IQ sample types, for both the capture reader and the scenario."""
 
 import re
 
@@ -14,8 +14,10 @@ _OTHER_NAMES = {
     "complex16u": "cu8",
     "complex32u": "cu16",
 }
-"""These map the names of UHD, GNU Radio, SoapySDR and Universal Radio Hacker to SigMF's. The last
-of those counts the bits of I and Q together."""
+"""SigMF's name for each type of UHD, GNU Radio, SoapySDR and Universal Radio Hacker.
+
+Universal Radio Hacker counts the bits of I and Q together.
+"""
 
 
 def parse_sample_name(text: str) -> tuple[str, bool]:

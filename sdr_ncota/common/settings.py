@@ -19,7 +19,7 @@ class Section(BaseModel):
 
 
 class Settings(Section):
-    """A plug-in declares its scenario keys as the pydantic fields of a subclass.
+    """Base class of a plug-in's scenario keys, which are the pydantic fields of a subclass.
 
     The subclass is the plug-in's inner class ``Settings``, and the values arrive as
     ``self.settings``. In a field that may be None, ``"auto"`` stands for None.
@@ -112,9 +112,9 @@ PartsPerMillion = Annotated[float, BeforeValidator(_quantity({"ppm": 1}, '25 or 
 Gain = Annotated[float, Field(le=1), BeforeValidator(_gain)]
 
 ANY_CASE = BeforeValidator(_folded)
-"""Marks a choice, which may be typed in any letter case."""
+"""Marker for a choice that may be typed in any letter case."""
 AUTO = BeforeValidator(lambda value: None if _folded(value) == "auto" else value)
-"""Marks a value that may be ``"auto"``, held as None."""
+"""Marker for a value that may be ``"auto"``, which is held as None."""
 
 PieceName = Annotated[str, Field(min_length=1, max_length=64), ANY_CASE]
 NAME_PATTERN = r"^\w[\w.-]{0,63}$"

@@ -1,4 +1,4 @@
-"""Turns Ctrl-C into a request to stop, so that a run ends between rounds and keeps its work."""
+"""Ctrl-C as a request to stop, so that a run ends between rounds and keeps its work."""
 
 import signal
 import threading

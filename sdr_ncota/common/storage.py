@@ -1,4 +1,4 @@
-"""Writes files so that nothing is lost: whole or not at all, and never over a result."""
+"""Safe writing of files: whole or not at all, and never over a result."""
 
 import os
 import time

@@ -3,10 +3,10 @@
 from sdr_ncota.common.errors import InputError
 
 Width = str | float | None
-"""A width is ``"column"``, ``"page"`` or a number of inches. None is a size for the screen."""
+"""A figure's width: ``"column"``, ``"page"``, a number of inches, or None for the screen."""
 
 _NAMED_IN = {"column": 3.5, "page": 7.16}
-"""These are the widths of one and of both columns in an IEEE paper."""
+"""Widths of one column and of both columns in an IEEE paper, in inches."""
 _LIMITS_IN = 3.0, 30.0
 
 

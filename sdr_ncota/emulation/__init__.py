@@ -1,1 +1,1 @@
-"""This package emulates a bench: a server for the channel, and the radios that feed it."""
+"""An emulated bench: a server for the channel, and the radios that feed it."""

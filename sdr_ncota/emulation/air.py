@@ -1,4 +1,4 @@
-"""Tracks what each emulated radio transmits, and has the channel model mix it for each capture."""
+"""The emulated channel: what each radio transmits, and the mix that each capture gets."""
 
 import math
 import threading
@@ -14,9 +14,9 @@ from sdr_ncota.common.errors import BurstLostError
 from sdr_ncota.emulation.medium import Medium
 
 STRAGGLER_WINDOW = 32
-"""A burst index up to this far behind comes from a slow node. An older one begins a new run."""
+"""Largest lag of a burst index that is put down to a slow node. An older one begins a new run."""
 LEASE_S = 1.0
-"""A stream stays on this long after its last sample, so that a busy host leaves no gaps."""
+"""Time for which a stream stays on after its last sample, so that a busy host leaves no gaps."""
 
 _CARRIER_TOLERANCE_HZ = 1e3
 _RATE_TOLERANCE = 1e-5
@@ -25,7 +25,7 @@ _serials = count()
 
 @dataclass(frozen=True)
 class Tuning:
-    """Holds a radio's RF settings. A carrier of 0 is a dead oscillator, and NaN matches any."""
+    """A radio's RF settings. A carrier of 0 is a dead oscillator, and NaN matches any."""
 
     sample_rate_hz: float
     tx_carrier_hz: float
@@ -36,7 +36,7 @@ class Tuning:
 
 @dataclass(eq=False)
 class _Emission:
-    """Holds one cyclic buffer or timed burst that a radio transmits."""
+    """One cyclic buffer or timed burst that a radio transmits."""
 
     iq: IQ
     gain_db: float
@@ -59,7 +59,7 @@ class _Node:
 
 @dataclass(eq=False)
 class _Mix:
-    """Records the burst that the channel model mixed last."""
+    """The burst that the channel model mixed last."""
 
     index: int | None
     samples: int
@@ -68,7 +68,7 @@ class _Mix:
 
 
 class Air:
-    """Holds the state of the emulated channel, for all radios. It is thread-safe.
+    """The state of the emulated channel, for all radios. It is thread-safe.
 
     A capture with a burst index passes that index to the channel model as its tick. A capture
     without one takes the next tick if a transmission has changed, or if that receiver has already

@@ -1,4 +1,4 @@
-"""Serves the emulated channel on 127.0.0.1, to loopback radios and the virtual SoapySDR module."""
+"""The emulated channel's server on 127.0.0.1, for loopback radios and virtual SoapySDR devices."""
 
 import logging
 import math
@@ -18,7 +18,7 @@ logger = logging.getLogger(__name__)
 
 
 class AirServer:
-    """Keeps one connection for each node.
+    """A server with one connection for each node.
 
     A newer one replaces it, and its loss silences the node.
     """

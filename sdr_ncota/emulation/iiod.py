@@ -1,4 +1,4 @@
-"""Serves an emulated Pluto on 127.0.0.1, in the text protocol of libiio 0.x's daemon."""
+"""An emulated Pluto's server on 127.0.0.1, in the text protocol of libiio 0.x's daemon."""
 
 import errno
 import logging
@@ -27,19 +27,19 @@ _KERNEL_BLOCKS = 4
 
 @dataclass
 class Faults:
-    """Lists the faults that a test may inflict. They can be changed at any time."""
+    """The faults that a test may inflict. They can be changed at any time."""
 
     stalled: set[str] = field(default_factory=set)
-    """These commands, such as ``READBUF``, get no answer."""
+    """Commands, such as ``READBUF``, that get no answer."""
     short_reads: int = 0
-    """This many of the coming reads end half way."""
+    """Number of upcoming reads to cut to half their length."""
     ignored: set[str] = field(default_factory=set)
-    """Writes to these attributes succeed and change nothing."""
+    """Attributes whose writes succeed and change nothing."""
 
 
 @dataclass
 class _Client:
-    """Holds one connection. libiio makes one for the attributes, and one more for each buffer."""
+    """One connection. libiio makes one for the attributes, and one more for each buffer."""
 
     reader: BufferedIOBase
     send: Callable[[list[bytes]], None]
@@ -50,15 +50,15 @@ class _Client:
 
 
 class IiodServer:
-    """Serves one node's Pluto at ``ip:127.0.0.1:PORT``. It answers without waiting for airtime."""
+    """One node's Pluto at ``ip:127.0.0.1:PORT``. It answers without waiting for airtime."""
 
     def __init__(self, air: Air, node: int, board: Board = context.PLUTO) -> None:
         self.board = board
-        """A change of board takes effect at the next power-up."""
+        """The emulated board. A change takes effect at the next power-up."""
         self.serial = f"emulated{node:04d}"
         self.faults = Faults()
         self.requests: Counter[str] = Counter()
-        """This counts the requests of each command."""
+        """Number of requests of each command."""
         self._air = air
         self._node = node
         self._lock = threading.Lock()

@@ -1,4 +1,4 @@
-"""Defines what the emulated radios need from a channel model."""
+"""The interface that the emulated radios need from a channel model."""
 
 from collections.abc import Sequence
 from typing import Protocol
@@ -7,7 +7,7 @@ from sdr_ncota.common.arrays import IQ, Index
 
 
 class Medium(Protocol):
-    """A medium models propagation, noise, interference and converters.
+    """A model of propagation, noise, interference and converters.
 
     It need not be thread-safe.
     """

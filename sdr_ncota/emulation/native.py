@@ -1,4 +1,4 @@
-"""Compiles the emulators' C++ into a cache folder, on first use."""
+"""Compilation of the emulators' C++ into a cache folder, on first use."""
 
 import hashlib
 import os
@@ -15,20 +15,20 @@ from sdr_ncota.common.errors import RadioError
 
 _HERE = Path(__file__).resolve().parent
 _ROOTS = [_HERE / "native_source", _HERE.parents[1] / "loopback"]
-"""A wheel has the C++ in the first of these folders, and a checkout in the second."""
+"""Folders of the C++ sources: first in a wheel, and then in a checkout."""
 _PREFIXES = [Path(sys.prefix), Path("/usr/local"), Path("/usr"), Path("/opt/homebrew")]
 _FLAGS = ["-std=c++17", "-O2", "-shared", "-fPIC", "-pthread"]
 
 
 @dataclass(frozen=True)
 class NativeLibrary:
-    """Describes one shared library that is compiled from the emulators' C++."""
+    """One shared library that is compiled from the emulators' C++."""
 
     title: str
     source: str
-    """The source is in this folder of ``loopback/``."""
+    """Folder of the source, within ``loopback/``."""
     header: str
-    """The library is built against this header, which changes with its package's version."""
+    """Header that the library is built against, which changes with its package's version."""
     package: str
     links: tuple[str, ...] = ()
 

@@ -1,4 +1,4 @@
-"""Emulates what an AD936x board does with its settings and its samples, including its traps."""
+"""A model of what an AD936x board does with its settings and samples, including its traps."""
 
 import errno
 import math
@@ -13,7 +13,7 @@ from sdr_ncota.emulation.pluto_context import FIR, RX, RX_LO, TX, TX_LO, Board, 
 _LOWEST_TX_GAIN_DB = -89.75
 _LOWEST_UNFILTERED_RATE_HZ = 25e6 / 12
 _RX_GAIN_TABLES_DB = {1300e6: (-1, 73), 4000e6: (-3, 71), math.inf: (-10, 62)}
-"""This table gives the lowest and highest receive gains, by the upper edge of their band."""
+"""Lowest and highest receive gains, by the upper edge of their band."""
 _AGC_RMS = 0.25
 _AGC_READING_DB = 71
 _UNTRACKED_DC = 0.2
@@ -22,14 +22,17 @@ _TONE = np.exp(2j * np.pi * np.arange(1024) / 8).astype(np.complex64)
 
 
 class RefusedError(Exception):
-    """The board's kernel refuses a request with this error number."""
+    """A request that the board's kernel refuses, with its error number."""
 
     def __init__(self, code: int = errno.EINVAL) -> None:
         self.code = code
 
 
 class Pluto:
-    """Emulates one board from power-up. Its settings outlive its clients. It is not thread-safe."""
+    """One emulated board, from power-up.
+
+    Its settings outlive its clients. It is not thread-safe.
+    """
 
     def __init__(self, air: Air, node: int, board: Board) -> None:
         self.board = board

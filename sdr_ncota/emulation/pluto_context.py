@@ -1,4 +1,4 @@
-"""Describes an AD936x board's IIO context: its attributes at power-up, and their XML."""
+"""An AD936x board's IIO context: its attributes at power-up, and their XML."""
 
 from functools import cache
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _DOCTYPE = """<!DOCTYPE context [
 
 
 class Owner(NamedTuple):
-    """Names the channel that an attribute belongs to or, without a channel, the device."""
+    """The channel that an attribute belongs to or, without a channel, the device."""
 
     device: str
     direction: str = ""
@@ -29,23 +29,23 @@ class Owner(NamedTuple):
 
 
 class Board(NamedTuple):
-    """Holds the properties in which one AD936x board differs from another."""
+    """The properties in which one AD936x board differs from another."""
 
     model: str = ""
-    """A board that does not name its model gives no serial number either."""
+    """Name of the model. A board without one gives no serial number either."""
     channels: int = 1
     fpga_filters: bool = False
     tone_scale: float = 0.25
-    """The tone generators have this amplitude at power-up."""
+    """Amplitude of the tone generators at power-up."""
     lowest_rx_hz: int = 70_000_000
     lowest_tx_hz: int = 46_875_001
     highest_hz: int = 6_000_000_000
     widest_hz: int = 56_000_000
-    """The chip cuts a wider RF bandwidth down to this, whatever range it lists."""
+    """Widest RF bandwidth that the chip keeps, whatever range it lists."""
     lists_ranges: bool = True
-    """Some firmware has none of the ``_available`` attributes."""
+    """Whether the firmware has the ``_available`` attributes."""
     labels_attributes: bool = False
-    """Some firmware puts an oscillator's or a tone's label before its attributes' names."""
+    """Whether the firmware puts an oscillator's or a tone's label before its attributes' names."""
 
     def label(self, owner: Owner) -> str:
         """Return the prefix of this channel's attribute names, such as ``RX_LO_``."""
@@ -62,7 +62,7 @@ class Board(NamedTuple):
 
     @property
     def tones(self) -> list[Owner]:
-        """Return the tone generators, of which each transmitter has four."""
+        """The tone generators, of which each transmitter has four."""
         return [Owner(DAC, "output", f"altvoltage{index}") for index in range(4 * self.channels)]
 
 

@@ -1,4 +1,4 @@
-"""Listens for TCP on 127.0.0.1, with a thread for each connection."""
+"""A TCP listener on 127.0.0.1, with a thread for each connection."""
 
 import socket
 import threading
@@ -13,7 +13,7 @@ def hang_up(connection: socket.socket) -> None:
 
 
 class Listener:
-    """Calls ``serve(connection)`` for each client, on a port that the system picks."""
+    """A listener that calls ``serve(connection)`` for each client, on a port the system picks."""
 
     def __init__(self, serve: Callable[[socket.socket], None], name: str) -> None:
         self._serve = serve

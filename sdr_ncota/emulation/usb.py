@@ -1,4 +1,4 @@
-"""Emulates the Plutos' USB side, which libiio reaches through the virtual libusb in ``loopback``.
+"""The emulated Plutos' USB side, which libiio reaches through our virtual libusb.
 
 One process at a time holds a device, frozen or not. Its pipes outlive that process: iiod closes
 one only when asked to, so a cyclic buffer plays on until the next process opens the device.
@@ -17,17 +17,16 @@ from sdr_ncota.radio.air_protocol import receive
 
 BUS = 250
 _REQUEST = struct.Struct("<4I")
-"""A request holds an operation, a device address or pipe, a command or timeout in ms, and a size.
-"""
+"""A request: the operation, a device address or pipe, a command or timeout in ms, and a size."""
 _RESULT = struct.Struct("<i")
 _OPEN, _CLAIM, _CONTROL, _BULK_OUT, _BULK_IN = range(1, 6)
 _RESET_PIPES, _OPEN_PIPE = 0, 1
 _NO_DEVICE, _BUSY, _TIMEOUT, _STALL = -4, -6, -7, -9
-"""These are libusb's error codes."""
+"""libusb's error codes."""
 
 
 class _Pipe:
-    """A pipe is a pair of USB endpoints, with an iiod interpreter behind them."""
+    """A pair of USB endpoints, with an iiod interpreter behind them."""
 
     def __init__(self, pluto: IiodServer) -> None:
         self.inlet, self._outlet = socket.socketpair()
@@ -58,7 +57,7 @@ class _Pipe:
 
 
 class UsbBus:
-    """Serves node N's Pluto as ``usb:250.N+1.5``.
+    """A virtual USB bus, on which node N's Pluto is ``usb:250.N+1.5``.
 
     ``find(node)`` returns that Pluto, or None if it is unplugged.
     """

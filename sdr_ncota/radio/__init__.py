@@ -1,1 +1,1 @@
-"""This package defines the `Radio` interface, and holds the drivers that implement it."""
+"""The `Radio` interface, and the drivers that implement it."""

@@ -1,4 +1,4 @@
-"""Knows the AD936x chip's attributes, and silences any board that has one through libiio.
+"""The AD936x chip's attributes, and the silencing through libiio of any board that has one.
 
 The guardian's process runs this too, so it imports nothing heavy.
 """
@@ -9,7 +9,7 @@ from typing import Any
 IDLE_GAIN_DB = -89.75
 SAMPLE_RATES_HZ = 521e3, 61.44e6
 _KERNEL_BLOCKS = 4
-"""libiio starts with this many kernel buffers. The board keeps any other count until it reboots."""
+"""Number of kernel buffers that libiio starts with. The board keeps any other until it reboots."""
 _CHIP, _DAC, _ADC = "ad9361-phy", "cf-ad9361-dds-core", "cf-ad9361-lpc"
 
 

@@ -1,4 +1,4 @@
-"""Checks that an address names one device.
+"""Checks that an address names exactly one device.
 
 Given less, the libraries scan and take the first device that they find.
 """

@@ -1,4 +1,4 @@
-"""Defines what a node needs from a radio, whichever driver is behind it."""
+"""The interface that a node needs from a radio, whichever driver is behind it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,41 +8,42 @@ from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.choices import Driver
 
 FLUSH_SAMPLES = 64
-"""This many zeros follow a timed burst. A USRP's DAC idles as soon as a burst's last sample has
-entered the interpolation filters, which then still hold about 18 samples on a B2xx."""
+"""Number of zeros that follow a timed burst.
+
+A USRP's DAC idles as soon as a burst's last sample has entered the interpolation filters, which
+then still hold about 18 samples on a B2xx.
+"""
 
 
 @dataclass(frozen=True)
 class RadioConfig:
-    """Holds one radio's settings. There is no default address or frequency."""
+    """One radio's settings. There is no default address or frequency."""
 
     driver: Driver
     address: str
-    """The address is a libiio URI, SoapySDR's device arguments, or for the loopback driver
-    ``127.0.0.1:PORT/NODE``."""
+    """A libiio URI, SoapySDR's device arguments, or ``127.0.0.1:PORT/NODE`` for loopback."""
     carrier_hz: float
     sample_rate_hz: float
     tx_gain_db: float
-    """The transmit gain is relative to the radio's highest, so it is never above 0."""
+    """Transmit gain relative to the radio's highest, so never above 0."""
     rx_gain_db: float
     clock_source: str = ""
-    """This is SoapySDR's name for the frequency reference, such as ``external``."""
+    """SoapySDR's name for the frequency reference, such as ``external``."""
     time_source: str = ""
-    """This is SoapySDR's name for the PPS input. Naming one makes the radio timed."""
+    """SoapySDR's name for the PPS input. Naming one makes the radio timed."""
     tx_antenna: str = ""
     rx_antenna: str = ""
     rx_delay_samples: int = 0
-    """A timed capture starts this many samples after its burst, to allow for the radios' filters.
-    """
+    """Delay of a timed capture after its burst's start, to allow for the radios' filters."""
     timeout_s: float = 1.0
-    """One call to the device may stall for this long."""
+    """Longest time for which one call to the device may stall."""
     serial: str = ""
-    """If this is given, a radio with another serial number is refused before it is configured."""
+    """Expected serial number, if any. Another radio is refused before it is configured."""
 
 
 @dataclass(frozen=True)
 class Identity:
-    """Holds what a radio reports about itself. A field is empty if the radio does not report it."""
+    """What a radio reports about itself. A field is empty if the radio does not report it."""
 
     model: str = ""
     serial: str = ""
@@ -56,13 +57,13 @@ class Identity:
 
 @dataclass(frozen=True)
 class ReadBack:
-    """Holds the settings that a device reports now, which may differ from those asked for."""
+    """The settings that a device reports now, which may differ from those asked for."""
 
     sample_rate_hz: float
     tx_carrier_hz: float
     rx_carrier_hz: float
     tx_gain_db: float
-    """The transmit gain is relative to the highest. It reads lowest unless the radio is sending."""
+    """Transmit gain relative to the highest. It reads lowest unless the radio is sending."""
     rx_gain_db: float
     tx_gain_range_db: tuple[float, float]
     rx_gain_range_db: tuple[float, float]
@@ -70,7 +71,7 @@ class ReadBack:
 
 @dataclass(frozen=True)
 class Burst:
-    """A burst is one use of the channel: some radios send one buffer, and the others capture it.
+    """One use of the channel, in which some radios send one buffer and the others capture it.
 
     Example:
         >>> Burst(0).start_ns is None
@@ -78,16 +79,13 @@ class Burst:
     """
 
     index: int
-    """The index counts the bursts of a run, including those of sounding."""
+    """Number of the burst within its run, counting those of sounding."""
     start_ns: int | None = None
-    """The burst starts at this time on the radio's clock.
-
-    It is None unless all radios are timed.
-    """
+    """Start time on the radio's clock, or None unless all radios are timed."""
 
 
 class Radio(ABC):
-    """A radio is half-duplex and has fixed gains. Leaving its ``with`` block silences it.
+    """A half-duplex radio with fixed gains. Leaving its ``with`` block silences it.
 
     A method raises `RadioError` when the radio must be reopened, and `BurstLostError` when
     only the current burst is lost. `open_radios` opens them.
@@ -100,7 +98,7 @@ class Radio(ABC):
     """
 
     device_calls: int = 0
-    """This counts the requests made of the device so far. Over USB they set the pace of a run."""
+    """Number of requests made of the device so far. Over USB they set the pace of a run."""
     identity: Identity = Identity()
 
     def read_back(self) -> ReadBack | None:

@@ -1,4 +1,4 @@
-"""Holds the checks that every driver makes on settings, transmit samples and read-backs."""
+"""Checks that every driver makes on settings, transmit samples and read-backs."""
 
 import logging
 import math
@@ -14,12 +14,12 @@ from sdr_ncota.radio.base import Burst, Identity, RadioConfig
 logger = logging.getLogger(__name__)
 
 LARGEST_SAMPLE = 2047 / 2048
-"""This is the top code of a 12-bit converter. In two's complement +1.0 itself wraps to −1.0."""
+"""Highest code of a 12-bit converter. In two's complement, +1.0 itself wraps to −1.0."""
 
 CARRIER_TOLERANCE_HZ = 100.0
 RATE_TOLERANCE_HZ = 5.0
 GAIN_TOLERANCE_DB = 1.0
-"""A gain may read back this far off, which is the coarsest step among the supported radios."""
+"""Largest error in a gain that is read back: the coarsest step among the supported radios."""
 
 
 def check_config(config: RadioConfig) -> None:
@@ -85,7 +85,7 @@ def finite_samples(iq: IQ) -> IQ:
 
 
 class Clipper:
-    """Limits I and Q to the converter's range, and warns the first time that matters."""
+    """A limiter of I and Q to the converter's range, which warns the first time that it clips."""
 
     def __init__(self, address: str) -> None:
         self._address = address

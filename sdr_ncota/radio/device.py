@@ -1,4 +1,4 @@
-"""Manages a radio that a native library drives, so that any failure silences and closes it.
+"""The base of the drivers that use a native library. Any failure silences and closes the radio.
 
 Both drivers deal with these traps:
 
@@ -35,7 +35,7 @@ Step = Callable[[], object]
 
 
 class DeviceRadio(Radio):
-    """Runs a driver's shutdown steps once: on close, failure, garbage collection or exit."""
+    """A radio whose shutdown steps run once: on close, failure, garbage collection or exit."""
 
     def __init__(self, config: RadioConfig, guardian: Guardian | None) -> None:
         checks.check_config(config)
@@ -43,7 +43,7 @@ class DeviceRadio(Radio):
         self._guardian = guardian or NoGuardian()
         self._clip = checks.Clipper(config.address)
         self._shutdown: list[Step] = []
-        """No step may refer to this object, or it would never be collected."""
+        """Shutdown steps. None may refer to this object, or it would never be collected."""
         self._finalizer = weakref.finalize(self, _shut_down, config.address, self._shutdown)
 
     def close(self) -> None:

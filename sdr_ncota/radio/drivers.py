@@ -1,4 +1,4 @@
-"""Opens the driver that a radio's settings name."""
+"""The choice of driver for a radio's settings."""
 
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.radio.base import Radio, RadioConfig

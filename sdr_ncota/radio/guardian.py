@@ -1,4 +1,4 @@
-"""Runs a watchdog process, which silences the transmitter if its owner freezes or is killed."""
+"""A watchdog process, which silences the transmitter if its owner freezes or is killed."""
 
 import os
 import subprocess
@@ -13,13 +13,13 @@ from sdr_ncota.radio import guardian_process
 from sdr_ncota.radio.guardian_process import CLOSED, IDLE, READY, TICK_S
 
 OVERDUE_S = 1.0
-"""The owner should stop transmitting this long after its last renewal."""
+"""Time after the last renewal at which the owner should stop transmitting."""
 LAPSE_S = 1.4
-"""The watchdog acts this long after the last renewal, which leaves it 0.6 s of the 2 s promised."""
+"""Time after the last renewal at which the watchdog acts, leaving it 0.6 s of the 2 s promised."""
 
 
 class Guardian:
-    """A guardian is a watchdog that silences one transmitter if this process freezes or is killed.
+    """A watchdog that silences one transmitter if this process freezes or is killed.
 
     Use it in a ``with`` block, give it to `open_radio`, and call `renew` at least once a second
     while the radio transmits. A frozen process still holds a ``usb:`` device, so there the
@@ -40,7 +40,7 @@ class Guardian:
 
     @property
     def overdue(self) -> bool:
-        """Return whether the transmitter is on, and has gone too long without a renewal."""
+        """Whether the transmitter is on, and has gone too long without a renewal."""
         attended_s = self._attended_s
         return attended_s is not None and time.monotonic() - attended_s > OVERDUE_S
 
@@ -131,7 +131,7 @@ class Guardian:
 
 
 class NoGuardian(Guardian):
-    """Stands in where no watchdog is wanted. It starts no process, and is never overdue."""
+    """A stand-in where no watchdog is wanted. It starts no process, and is never overdue."""
 
     def adopt(self, uri: str) -> None:
         pass

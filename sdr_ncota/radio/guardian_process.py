@@ -1,4 +1,4 @@
-"""Runs the watchdog, as ``python -m sdr_ncota.radio.guardian_process URI OWNER_PID``.
+"""The watchdog's process: ``python -m sdr_ncota.radio.guardian_process URI OWNER_PID``.
 
 The radio's owner writes single bytes to its input, of which the latest counts: `CLOSED`, `IDLE`,
 or else the number of ticks for which the transmitter may stay on. The input ends with the owner.
@@ -23,12 +23,12 @@ READY = b"ready\n"
 
 _RETRY_S, _LONGEST_RETRY_S = 0.05, 1.0
 _PATIENCE_S = 10.0
-"""The watchdog tries for this long to reach a radio whose owner is gone."""
+"""Time for which the watchdog tries to reach a radio whose owner is gone."""
 _TIMEOUT_MS = 1000
 
 
 class _Watchdog:
-    """Attenuates the radio when its owner's renewals stop, and restores it when the owner ends."""
+    """A loop that attenuates the radio when renewals stop, and restores it when its owner ends."""
 
     def __init__(self, uri: str, owner_pid: int, iio: Any, notices: int) -> None:
         self._uri, self._owner_pid, self._iio, self._notices = uri, owner_pid, iio, notices

@@ -1,4 +1,4 @@
-"""Imports the optional radio libraries, and names the cure when that fails.
+"""Imports of the optional radio libraries, with the cure for each failure.
 
 Nothing here opens a device or looks for one.
 """
@@ -19,7 +19,7 @@ from sdr_ncota.radio import soapy_binding
 
 class _System(NamedTuple):
     libiio_name: str
-    """pylibiio looks for the C library under this name."""
+    """Name under which pylibiio looks for the C library."""
     install_libiio: str
     install_soapy: str
 
@@ -44,12 +44,12 @@ _NO_PORTS = "cannot open ip:HOST:PORT, which is also how emulated Plutos are rea
 
 @dataclass(frozen=True)
 class LibraryCheck:
-    """Reports whether one library works."""
+    """The verdict on whether one library works."""
 
     name: str
     ok: bool
     detail: str
-    """The detail is the library's version, or what is wrong with it."""
+    """The library's version, or what is wrong with it."""
     cure: str = ""
 
 

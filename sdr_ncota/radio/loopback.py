@@ -1,4 +1,4 @@
-"""Drives the loopback radio, which is an ideal, untimed radio on the emulated channel."""
+"""The driver of the loopback radio: an ideal, untimed radio on the emulated channel."""
 
 import re
 import socket
@@ -14,7 +14,7 @@ from sdr_ncota.radio.base import Burst, Identity, Radio, RadioConfig
 
 
 class LoopbackRadio(Radio):
-    """Passes samples on untouched, because the channel model has the converters.
+    """A radio that passes samples on untouched, because the channel model has the converters.
 
     A capture mixes only the transmissions that carry its burst's index, so a run does not
     depend on how its processes are scheduled.

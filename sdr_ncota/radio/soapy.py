@@ -1,4 +1,4 @@
-"""Drives USRPs and Plutos through SoapySDR.
+"""The driver of USRPs and Plutos through SoapySDR.
 
 Besides the traps of `sdr_ncota.radio.device`, the ``soapy_*`` modules deal with these on a USRP:
 
@@ -45,17 +45,19 @@ from sdr_ncota.radio.soapy_transmitter import Transmitter
 logger = logging.getLogger(__name__)
 
 _PLUTO_GAPLESS_RATE_HZ = 2.5e6
-"""Users of the Pluto module report gaps in the transmit stream from about 3 MS/s."""
+"""Highest rate with no warning. Users of the Pluto module report transmit gaps from about 3 MS/s.
+"""
 _LONGEST_LEAD_S = 10.0
 
 _busy_pluto_modules: set[str] = set()
-"""The Pluto module keeps one context in each process, so a second address would drive the first."""
+"""Pluto modules in use. Each has one context a process, so a second address would drive the first.
+"""
 _first_pluto_uris: dict[str, str] = {}
-"""The Pluto module also remembers the first radio that it found, and always opens that one."""
+"""The first radio that each Pluto module found, which it remembers and always opens."""
 
 
 class SoapyRadio(DeviceRadio):
-    """Sends timed bursts if it has a time source and is given start times, and else streams."""
+    """A radio that sends timed bursts, given a time source and start times, and else streams."""
 
     def __init__(self, config: RadioConfig, guardian: Guardian | None = None) -> None:
         super().__init__(config, guardian)

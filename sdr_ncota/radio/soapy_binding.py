@@ -1,4 +1,4 @@
-"""Finds the SoapySDR binding that a system package installed, which a virtual environment hides.
+"""The search for a system package's SoapySDR binding, which a virtual environment hides.
 
 Only the standard library is used: ``scripts/link_soapy.py`` runs this in a bare environment.
 """
@@ -14,14 +14,14 @@ THIS_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 class Binding(NamedTuple):
-    """Names the two files of SoapySDR's Python binding."""
+    """The two files of SoapySDR's Python binding."""
 
     module: Path
     extension: Path
 
     @property
     def python(self) -> str:
-        """Return the Python version that the binding was built for, from its tag or its folder."""
+        """The Python version that the binding was built for, from its tag or its folder."""
         if tag := re.search(r"cpython-(\d)(\d+)", self.extension.name):
             return f"{tag[1]}.{tag[2]}"
         folder = re.search(r"python(\d\.\d+)", str(self.extension.parent))

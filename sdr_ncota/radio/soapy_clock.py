@@ -1,4 +1,4 @@
-"""Puts a SoapySDR radio on an external frequency reference and PPS."""
+"""Locking of a SoapySDR radio to an external frequency reference and PPS."""
 
 import logging
 import time
@@ -11,7 +11,7 @@ logger = logging.getLogger(__name__)
 
 _SECOND_NS = 1_000_000_000
 _PATIENCE_S = 2.5
-"""This wait covers two PPS edges, because the first may come too soon to latch the new time."""
+"""Longest wait. It covers two PPS edges, because the first may come too soon to latch the time."""
 
 
 def select_sources(device: Device) -> None:

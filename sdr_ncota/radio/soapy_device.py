@@ -1,4 +1,4 @@
-"""Wraps the device handle that a SoapySDR radio's transmitter, receiver and clock share."""
+"""The device handle that a SoapySDR radio's transmitter, receiver and clock share."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ _RECALIBRATING_STEP_HZ = 800e6
 
 
 class Device:
-    """Holds a SoapySDR device and its settings, and counts the calls made to it."""
+    """A SoapySDR device, with its settings and a count of the calls made to it."""
 
     def __init__(self, soapy: Any, handle: Any, config: RadioConfig) -> None:
         self.soapy = soapy

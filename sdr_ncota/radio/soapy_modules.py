@@ -1,4 +1,4 @@
-"""Knows SoapySDR's driver modules by name: which are refused, and how a device is opened."""
+"""SoapySDR's driver modules: which are refused, and how each one opens a device."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 _UHD = ("uhd", "ncota_uhd")
 _SUPPORTED = (*_UHD, "plutosdr", "ncota_pluto")
-"""The driver was written from the sources of these modules. The `ncota_` ones emulate them."""
+"""Modules from whose sources the driver was written, and the `ncota_` ones that emulate them."""
 _REFUSED = {
     "hackrf": "a HackRF's capture begins with samples that the previous capture left over",
     "lime": "a LimeSDR keeps receiving between captures, which gives stale samples, and never "
@@ -26,10 +26,10 @@ _REFUSED = {
 }
 
 _TURN_TIMEOUT_S = 120.0
-"""A process waits this long for its turn on the USB bus. Loading a B2xx's FPGA is slow."""
+"""Longest wait for a turn on the USB bus. Loading a B2xx's FPGA is slow."""
 _OPEN_ATTEMPTS = 4
 _RETRY_PAUSE_S = (0.1, 0.5)
-"""The pause before another attempt is drawn from this range, so that two rivals fall apart."""
+"""Range of the random pause before another attempt, which keeps two rivals from colliding again."""
 _MISSING_OR_CLAIMED = re.compile("No devices found|claim_interface")
 _B2XX_CURE = (
     "Check the address and the cable, and that no other program holds the radio. A B2xx also needs "
@@ -74,7 +74,7 @@ def open_device(soapy: Any, address: str, arguments: Mapping[str, str]) -> Any:
 
 
 def _open_b2xx(soapy: Any, arguments: Mapping[str, str]) -> Any:
-    """UHD's search claims every B2xx in turn, and misses one that another search has claimed.
+    """Open a B2xx. UHD's search claims each in turn, and misses one that another has claimed.
 
     Our processes therefore take turns. The retries are for other programs, which do not.
     """

@@ -1,4 +1,4 @@
-"""Captures from SoapySDR's receive stream, and handles its partial reads and return codes."""
+"""SoapySDR's receive stream, with its partial reads and return codes."""
 
 import logging
 from typing import Any
@@ -14,18 +14,19 @@ logger = logging.getLogger(__name__)
 _UNTIMED_ATTEMPTS = 3
 _STAMP_TOLERANCE_SAMPLES = 1.5
 _LONGEST_PIPELINE_SAMPLES = 256
-"""A USRP stamps samples as they leave its down-converter, tens of samples after a timed start.
+"""Longest accepted delay of a timed capture's first time stamp.
 
-A lost first packet costs more than this, even over Ethernet.
+A USRP stamps samples as they leave its down-converter, tens of samples after a timed start. A lost
+first packet costs more than this, even over Ethernet.
 """
 
 
 class _LateError(BurstLostError):
-    """The capture never began, so the stream is as it was."""
+    """A capture that never began, which leaves the stream as it was."""
 
 
 class Receiver:
-    """Runs the receive stream only during a capture, so that nothing stale can queue."""
+    """A receive stream that runs only during a capture, so that nothing stale can queue."""
 
     def __init__(self, device: Device) -> None:
         self._device = device

@@ -1,4 +1,4 @@
-"""Feeds SoapySDR's transmit stream, and handles its partial writes and late fault reports."""
+"""SoapySDR's transmit stream, with its partial writes and late fault reports."""
 
 import logging
 import threading
@@ -17,18 +17,18 @@ from sdr_ncota.radio.soapy_device import Device
 logger = logging.getLogger(__name__)
 
 _BLOCK = 16384
-"""Each write is offered this many samples."""
+"""Number of samples offered to each write."""
 _PLUTO_QUEUED_BLOCKS = 4
 _LEAD_S = 0.03
-"""A stream may run this far ahead of a full queue. Some USRPs would take over a second."""
+"""Longest lead of a stream over a full queue. Some USRPs would accept over a second."""
 _CLOCK_MARGIN = 1.001
 _BRIEFLY_US = 2_000
 _POLL_US = 50_000
-"""A waiting write returns within this time, so that its thread notices a halt."""
+"""Timeout of a waiting write, so that its thread notices a halt."""
 
 
 class Transmitter:
-    """Sends one timed burst, or repeats a buffer from a thread: SoapySDR has no cyclic mode."""
+    """A sender of timed bursts, or of a buffer that a thread repeats for want of a cyclic mode."""
 
     def __init__(self, device: Device, guardian: Guardian) -> None:
         self._device, self._guardian = device, guardian

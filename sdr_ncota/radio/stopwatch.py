@@ -1,4 +1,4 @@
-"""Wraps a radio, to measure how long its calls take."""
+"""Timing of the calls to a radio."""
 
 import time
 from collections import defaultdict, deque
@@ -15,7 +15,7 @@ _REMEMBERED = 1000
 
 @dataclass(frozen=True)
 class Latency:
-    """Summarises the durations of one kind of call."""
+    """A summary of the durations of one kind of call."""
 
     calls: int
     median_s: float
@@ -23,7 +23,7 @@ class Latency:
 
 
 class Stopwatch(Radio):
-    """Passes each call on, and keeps the durations of the latest that succeeded."""
+    """A wrapper of a radio, which keeps the durations of the latest calls that succeeded."""
 
     def __init__(self, radio: Radio) -> None:
         self._radio, self._sending = radio, False

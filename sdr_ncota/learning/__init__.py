@@ -1,1 +1,1 @@
-"""This package holds what the nodes learn: problems, data, metrics and predictions."""
+"""What the nodes learn: problems, data, metrics and predictions."""

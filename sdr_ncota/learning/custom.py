@@ -1,4 +1,4 @@
-"""Builds a problem from a user's own gradient function."""
+"""Problems made from a user's own gradient function."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

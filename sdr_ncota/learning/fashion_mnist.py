@@ -1,4 +1,4 @@
-"""Loads Fashion-MNIST (Zalando SE, MIT licence), pooled to 7×7 as in the paper."""
+"""Fashion-MNIST (Zalando SE, MIT licence), pooled to 7×7 as in the paper."""
 
 import gzip
 import math
@@ -21,7 +21,7 @@ CLASSES = 10
 SHIPPED_PER_CLASS = 100
 
 Images = NDArray[np.unsignedinteger[Any]]
-"""Images have the shape ``[classes, images, side, side]``."""
+"""Images by class, ``[classes, images, side, side]``."""
 
 
 def fashion_mnist(task: TaskSettings, nodes: int) -> Problem:

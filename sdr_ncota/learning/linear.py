@@ -1,4 +1,4 @@
-"""Holds what the linear models share: the preparation of their inputs, and their predictions."""
+"""What the linear models share: the preparation of their inputs, and their predictions."""
 
 import os
 from collections.abc import Collection, Sequence
@@ -23,14 +23,14 @@ from sdr_ncota.learning.tables.suspects import find_doubts
 from sdr_ncota.learning.tables.table import Table, from_frame, from_series, is_frame
 
 _WIDEST_RATIO = 30
-"""A warning is given if the largest feature is this many times the small ones.
+"""Ratio of the largest feature to the small ones at which a warning is given.
 
 The steps suit the largest, so the others are learned more slowly by the square of the ratio.
 """
 
 
 class LinearReadout(BaseModel, Readout):
-    """Predicts with a classification or least-squares model. It is stored as ``predictor.json``."""
+    """The predictor of a classification or least-squares model, stored as ``predictor.json``."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -38,11 +38,11 @@ class LinearReadout(BaseModel, Readout):
     kind: Literal["linear"] = "linear"
     features: FeatureMap
     target: str
-    """This is the name of the column that was learned, if it had one."""
+    """Name of the column that was learned, if it had one."""
     classes: list[bool | int | float | str] = []
     offset: float = 0
     unit: float = 1
-    """With no classes, the prediction is offset + unit·xᵀw."""
+    """Scale of the target. With no classes, the prediction is offset + unit·xᵀw."""
 
     def predict(
         self, model: Real, rows: Any, probabilities: bool, notes: list[str]
@@ -78,7 +78,7 @@ def logits(features: Real, model: Real) -> Real:
 
 @dataclass(frozen=True)
 class Inputs:
-    """Holds the training and the test rows, as the model sees them."""
+    """The training and the test rows, as the model sees them."""
 
     features: FeatureMap
     train: Real
@@ -144,7 +144,7 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Samples:
-    """Holds the samples that a task's file gives a linear model."""
+    """The samples that a task's file gives a linear model."""
 
     inputs: Inputs
     answers: ArrayLike

@@ -1,4 +1,4 @@
-"""Measures how good the models are. None marks a metric that the problem cannot supply."""
+"""Metrics of how good the models are. None marks one that the problem cannot supply."""
 
 import math
 from dataclasses import dataclass
@@ -11,27 +11,27 @@ from sdr_ncota.learning.problem import Problem
 
 @dataclass(frozen=True)
 class Metrics:
-    """Holds the metrics of the nodes' models at one round."""
+    """The metrics of the nodes' models at one round."""
 
     normalized_error: float | None = None
-    """The normalized error is the mean of ‖w_i − w*‖² / ‖w*‖²."""
+    """Mean of ‖w_i − w*‖² / ‖w*‖² over the nodes."""
     suboptimality_gap: float | None = None
-    """The gap is F(w̄) − F(w*), for the mean model w̄."""
+    """F(w̄) − F(w*), for the mean model w̄."""
     test_error: float | None = None
-    """This is the test error of the mean model w̄, which no node holds."""
+    """Test error of the mean model w̄, which no node holds."""
     consensus_error: float | None = None
-    """The consensus error is the mean of ‖w_i − w̄‖², which needs no optimum."""
+    """Mean of ‖w_i − w̄‖² over the nodes, which needs no optimum."""
     node_test_error: float | None = None
-    """This is the mean test error of the nodes' own models."""
+    """Mean test error of the nodes' own models."""
     worst_test_error: float | None = None
-    """This is the test error of the worst node's model."""
+    """Test error of the worst node's model."""
     training_loss: float | None = None
-    """The training loss is F(w̄), which needs no optimum."""
+    """The objective F(w̄), which needs no optimum."""
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """Holds the objective, the norm and the test error of the optimum w*, where they are known."""
+    """The objective, the norm and the test error of the optimum w*, where they are known."""
 
     objective: float | None = None
     norm: float | None = None
@@ -39,7 +39,7 @@ class Optimum:
 
 
 class Evaluator:
-    """Holds the problem's optimum, and measures models against it."""
+    """A problem's optimum, and the measurement of models against it."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

@@ -1,4 +1,4 @@
-"""Reads the rows to predict for from a file."""
+"""Files of new rows to predict for."""
 
 from collections.abc import Sequence
 from pathlib import Path

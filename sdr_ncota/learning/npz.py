@@ -1,4 +1,4 @@
-"""Reads a task's arrays from an ``.npz`` file."""
+"""A task's arrays in an ``.npz`` file."""
 
 import math
 import zipfile

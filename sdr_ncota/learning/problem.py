@@ -1,4 +1,4 @@
-"""Defines what decentralized gradient descent needs to know about a learning problem."""
+"""The interface that decentralized gradient descent needs from a learning problem."""
 
 import math
 import warnings
@@ -16,11 +16,11 @@ from sdr_ncota.learning.readout import Readout, required
 from sdr_ncota.learning.settings import MAX_VALUES, Profile
 
 DECAY = 0.001
-"""A problem that is not convex has this decay δ, which halves its step after 1000 rounds."""
+"""Decay δ of a problem that is not convex, which halves its step after 1000 rounds."""
 
 
 class Problem(ABC):
-    """A problem asks the nodes to minimise F(w) = (1/N)·Σ f_i(w), where only node i knows f_i.
+    """The task of minimising F(w) = (1/N)·Σ f_i(w), where only node i knows f_i.
 
     Make one with `classification`, `least_squares`, `consensus`, `torch_problem` or
     `custom_problem`, and pass it to `simulate`, `coordinate` or `run_node`.
@@ -43,31 +43,28 @@ class Problem(ABC):
     nodes: int
     dimension: int
     strong_convexity: float
-    """The objective is strongly convex with this constant μ, which is 0 if it is not."""
+    """The objective's constant of strong convexity, μ, or 0 if it has none."""
     smoothness: float
-    """Each node's gradient has this Lipschitz constant L."""
+    """Lipschitz constant L of each node's gradient."""
     smoothness_has_slack = False
-    """This is true if L is well above the curvature that a run meets, so a step of 2/L is safe."""
+    """Whether L is well above the curvature that a run meets, so that a step of 2/L is safe."""
     on_any_thread = False
-    """This is true if the gradients run no user's code, so another thread may compute them."""
+    """Whether the gradients run no user's code, so that another thread may compute them."""
     learning_step: float | None = None
-    """This is the first learning step η₀, for a problem whose μ and L do not give it."""
+    """First learning step η₀, for a problem whose μ and L do not give it."""
     decay: float | None = None
-    """This is the step's decay δ, for a problem whose μ and L do not give it."""
+    """The step's decay δ, for a problem whose μ and L do not give it."""
     measurements = 250
-    """A run measures its models this many times, unless the scenario says otherwise."""
+    """Number of times that a run measures its models, unless the scenario says otherwise."""
     notes: tuple[str, ...] = ()
-    """The notes say what was dropped, filled in or assumed in reading the data."""
+    """Notes on what was dropped, filled in or assumed in reading the data."""
     handicap = ""
-    """This warning says what in the data is likely to stop learning, and names the cure."""
+    """A warning of what in the data is likely to stop learning, with the cure."""
     imbalance = ""
-    """This note is set if the nodes count equally although they hold unequal numbers of rows."""
+    """A note, given if the nodes count equally although they hold unequal numbers of rows."""
     readout: Readout | None = None
     landmarks: tuple[float, ...] = ()
-    """These numbers are the problem's fingerprint.
-
-    They are equal on two hosts if a model means the same on both.
-    """
+    """The problem's fingerprint, which is equal on two hosts if a model means the same on both."""
 
     @abstractmethod
     def gradients(self, models: Real, first_node: int = 0) -> Real:
@@ -89,7 +86,7 @@ class Problem(ABC):
 
     @cached_property
     def optimum(self) -> Real | None:
-        """Return w*, or None if it cannot be found.
+        """The minimiser w*, or None if it cannot be found.
 
         Only the metrics use it, and it tunes nothing.
         """

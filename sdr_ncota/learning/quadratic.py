@@ -1,4 +1,4 @@
-"""Builds the problems of least squares and of average consensus."""
+"""The problems of least squares and of average consensus."""
 
 from typing import Any
 
@@ -195,7 +195,7 @@ class _Consensus(Problem):
         return self._values.astype(np.float32)
 
     def radius(self, profile: Profile) -> float:
-        """Leave room beyond the longest value, so that the projection does not bias the mean."""
+        """Return a radius with room beyond the longest value, so projection leaves no bias."""
         return 1.5 * float(np.linalg.norm(self._values, axis=1).max()) or 1.0
 
     def _solve(self) -> Real:

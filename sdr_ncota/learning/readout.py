@@ -1,4 +1,4 @@
-"""Defines the readout, which turns a model's vector into predictions or a ``state_dict``."""
+"""The readout, which turns a model's vector into predictions or a ``state_dict``."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -15,7 +15,7 @@ NO_CLASSES = "this model predicts values and not classes, so it has no probabili
 
 
 class Readout(ABC):
-    """A readout holds no model and no training row, so a result folder can keep it."""
+    """A predictor that holds no model and no training row, so that a result folder can keep it."""
 
     @abstractmethod
     def predict(

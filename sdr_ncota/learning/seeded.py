@@ -1,4 +1,4 @@
-"""Draws samples at random, in a way that is the same on every host and needs no saved state."""
+"""Random draws of samples, which are the same on every host and need no saved state."""
 
 import hashlib
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def generator(seed: int, *purpose: object) -> RandomState:
 
 
 class Minibatches:
-    """Each node goes through its samples in epochs, each in a new order.
+    """Each node's minibatches, which go through its samples in a new order in every epoch.
 
     An epoch leaves out the few samples that do not fill a batch.
     """

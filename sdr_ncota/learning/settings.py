@@ -1,4 +1,4 @@
-"""Defines the scenario's [task] section."""
+"""The scenario's [task] section."""
 
 from typing import Annotated, Literal, Self
 
@@ -9,7 +9,7 @@ from sdr_ncota.common.settings import ANY_CASE, AUTO, Number, OpenSection, Piece
 
 MAX_DIMENSION = 1_000_000
 MAX_VALUES = 2**28
-"""One array of models, data or samples may hold this many numbers."""
+"""Most numbers that one array of models, data or samples may hold."""
 
 Profile = Literal["paper", "tuned"]
 Deal = Literal["label", "order", "random", "dirichlet"]
@@ -33,60 +33,60 @@ Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 
 
 class TaskSettings(OpenSection):
-    """The `[task]` section says what the nodes learn."""
+    """What the nodes learn."""
 
     kind: PieceName = "fashion-mnist"
-    """The task is `fashion-mnist`, `fashion-mnist-cnn`, or [your own data or network](data.md)."""
+    """The task: `fashion-mnist`, `fashion-mnist-cnn`, or [your own data or network](data.md)."""
     regularization: Number = Field(default=0.001, gt=0, le=1e6)
-    """The ridge term has this weight, μ."""
+    """Weight μ of the ridge term."""
     data_dir: str = ""
-    """`fashion-mnist` reads the four IDX files, gzipped or not, from this folder."""
+    """Folder of the four IDX files of `fashion-mnist`, gzipped or not."""
     images_per_class: Whole = Field(default=100, ge=1, le=100_000)
-    """`fashion-mnist` trains on this many images of each class. More than 100 need `data_dir`."""
+    """Training images of each class in `fashion-mnist`. More than 100 need `data_dir`."""
     file: str = ""
-    """[The data](data.md) is this CSV, TSV, xlsx, LIBSVM or `.npz` file."""
+    """[The data](data.md): a CSV, TSV, xlsx, LIBSVM or `.npz` file."""
     dimension: Whole = Field(default=20, ge=1, le=MAX_DIMENSION)
-    """Without a file, `least-squares` and `consensus` make up a problem of this size."""
+    """Size of the problem that `least-squares` and `consensus` make up without a file."""
     target: Name = ""
-    """This column is learned. A LIBSVM file needs none."""
+    """Column to learn. A LIBSVM file needs none."""
     features: Names = ()
-    """These columns are the features. By default, all the others are."""
+    """Columns to learn from. The default is all the others."""
     ignore: Names = ()
-    """These columns are left out."""
+    """Columns to leave out."""
     categories: Names = ()
-    """These columns hold categories, even if their values are numbers or many."""
+    """Columns that hold categories, even if their values are numbers or many."""
     missing_codes: Names = ()
-    """These values mean "missing": `-200` in every column, or `glucose=0` in one."""
+    """Values that mean "missing": `-200` in every column, or `glucose=0` in one."""
     find_identifiers: bool = True
-    """Any column that numbers the rows is left out. If this is off, only an `id` is."""
+    """Whether to leave out any column that numbers the rows, and not only an `id`."""
     owner: Name = ""
-    """This column names each row's node. Its values, sorted, are the nodes."""
+    """Column that names each row's node. Its values, sorted, are the nodes."""
     weight_by: Annotated[WeightBy, ANY_CASE] = "nodes"
-    """Either the nodes or the rows count equally in the objective."""
+    """What counts equally in the objective."""
     test_file: str = ""
-    """This table holds the test rows, with the same columns."""
+    """Table of test rows, with the same columns."""
     test_share: Annotated[Annotated[Number, Field(ge=0, le=0.9)] | None, AUTO] = None
-    """This share of each class is held out. `auto` is 0.2 for a table with no `test_file`."""
+    """Share of each class to hold out. `auto` is 0.2 for a table with no `test_file`."""
     standardize: Annotated[bool | None, AUTO] = None
-    """Each feature is scaled by its training spread. `auto` is on for a table."""
+    """Whether to scale each feature by its training spread. `auto` is on for a table."""
     intercept: Annotated[bool | None, AUTO] = None
-    """A constant feature is added. `auto` is on for a table."""
+    """Whether to add a constant feature. `auto` is on for a table."""
     deal: Annotated[Annotated[Deal, ANY_CASE] | None, AUTO] = None
-    """This rule partitions rows with no owner. `auto` is `label`, or `order` for least squares."""
+    """Rule that partitions rows with no owner. `auto` is `label`, or `order` for least squares."""
     concentration: Number = Field(default=0.5, ge=0.001, le=1e6)
-    """The smaller this α is, the fewer classes `dirichlet` gives a node."""
+    """The α of `dirichlet`. A smaller one gives a node fewer classes."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    """This seeds the test rows, the partition and the built-in network's first weights."""
+    """Seed of the test rows, the partition and the built-in network's first weights."""
     batch_size: Whole = Field(default=32, ge=1, le=1_000_000)
-    """`fashion-mnist-cnn` learns from this many images a node in each round."""
+    """Images that a node of `fashion-mnist-cnn` learns from in a round."""
     learning_rate: Number = Field(default=0.1, gt=0, le=1e6)
-    """`fashion-mnist-cnn` has this η₀, unless `optimizer.learning_step` is set."""
+    """The η₀ of `fashion-mnist-cnn`, unless `optimizer.learning_step` is set."""
     encoding: str = ""
-    """The table has this code page, such as `cp1251`. Unicode and Windows-1252 need none."""
+    """The table's code page, such as `cp1251`. Unicode and Windows-1252 need none."""
     decimal: Annotated[Annotated[Literal["point", "comma"], ANY_CASE] | None, AUTO] = None
-    """The table uses this decimal mark."""
+    """The table's decimal mark."""
     sheet: Name = ""
-    """This sheet is read. The default is the first with the `target` column."""
+    """Sheet to read. The default is the first with the `target` column."""
 
     @model_validator(mode="after")
     def _has_its_data(self) -> Self:

@@ -1,4 +1,4 @@
-"""Partitions the samples among the nodes, and holds out the test set."""
+"""The partition of the samples among the nodes, and the held-out test set."""
 
 from dataclasses import dataclass
 from typing import Any, get_args
@@ -17,7 +17,7 @@ from sdr_ncota.learning.weighting import describe_imbalance, node_weights
 
 @dataclass(frozen=True)
 class Shards:
-    """Holds each node's samples and their weights, as ``[nodes, most samples on a node]``.
+    """Each node's samples and their weights, as ``[nodes, most samples on a node]``.
 
     Padding has weight 0. A node's weights sum to its weight in the objective, which averages 1.
     """
@@ -33,7 +33,7 @@ class Shards:
 
 @dataclass(frozen=True)
 class Partition:
-    """Says which node gets which sample, by each one's owner or by a rule for this many nodes."""
+    """The assignment of samples to nodes, by their owners or by a rule for a number of nodes."""
 
     nodes: int | None
     owners: ArrayLike | None

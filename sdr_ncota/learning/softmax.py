@@ -1,4 +1,4 @@
-"""Builds regularised multinomial logistic regression, which is the paper's task, on any data."""
+"""Regularised multinomial logistic regression, which is the paper's task, on any data."""
 
 import math
 from typing import Any
@@ -118,7 +118,7 @@ def _labels(name: str, labels: ArrayLike, samples: int) -> np.typing.NDArray[np.
 
 
 class Softmax(Problem):
-    """Each node minimises its samples' mean cross-entropy, plus a ridge term."""
+    """A problem in which each node minimises its samples' mean cross-entropy, plus a ridge term."""
 
     smoothness_has_slack = on_any_thread = True
 

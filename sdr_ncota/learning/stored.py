@@ -1,4 +1,4 @@
-"""Reads back what a result folder keeps of a `Readout`."""
+"""Loading of the `Readout` that a result folder keeps."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Takes a task's samples from the columns and rows of a table that its settings choose."""
+"""A task's samples, taken from the columns and rows of a table that its settings choose."""
 
 import re
 from collections.abc import Iterable

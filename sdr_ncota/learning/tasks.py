@@ -1,4 +1,4 @@
-"""Builds the problem that a scenario's [task] section names."""
+"""The tasks that a scenario's [task] section can name."""
 
 import zipfile
 from abc import ABC, abstractmethod
@@ -24,7 +24,7 @@ from sdr_ncota.learning.table_tasks import table_samples, table_values
 
 
 class Task(Piece, ABC):
-    """A task builds the problem that ``task.kind`` names in a scenario.
+    """A builder of the problem that ``task.kind`` names in a scenario.
 
     Subclass it, give it a ``name`` and a method `problem`, and `register` it. The fields of a
     nested ``Settings`` class become keys of the scenario's ``[task]`` section.
@@ -48,7 +48,7 @@ class Task(Piece, ABC):
 
     def __init__(self, task: TaskSettings, settings: Settings) -> None:
         self.task = task
-        """These are the keys that every task has, such as ``file``, ``deal`` and ``seed``."""
+        """The keys that every task has, such as ``file``, ``deal`` and ``seed``."""
         self.settings = settings
 
     def __init_subclass__(cls) -> None:
@@ -93,7 +93,7 @@ class _Consensus(_FileOrSynthetic):
 
 
 class _Custom(Task):
-    """Marks the scenario of a problem that was given in Python."""
+    """A marker for the scenario of a problem that was given in Python."""
 
     name = "custom"
 

@@ -1,4 +1,4 @@
-"""Sets how much each node counts in the global objective, when the nodes hold unequal data."""
+"""The weight of each node in the global objective, when the nodes hold unequal data."""
 
 from collections.abc import Sequence
 from typing import get_args
@@ -11,7 +11,7 @@ from sdr_ncota.learning.problem import count
 from sdr_ncota.learning.settings import MAX_VALUES, WeightBy
 
 _NOTABLE_RATIO = 1.25
-"""A run mentions its weighting once one node holds this many times the rows of another."""
+"""Ratio of two nodes' numbers of rows from which a run mentions its weighting."""
 
 
 def sample_counts(samples: int | Sequence[int] | None, nodes: int) -> list[int]:

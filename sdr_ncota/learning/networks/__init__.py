@@ -1,1 +1,1 @@
-"""This package trains PyTorch models. Nothing outside it imports PyTorch, which is optional."""
+"""Training of PyTorch models. Nothing outside this package imports PyTorch, which is optional."""

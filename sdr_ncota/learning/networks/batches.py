@@ -1,4 +1,4 @@
-"""Draws batches of inputs and targets from whatever holds a user's samples."""
+"""Batches of inputs and targets, drawn from whatever holds a user's samples."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -12,15 +12,15 @@ from sdr_ncota.learning.problem import densified
 from sdr_ncota.learning.tables.table import from_frame, is_frame, listed
 
 TARGET_KEYS = ("label", "labels", "target", "targets", "y")
-"""A sample that is a dictionary holds its target under one of these keys."""
+"""Keys under which a dictionary sample may hold its target."""
 
 
 class Fields(dict[str, Any]):
-    """Holds the entries of a dictionary sample other than its target."""
+    """The entries of a dictionary sample other than its target."""
 
 
 class Batches:
-    """Wraps one data set: a pair or dictionary of arrays, or a ``Dataset`` of such samples.
+    """One data set: a pair or dictionary of arrays, or a ``Dataset`` of such samples.
 
     If the inputs are a frame, its columns are put in the order of ``columns``.
     """

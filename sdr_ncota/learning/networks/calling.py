@@ -1,4 +1,4 @@
-"""Calls a user's module and loss with a batch, in the form and the types that they take."""
+"""Calls to a user's module and loss, with a batch in the form and the types that they take."""
 
 import inspect
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _CONVERSIONS: tuple[Conversion, ...] = ("as given", "to integers", "to floats")
 
 @dataclass(frozen=True)
 class Caller:
-    """Calls a module and its loss. Floating-point numbers are always cast to the module's type."""
+    """A module and its loss. Floating-point numbers are always cast to the module's type."""
 
     module: Any
     loss_function: Callable[[Any, Any], Any]

@@ -1,4 +1,4 @@
-"""Builds the built-in network, which is a small CNN on Fashion-MNIST."""
+"""The built-in network: a small CNN on Fashion-MNIST."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Says where a module's tensors lie in the model's vector."""
+"""The layout of a module's tensors in the model's vector."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,15 +12,14 @@ from sdr_ncota.learning.networks.library import load
 
 @dataclass(frozen=True)
 class Span:
-    """A span is the stretch of the model's vector that holds one tensor."""
+    """The stretch of the model's vector that holds one tensor."""
 
     names: tuple[str, ...]
-    """These are the tensor's keys in the ``state_dict``. Tied weights have several."""
+    """The tensor's keys in the ``state_dict``. Tied weights have several."""
     start: int
     stop: int
     logarithm: bool = False
-    """If this is true, the vector holds a variance's logarithm, so no noise can make it negative.
-    """
+    """Whether the vector holds a variance's logarithm, so that no noise can make it negative."""
 
     def read(self, tensor: Any) -> Real:
         values = flat(tensor)

@@ -1,4 +1,4 @@
-"""Imports PyTorch on first use, and runs it repeatably."""
+"""PyTorch, imported on first use and run repeatably."""
 
 import threading
 from collections.abc import Iterator

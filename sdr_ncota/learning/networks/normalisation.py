@@ -1,4 +1,4 @@
-"""Makes batch normalisation's running statistics coordinates that the nodes agree on.
+"""Batch normalisation's running statistics, as coordinates that the nodes agree on.
 
 Left on each node, they would describe its own classes only. So a layer's mean m and variance v
 are part of the model, and a node's "gradient" pulls them toward its batch:
@@ -13,11 +13,11 @@ from typing import Any
 from sdr_ncota.learning.networks.library import load
 
 _MOST_GROWTH = 4
-"""The pull on log v is capped at this, which keeps the first rounds on unscaled inputs stable."""
+"""Cap on the pull on log v, which keeps the first rounds on unscaled inputs stable."""
 
 
 class SharedStatistics:
-    """Measures how each batch pulls on a module's running means and variances."""
+    """A module's running means and variances, and the pull of each batch on them."""
 
     def __init__(self, module: Any) -> None:
         kind = load().nn.modules.batchnorm._BatchNorm

@@ -1,4 +1,4 @@
-"""Trains a PyTorch module: its trainable parameters are the model."""
+"""The problem of training a PyTorch module, whose trainable parameters are the model."""
 
 import copy
 import math
@@ -34,9 +34,9 @@ from sdr_ncota.learning.settings import MAX_DIMENSION, Profile, WeightBy
 from sdr_ncota.learning.weighting import describe_imbalance, node_weights, sample_counts
 
 _BLOCK = 250
-"""This many samples are evaluated at once, and give each node's training loss."""
+"""Number of samples that are evaluated at once, and that give each node's training loss."""
 _TRIAL_SAMPLES = 16
-"""The module and its loss are tried on this many samples, to find what they take and give."""
+"""Number of samples on which the module and its loss are tried, to find what they take and give."""
 
 
 def torch_problem(

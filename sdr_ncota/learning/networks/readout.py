@@ -1,4 +1,4 @@
-"""Gives a network's ``state_dict`` and predictions, and the files that a result folder stores."""
+"""A network's ``state_dict`` and predictions, and the files that a result folder stores."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,11 +14,11 @@ from sdr_ncota.learning.networks.library import load
 from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, WEIGHTS, Readout
 
 Answer = Literal["classes", "classes or logit", "probabilities"]
-"""This says what to predict. A predictor of format 1 gives a binary network's raw output."""
+"""What to predict. A predictor of format 1 gives a binary network's raw output."""
 
 
 class Description(BaseModel):
-    """Describes where a network's tensors lie in the model. It is stored as ``predictor.json``."""
+    """The places of a network's tensors in the model, stored as ``predictor.json``."""
 
     format: int = FORMAT
     kind: Literal["network"] = "network"
@@ -29,11 +29,11 @@ class Description(BaseModel):
 class NetworkReadout(Readout):
     description: Description
     template: bytes = field(repr=False)
-    """The template is a ``state_dict`` as safetensors, and supplies whatever is not learned."""
+    """A ``state_dict`` as safetensors, which supplies whatever is not learned."""
     forward: Callable[[Real, Any, Answer, list[str]], NDArray[Any]] | None = None
-    """This function runs the network. A stored readout has none, because no file holds code."""
+    """Function that runs the network. A stored readout has none, because no file holds code."""
     columns: Sequence[str] = ()
-    """These are the inputs' names, if the network was trained on a frame."""
+    """Names of the inputs, if the network was trained on a frame."""
 
     def predict(
         self, model: Real, rows: Any, probabilities: bool, notes: list[str]

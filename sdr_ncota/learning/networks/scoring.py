@@ -1,4 +1,4 @@
-"""Reads classes from a network's outputs.
+"""The reading of classes from a network's outputs.
 
 Shapes alone cannot tell which axis holds the classes, whether one output is a logit or a value, or
 which targets are padding. The user's loss defines all three, so it is tried on made-up outputs.
@@ -15,11 +15,11 @@ from sdr_ncota.learning.networks.library import load
 Loss = Callable[[Any, Any], Any]
 
 _SURE_LOGIT = 20.0
-"""A logit this large leaves next to no cross-entropy when it is right."""
+"""A logit large enough to leave next to no cross-entropy when it is right."""
 
 
 class Scoring(ABC):
-    """A scoring says how a network's outputs stand for classes."""
+    """The way in which a network's outputs stand for classes."""
 
     @abstractmethod
     def classes(self, outputs: Any) -> Any:
@@ -52,7 +52,7 @@ class Scoring(ABC):
 
 @dataclass(frozen=True)
 class ClassAxis(Scoring):
-    """The outputs have a score for each class along one axis."""
+    """Outputs that have a score for each class along one axis."""
 
     axis: int
 
@@ -68,11 +68,11 @@ class ClassAxis(Scoring):
 
 @dataclass(frozen=True)
 class YesOrNo(Scoring):
-    """Each output is the logit, or the probability, that its target is 1."""
+    """Outputs that are each the logit, or the probability, that a target is 1."""
 
     is_logit: bool
     target_shape: tuple[int, ...]
-    """This is the shape of one sample's target."""
+    """Shape of one sample's target."""
 
     def classes(self, outputs: Any) -> Any:
         return (outputs > (0 if self.is_logit else 0.5)).long().reshape(-1, *self._shape(outputs))
@@ -82,7 +82,10 @@ class YesOrNo(Scoring):
         return load().stack([1 - yes, yes], -1).reshape(len(yes), *_sample_shape(yes), 2)
 
     def _shape(self, outputs: Any) -> tuple[int, ...]:
-        """Sequences may be longer or shorter than those that training began with."""
+        """Return the shape of one sample's target in these outputs.
+
+        Sequences may be longer or shorter than those that training began with.
+        """
         same = outputs.shape[1:].numel() == math.prod(self.target_shape)
         return self.target_shape if same else _sample_shape(outputs)
 
@@ -118,7 +121,7 @@ def _sample_shape(batch: Any, without: int = 0) -> tuple[int, ...]:
 
 
 def _class_axis(outputs: Any, targets: Any, loss: Loss, notes: list[str]) -> int | None:
-    """Of the axes that fit the shapes, choose the one along which a right answer costs least."""
+    """Choose, of the axes that fit the shapes, the one along which a right answer costs least."""
     wanted = _sample_shape(targets)
     axes = [axis for axis in range(1, outputs.ndim) if _sample_shape(outputs, axis) == wanted]
     if len(axes) < 2:

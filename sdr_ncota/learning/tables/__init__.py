@@ -1,1 +1,1 @@
-"""This package reads tables as people save them, and turns them into a model's inputs."""
+"""Tables as people save them, and their conversion to a model's inputs."""

@@ -1,4 +1,4 @@
-"""Matches the columns of new rows to those that a model was trained on."""
+"""Matching of the columns of new rows to those that a model was trained on."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from sdr_ncota.learning.tables.libsvm import SparseTable
 from sdr_ncota.learning.tables.table import Table, listed, match_words, place_named, quoted
 
 _FEWEST_COUNTED = 3
-"""A column that counts 0, 1, 2 or 1, 2, 3 over this many rows is taken for an index."""
+"""Fewest rows over which a column that counts 0, 1, 2 or 1, 2, 3 is taken for an index."""
 
 
 def lined_up(table: Table, offered: list[str], notes: list[str]) -> Table:

@@ -1,4 +1,4 @@
-"""Reads the rows of a CSV or TSV file, and finds its encoding and its separator."""
+"""The rows of a CSV or TSV file, and the detection of its encoding and its separator."""
 
 import codecs
 import csv
@@ -11,10 +11,10 @@ from itertools import islice
 from sdr_ncota.common.errors import InputError
 
 Row = tuple[int, Sequence[str | float]]
-"""A row is its number, counted from 1, and its cells."""
+"""A row's number, counted from 1, and its cells."""
 
 _SEPARATORS = "\t;|, "
-"""If two separators fit equally well, the earlier wins. Commas and spaces also occur in cells."""
+"""Separators, of which the earlier wins a tie. Commas and spaces come last: cells hold them too."""
 _NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 200
 _MARKS = {
@@ -28,7 +28,7 @@ _NOT_WESTERN = re.compile(
     rb"[\x81-\x83\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|(?<![A-Za-z])[\xc0-\xff][\xa1-\xff](?![A-Za-z])"
     rb"|[\xc2\xc3][\x80-\xbf]|\xe2\x80"
 )
-"""This matches bytes that Windows-1252 text lacks: whole words of accents, or pieces of UTF-8."""
+"""Bytes that Windows-1252 text lacks: whole words of accents, or pieces of UTF-8."""
 
 
 def find_encoding(raw: bytes, source: str, given: str, notes: list[str]) -> str:

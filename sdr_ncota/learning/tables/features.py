@@ -1,4 +1,4 @@
-"""Turns a user's rows into a model's inputs, by what the training rows alone showed."""
+"""Conversion of a user's rows to a model's inputs, by what the training rows alone showed."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -24,12 +24,12 @@ from sdr_ncota.learning.tables.table import (
 )
 
 MAX_CATEGORIES = 100
-"""A column with more different words is free text, unless it is named as a category."""
+"""Most distinct words in a column. One with more is free text, unless it is named as a category."""
 _AS_CATEGORY = ", or name the column in task.categories or task.ignore"
 
 
 class FeatureMap(BaseModel):
-    """Maps each value to (value − mean) / scale, and appends a 1 if there is an intercept.
+    """A map of each value to (value − mean) / scale, which appends a 1 if there is an intercept.
 
     A column of numbers is one input. A column of words has an input of 0 or 1 for each category,
     which is never scaled. A missing value and an unknown category take the training mean.
@@ -38,16 +38,16 @@ class FeatureMap(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
     offered: list[str]
-    """The map was fitted to these columns, in this order. A bare array has none."""
+    """Columns that the map was fitted to, in order. A bare array has none."""
     columns: list[str]
-    """The map uses these columns, in the order of the inputs."""
+    """Columns that the map uses, in the order of the inputs."""
     categories: dict[str, list[str]]
     missing_codes: dict[str, tuple[str, ...]] = {}
-    """The user declared these values to mean "missing", by column."""
+    """Values that the user declared to mean "missing", by column."""
     means: list[float]
     scales: list[PositiveFloat]
     centred: bool
-    """The means are subtracted only if this is true."""
+    """Whether the means are subtracted."""
     intercept: bool
 
     @model_validator(mode="after")

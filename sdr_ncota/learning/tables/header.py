@@ -1,4 +1,4 @@
-"""Finds the row at which a table starts, and whether that row is a header."""
+"""Detection of the row at which a table starts, and of whether that row is a header."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -11,7 +11,7 @@ from sdr_ncota.learning.tables.table import folded, place_named, tidy
 Cells = Sequence[str | float]
 
 _TYPICAL_ROWS = 10
-"""This many rows from the end of the sample show which columns hold numbers."""
+"""Number of rows, from the end of the sample, that show which columns hold numbers."""
 
 
 def column_name(cell: str | float) -> str:

@@ -1,4 +1,4 @@
-"""Reads the LIBSVM (or SVMlight) format, in which each line is ``label index:value ...``."""
+"""The LIBSVM (or SVMlight) format, in which each line is ``label index:value ...``."""
 
 import re
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ from sdr_ncota.learning.tables.table import (
 )
 
 LABEL = "label"
-"""The first field's column has this name. Index 7 is the column ``feature 7``."""
+"""Name of the first field's column. Index 7 is the column ``feature 7``."""
 _FEATURE = re.compile(r"feature \d+")
 
 _SAMPLE_LINES = 50
@@ -29,13 +29,13 @@ _LIBSVM_LINE = re.compile(r"\s*([-+−\d.,eE]+\s+)?\d+:[^\s:;]+(\s+\d+:[^\s:;]+)
 _NOT_DATA = re.compile(
     r'#[^\r\n]*|qid:\d+|\x1b\[[\d;]*m|["\0\x1a\u200b\ufeff]|(?<![,;])[,;]++(?![^\r\n])'
 )
-"""This matches comments, query numbers, invisible characters, and a spreadsheet's punctuation."""
+"""Comments, query numbers, invisible characters, and a spreadsheet's punctuation."""
 _INDEX = re.compile(r"(?<!\S)(\d+):")
 
 
 @dataclass(frozen=True, eq=False)
 class SparseTable(Table):
-    """Holds a LIBSVM file's table, in which a feature that no line lists is zero."""
+    """A LIBSVM file's table, in which a feature that no line lists is zero."""
 
     def column(self, name: str, asker: str) -> Column:
         if _FEATURE.fullmatch(folded(name)) and not self.has(name):

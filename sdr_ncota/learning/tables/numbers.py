@@ -1,4 +1,4 @@
-"""Parses numbers as people write them: ``1,234.5``, ``1 234,5``, ``(3)``, ``−2e-3``, ``45%``."""
+"""Numbers as people write them: ``1,234.5``, ``1 234,5``, ``(3)``, ``−2e-3``, ``45%``."""
 
 import math
 import re
@@ -13,9 +13,9 @@ BLANKS = frozenset(
     {"", "na", "n/a", "nan", "null", "?", "<na>", "nat"}
     | {"#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#nv", "#wert!"}
 )
-"""These texts, in lower case, stand for a missing value in any column."""
+"""Texts, in lower case, that stand for a missing value in any column."""
 _BLANK_NUMBERS = BLANKS | {"none", "missing", "n.a.", "-", "--", "–", "—", "."}
-"""Among numbers these are missing too. Among words, `none` or `-` may be a class."""
+"""Texts that also mean "missing" among numbers. Among words, `none` or `-` may be a class."""
 
 _BLOCK = 64
 _SWAPPED = str.maketrans(".,", ",.")

@@ -1,4 +1,4 @@
-"""Reads a table file: finds its header, and leaves out the rows that are not data."""
+"""The reader of table files, which finds the header and leaves out the rows that are not data."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence

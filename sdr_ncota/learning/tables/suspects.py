@@ -1,4 +1,4 @@
-"""Finds columns of numbers that mislead: row identifiers, and codes for a missing value."""
+"""Columns of numbers that mislead: row identifiers, and codes for a missing value."""
 
 import re
 from collections.abc import Iterable
@@ -11,13 +11,13 @@ from sdr_ncota.learning.tables.table import Column, folded, listed, place_named
 _USUAL_ID_NAME = re.compile(r"(.* )?id|index|idx|row|no|nr|#|column 1|unnamed: 0")
 _ID_ENDING = re.compile(r"[a-z](ID|Id|No)$|(?i:(\b|_)(no|nr|num|number|serial)\.?$)")
 _FEWEST_ROWS = 20
-"""In a shorter table, a measurement may look like a counter by chance."""
+"""Fewest rows to judge by. In a shorter table, a measurement may look like a counter by chance."""
 _DISTINCT_SHARE = 0.98
-"""An identifier's values differ in this share of the rows, which allows for a few duplicates."""
+"""Share of the rows in which an identifier's values differ, which allows for a few duplicates."""
 _FEWEST_VALUES = 5
-"""A column needs this many other values before one can stand out from them."""
+"""Fewest other values that a column needs before one can stand out from them."""
 _FAR_SPREADS = 3
-"""A code lies this many interquartile ranges beyond the column's other values."""
+"""Least distance of a code beyond the column's other values, in interquartile ranges."""
 
 
 def is_named_identifier(column: Column) -> bool:

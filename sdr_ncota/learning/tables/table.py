@@ -1,4 +1,4 @@
-"""Holds tables as named columns, which remember where each cell came from."""
+"""Tables as named columns, which remember where each cell came from."""
 
 import difflib
 import math
@@ -28,7 +28,7 @@ MAX_COLUMNS = 2**14
 
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0\u200b\ufeff]")
 _MISSPELT = 5
-"""A spelling is a slip if its look-alike is this many times as common."""
+"""Factor by which a look-alike must be more common for a spelling to count as a slip."""
 
 
 def tidy(text: str) -> str:
@@ -72,20 +72,20 @@ def counted(number: int, noun: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Holds one named column, and reads its cells as numbers or as categories."""
+    """One named column, whose cells can be read as numbers or as categories."""
 
     name: str
     cells: NDArray[Any]
-    """The cells are numbers, text, or objects that are either."""
+    """The cells: numbers, text, or objects that are either."""
     rows: Index
-    """These are the cells' row numbers, as their source counts them."""
+    """Row number of each cell, as its source counts them."""
     source: str
     mark: str = "."
-    """This is the decimal mark, which is empty if the table does not show it."""
+    """Decimal mark, or an empty string if the table does not show it."""
     categorical: bool = False
-    """This is true if a frame declares that these numbers are categories."""
+    """Whether a frame declares that these numbers are categories."""
     missing_codes: tuple[str, ...] = ()
-    """The user declared these numbers and words to mean "missing"."""
+    """Numbers and words that the user declared to mean "missing"."""
 
     def place(self, index: int | np.integer[Any]) -> str:
         """Return a cell's file, row and column, for a message."""
@@ -96,14 +96,14 @@ class Column:
 
     @cached_property
     def distinct(self) -> tuple[list[Any], Index]:
-        """Return the distinct cells, and each row's index among them."""
+        """The distinct cells, and each row's index among them."""
         found: dict[Any, int] = {}
         codes = [found.setdefault(cell, len(found)) for cell in self.cells.tolist()]
         return list(found), np.array(codes, np.intp)
 
     @cached_property
     def _parsed(self) -> tuple[Real, Mask]:
-        """Return the values, and a mask of the cells that are text."""
+        """The values, and a mask of the cells that are text."""
         if self.cells.dtype.kind in "biuf":
             values, text = self.cells.astype(float, copy=False), np.zeros(len(self.cells), bool)
         else:
@@ -129,7 +129,7 @@ class Column:
 
     @property
     def values(self) -> Real:
-        """Return each cell's number, or NaN where it has none."""
+        """Each cell's number, or NaN where it has none."""
         return self._parsed[0]
 
     def _require_one_reading(self, cells: list[Any], values: list[float | None]) -> None:
@@ -143,7 +143,7 @@ class Column:
 
     @cached_property
     def holds_numbers(self) -> bool:
-        """Return whether the column has more numbers than words."""
+        """Whether the column has more numbers than words."""
         values, text = self._parsed
         numbers, words = np.count_nonzero(~np.isnan(values)), np.count_nonzero(text)
         if numbers > words:
@@ -206,13 +206,13 @@ def _word(cell: object) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Holds columns of equal length, and finds them by name."""
+    """Columns of equal length, which can be found by name."""
 
     source: str
     columns: tuple[Column, ...]
     has_header: bool = True
     notes: tuple[str, ...] = ()
-    """The notes say what was skipped or assumed in reading the table."""
+    """Notes on what was skipped or assumed in reading the table."""
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)

@@ -1,4 +1,4 @@
-"""Reads the rows of one sheet of an xlsx workbook."""
+"""The rows of one sheet of an xlsx workbook."""
 
 import io
 import warnings

@@ -1,1 +1,1 @@
-"""This package reads and writes IQ files."""
+"""Reading and writing of IQ files."""

@@ -1,4 +1,4 @@
-"""Every capture is read through this module, whatever tool wrote it and however large it is."""
+"""The one way to read a capture, whatever tool wrote it and however large it is."""
 
 import hashlib
 import os
@@ -32,12 +32,12 @@ from sdr_ncota.common.settings import parse_hertz
 from sdr_ncota.phy.reception import Reception
 
 BLOCK_SAMPLES = 2**18
-"""Samples are read and converted this many at a time."""
+"""Number of samples that are read and converted at a time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """A capture is a file of IQ samples, which are read only when they are asked for.
+    """A file of IQ samples, which are read only when they are asked for.
 
     `open_capture` makes one.
 

@@ -1,4 +1,4 @@
-"""These records hold what a format's reader is asked for, and what it finds in a file."""
+"""Records of what a format's reader is asked for, and of what it finds in a file."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -15,22 +15,22 @@ from sdr_ncota.captures.values import Track
 from sdr_ncota.common.errors import InputError
 
 RATES_HZ = 1e3, 1e12
-"""A sample rate must lie in this range, and a carrier in the next."""
+"""Range of a valid sample rate. `CARRIERS_HZ` is that of a carrier."""
 CARRIERS_HZ = 1.0, 1e12
 _MOST_LISTED = 20
 
 
 class UndescribedError(InputError):
-    """A file's sample type or rate must be given. A caller may add how its users do that."""
+    """A file whose sample type or rate must be given. A caller may add how its users do that."""
 
 
 class UnchosenError(InputError):
-    """One of a file's candidates must be named. A caller may add how its users do that."""
+    """A file of several captures, none of them chosen. A caller may add how its users choose."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """This is what the user said about a file: its sample type, and which part of it to read."""
+    """What the user said about a file: its sample type, and which part of it to read."""
 
     sample_type: SampleType | None
     channel: int
@@ -64,31 +64,33 @@ class Request:
 
 
 class Stated(NamedTuple):
-    """This is a rate or a carrier, together with where the file gives it."""
+    """A rate or a carrier, together with where the file gives it."""
 
     hertz: float | None
-    """It is None if the file gives several values or an unusable one, and `source` says which."""
+    """The frequency, or None if the file gives several or an unusable one, as `source` then says.
+    """
     source: str
     binding: bool = False
-    """A header's field may not be contradicted. What is inferred from a name may be."""
+    """Whether the user may not contradict it: true of a header's field, but not of a file's name.
+    """
 
 
 @dataclass(frozen=True)
 class Contents:
-    """This is what a format's reader found: where the samples lie, and what describes them."""
+    """What a format's reader found: where the samples lie, and what describes them."""
 
     tracks: tuple[Track, ...]
-    """The chosen channel is one track, or one for I and one for Q."""
+    """The chosen channel: one track, or one for I and one for Q."""
     sample_type: SampleType
     rate: Stated | None = None
     carrier: Stated | None = None
     selected: str | None = None
-    """This names the capture, in a kind of file that can hold several."""
+    """Name of the capture, in a kind of file that can hold several."""
     remarks: tuple[str, ...] = ()
     frame: Frame | None = None
     no_frame_reason: str = "Only a recording that a run saved holds its key."
     checksum: tuple[Extent, str] | None = None
-    """These bytes must have this SHA-512."""
+    """The bytes to check, and the SHA-512 that they must have."""
 
     @property
     def samples(self) -> int:

@@ -1,4 +1,4 @@
-"""A reader takes its bytes from a part of a file, from several parts joined, or from memory."""
+"""A reader's sources of bytes: a part of a file, several parts joined, or memory."""
 
 import shutil
 import tempfile
@@ -19,7 +19,7 @@ BLOCK_BYTES = 2**20
 
 
 class Bytes(Protocol):
-    """Any source of bytes has a size, and can be read from any offset."""
+    """A source of bytes, which has a size and can be read from any offset."""
 
     @property
     def size(self) -> int: ...
@@ -30,7 +30,7 @@ class Bytes(Protocol):
 
 @dataclass(frozen=True)
 class InMemory:
-    """These bytes were never in a file."""
+    """Bytes that were never in a file."""
 
     content: bytes
 
@@ -43,7 +43,7 @@ class InMemory:
 
 
 class _Scratch:
-    """This temporary file is deleted when the object is, or at exit."""
+    """A temporary file, which is deleted with this object or at exit."""
 
     def __init__(self) -> None:
         folder = tempfile.mkdtemp(prefix="sdr-ncota-")
@@ -53,13 +53,13 @@ class _Scratch:
 
 @dataclass(frozen=True)
 class Extent:
-    """An extent is a run of consecutive bytes in a file."""
+    """A run of consecutive bytes in a file."""
 
     path: Path
     offset: int
     size: int
     scratch: _Scratch | None = None
-    """This reference keeps an unpacked file for as long as the extent is in use."""
+    """The unpacked file, if any, which this reference keeps while the extent is in use."""
 
     @classmethod
     def whole(cls, path: Path) -> Self:
@@ -92,7 +92,7 @@ class Extent:
 
 
 class Joined:
-    """This reads parts of an extent, in rising order, as one run without the headers between."""
+    """Parts of an extent, in rising order, read as one run without the headers between them."""
 
     def __init__(self, extent: Extent, starts: ArrayLike, sizes: ArrayLike) -> None:
         self._extent, self._starts = extent, np.asarray(starts, np.int64)

@@ -1,4 +1,4 @@
-"""This module parses ``.sigmf-meta``. It checks only the fields in use, as tools bend the rest."""
+"""The parser of ``.sigmf-meta``. It checks only the fields in use, as tools bend the rest."""
 
 import json
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class _Core(BaseModel):
 
 
 class Global(_Core):
-    """These are the fields of SigMF's ``global`` object that the reader uses."""
+    """The fields of SigMF's ``global`` object that the reader uses."""
 
     datatype: str
     sample_rate: float | None = Field(default=None, ge=1e-3, le=1e12)
@@ -34,7 +34,7 @@ class Global(_Core):
 
 
 class Segment(_Core):
-    """These are the fields of a capture segment or of an annotation that the reader uses."""
+    """The fields of a capture segment or of an annotation that the reader uses."""
 
     sample_start: _Count = 0
     sample_count: _Count = 0
@@ -50,15 +50,15 @@ class _Document(BaseModel):
 
 @dataclass(frozen=True)
 class Metadata:
-    """This is a recording's metadata, parsed and checked."""
+    """A recording's metadata, parsed and checked."""
 
     core: Global
     captures: list[Segment]
     least_samples: int
-    """The segments and annotations refer to this many samples."""
+    """Number of samples that the segments and annotations refer to."""
     frame: Frame | None
     no_frame_reason: str | None
-    """This says why a recording that a run saved cannot be decoded here."""
+    """Reason why a recording that a run saved cannot be decoded here."""
 
 
 def parse_metadata(raw: bytes) -> Metadata:

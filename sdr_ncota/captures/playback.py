@@ -1,4 +1,4 @@
-"""This module plays a user's capture as the jammer's signal.
+"""Playback of a user's capture as the jammer's signal.
 
 Each burst takes the next stretch of the loop. The capture's rate may be up to 100 times higher or
 10,000 times lower than the run's. The resampling ratio is exact for the usual rates, and otherwise
@@ -23,13 +23,13 @@ from sdr_ncota.common.errors import InputError
 MAX_DECIMATION = 100
 MAX_INTERPOLATION = 10_000
 _HALF_LENGTH = 16
-"""The resampling filter reaches this many samples of the slower rate to each side."""
+"""Reach of the resampling filter to each side, in samples of the slower rate."""
 _LEAST_IN_BAND = 1e-3
-"""A capture is refused if less than this share of its power lies in the simulated band."""
+"""Least share of a capture's power that must lie in the simulated band."""
 
 
 class RecordedSettings(PlaybackSettings):
-    """These are the jammer's settings, in which ``file`` is required."""
+    """The jammer's settings, with ``file`` required."""
 
     @model_validator(mode="after")
     def _has_a_file(self) -> Self:
@@ -39,7 +39,7 @@ class RecordedSettings(PlaybackSettings):
 
 
 class RecordedJammer(Interferer):
-    """The capture plays in a loop, centred on the carrier, and burst k is its k-th stretch.
+    """A capture that plays in a loop, centred on the carrier. Burst k is its k-th stretch.
 
     The mean power is 1 over the whole loop, once resampled, so bursts stay bursts.
     """

@@ -1,4 +1,4 @@
-"""This module converts SigMF's sample types, and notices bytes that are of another type."""
+"""Conversion of SigMF's sample types, and detection of bytes that are of another type."""
 
 import re
 from dataclasses import dataclass
@@ -11,21 +11,21 @@ from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.sample_names import parse_sample_name
 
 LARGEST = 2.0**32
-"""No converter's samples are larger, even unscaled."""
+"""Bound on any converter's samples, even unscaled."""
 
 _FEWEST_VALUES = 16
-"""A handful of distinct values, as in an unfiltered constellation, can look like anything."""
+"""Fewest distinct values to judge by. An unfiltered constellation's few can look like anything."""
 
 
 @dataclass(frozen=True)
 class SampleType:
-    """A sample type says how one sample is stored. ``component`` is the type of I or of Q."""
+    """The way in which one sample is stored. ``component`` is the type of I or of Q."""
 
     name: str
     component: np.dtype[Any]
     is_complex: bool
     codes: int | None
-    """This stored number stands for full scale. It is None if values are taken as they are."""
+    """Stored number that stands for full scale, or None if values are taken as they are."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -42,7 +42,7 @@ class SampleType:
 
     @property
     def size(self) -> int:
-        """One sample takes this many bytes."""
+        """Number of bytes in one sample."""
         return self.component.itemsize * (1 + self.is_complex)
 
     def convert(self, stored: NDArray[Any]) -> IQ:

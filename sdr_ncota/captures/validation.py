@@ -1,4 +1,4 @@
-"""This module checks SigMF metadata against a model, and names the key that is at fault."""
+"""Validation of SigMF metadata against a model, with errors that name the key at fault."""
 
 import reprlib
 from typing import Any, TypeVar

@@ -1,4 +1,4 @@
-"""A capture's samples are read along one axis of an array that stays on disk."""
+"""Arrays that stay on disk, and the reading of a capture's samples along one of their axes."""
 
 import math
 from dataclasses import dataclass
@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from sdr_ncota.captures.extent import Bytes
 
 _SPAN_BYTES = 2**22
-"""A strided read takes at most this many bytes at once."""
+"""Most bytes that a strided read takes at once."""
 
 
 class Values(Protocol):
-    """This is an array of numbers that is read a line at a time."""
+    """An array of numbers that is read a line at a time."""
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """The last axis is the one that is contiguous on disk."""
+        """Length of each axis. The last is the one that is contiguous on disk."""
 
     def read(self, start: tuple[int, ...], axis: int, count: int) -> NDArray[Any]:
         """Read ``count`` elements along ``axis``: ``[count, 1]``, or ``[count, 2]`` if IQ."""
@@ -26,7 +26,7 @@ class Values(Protocol):
 
 @dataclass(frozen=True)
 class PackedValues:
-    """This array's elements follow one another, and each has one component or two."""
+    """An array whose elements follow one another, each with one component or two."""
 
     source: Bytes
     shape: tuple[int, ...]
@@ -49,13 +49,13 @@ class PackedValues:
 
 @dataclass(frozen=True)
 class Track:
-    """A track is the line of an array that holds one channel's samples, or their I or their Q."""
+    """The line of an array that holds one channel's samples, or their I or their Q."""
 
     values: Values
     start: tuple[int, ...]
     axis: int
     elements: int = 1
-    """One sample takes this many elements. It is 2 where real elements are I and Q in turn."""
+    """Number of elements in one sample: 2 where real elements are I and Q in turn."""
 
     @property
     def samples(self) -> int:

@@ -1,1 +1,1 @@
-"""This package draws figures, as Matplotlib `Figure` objects that need no pyplot or display."""
+"""Figures, as Matplotlib `Figure` objects that need no pyplot or display."""

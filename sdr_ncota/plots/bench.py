@@ -1,4 +1,4 @@
-"""This module draws what sounding found on a bench."""
+"""The figure of what sounding found on a bench."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from sdr_ncota.plots.style import COLOURS, drawing, plain
 
 _MOST_LABELS = 24
 _LEAST_GAIN_SPAN_DB, _LEAST_OFFSET_KHZ = 6.0, 1.0
-"""The scales are at least this wide, so that equal links or a shared clock show no noise."""
+"""Least spans of the scales, so that equal links or a shared clock show no noise."""
 
 
 def plot_bench(

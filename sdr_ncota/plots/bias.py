@@ -1,4 +1,4 @@
-"""This module draws a bias measurement, entry by entry."""
+"""The figure of a bias measurement, entry by entry."""
 
 import numpy as np
 from matplotlib.figure import Figure

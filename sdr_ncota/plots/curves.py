@@ -1,4 +1,4 @@
-"""This module draws learning curves against airtime."""
+"""Learning curves against airtime."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from sdr_ncota.common.widths import Width
 from sdr_ncota.plots.style import drawing, font_points, letters_in, line, plain
 
 MAX_CURVES = 28
-"""This many curves differ from one another in colour or dash."""
+"""Number of curves that differ from one another in colour or dash."""
 _AXIS_LABELS = {
     "normalized_error": "Normalized error",
     "suboptimality_gap": "Suboptimality gap",
@@ -30,24 +30,24 @@ _AXIS_LABELS = {
 }
 _DEFAULT_PANELS = 3
 _MOST_WITH_NODES = 4
-"""Up to this many curves have a thin companion, for the test error of the nodes' own models."""
+"""Most curves that get a thin companion, for the test error of the nodes' own models."""
 _LEAST_LOG_RATIO = 10
-"""An axis whose values span a smaller ratio is linear, since a log axis would have few labels."""
+"""Least ratio of values for a log axis. Over a smaller one it would have few labels."""
 _DECADES_ONLY_RATIO = 300
-"""A log axis whose values span a larger ratio is labelled only at powers of ten."""
+"""Ratio of values beyond which a log axis is labelled only at powers of ten."""
 _HANDLE_LETTERS = 8
-"""A legend's sample of a line, with the gaps around it, is as wide as this many letters."""
+"""Width of a legend's sample of a line, with the gaps around it, in letters."""
 
 
 @dataclass(frozen=True)
 class Curve:
-    """This is one run's measurements, or the mean of several runs'."""
+    """One run's measurements, or the mean of several runs'."""
 
     label: str
     columns: Mapping[str, Real]
-    """These are ``airtime_s`` and the metrics, with NaN where a metric was not measured."""
+    """``airtime_s`` and the metrics, with NaN where a metric was not measured."""
     band: tuple[Mapping[str, Real], Mapping[str, Real]] | None = None
-    """These are the metrics at the lower and the upper edge of a shaded spread."""
+    """The metrics at the lower and the upper edge of a shaded spread."""
 
 
 def plot_curves(

@@ -1,4 +1,4 @@
-"""This module makes PDF and SVG files carry their fonts, as publishers require."""
+"""A figure whose PDF and SVG files carry their fonts, as publishers require."""
 
 import base64
 import io
@@ -15,11 +15,11 @@ from matplotlib.text import Text
 SCREEN_DPI = 110
 PRINT_DPI = 300
 _TRUETYPE = 42
-"""This is Matplotlib's code for TrueType. Its default, Type 3, fails IEEE's check of a PDF."""
+"""Matplotlib's code for TrueType. Its default, Type 3, fails IEEE's check of a PDF."""
 
 
 class PrintableFigure(Figure):
-    """This figure embeds TrueType fonts when it is saved, and a notebook can show it as it is."""
+    """A figure that embeds TrueType fonts when saved, and that a notebook can show as it is."""
 
     def savefig(self, fname: Any, **options: Any) -> None:
         """Save as Matplotlib does. An SVG keeps its text as text, which an editor can change."""

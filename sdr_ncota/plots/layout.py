@@ -1,4 +1,4 @@
-"""This module draws where the nodes and the jammers are."""
+"""The map of the nodes and the jammers."""
 
 from collections.abc import Mapping, Sequence
 

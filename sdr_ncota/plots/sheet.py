@@ -1,4 +1,4 @@
-"""This module draws the panels that show a capture. Each ``draw_`` function fills its ``axes``."""
+"""The panels that show a capture. Each ``draw_`` function fills its ``axes``."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,9 +14,9 @@ from sdr_ncota.plots.style import COLOURS, add_legend, drawing, fit_text, font_p
 Panel = Callable[[Axes], None]
 
 _RANGE_DB = 100
-"""A level is drawn no further than this below the highest."""
+"""Range of the levels that are drawn, below the highest."""
 _SPECTROGRAM_BINS = 256
-"""Neighbouring bins are averaged down to this many, so that no line falls between pixels."""
+"""Number of bins that a spectrogram is averaged down to, so that no line falls between pixels."""
 _BLUE, _RED, _, _, _AMBER, _SKY, _ = COLOURS
 
 

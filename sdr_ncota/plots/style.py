@@ -1,4 +1,4 @@
-"""This module holds the colours, sizes, titles and legends that all the figures share."""
+"""The colours, sizes, titles and legends that all the figures share."""
 
 import textwrap
 from collections.abc import Iterator
@@ -13,11 +13,11 @@ from sdr_ncota.common.widths import Width, width_in_inches
 from sdr_ncota.plots.figure import SCREEN_DPI, PrintableFigure, render
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-"""This is Okabe and Ito's palette, whose colours colour-blind readers can tell apart."""
+"""Okabe and Ito's palette, whose colours colour-blind readers can tell apart."""
 _DASHES = ("-", "--", "-.", ":")
 _MOST_COLUMNS = 3
 _PRINTED_PANEL_IN = 2.3, 1.85
-"""A printed panel is at least this wide, and is this high, with its labels."""
+"""Least width, and the height, of a printed panel with its labels, in inches."""
 _PRINTED: Any = {
     "font.size": 8,
     "axes.titlesize": "medium",
@@ -25,11 +25,11 @@ _PRINTED: Any = {
     "lines.linewidth": 1.1,
     "legend.columnspacing": 1.0,
 }
-"""These settings suit a figure that is printed at its own size, beside text of 10 points."""
+"""Settings for a figure that is printed at its own size, beside text of 10 points."""
 _LETTER_EM = 0.58
-"""This is a generous mean width of a letter, as a share of the font's size."""
+"""Generous mean width of a letter, as a share of the font's size."""
 _MARGINS_EM = 10, 5
-"""A panel's labels take up to this much of its width and of its height, in font sizes."""
+"""Most of a panel's width and height that its labels take, in font sizes."""
 
 
 def line(index: int) -> dict[str, Any]:

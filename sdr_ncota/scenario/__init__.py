@@ -1,1 +1,1 @@
-"""A scenario is one TOML file, which is parsed once into frozen, typed values."""
+"""Scenarios: TOML files that are parsed once into frozen, typed values."""

@@ -1,4 +1,4 @@
-"""Rewords pydantic's validation errors so that they name the scenario key and the cure."""
+"""Pydantic's validation errors, reworded to name the scenario key and the cure."""
 
 import difflib
 import re
@@ -15,7 +15,7 @@ from sdr_ncota.common.settings import Section
 from sdr_ncota.scenario.schema import Scenario
 
 _MOST_SHOWN = 5
-"""An error message lists at most this many faults."""
+"""Most faults that an error message lists."""
 
 
 def sections() -> Iterator[tuple[str, type[Section]]]:

@@ -1,4 +1,4 @@
-"""Reads and writes scenario files."""
+"""Reading and writing of scenario files."""
 
 import codecs
 import copy

@@ -1,4 +1,4 @@
-"""Refuses a piece that is not loaded, or a key that none has. It imports no built-in piece."""
+"""Checks for a piece that is not loaded, or a key that none has. They import no built-in piece."""
 
 from collections.abc import Iterable, Mapping
 

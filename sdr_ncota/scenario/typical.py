@@ -1,4 +1,4 @@
-"""Gives a scenario the impairments of typical radios, wherever its file states none.
+"""The impairments of typical radios, for a scenario whose file states none.
 
 The levels are assumed, and were not measured on a radio. A Pluto's are those of `pluto-desk`.
 """
@@ -13,15 +13,15 @@ _ANALOGUE_FRONT_END = {
     "iq_phase_deg": 0.3,
     "converter_bits": 12,
 }
-"""Every radio has these faults. A Pluto and a B2xx are built on the same family of chips."""
+"""Faults of every radio. A Pluto and a B2xx are built on the same family of chips."""
 _UNTIMED_BURSTS = {"start_spread_s": 0.005, "stale_probability": 0.001, "drop_probability": 0.001}
-"""A radio without hardware time has these, because USB and the host start its buffers."""
+"""Faults of a radio without hardware time, whose buffers USB and the host start."""
 _TIMED_BURSTS = {"radio_filters": True, "timing_error_samples": 0.5, "lost_tail_samples": 18}
-"""A USRP on a shared PPS has these. The filters and the tail follow UHD's source for a B2xx."""
+"""Faults of a USRP on a shared PPS. The filters and the tail follow UHD's source for a B2xx."""
 _PLUTO_CRYSTAL_PPM = 25.0
 _USRP_CRYSTAL_PPM = 2.0
 _DRIFT_SHARE_PER_S = 0.0008
-"""At switch-on, a crystal drifts each second by up to this share of its tolerance."""
+"""A crystal's largest drift in a second at switch-on, as a share of its tolerance."""
 _LINEWIDTH_HZ = 1.0
 
 

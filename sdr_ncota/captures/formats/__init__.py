@@ -1,1 +1,1 @@
-"""Each module here reads one kind of IQ file, and `detection` chooses among them."""
+"""A reader for each kind of IQ file, and `detection`, which chooses among them."""

@@ -1,4 +1,4 @@
-"""This module finds the members of tar and ZIP files, compressed or not.
+"""The members of tar and ZIP files, compressed or not.
 
 What is compressed goes to a temporary file, never to memory, and no name inside an archive is ever
 used as a path.
@@ -30,7 +30,7 @@ FAULTS = (
     ValueError,
     OverflowError,
 )
-"""A damaged archive raises one of these."""
+"""Errors that a damaged archive raises."""
 _MAX_MEMBERS = 1000
 _COMPRESSIONS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
     b"\x1f\x8b": gzip.GzipFile,
@@ -40,7 +40,7 @@ _COMPRESSIONS: dict[bytes, Callable[[Path], io.BufferedIOBase]] = {
 
 
 class _HeaderReader(io.FileIO):
-    """This file refuses a huge read, as `tarfile` would read a header of any claimed size."""
+    """A file that refuses a huge read, as `tarfile` would read a header of any claimed size."""
 
     def read(self, size: int | None = -1, /) -> bytes:
         if size is None or not 0 <= size <= 2**20:

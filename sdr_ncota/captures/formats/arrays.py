@@ -1,4 +1,4 @@
-"""This module finds a capture, its rate and its carrier among a NumPy or MATLAB file's arrays."""
+"""The search for a capture, its rate and its carrier among a NumPy or MATLAB file's arrays."""
 
 import math
 import re
@@ -15,19 +15,22 @@ from sdr_ncota.common.errors import InputError
 
 MAX_ARRAYS = 10_000
 MAX_DEPTH = 8
-"""Structures and cells are searched to this depth."""
+"""Depth to which structures and cells are searched."""
 MAX_CELLS = 256
-"""A larger cell array, or array of structures, is passed over."""
+"""Size of the largest cell array, or array of structures, that is searched."""
 
 _FEWEST_SAMPLES = 64
-"""A shorter array is a setting, and a shorter axis counts channels, unless there is no longer."""
+"""Fewest values in a capture.
+
+Shorter arrays are metadata, and shorter axes are channels, unless nothing is longer.
+"""
 _RATE = re.compile(
     r"(?:rx|baseband)?(?:fs|sr|(?:samp(?:le|ling)?)?rate|sampl(?:e|ing)freq(?:uency)?)(?:hz)?|xdelta"
 )
 _CARRIER = re.compile(
     r"(?:rx)?(?:fc|lo|carrier|(?:carrier|center|centre)freq(?:uency)?)(?:hz)?|inputcenter"
 )
-"""Signal analysers write XDelta, the time between samples, and InputCenter."""
+"""Names of the carrier. Signal analysers write InputCenter, and XDelta for the sample period."""
 _HALVES = (
     ("i", "q"),
     ("r", "i"),
@@ -42,14 +45,14 @@ _HALVES = (
 
 @dataclass(frozen=True)
 class Array:
-    """This is a named array in a file, whose elements have not been read yet."""
+    """A named array in a file, whose elements have not been read yet."""
 
     name: str
     shape: tuple[int, ...]
-    """The last axis is the one that is contiguous on disk."""
+    """Length of each axis. The last is the one that is contiguous on disk."""
     sample_type: SampleType
     open: Callable[[], tuple[Values, ...]]
-    """This returns the elements, or their real and imaginary parts. It may unpack them."""
+    """Function that returns the elements, or their real and imaginary parts. It may unpack them."""
     column_major: bool = False
 
     @property
@@ -58,13 +61,13 @@ class Array:
 
     @property
     def dimensions(self) -> str:
-        """This is the shape as the file's author knows it, such as 2×1000."""
+        """The shape as the file's author knows it, such as 2×1000."""
         lengths = self.shape[::-1] if self.column_major else self.shape
         return "×".join(map(str, lengths))
 
     @property
     def iq_axis(self) -> int | None:
-        """This is the axis of a real array that holds I and Q, if it has one."""
+        """The axis of a real array that holds I and Q, if it has one."""
         twos = [axis for axis, length in enumerate(self.shape) if length == 2]
         return twos[-1] if twos and self.size > 2 and not self.sample_type.is_complex else None
 
@@ -88,7 +91,10 @@ def read_arrays(arrays: Sequence[Array], request: Request, hint: str = "") -> Co
 
 
 def read_array(array: Array, request: Request) -> Contents:
-    """Time runs along the contiguous axis, unless that is short. The other axes count channels."""
+    """Read one channel of an array.
+
+    Time runs along the contiguous axis, unless that is short. The other axes count channels.
+    """
     if array.size < 2:
         raise InputError("it has no samples: its array is empty, or is one number")
     shape, iq_axis, sample_type = array.shape, array.iq_axis, array.sample_type

@@ -1,4 +1,4 @@
-"""This module tells a file's kind from its first bytes, or else its name, and calls its reader."""
+"""Detection of a file's kind, from its first bytes or else its name, and the call to its reader."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -23,7 +23,7 @@ from sdr_ncota.common.errors import InputError
 
 
 class _Kind(NamedTuple):
-    """A kind of file has a name for messages, usual suffixes, magic first bytes and a reader."""
+    """A kind of file: its name in messages, usual suffixes, magic first bytes and reader."""
 
     name: str
     suffixes: tuple[str, ...]
@@ -60,7 +60,7 @@ _UNREAD = {
     b"# Created by Octave": "in Octave's text format; write it with save -v7",
     b"Octave-1-": "in Octave's binary format; write it with save -v7",
 }
-"""A file that begins with one of these marks is refused, with this advice."""
+"""First bytes of the kinds of file that are refused, with the advice for each."""
 
 
 def read_any(path: Path, request: Request) -> Contents:

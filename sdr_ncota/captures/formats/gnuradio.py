@@ -1,4 +1,4 @@
-"""Reads the files of GNU Radio's File Meta Sink, whose samples come in segments.
+"""The files of GNU Radio's File Meta Sink, whose samples come in segments.
 
 Each segment has a header: a dictionary of fixed size, and then one of the stream's tags. An inline
 header stands before its segment. Detached headers follow one another in a second file, NAME.hdr.
@@ -24,19 +24,19 @@ MARKS = tuple(
     link + pmt.PAIR + pmt.SYMBOL + len(key).to_bytes(2) + key
     for link, key in product((pmt.DICTIONARY, pmt.PAIR), _KEYS)
 )
-"""A header begins with one of these, since its keys come in any order."""
+"""Possible first bytes of a header, whose keys come in any order."""
 _DETACHED_SUFFIX = ".hdr"
 _SOURCE = "its GNU Radio header"
 _FIXED_BYTES = 149
 _MAX_HEADER_BYTES = 2**24
 _MAX_SEGMENTS = 10**6
 _COMPONENTS = ("i1", "<i2", "<i4", "<i4", "<i8", "<f4", "<f8")
-"""These are NumPy's codes for GNU Radio's byte, short, int, long, long long, float and double."""
+"""NumPy's codes for GNU Radio's byte, short, int, long, long long, float and double."""
 
 
 @dataclass(frozen=True)
 class _Item:
-    """One item of the stream is a number, or a vector of numbers."""
+    """One item of the stream: a number, or a vector of numbers."""
 
     number: SampleType
     size: int
@@ -44,7 +44,7 @@ class _Item:
 
 @dataclass
 class _Segments:
-    """These are the places of the segments in the data file, and what their headers say."""
+    """The places of the segments in the data file, and what their headers say."""
 
     starts: list[int] = field(default_factory=list)
     sizes: list[int] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""This module reads samples whose channels alternate, as in a raw, SigMF or WAV file."""
+"""Samples whose channels alternate, as in a raw, SigMF or WAV file."""
 
 from sdr_ncota.captures.contents import Contents, Request
 from sdr_ncota.captures.extent import Bytes

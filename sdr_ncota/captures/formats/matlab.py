@@ -1,4 +1,4 @@
-"""This module reads MATLAB files of versions 4 to 7, and hands 7.3 to `matlab_hdf5`.
+"""MATLAB files of versions 4 to 7. Version 7.3 is handed to `matlab_hdf5`.
 
 The tags are walked here because `scipy.io.loadmat` holds a whole variable in memory, more than once
 if it is complex or compressed. The tests hold this reader to that one's results.
@@ -55,7 +55,7 @@ def read_matlab(extent: Extent, request: Request) -> Contents:
 
 
 class _Walk:
-    """This walks a file of versions 5 to 7, whose tagged elements may hold further ones."""
+    """A walk through a file of versions 5 to 7, whose tagged elements may hold further ones."""
 
     def __init__(self, order: str) -> None:
         self._order, self._matrices = order, 0
@@ -135,7 +135,10 @@ class _Walk:
         return struct.unpack(f"{self._order}{max(len(raw) // 4, 1)}I", raw)
 
     def _plane(self, parts: Iterator[tuple[int, Extent]], shape: tuple[int, ...]) -> PackedValues:
-        """MATLAB stores whole numbers in the narrowest type that holds them, whatever the class."""
+        """Return the next real or imaginary part of an array.
+
+        MATLAB stores whole numbers in the narrowest type that holds them, whatever the class.
+        """
         kind, data = _next(parts)
         if kind not in _STORED:
             raise ValueError(f"a variable's numbers have the tag {kind}")
@@ -161,7 +164,10 @@ def _array(name: str, numbers: str, planes: list[PackedValues]) -> Array:
 
 
 def _order_in_4(head: bytes) -> str | None:
-    """A variable begins with its type as four decimal digits, of which the first is the order."""
+    """Return the byte order of a variable of version 4, or None if this is not one.
+
+    It begins with its type as four decimal digits, of which the first is the order.
+    """
     for digit, order in enumerate("<>" if len(head) >= 20 else ""):
         code, _, _, imaginary, name_bytes = struct.unpack_from(f"{order}5I", head)
         if 0 <= code - 1000 * digit <= 52 and imaginary <= 1 and 1 < name_bytes <= 256:

@@ -1,4 +1,4 @@
-"""This module reads MATLAB files of version 7.3, which are HDF5. No other imports h5py."""
+"""MATLAB files of version 7.3, which are HDF5. No other module imports h5py."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,9 +18,9 @@ _KIND = "a MATLAB 7.3 file"
 _FAULTS = OSError, RuntimeError, ValueError, TypeError, LookupError, ArithmeticError
 _NUMBERS = {"double", "single"} | {f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)}
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
-"""MATLAB uses these filters. For another, HDF5 would look for a plug-in to load."""
+"""The HDF5 filters that MATLAB uses. For another, HDF5 would look for a plug-in to load."""
 _MAX_COMPRESSION = 2000
-"""Deflate stops near 1,000, so beyond this the samples were never written."""
+"""Highest credible compression. Deflate stops near 1,000, so more means unwritten samples."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""This module reads the rate, carrier and type that recording tools put in a file's name."""
+"""The rate, carrier and type that recording tools put in a file's name."""
 
 import re
 from dataclasses import dataclass
@@ -10,9 +10,9 @@ from sdr_ncota.common.errors import InputError
 
 _GQRX = re.compile(r"gqrx_\d{8}_\d{6}_(?P<carrier>\d+)_(?P<rate>\d+)_fc", re.I)
 _URH = re.compile(r"-(?P<carrier>\d+(?:_\d+)?[KMG]?)Hz-(?P<rate>\d+(?:_\d+)?[KMG]?)Sps")
-"""Universal Radio Hacker writes the decimal point as an underscore, and may add a bandwidth."""
+"""Universal Radio Hacker's names, with _ for the decimal point and perhaps a bandwidth after."""
 _OSMOCOM = re.compile(r"(?<![A-Za-z])([fs])(\d\.\d{6}e\+\d\d)(?!\d)")
-"""osmocom_fft writes NAME-f9.150000e+08-s2.000000e+06-tTIME.cfile: the carrier, then the rate."""
+"""The carrier and the rate in osmocom_fft's NAME-f9.150000e+08-s2.000000e+06-tTIME.cfile."""
 _NUMBER = r"(?<![^\W_])(?<!\d[.,])(\d+(?:[.,]\d+)?"
 _END = r"(?![^\W_])"
 _NOT_A_CARRIER = re.compile(r"(?<![a-z])(?:fs|sr|rate|bw|tone|offset)[-_= ][\d.,]+[kmg]?hz", re.I)
@@ -29,13 +29,13 @@ _PREFIXES = {"k": 10**3, "m": 10**6, "g": 10**9}
 
 @dataclass(frozen=True)
 class Named:
-    """This is what a file's name says about its samples."""
+    """What a file's name says about its samples."""
 
     rate: Stated | None
     carrier: Stated | None
     sample_type: SampleType | None
     is_audio: bool
-    """This is true if SDR++, SDR#, HDSDR or gqrx named the file as a demodulator's output."""
+    """Whether SDR++, SDR#, HDSDR or gqrx named the file as a demodulator's output."""
 
 
 def parse_name(name: str, rate_hz: float = 0.0) -> Named:

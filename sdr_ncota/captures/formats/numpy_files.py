@@ -1,4 +1,4 @@
-"""This module reads .npy and .npz files. NumPy parses the headers, and nothing is unpickled."""
+"""NumPy's .npy and .npz files. NumPy parses the headers, and nothing is unpickled."""
 
 import io
 import math
@@ -29,7 +29,7 @@ _NO_PICKLE = "pickled Python objects are never loaded; save plain arrays, with n
 
 @dataclass(frozen=True)
 class _Header:
-    """This is the header of one saved array. ``size`` is its own length in bytes."""
+    """The header of one saved array. ``size`` is its own length in bytes."""
 
     size: int
     shape: tuple[int, ...]
@@ -42,7 +42,7 @@ class _Header:
 
     @property
     def sample_type(self) -> SampleType | None:
-        """This is None unless the array holds numbers, or records of two as UHD's sc16 does."""
+        """The type of an array of numbers, or of records of two like UHD's sc16, or else None."""
         dtype = self.dtype
         if dtype.kind == "c":
             return SampleType.of(np.dtype(f"{dtype.str[0]}f{dtype.itemsize // 2}"), True)

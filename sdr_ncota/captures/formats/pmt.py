@@ -1,18 +1,19 @@
-"""This module parses GNU Radio's serialized polymorphic types (PMTs), which its headers use."""
+"""GNU Radio's serialized polymorphic types (PMTs), which its headers use."""
 
 import io
 import struct
 
 PAIR, DICTIONARY = b"\x07", b"\x09"
-"""A dictionary is a chain of pairs. GNU Radio 3.8 and earlier tag its links as pairs too."""
+"""Tags of a pair, and of a link in a dictionary's chain. Up to 3.8, GNU Radio tags both as pairs.
+"""
 SYMBOL = b"\x02"
 _CONSTANTS = {b"\x00": True, b"\x01": False, b"\x06": None}
 _NUMBERS = {b"\x03": ">i", b"\x04": ">d", b"\x0b": ">Q", b"\x0d": ">q"}
 _COMPLEX, _VECTOR, _UNIFORM_VECTOR, _TUPLE = b"\x05", b"\x08", b"\x0a", b"\x0c"
 _ELEMENT_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)
-"""This gives the size of a uniform vector's elements, by the code of their type."""
+"""Size of a uniform vector's elements, by the code of their type."""
 FAULTS = struct.error, ValueError, LookupError, RecursionError
-"""A damaged dictionary raises one of these."""
+"""Errors that a damaged dictionary raises."""
 
 
 def read_dictionary(stream: io.BytesIO) -> dict[str, object]:

@@ -1,4 +1,4 @@
-"""This module reads SigMF pairs and archives, which the sigmf package would unpack into memory."""
+"""SigMF pairs and archives, read here because the sigmf package would unpack them into memory."""
 
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""This module reads WAV and RF64 files, in which the left channel is I and the right is Q."""
+"""WAV and RF64 files, in which the left channel is I and the right is Q."""
 
 import re
 import struct
@@ -27,12 +27,12 @@ _COMPONENTS = {
     (_FLOAT, 4): "<f4",
     (_FLOAT, 8): "<f8",
 }
-"""This gives NumPy's type for each encoding and number of bytes in a value."""
+"""NumPy's type for each encoding and number of bytes in a value."""
 
 
 @dataclass
 class _Chunks:
-    """This is what a walk through the file's chunks found."""
+    """What a walk through the file's chunks found."""
 
     headers: dict[bytes, bytes] = field(default_factory=dict)
     data_starts: list[int] = field(default_factory=list)
@@ -43,7 +43,7 @@ class _Chunks:
 
 @dataclass(frozen=True)
 class _Widened:
-    """This presents 24-bit values as the top three bytes of 32-bit ones."""
+    """A view of 24-bit values as the top three bytes of 32-bit ones."""
 
     source: Bytes
 

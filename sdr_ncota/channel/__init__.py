@@ -1,1 +1,1 @@
-"""This package simulates the channel on IQ samples: propagation, impairments and interferers."""
+"""The simulated channel, on IQ samples: propagation, impairments and interferers."""

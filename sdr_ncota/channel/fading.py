@@ -1,4 +1,4 @@
-"""A channel model gives each link its multipath and fading, apart from its path loss."""
+"""Channel models, which give each link its multipath and fading, apart from its path loss."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,21 +15,21 @@ from sdr_ncota.kernels import draws
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """A channel model is told these facts about the network."""
+    """The facts about the network that a channel model is told."""
 
     positions_m: Real
-    """``[radios, 2]`` holds where the nodes start, and then where the jammers stand."""
+    """Starting positions of the nodes, and then those of the jammers, ``[radios, 2]``."""
     carrier_hz: float
     sample_rate_hz: float
     tick_s: float
-    """Each burst begins this long after the one before."""
+    """Time from the start of one burst to that of the next."""
     doppler_hz: float
-    """No path between two moving nodes has a larger Doppler shift. It is 0 if none moves."""
+    """Largest Doppler shift of any path between two moving nodes, or 0 if none moves."""
     seed: int = field(repr=False)
 
     @property
     def radios(self) -> int:
-        """The number of radios counts the nodes and then the jammers, silent ones too."""
+        """Number of radios: the nodes and then the jammers, silent ones too."""
         return len(self.positions_m)
 
     def rng(self, tick: int) -> np.random.Generator:
@@ -38,7 +38,7 @@ class Scene:
 
 
 class Channel(Piece, ABC):
-    """A channel model gives each link its impulse response. A scenario's ``channel.kind`` names it.
+    """The base class of a model of each link's impulse response, which ``channel.kind`` names.
 
     The simulator multiplies the response by the square root of the link's path gain, and adds the
     noise and the radios' impairments. The model's own keys go in ``[channel]``.
@@ -94,7 +94,7 @@ class Channel(Piece, ABC):
 
 
 class Multipath(Channel):
-    """The built-in model gives all links one delay profile, with no, Rayleigh or Rician fading.
+    """The built-in model: one delay profile for all links, with no, Rayleigh or Rician fading.
 
     Each tap is √(K/(K+1)) of a steady part plus √(1/(K+1)) of a scattered part. The steady part is
     reciprocal, and the scattered part is drawn anew for each link and burst.
@@ -105,7 +105,7 @@ class Multipath(Channel):
     def __init__(self, settings: MultipathSettings, scene: Scene) -> None:
         super().__init__(settings, scene)
         self.profile = np.abs(settings.taps).astype(np.float32)
-        """The profile holds the rms amplitude of each tap."""
+        """The rms amplitude of each tap."""
         phased = any(isinstance(tap, complex) for tap in settings.taps)
         self._given_turns = np.angle(settings.taps) / (2 * np.pi) if phased else None
         rician = 1 / (1 + 10 ** (settings.k_factor_db / 10))

@@ -1,4 +1,4 @@
-"""A USRP's digital filters and its delay make each link a channel of many taps.
+"""A USRP's digital filters and its delay, which make each link a channel of many taps.
 
 The model is a B2xx whose master clock runs at eight times the sample rate, as UHD chooses for
 5 MS/s. Each direction then has two 47-tap half-band filters and a four-stage CIC filter (UHD's
@@ -14,14 +14,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from sdr_ncota.common.arrays import IQ, Index, Real
 
 CLOCKS_PER_SAMPLE = 8
-"""The master clock ticks this many times in a sample, and delays are whole ticks."""
+"""Number of master clock ticks in a sample. Delays are whole ticks."""
 _REACH = 24
-"""A link's response is kept for this many samples on each side of its peak."""
+"""Number of samples of a link's response that are kept on each side of its peak."""
 _BANDS = 8
-"""The filters' droop counts as constant over each of this many parts of the band."""
+"""Number of parts of the band, over each of which the filters' droop counts as constant."""
 _HALF_BAND_CENTRE = 131071
 _HALF_BAND_ODD_TAPS = 83009, -26536, 14632, -9187, 5990, -3900, 2478, -1505, 855, -440, 194, -62
-"""These are the odd taps of UHD's ``hb47_int.v``, from the centre outwards. Even taps are 0."""
+"""Odd taps of UHD's ``hb47_int.v``, from the centre outwards. The even taps are 0."""
 
 
 def _half_band(spacing: int) -> Real:
@@ -46,7 +46,7 @@ def _link_pulse(filtered: bool) -> Real:
 
 
 class LinkFilters:
-    """Gives each link the sender's interpolator, the receiver's decimator and both timing errors.
+    """Each link's filters: the sender's interpolator, the receiver's decimator and timing errors.
 
     The filters' own delay is left out, since a bench removes it with ``rx_delay_samples``.
 

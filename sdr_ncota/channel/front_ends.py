@@ -1,4 +1,4 @@
-"""This module draws each simulated radio's impairments, and applies them along its signal path."""
+"""The simulated radios' impairments, drawn for each radio and applied along its signal path."""
 
 import math
 from typing import NamedTuple
@@ -18,16 +18,16 @@ _TX, _RX = 0, 1
 
 
 class Gap(NamedTuple):
-    """A gap is a run of samples that a capture has lost."""
+    """A run of samples that a capture has lost."""
 
     first: int
     lost: int
     closed: bool
-    """If this is true the later samples move up, and otherwise zeros fill the gap."""
+    """Whether the later samples move up. Otherwise zeros fill the gap."""
 
 
 class FrontEnds:
-    """These are the RF front ends of all nodes. The channel between them has a perfect clock."""
+    """The RF front ends of all nodes. The channel between them has a perfect clock."""
 
     def __init__(
         self, settings: ImpairmentSettings, radio: RadioSettings, nodes: int, seed: int
@@ -38,7 +38,7 @@ class FrontEnds:
         self.initial_ppm = settings.oscillator_ppm * levels[:, 0].astype(float)
         self._drift = settings.drift_ppm_per_s * levels[:, 1]
         self.gain_errors_db = settings.gain_mismatch_db * levels[:, 2:4]
-        """These are each radio's transmit and receive gain errors, as ``[nodes, 2]``."""
+        """Each radio's transmit and receive gain errors, ``[nodes, 2]``."""
         self._iq_gain_db = settings.iq_gain_db * levels[:, 4:6]
         self._iq_phase_deg = settings.iq_phase_deg * levels[:, 6:8]
         self._dc = settings.dc_offset * (levels[:, 8:10] + 1j * levels[:, 10:12])
@@ -52,7 +52,7 @@ class FrontEnds:
             or settings.start_spread_s
             or settings.linewidth_hz
         )
-        """This is true if all the radios share one perfect clock."""
+        """Whether all the radios share one perfect clock."""
         self._unbalanced = bool(settings.dc_offset or settings.iq_gain_db or settings.iq_phase_deg)
         distorts = self._unbalanced or settings.converter_bits or settings.lost_tail_samples
         self.ideal = self.aligned and not distorts

@@ -1,4 +1,4 @@
-"""Each function here applies one of a radio's impairments to IQ samples.
+"""A radio's impairments, each as a function on IQ samples.
 
 Those that keep the length work in place on contiguous complex64, and return their result.
 """

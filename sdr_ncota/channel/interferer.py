@@ -1,4 +1,4 @@
-"""This module defines an interferer's interface, which never gives it the secret."""
+"""An interferer's interface, which never gives it the secret."""
 
 import math
 from abc import ABC, abstractmethod
@@ -16,15 +16,15 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class Band:
-    """An interferer is told these facts about the channel."""
+    """The facts about the channel that an interferer is told."""
 
     sample_rate_hz: float
     data_samples: int
-    """This many samples of a buffer carry data. On `direct` they are M, and on `slotted` all."""
+    """Number of a buffer's samples that carry data: M on `direct`, and all on `slotted`."""
     key: Keys
-    """The interferer's own draws come from this key."""
+    """Key of the interferer's own draws."""
     first_sample: int = 0
-    """A receiver reads a buffer from this sample on. On `ofdm` it skips part of a prefix."""
+    """First sample of a buffer that a receiver reads. On `ofdm` it skips part of a prefix."""
 
     def rng(self, tick: int) -> np.random.Generator:
         """Return the random numbers of one burst, which are the same in any process."""
@@ -32,7 +32,7 @@ class Band:
 
 
 class Insider(Protocol):
-    """An insider knows everything about a network except its secret."""
+    """A spy's view of a network: everything except its secret."""
 
     round_index: int
 
@@ -44,7 +44,7 @@ class Insider(Protocol):
 
 
 class Interferer(Piece, ABC):
-    """A subclass makes a jammer's signal, and a scenario's ``jammer.kind`` names it.
+    """The base class of a jammer's signal, which a scenario's ``jammer.kind`` names.
 
     Subclass it, give it a ``name``, define `emit`, and `register` it. It is never told the secret.
 
@@ -68,7 +68,7 @@ class Interferer(Piece, ABC):
 
     listens: ClassVar[bool] = False
     spies: ClassVar[bool] = False
-    """An interferer that spies gets ``insider``, and so runs only in the simulator."""
+    """Whether the interferer gets ``insider``, and so runs only in the simulator."""
     heard: IQ | None = None
     insider: Insider
 
@@ -89,7 +89,7 @@ class Interferer(Piece, ABC):
 
     @property
     def crest_db(self) -> float:
-        """Its bursts stand this far above its mean power, so a radio leaves that much room."""
+        """Level of its bursts above its mean power, which a radio must leave as headroom."""
         return 0.0
 
     def checked(self, tick: int, samples: int) -> IQ | None:

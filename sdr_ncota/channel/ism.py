@@ -1,4 +1,4 @@
-"""These interferers are like those of the ISM bands, which are narrow, bursty or both."""
+"""Interferers like those of the ISM bands, which are narrow, bursty or both."""
 
 import math
 from abc import abstractmethod
@@ -15,18 +15,18 @@ from sdr_ncota.common.arrays import Complex, Real
 
 
 class Packets(Interferer):
-    """This interferer sends packets for `jammer.duty` of the time, at random moments."""
+    """An interferer that sends packets for `jammer.duty` of the time, at random moments."""
 
     Settings = PacketSettings
     packet_s: ClassVar[float]
     bandwidth_hz: ClassVar[float]
-    """The packets have this bandwidth unless the scenario gives another."""
+    """Bandwidth of the packets, unless the scenario gives another."""
 
     def __init__(self, settings: PacketSettings, band: Band) -> None:
         super().__init__(settings, band)
         self.centre = tone_frequency(settings.tone_hz, band.sample_rate_hz)
         self.width = min((settings.bandwidth_hz or self.bandwidth_hz) / band.sample_rate_hz, 1)
-        """The width, like the centre, is in cycles a sample."""
+        """Bandwidth in cycles a sample, like the centre."""
         self.length = max(1, round(self.packet_s * band.sample_rate_hz))
 
     def emit(self, tick: int, samples: int) -> Complex | None:
@@ -51,7 +51,7 @@ class Packets(Interferer):
 
 
 class Ook(Packets):
-    """This is a sensor or a remote control that keys its carrier on and off."""
+    """A sensor or a remote control that keys its carrier on and off."""
 
     name, packet_s, bandwidth_hz = "ook", 0.02, 20e3
 
@@ -61,7 +61,7 @@ class Ook(Packets):
 
 
 class Fsk(Packets):
-    """This is a telemetry link that sends packets of binary frequency-shift keying."""
+    """A telemetry link that sends packets of binary frequency-shift keying."""
 
     name, packet_s, bandwidth_hz = "fsk", 0.01, 100e3
 
@@ -70,7 +70,7 @@ class Fsk(Packets):
 
 
 class Hopper(Packets):
-    """This interferer sends FSK packets, each at a random frequency in the band."""
+    """An interferer that sends FSK packets, each at a random frequency in the band."""
 
     name, packet_s, bandwidth_hz = "hopper", 0.002, 200e3
 
@@ -79,7 +79,7 @@ class Hopper(Packets):
 
 
 class Chirp(Packets):
-    """As in LoRa at a spreading factor of 7, a symbol is an up-chirp from one of 128 starts."""
+    """Packets like LoRa's at a spreading factor of 7: up-chirps from one of 128 starts."""
 
     name, packet_s, bandwidth_hz = "chirp", 0.05, 125e3
 
@@ -90,7 +90,7 @@ class Chirp(Packets):
 
 
 class Wifi(Packets):
-    """This interferer sends short OFDM packets, which look like noise across their band."""
+    """Short OFDM packets, which look like noise across their band."""
 
     name, packet_s, bandwidth_hz = "wifi", 0.0003, 20e6
 

@@ -1,4 +1,4 @@
-"""These are the paper's jammers, and others that test the method's guarantee."""
+"""The paper's jammers, and others that test the method's guarantee."""
 
 import math
 
@@ -27,7 +27,7 @@ def tone_frequency(tone_hz: float | None, sample_rate_hz: float) -> float:
 
 
 class Silence(Interferer):
-    """This interferer sends nothing."""
+    """An interferer that sends nothing."""
 
     name = "none"
 
@@ -36,7 +36,7 @@ class Silence(Interferer):
 
 
 class Gaussian(Interferer):
-    """This jammer sends white Gaussian noise."""
+    """A jammer of white Gaussian noise."""
 
     name = "gaussian"
 
@@ -45,7 +45,7 @@ class Gaussian(Interferer):
 
 
 class FirstSample(Interferer):
-    """This jammer spends all its energy on the first symbol, as in the paper's Example 1."""
+    """A jammer that spends all its energy on the first symbol, as in the paper's Example 1."""
 
     name = "first-sample"
 
@@ -60,7 +60,7 @@ class FirstSample(Interferer):
 
 
 class Tone(Interferer):
-    """This jammer sends an unmodulated carrier."""
+    """An unmodulated carrier."""
 
     name, Settings = "tone", ToneSettings
 
@@ -74,7 +74,7 @@ class Tone(Interferer):
 
 
 class Pulsed(Interferer):
-    """This jammer sends one pulse of Gaussian noise in each buffer, at a random moment."""
+    """One pulse of Gaussian noise in each buffer, at a random moment."""
 
     name, Settings = "pulsed", BurstSettings
 
@@ -90,7 +90,7 @@ class Pulsed(Interferer):
 
 
 class Replay(Interferer):
-    """This jammer repeats what it heard in the previous burst."""
+    """A jammer that repeats what it heard in the previous burst."""
 
     name, listens = "replay", True
 
@@ -100,7 +100,7 @@ class Replay(Interferer):
 
 
 class Adaptive(Interferer):
-    """This jammer sends a valid frame for the negated mean model, under a guessed secret."""
+    """A jammer that sends a valid frame for the negated mean model, under a guessed secret."""
 
     name, spies = "adaptive", True
 
@@ -112,7 +112,7 @@ class Adaptive(Interferer):
 
 
 class Evasive(Adaptive):
-    """This jammer tries to evade excision, by sending that frame in part of the band and the time.
+    """An adaptive jammer that tries to evade excision, by using only part of the band and time.
 
     The parts change with each burst, so its groups and time blocks fall on both sides of any
     threshold.

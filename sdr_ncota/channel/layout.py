@@ -1,4 +1,4 @@
-"""This module places the nodes and the jammers, and gives the mean gain of each link."""
+"""The places of the nodes and the jammers, and the mean gain of each link."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from sdr_ncota.kernels import draws
 
 SPEED_OF_LIGHT = 299_792_458.0
 WEAK_LINK = 1e-3
-"""A link under this share of the median node's summed gain takes thousands of rounds to agree."""
+"""Share of the median node's summed gain below which a link takes thousands of rounds to agree."""
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A layout holds positions and link gains. Its rows are the nodes, and then the jammers."""
+    """Positions and link gains. The rows are the nodes, and then the jammers."""
 
     nodes: int
     positions_m: Real
     gains: Real
-    """These are the mean path gains at the start, as ``[receiver, sender]``."""
+    """Mean path gains at the start, ``[receiver, sender]``."""
     gains_at: Callable[[float], Real] | None = None
-    """If the nodes move, this function gives the gains so many seconds later."""
+    """Function from the seconds since the start to the gains then, if the nodes move."""
     doppler_hz: float = 0.0
-    """No path between two nodes has a larger Doppler shift than this."""
+    """Largest Doppler shift of any path between two nodes."""
 
     @classmethod
     def of(

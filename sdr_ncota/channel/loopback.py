@@ -1,4 +1,4 @@
-"""The loopback channel turns the senders' buffers into the receivers' captures.
+"""The loopback channel, which turns the senders' buffers into the receivers' captures.
 
     y_i = rx gain_i · (Σ_j h_ij ∗ tx gain_j·x_j + Σ h_i,jammer ∗ v + noise)
 
@@ -32,26 +32,26 @@ from sdr_ncota.phy.settings import RadioSettings
 
 @dataclass
 class Jammer:
-    """A jammer is an interferer's signal, with its power against one node's."""
+    """An interferer's signal, with its power relative to one node's."""
 
     interferer: Interferer
     relative_power_db: float
     awake: bool
-    """A jammer that is not yet awake starts when a node first sends."""
+    """Whether the jammer is on. If not, it starts when a node first sends."""
 
 
 @dataclass(frozen=True)
 class _OnAir:
-    """This holds all that is transmitted in one burst, whose index is ``tick``."""
+    """All that is transmitted in one burst, whose index is ``tick``."""
 
     tick: int
     wanted: int
     samples: int
-    """A receiver takes this many samples: those wanted, and any spare ones."""
+    """Number of samples that a receiver takes: those wanted, and any spare ones."""
     lead: int
-    """The signals begin this many samples before the capture does."""
+    """Number of samples by which the signals begin before the capture."""
     sources: Index
-    """The sources are the senders, and then the jammers that are on."""
+    """The senders, and then the jammers that are on."""
     amplitudes: Real
     rows: IQ
     jams: IQ
@@ -62,7 +62,7 @@ class _OnAir:
 
 
 class LoopbackChannel:
-    """This is one network's channel and radios. One extra radio stands at the first jammer."""
+    """One network's channel and radios. One extra radio stands at the first jammer."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Propagation joins each link's path loss to the impulse response from the channel model."""
+"""Propagation: each link's path loss, joined to the impulse response from the channel model."""
 
 from functools import lru_cache
 
@@ -14,13 +14,14 @@ from sdr_ncota.kernels.impairments import weigh_taps
 from sdr_ncota.phy.settings import RadioSettings
 
 MAX_PLUG_IN_TAPS = 1024
-"""A plug-in's impulse response may be this long."""
+"""Length of the longest impulse response that a plug-in may give."""
 _FEWEST_AVERAGED, _MOST_AVERAGED, _AVERAGED_TAPS = 64, 4096, 2**26
-"""A plug-in's mean power is averaged over as many bursts, within limits, as hold so many taps."""
+"""Fewest and most bursts over which a plug-in's mean power is averaged, and the most taps in all.
+"""
 
 
 class Propagation:
-    """This class gives every link's taps, path loss included, for bursts ``tick_s`` apart."""
+    """Every link's taps, path loss included, for bursts ``tick_s`` apart."""
 
     def __init__(
         self,
@@ -42,9 +43,9 @@ class Propagation:
         self._model = channel if type(channel) is Multipath else _PlugIn(channel, scene.radios)
         self._everyone = np.arange(scene.radios)
         self.length = len(self._model.profile)
-        """Every impulse response has this many taps."""
+        """Number of taps in every impulse response."""
         self.fades = self._model.fades
-        """It is true if the links change from burst to burst even while no node moves."""
+        """Whether the links change from burst to burst even while no node moves."""
 
     def taps(self, tick: int, receivers: Index, senders: Index, drive: Real | None = None) -> IQ:
         """Return one burst's ``[receivers, senders, taps]``, times each sender's ``drive``."""
@@ -68,7 +69,7 @@ class Propagation:
 
 
 class _PlugIn:
-    """This adapter checks a user's channel, and serves it as `Multipath` serves its own links."""
+    """An adapter that checks a user's channel, and serves it as `Multipath` serves its links."""
 
     def __init__(self, channel: Channel, radios: int) -> None:
         self._channel, self._radios = channel, radios

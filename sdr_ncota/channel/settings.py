@@ -1,4 +1,4 @@
-"""This module defines the scenario's [network], [channel], [impairments] and [jammer]."""
+"""The scenario's [network], [channel], [impairments] and [jammer] sections."""
 
 import re
 from typing import Annotated, Literal, Self
@@ -65,30 +65,30 @@ Tap = Annotated[
 
 
 class NetworkSettings(Section):
-    """This section gives the nodes, and where the simulation puts them."""
+    """The nodes, and where the simulation puts them."""
 
     nodes: Whole = Field(default=10, ge=2, le=MAX_NODES)
-    """The number of nodes N follows `[[radios]]`, `positions_m` or `link_gains` if one is given."""
+    """Number of nodes N. It follows `[[radios]]`, `positions_m` or `link_gains` if given."""
     transmit_probability: Number = Field(default=0.34, gt=0, lt=1)
-    """A node transmits in a round with this probability, p_tx. Otherwise it receives."""
+    """Probability p_tx that a node transmits in a round. Otherwise it receives."""
     roles: Annotated[Annotated[Literal["private", "shared"], ANY_CASE] | None, AUTO] = None
-    """Each node draws its own role, or the secret picks the senders. `auto` is the scheme's way."""
+    """Who picks the senders: each node, or the secret. `auto` is the scheme's way."""
     layout: Annotated[Literal["circle", "disc"], ANY_CASE] = "circle"
-    """The nodes lie evenly round a circle, or uniformly at random on a disc."""
+    """Placement of the nodes: evenly round a circle, or uniformly at random on a disc."""
     radius_m: Metres = Field(default=3.0, ge=0.01, le=1e6)
-    """The circle or the disc has this radius."""
+    """Radius of the circle or the disc."""
     positions_m: tuple[Position, ...] = Field(default=(), max_length=MAX_NODES)
-    """These give each node's `[x, y]`, in place of the layout."""
+    """Each node's `[x, y]`, in place of the layout."""
     link_gains: tuple[tuple[Gain, ...], ...] = Field(default=(), max_length=MAX_NODES)
-    """These gains Λ replace the path loss. A row is a receiver's, with `1e-6`, `"-60 dB"` or 0."""
+    """Gains Λ in place of the path loss: a row for each receiver, of `1e-6`, `"-60 dB"` or 0."""
     speed_m_per_s: Number = Field(default=0.0, ge=0, le=100)
-    """Each node [walks](#your-own-geometry) from its place at this speed. People walk at 1.4."""
+    """Speed at which each node [walks](#your-own-geometry). People walk at 1.4."""
     room_m: Annotated[Annotated[Metres, Field(ge=0.01, le=1e8)] | None, AUTO] = None
-    """The nodes walk in a square of this side. `auto` just holds their first places."""
+    """Side of the square that the nodes walk in. `auto` just holds their first places."""
 
     @property
     def extent_m(self) -> float:
-        """This is the side of the smallest square that holds the layout."""
+        """Side of the smallest square that holds the layout."""
         sides = [max(axis) - min(axis) for axis in zip(*self.positions_m, strict=True)]
         return max(sides, default=2 * self.radius_m)
 
@@ -119,14 +119,15 @@ class NetworkSettings(Section):
 
 
 class MultipathSettings(Settings):
-    """These keys belong to the built-in channel model."""
+    """The built-in channel model's keys."""
 
     fading: Annotated[Literal["static", "rayleigh", "rician"], ANY_CASE] = "static"
-    """Taps stay fixed and reciprocal, are drawn anew for each link and buffer, or mix the two."""
+    """Kind of taps: fixed and reciprocal, drawn anew for each link and buffer, or a mix."""
     k_factor_db: Decibels = Field(default=6.0, ge=-60, le=60)
-    """With `rician`, each tap's steady power is this far above its scattered power."""
+    """Ratio of each tap's steady power to its scattered power, with `rician`."""
     taps: tuple[Tap, ...] = Field(default=(1.0,), min_length=1, max_length=64)
-    """Taps lie one sample apart. They are amplitudes, or [complex](#fading-and-multipath)."""
+    """Delay profile, with taps one sample apart: amplitudes, or [complex](#fading-and-multipath).
+    """
 
     @field_validator("taps")
     @classmethod
@@ -138,100 +139,100 @@ class MultipathSettings(Settings):
 
 class _AnyChannel(OpenSection):
     kind: PieceName = "multipath"
-    """The channel model is `multipath`, or [your own](api.md#plug-ins)."""
+    """The channel model: `multipath`, or [your own](api.md#plug-ins)."""
     path_loss_exponent: Number = Field(default=2.0, ge=1, le=6)
-    """This is n in Λ = (λ/4π)²/dⁿ, with d in metres. Free space has 2."""
+    """The n in Λ = (λ/4π)²/dⁿ, with d in metres. Free space has 2."""
     tx_power_dbm: Decibels = Field(default=-5.0, ge=-60, le=60)
-    """A frame that spends its whole energy budget has this power at `tx_gain_db` = 0."""
+    """Power of a frame that spends its whole energy budget, at `tx_gain_db` = 0."""
     noise_dbm_per_hz: Decibels = Field(default=-169.0, ge=-300, le=-30)
-    """The noise density N₀ includes the receiver's noise figure."""
+    """Noise density N₀, including the receiver's noise figure."""
 
 
 class ChannelSettings(MultipathSettings, _AnyChannel):
-    """This section sets the simulated propagation."""
+    """The simulated propagation."""
 
     model_config = OpenSection.model_config
 
     @property
     def is_rayleigh(self) -> bool:
-        """It is true if every tap is known to be zero-mean Gaussian, and new in each buffer."""
+        """Whether every tap is known to be zero-mean Gaussian, and new in each buffer."""
         return self.kind == "multipath" and self.fading == "rayleigh"
 
 
 class ImpairmentSettings(Section):
-    """This section sets the radios' simulated faults. Each draws its own within ± the level."""
+    """The radios' simulated faults. Each radio draws its own within ± the level."""
 
     typical: Annotated[bool | None, AUTO] = Field(default=None, exclude=True)
-    """Levels that are left out are a typical radio's. `auto` is on for emulated `[[radios]]`."""
+    """Whether omitted levels are a typical radio's. `auto` is on for emulated `[[radios]]`."""
     oscillator_ppm: PartsPerMillion = Field(default=0.0, ge=0, le=1000)
-    """One crystal with this offset sets both the carrier and the sample clock."""
+    """Offset of the one crystal that sets both the carrier and the sample clock."""
     drift_ppm_per_s: Number = Field(default=0.0, ge=0, le=1)
-    """The crystal drifts this fast at switch-on."""
+    """The crystal's drift at switch-on."""
     warm_up_s: Seconds = Field(default=120.0, gt=0, le=1000)
-    """The drift dies away with this time constant."""
+    """Time constant with which the drift dies away."""
     burst_period_s: Seconds = Field(default=0.06, gt=0, le=100)
-    """Bursts are this far apart, while crystals drift and nodes move."""
+    """Time between bursts, in which crystals drift and nodes move."""
     start_spread_s: Seconds = Field(default=0.0, ge=0, le=10)
-    """Each transmitter starts up to this late, anew for each buffer and not on a whole sample."""
+    """Longest delay of a transmitter's start. It is new for each buffer, and not whole samples."""
     linewidth_hz: Hertz = Field(default=0.0, ge=0, le=1e6)
-    """Phase noise gives each oscillator this 3 dB linewidth."""
+    """The 3 dB linewidth of each oscillator's phase noise."""
     gain_mismatch_db: Decibels = Field(default=0.0, ge=0, le=40)
-    """The transmit gain and the receive gain each have this error."""
+    """Error of the transmit gain, and of the receive gain."""
     dc_offset: Number = Field(default=0.0, ge=0, le=0.5)
-    """The carrier leak and the receiver's DC reach this share of full scale, on I and on Q."""
+    """Carrier leak and receiver DC, as a share of full scale on I and on Q."""
     iq_gain_db: Decibels = Field(default=0.0, ge=0, le=6)
-    """I and Q differ in gain by this much, in the transmitter and in the receiver."""
+    """Gain imbalance of I and Q, in the transmitter and in the receiver."""
     iq_phase_deg: Number = Field(default=0.0, ge=0, le=45)
-    """I and Q are this far from quadrature, in the transmitter and in the receiver."""
+    """Quadrature error of I and Q, in the transmitter and in the receiver."""
     converter_bits: Whole = Field(default=0, ge=0, le=24)
-    """The DAC and the ADC have this many bits, and clip at full scale. 0 is ideal."""
+    """Resolution of the DAC and the ADC, which clip at full scale. 0 is ideal."""
     radio_filters: bool = False
-    """Each link passes through a USRP B2xx's interpolation and decimation filters."""
+    """Whether each link passes through a USRP B2xx's interpolation and decimation filters."""
     timing_error_samples: Number = Field(default=0.0, ge=0, le=64)
-    """Each radio transmits and, separately, receives early or late by a fixed time."""
+    """Fixed error of each radio's transmit timing and, separately, of its receive timing."""
     lost_tail_samples: Whole = Field(default=0, ge=0, le=4096)
-    """Each burst loses its last samples. Listed `[[radios]]` first pad it with 64 zeros."""
+    """Samples lost from each burst's end. Listed `[[radios]]` first pad it with 64 zeros."""
     stale_probability: Number = Field(default=0.0, ge=0, le=1)
-    """A capture holds the previous burst with this probability."""
+    """Probability that a capture holds the previous burst."""
     silent_probability: Number = Field(default=0.0, ge=0, le=1)
-    """A capture is all zeros with this probability."""
+    """Probability that a capture is all zeros."""
     gap_probability: Number = Field(default=0.0, ge=0, le=1)
-    """A capture loses up to a quarter of its samples with this probability."""
+    """Probability that a capture loses up to a quarter of its samples."""
     drop_probability: Number = Field(default=0.0, ge=0, le=1)
-    """A transmit buffer is never sent with this probability."""
+    """Probability that a transmit buffer is never sent."""
 
     @property
     def adds_taps(self) -> bool:
-        """It is true if the radios themselves give every link more than one tap."""
+        """Whether the radios themselves give every link more than one tap."""
         return self.radio_filters or self.timing_error_samples > 0
 
 
 class ToneSettings(Settings):
     tone_hz: Annotated[Hertz | None, AUTO] = None
-    """A tone or a packet lies this far from the carrier. `auto` is 0.1234 of the sample rate."""
+    """Offset of a tone or a packet from the carrier. `auto` is 0.1234 of the sample rate."""
 
 
 class BurstSettings(Settings):
     duty: Number = Field(default=0.1, ge=0.001, le=1)
-    """A pulsed or packet jammer sends for this share of the time."""
+    """Share of the time for which a pulsed or packet jammer sends."""
 
 
 class PacketSettings(BurstSettings, ToneSettings):
     bandwidth_hz: Annotated[Annotated[Hertz, Field(ge=100, le=1e10)] | None, AUTO] = None
-    """Packets have this bandwidth. `auto` is the usual one for their kind."""
+    """Bandwidth of the packets. `auto` is the usual one for their kind."""
 
 
 class PlaybackSettings(Settings):
     file: str = ""
-    """The `recording` jammer plays [this capture](recordings.md#files-it-opens)."""
+    """[The capture](recordings.md#files-it-opens) that the `recording` jammer plays."""
     file_format: Annotated[str | None, AUTO] = None
-    """A raw capture has this sample type, as for `--format`. `auto` goes by its name."""
+    """A raw capture's sample type, as for `--format`. `auto` goes by its name."""
     file_rate_hz: Annotated[Annotated[Hertz, Field(ge=1e3, le=1e10)] | None, AUTO] = None
-    """The capture has this sample rate. `auto` takes it from the file or its name."""
+    """The capture's sample rate. `auto` takes it from the file or its name."""
     file_select: str = Field(default="", coerce_numbers_to_str=True)
-    """This array or recording is played, if the file holds several."""
+    """Array or recording to play, if the file holds several."""
     file_channel: Whole = Field(default=0, ge=0)
-    """This channel of the file is played, counted from 0."""
+    """Channel of the file to play, counted from 0."""
 
     @field_validator("file_format")
     @classmethod
@@ -244,21 +245,21 @@ class PlaybackSettings(Settings):
 
 class _AnyJammer(OpenSection):
     kind: PieceName = "none"
-    """The jammer is `none`, [a built-in kind](#jammers) or [your own](api.md#plug-ins)."""
+    """The jammer: `none`, [a built-in kind](#jammers) or [your own](api.md#plug-ins)."""
     relative_power_db: Decibels = Field(default=0.0, ge=-200, le=60)
     """Mean power over one node's transmit power or, if injected, over each receiver's mean link."""
     inject: bool = False
     """Whether each receiver [adds it to its own captures](#jammers), so that nothing radiates."""
     start: Annotated[Literal["first-transmission", "always"], ANY_CASE] = "first-transmission"
-    """It wakes when a node first sends, after NCOTA measured its noise floor, or is always on."""
+    """Its start: when a node first sends, after NCOTA measured its noise floor, or always on."""
     position_m: Position = (0.0, 0.0)
-    """It stands at this `[x, y]`. The built-in layouts have their centre at the origin."""
+    """Its `[x, y]`. The built-in layouts have their centre at the origin."""
     link_gains: tuple[Gain, ...] = Field(default=(), max_length=MAX_NODES)
-    """It has these gains to the nodes, in place of the path loss."""
+    """Its gains to the nodes, in place of the path loss."""
 
 
 class JammerSettings(PlaybackSettings, PacketSettings, _AnyJammer):
-    """This section sets an interferer. Each `[[jammers]]` entry adds one more, with these keys."""
+    """An interferer. Each `[[jammers]]` entry adds one more, with these keys."""
 
     model_config = OpenSection.model_config
 

@@ -1,4 +1,4 @@
-"""This module moves the nodes about a square room."""
+"""The nodes' motion about a square room."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -10,17 +10,17 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.kernels import draws
 
 CLOSEST_M = 0.5
-"""The nodes' paths may cross, but people who carry radios pass no closer than this."""
+"""Least distance between nodes. Their paths may cross, but people with radios pass no closer."""
 
 
 @dataclass(frozen=True, eq=False)
 class Walk:
-    """Each node keeps a random heading and rebounds from the walls, so its place needs no state."""
+    """A stateless walk, in which each node keeps a random heading and rebounds from the walls."""
 
     starts_m: Real
     velocities_m_per_s: Real
     corner_m: Real
-    """This corner of the room has its lowest x and y."""
+    """The room's corner with the lowest x and y."""
     side_m: float
 
     @classmethod

@@ -1,4 +1,4 @@
-"""Shares a simulated round's arithmetic among threads.
+"""The sharing of a simulated round's arithmetic among threads.
 
 How work is cut into jobs never depends on the number of threads, so results do not either. Jobs
 are our own array code: a user's scheme, gradient or jammer runs only on the thread that called us.
@@ -22,16 +22,15 @@ from sdr_ncota.common.arrays import Index
 from sdr_ncota.common.errors import InputError
 
 _MOST_BY_DEFAULT, _MOST = 4, 256
-"""The first is the most threads that a run takes by default, and the second the most that it may be
-given."""
+"""Most threads that a run takes by default, and most that it may be given."""
 JOB_SIZE = 2**15
-"""A job with fewer samples or coordinates than this is not worth handing to another thread."""
+"""Fewest samples or coordinates for which a job is worth handing to another thread."""
 
 _Result = TypeVar("_Result")
 
 
 class Job(Generic[_Result]):
-    """A job is a call that a helper thread makes or, if none has yet, the thread that needs it.
+    """A call that a helper thread makes or, if none has yet, the thread that needs its result.
 
     It is lighter than an executor's future, since a round may last only a millisecond.
     """
@@ -62,7 +61,7 @@ class Job(Generic[_Result]):
 
 
 class _Helpers:
-    """Holds the helper threads' queue of jobs, in which urgent jobs go first."""
+    """The helper threads and their queue of jobs, in which urgent jobs go first."""
 
     def __init__(self) -> None:
         self.jobs: SimpleQueue[Job[Any] | None] = SimpleQueue()
@@ -106,10 +105,10 @@ def begin(function: Callable[..., _Result], *arguments: object, aside: bool) -> 
 
 
 class Ahead:
-    """Prefetches random draws, which have a row for each node, on a helper thread."""
+    """A prefetcher of random draws, which have a row for each node, on a helper thread."""
 
     def __init__(self, draw: Callable[[Index, int, int], NDArray[Any]]) -> None:
-        """``draw(nodes, tick, samples)`` must give a node the same row whichever others it gets."""
+        """Wrap ``draw(nodes, tick, samples)``, in which no row may depend on the other nodes."""
         self._draw = draw
         self._expected: tuple[Index, int, int, Job[NDArray[Any]]] | None = None
 

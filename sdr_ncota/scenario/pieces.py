@@ -1,4 +1,4 @@
-"""This module finds the loaded pieces that a scenario names, and their own settings."""
+"""The loaded pieces that a scenario names, and their own settings."""
 
 from collections.abc import Mapping
 from typing import Any, TypeVar

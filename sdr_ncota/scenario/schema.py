@@ -26,7 +26,7 @@ class SchemeTables(OpenSection):
 
 
 class Scenario(Section):
-    """A scenario holds everything that decides a run. `load_scenario` makes one, or a changed copy.
+    """Everything that decides a run. `load_scenario` makes a scenario, or a changed copy.
 
     It is frozen, and its attributes are the sections and keys of its TOML file.
 
@@ -38,15 +38,15 @@ class Scenario(Section):
     """
 
     format: Whole = Field(default=FORMAT, ge=1)
-    """The file has this format version."""
+    """Version of the file's format."""
     scheme: PieceName = "ir-ncota"
-    """It is [the paper's](method.md), [ours](additions.md) or a [baseline](comparison.md)."""
+    """The scheme: [the paper's](method.md), [ours](additions.md) or a [baseline](comparison.md)."""
     rounds: Whole = Field(default=1000, ge=1, le=10**9)
-    """The run has this many iterations."""
+    """Number of iterations."""
     seed: Whole = Field(default=0, ge=0, lt=2**63)
-    """This seeds all that is simulated. Real radios take their secret from the operating system."""
+    """Seed of all that is simulated. Real radios take their secret from the operating system."""
     metrics_every: Annotated[Annotated[Whole, Field(ge=1)] | None, AUTO] = None
-    """Metrics are this many rounds apart. `auto` gives about 250 rows, or 20 for a network."""
+    """Rounds between metrics. `auto` gives about 250 rows, or 20 for a network."""
     schemes: SchemeTables = SchemeTables()
     network: NetworkSettings = NetworkSettings()
     radio: RadioSettings
@@ -142,7 +142,7 @@ class Scenario(Section):
 
     @property
     def node_names(self) -> list[str]:
-        """Return the names in `[[radios]]`, or else ``node-0``, ``node-1`` and so on."""
+        """The names in `[[radios]]`, or else ``node-0``, ``node-1`` and so on."""
         names = [radio.name for radio in self.node_radios]
         return names or [f"node-{index}" for index in range(self.network.nodes)]
 

@@ -1,4 +1,4 @@
-"""The coherent baseline is over-the-air DGD with truncated channel inversion.
+"""The coherent baseline: over-the-air DGD with truncated channel inversion.
 
 In a scheduled receiver's slot, each of its neighbours sends its model divided by its own channel,
 so the receiver hears their weighted sum. A neighbour in a deep fade stays silent, and the weakest
@@ -25,36 +25,36 @@ from sdr_ncota.scheme.interface import Estimate, Round, Terms, disagreement
 from sdr_ncota.scheme.links import Links, LinkScheme, best_links, metropolis
 
 OVERHEAD_SAMPLES = 8
-"""Each slot spends this many samples on the pilot and on agreeing the scales."""
+"""Number of samples that each slot spends on the pilot and on agreeing the scales."""
 
 
 class AirCompSettings(keys.Settings):
-    """These keys belong to the coherent baseline."""
+    """The coherent baseline's keys."""
 
     broadcast: bool = True
-    """One receiver a round sends the average back. Otherwise every node gets its own slot."""
+    """Whether one receiver a round sends the average back. Otherwise every node gets a slot."""
     share: keys.Number = Field(default=0.25, gt=0, le=1)
-    """Each round sends this share of the coordinates, in turn."""
+    """Share of the coordinates that each round sends, in turn."""
     reach: keys.Number = Field(default=0.75, gt=0, le=1)
-    """A receiver's neighbours are this share of the other nodes, best links first."""
+    """Share of the other nodes that are a receiver's neighbours, best links first."""
     truncation: keys.Number = Field(default=0.1, ge=0, le=10)
-    """A link is silent in a round if its power gain has faded below this share of its mean."""
+    """Share of its mean power gain below which a faded link is silent for the round."""
     snr_db: keys.Decibels = Field(default=13.0, ge=-60, le=60)
-    """Slots are repeated until, without fading, the average has this SNR."""
+    """SNR of the average without fading. Slots are repeated until it is reached."""
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Says who sends in each receiver's slot, and for how long. It follows from the mean SINRs."""
+    """Who sends in each receiver's slot, and for how long, as the mean SINRs decide."""
 
     neighbours: Mask
-    """These nodes send to each receiver, as ``[receiver, sender]``."""
+    """Which nodes send to each receiver, ``[receiver, sender]``."""
     uplink_repeats: Real
-    """Each receiver's neighbours send their models this many times."""
+    """Number of times that each receiver's neighbours send their models."""
     downlink_repeats: Real
-    """Each receiver broadcasts the average this many times, or 0 times if it keeps it."""
+    """Number of times that each receiver broadcasts the average, or 0 if it keeps it."""
     samples_a_bit: Real
-    """Each receiver needs this many samples for a bit of the reference, or 0 if there is none."""
+    """Number of samples that each receiver needs for a bit of the reference, or 0 without one."""
 
     @classmethod
     def plan(cls, links: Links, settings: AirCompSettings) -> Self:
@@ -87,7 +87,7 @@ def inversion_noise(amplitudes: Real, sinr: Real) -> Real:
 
 
 class AirComp(LinkScheme):
-    """Coherent AirComp is given perfect channel knowledge and synchronisation at no cost."""
+    """Coherent AirComp, given perfect channel knowledge and synchronisation at no cost."""
 
     name, label, Settings = "aircomp", "AirComp (coherent)", AirCompSettings
     bounded = False

@@ -21,13 +21,13 @@ class Ideal(LinkScheme):
 
 
 class NoiseFree(Ideal):
-    """The same with a constant γ, since there is no noise for a decaying one to average out."""
+    """`Ideal` with a constant γ, since there is no noise for a decaying one to average out."""
 
     name, label = "noise-free", "Noise-free (constant γ)"
     bounded, step_rule = False, PhaseNcota.step_rule
 
     def weights(self, links: Links) -> Real:
-        """A close pair's links are scaled down at both ends, so that neither overshoots."""
+        """Return the gains, with a close pair's scaled down at both ends to avoid overshoot."""
         summed = links.gains.sum(axis=1)
         excess = np.maximum(1, summed / (2 * np.median(summed)))
         return np.asarray(links.gains / np.maximum.outer(excess, excess))
@@ -51,7 +51,7 @@ class Centralized(LinkScheme):
 
 
 class Alone(LinkScheme):
-    """Each node learns from its own data, and hears no one."""
+    """No communication: each node learns from its own data alone."""
 
     name, label = "alone", "Alone"
     hears_jammer = bounded = False

@@ -1,4 +1,4 @@
-"""This module lists the schemes that a scenario can name."""
+"""The schemes that a scenario can name."""
 
 from sdr_ncota.common.registry import Registry
 from sdr_ncota.scheme.aircomp import AirComp

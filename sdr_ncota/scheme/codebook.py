@@ -1,4 +1,4 @@
-"""The paper's cross-polytope codebook turns a model into a probability vector and back.
+"""The paper's cross-polytope codebook, which maps a model to a probability vector and back.
 
 There are M = 2d + 1 codewords: z_m = √d·r·e_m, then z_{d+m} = −√d·r·e_m, then z_M = 0.
 Numba compiles the two equations here, and compiles them again whenever this file is edited.
@@ -13,7 +13,7 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.kernels.compiler import compiled
 
 _ROUNDING = 1e-5
-"""A vector may exceed the radius by this share, which 32-bit rounding can cause."""
+"""Share by which a vector may exceed the radius, as 32-bit rounding can make it."""
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The digital baseline is quantised DGD over scheduled links, modelled link by link.
+"""The digital baseline: quantised DGD over scheduled links, modelled link by link.
 
 It is CHOCO gossip (Koloskova, Stich and Jaggi, 2019). All nodes hold a copy ŵ_j of each model.
 Node j broadcasts Q(w_j − ŵ_j), which all add to the copy, so what one round's quantiser loses goes
@@ -20,24 +20,24 @@ from sdr_ncota.scheme.interface import Estimate, Round, Terms, disagreement
 from sdr_ncota.scheme.links import Links, LinkScheme, best_links, metropolis
 
 _SCALE_BITS = 16
-"""Each broadcast spends this many bits on its quantiser's scale."""
+"""Number of bits that each broadcast spends on its quantiser's scale."""
 MOST_BITS_A_SAMPLE = 12.0
-"""No link carries more than this, however high its SNR."""
+"""Highest spectral efficiency of any link, however high its SNR."""
 _FEWEST_SAMPLED, _MOST_SAMPLED, _SAMPLED_VALUES = 16, 256, 2**23
-"""Outages are counted over 16 to 256 rounds, as many as fit in this number of link gains."""
+"""Fewest and most rounds over which outages are counted, and the most link gains drawn for them."""
 
 
 class DigitalSettings(keys.Settings):
-    """These keys belong to the digital baseline."""
+    """The digital baseline's keys."""
 
     bits: keys.Whole = Field(default=1, ge=1, le=24)
-    """A coordinate is quantised to this many bits."""
+    """Bits for each quantised coordinate."""
     share: keys.Number = Field(default=0.25, gt=0, le=1)
-    """Each round sends this share of the coordinates, in turn."""
+    """Share of the coordinates that each round sends, in turn."""
     reach: keys.Number = Field(default=0.2, gt=0, le=1)
-    """A broadcast's rate is chosen to reach this share of the other nodes."""
+    """Share of the other nodes that a broadcast's rate is chosen to reach."""
     outage: keys.Number = Field(default=0.4, ge=1e-9, le=0.9)
-    """Under fading, the weakest of those misses a broadcast with this probability."""
+    """Probability that the weakest of those misses a broadcast under fading."""
 
 
 def quantise(vectors: Real, bits: int) -> Real:
@@ -76,12 +76,12 @@ def _sampled_sinr(links: Links) -> Real:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each node has a slot of its own, at a rate of its own."""
+    """A slot and a rate for each node."""
 
     bits_a_sample: Real
-    """Each node broadcasts at this spectral efficiency."""
+    """Spectral efficiency of each node's broadcast."""
     delivered: Real
-    """This is the chance that a link works both ways in a round, which it must to be used."""
+    """Probability that a link works both ways in a round, which it must to be used."""
 
     @classmethod
     def plan(cls, links: Links, reach: float, outage: float) -> Self:

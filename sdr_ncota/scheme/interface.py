@@ -1,4 +1,4 @@
-"""This module defines what a scheme is told, and what it must do.
+"""A scheme's interface: what it is told, and what it must do.
 
 A scheme knows models and energies, and no IQ.
 """
@@ -25,7 +25,7 @@ Scalars = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Terms:
-    """The terms are what is fixed for a whole run. A scheme has it as ``self.terms``.
+    """The facts that are fixed for a whole run. A scheme has them as ``self.terms``.
 
     Attributes:
         nodes: The number of nodes N.
@@ -46,7 +46,7 @@ class Terms:
 
 @dataclass(frozen=True)
 class Symbols:
-    """A scheme asks its waveform to carry these symbols in each frame.
+    """The symbols that a scheme asks its waveform to carry in each frame.
 
     With G whole groups, symbols c, G + c, 2G + c, … form group c. They lie side by side in the
     band, where smooth interference hits them alike. Any that are left over form one more group.
@@ -76,7 +76,7 @@ class Symbols:
 
 @dataclass(frozen=True)
 class Round:
-    """Describes one round, as some of the nodes see it.
+    """One round, as some of the nodes see it.
 
     Attributes:
         index: The round k, counted from 0.
@@ -111,7 +111,7 @@ class Round:
 
 @dataclass(frozen=True)
 class Reading:
-    """A reading is what some receivers measured in one frame.
+    """What some receivers measured in one frame.
 
     All its arrays but the last are divided by `Round.duty`.
 
@@ -143,7 +143,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Estimate:
-    """An estimate is what a scheme makes of some receivers' reading.
+    """What a scheme makes of some receivers' reading.
 
     Attributes:
         disagreement: The estimate d̂ of Σ_j Λ_ij·(w_j − w_i), ``[nodes, d]``.
@@ -167,14 +167,14 @@ class Consensus(Piece, ABC):
     """
 
     label: ClassVar[str] = ""
-    """Legends show this label, or the name if it is empty."""
+    """Name in legends. If it is empty, they show `name`."""
     hears_jammer: ClassVar[bool] = True
     biased_by_jammer: ClassVar[bool] = False
     bounded: ClassVar[bool] = True
-    """If set, each update ends with a projection onto the ball of `Terms.radius`."""
+    """Whether each update ends with a projection onto the ball of `Terms.radius`."""
     step_rule: ClassVar[StepRule] = StepRule()
     reported: ClassVar[tuple[str, ...]] = ()
-    """`report` returns numbers under these names."""
+    """Names of the numbers that `report` returns."""
 
     def __init__(self, settings: Settings, terms: Terms) -> None:
         self.settings, self.terms = settings, terms
@@ -267,7 +267,7 @@ class Scheme(Consensus):
     @property
     @abstractmethod
     def symbols(self) -> Symbols:
-        """Return the `Symbols` that each frame carries."""
+        """The `Symbols` that each frame carries."""
 
     @abstractmethod
     def encode(self, models: Real, round: Round) -> Real:

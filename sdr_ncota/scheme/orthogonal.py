@@ -1,4 +1,4 @@
-"""The analog baseline has one sender at a time, on the same IQ chain."""
+"""The analog baseline: one sender at a time, on the same IQ chain."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from sdr_ncota.scheme.shared import SharedRound
 
 
 class Orthogonal(PhaseNcota):
-    """This baseline has our best codebook, so that a comparison shows what sending at once buys.
+    """A baseline with our best codebook, so that a comparison shows what sending at once buys.
 
     With one sender, a receiver can divide by the link's gain. So a far node counts as much as a
     near one, until the noise guard finds its frame too noisy.

@@ -1,4 +1,4 @@
-"""The paper's two schemes both estimate the disagreement d_i = Σ_j Λ_ij·(w_j − w_i).
+"""The paper's two schemes, which both estimate the disagreement d_i = Σ_j Λ_ij·(w_j − w_i).
 
 Here r_m is symbol m's received energy, and z_m is its codeword in `sdr_ncota.scheme.codebook`.
 """
@@ -45,7 +45,7 @@ def ir_ncota(energies: Real, gains: Real, models: Real, u: Rotation, radius: flo
 
 
 class Ncota(Scheme):
-    """NCOTA is the paper's baseline, which a jammer biases."""
+    """NCOTA: the paper's baseline, which a jammer biases."""
 
     name, label = "ncota", "NCOTA"
     biased_by_jammer = True
@@ -62,7 +62,7 @@ class Ncota(Scheme):
 
 
 class IrNcota(Scheme):
-    """IR-NCOTA is the paper's method, whose shared rotation and pilot give a jammer zero mean."""
+    """IR-NCOTA: the paper's method, whose shared rotation and pilot give a jammer zero mean."""
 
     name, label = "ir-ncota", "IR-NCOTA"
 

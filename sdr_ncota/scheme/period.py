@@ -1,4 +1,4 @@
-"""The phase codebook keeps its period θ as short as it can be while the nodes stay locked.
+"""Control of the phase codebook's period θ: as short as it can be while the nodes stay locked.
 
 A node's lock is the mean cosine of its angles to those it hears: 1 in agreement, and 0 once the
 differences span many periods, when the coupling is gone.
@@ -18,21 +18,22 @@ from sdr_ncota.scheme.interface import Scalars
 
 REPORTED = ("need", "lock", "size")
 LOCK_LOST = 0.6
-"""A node whose lock is under this has lost it."""
+"""Lock below which a node counts as unlocked."""
 _QUIET_MARGIN, _NOISY_MARGIN = 5.0, 1.5
-"""θ is this many times the differences that the steps keep up, on a quiet and a noisy channel."""
+"""Ratio of θ to the differences that the steps keep up, on a quiet and on a noisy channel."""
 _HALF_WAY_NOISE = 0.15
-"""At this ratio of noise to gain, the margin lies half way between those two."""
+"""Ratio of noise to gain at which the margin lies half way between those two."""
 _MOST_EXPLAINED = 0.3
-"""The noise guard lets noise spread the angles by about this many rad², and no more is excused."""
+"""Most spread of the angles, in rad², that is put down to noise: about what the noise guard allows.
+"""
 _WIDEN, _NARROW = 1.1, 0.95
-"""θ is multiplied by the first in each round without lock, and by the second in any other."""
+"""Factors on θ in each round without lock, and in any other."""
 _FORGETTING, _SLOW_FORGETTING = 0.9, 0.975
-"""Running sums are multiplied by one of these forgetting factors each round."""
+"""Forgetting factors, by which the running sums are multiplied each round."""
 _FINEST = 1e-5
-"""θ is at least this share of a model's rms, below which 32-bit rounding would blur the angles."""
+"""Least θ as a share of a model's rms. Below it, 32-bit rounding would blur the angles."""
 _LARGEST_LEAD = 3.0
-"""A node's requested period is capped at this many times the second largest request."""
+"""Cap on a node's requested period, as a multiple of the second largest request."""
 
 
 def initial_state(nodes: int) -> State:

@@ -1,4 +1,4 @@
-"""The phase codebook is ours, and not the paper's.
+"""The phase codebook, which is ours and not the paper's.
 
 Neighbours need only their differences, which are small. So each coordinate is sent as an
 angle, modulo a short period, and all noise in the estimate scales with that period.
@@ -27,13 +27,13 @@ from sdr_ncota.scheme.shared import SharedRound
 
 _TURN = f32(2 * np.pi)
 _THIRDS = np.exp(2j * np.pi * np.arange(3) / 3).astype(np.complex64)
-"""A coordinate's three symbols b stand for the phasors e^{j2πb/3}."""
+"""The phasors e^{j2πb/3} that a coordinate's three symbols b stand for."""
 _FEWEST_COORDINATES = 16
-"""A shorter model is padded with zeros. Alone, one coordinate could lock a whole period away."""
+"""Length to which a shorter model is zero-padded. A lone coordinate could lock a period away."""
 _LARGEST_UNPADDED = 4096
-"""A longer model is padded to a length whose DCT is fast, so that it keeps up with narrow slots."""
+"""Longest model that is not padded to a fast DCT length, which narrow slots need to keep up."""
 _STRETCH_OCTAVES = 0.3
-"""Each coordinate's period differs from θ by up to this many octaves, drawn anew each round."""
+"""Largest difference of a coordinate's period from θ, in octaves. It is drawn anew each round."""
 
 
 @compiled
@@ -96,7 +96,7 @@ def compare(energies: Real, angles: Real) -> tuple[Real, Real]:
 
 @dataclass(frozen=True)
 class AngleMap:
-    """Maps models to angles with one round's shared draws: U, the rows sent, and their φ and θ."""
+    """One round's map from models to angles: the shared U, the rows sent, and their φ and θ."""
 
     signs: Real
     size: int
@@ -117,16 +117,16 @@ class AngleMap:
 
 
 class PhaseSettings(keys.Settings):
-    """The phase codebook should need none of these keys. `[schemes.orthogonal]` has them too."""
+    """The phase codebook's keys, which it should not need. `[schemes.orthogonal]` has them too."""
 
     period: Annotated[Annotated[keys.Number, Field(ge=1e-30, le=1e30)] | None, keys.AUTO] = None
-    """The period θ is in the model's units for each radian. With `auto` the nodes adapt it."""
+    """Period θ, in the model's units for each radian. With `auto` the nodes adapt it."""
     coordinates: Annotated[Annotated[keys.Whole, Field(ge=1)] | None, keys.AUTO] = None
-    """A round sends at most this many coordinates. `auto` is what about four buffers hold."""
+    """Most coordinates in a round. `auto` is what about four buffers hold."""
 
 
 class PhaseNcota(Scheme):
-    """Sends each rotated coordinate as an angle on three symbols, and needs no radius."""
+    """A scheme that sends each rotated coordinate as an angle on three symbols, with no radius."""
 
     name, label, Settings = "phase-ncota", "Phase-NCOTA", PhaseSettings
     bounded, shares_roles, reported = False, True, period.REPORTED

@@ -1,4 +1,4 @@
-"""Each node keeps some randomness to itself: its role, its tones' phases and their bins."""
+"""The randomness that each node keeps to itself: its role, its tones' phases and their bins."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,12 +11,12 @@ from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.kernels import draws
 
 PrivateDraws = Callable[[int], Real]
-"""Given a count, it returns that many numbers in [0, 1) for each node, as ``[nodes, count]``."""
+"""A function from a count to that many numbers in [0, 1) for each node, ``[nodes, count]``."""
 Purpose = Literal["roles", "frames", "probes"]
 
 
 class PrivateRandomness:
-    """Makes the private draws of some consecutive nodes.
+    """The private draws of a batch of consecutive nodes.
 
     Given a whole number, the seed of a simulation, it uses the simulator's fast generator, which
     anyone can predict. Given bytes, the secret of a real node, it uses SHAKE-256, so that no one

@@ -1,4 +1,4 @@
-"""Chooses which nodes send in a round. The others receive."""
+"""The choice of which nodes send in a round. The others receive."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,12 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class Roles:
-    """The paper has each node toss a private coin, which sends with ``transmit_probability``."""
+    """The rule for who sends. In the paper, each node does with ``transmit_probability``."""
 
     transmit_probability: float
     shared: bool
-    """If set, the shared randomness picks the senders instead, so that every round has a link."""
+    """Whether the shared randomness, not private coins, picks the senders, so every round has a
+    link."""
 
     def choose(
         self, scheme: Scheme, present: Index, round_index: int, shared: SharedRound

@@ -1,4 +1,4 @@
-"""Each round draws an orthogonal matrix U.
+"""The orthogonal matrix U that each round draws.
 
 Each kind has E[U] = 0, which is what cancels interference.
 """
@@ -27,7 +27,7 @@ class Rotation(Protocol):
 
 @dataclass(frozen=True)
 class SignFlip:
-    """U is +I or −I, as in the paper's own example."""
+    """The rotation +I or −I, as in the paper's own example."""
 
     negate: bool
 

@@ -1,4 +1,4 @@
-"""A scheme may share a few numbers, its scalars, through the round's messages."""
+"""A scheme's scalars: the few numbers that it may share through the round's messages."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""All nodes share this randomness, and an interferer does not know it.
+"""The randomness that all nodes share, and that an interferer does not know.
 
 Everything is read from SHAKE-256, so that hosts with different NumPy versions agree:
 
@@ -33,7 +33,7 @@ def seeded_secret(seed: int, epoch: int = 0) -> bytes:
 
 @dataclass(frozen=True)
 class SharedRound:
-    """Makes the shared draws of one round or probe. Each ``label`` gives other draws."""
+    """The shared draws of one round or probe. Each ``label`` gives other draws."""
 
     key: bytes = field(repr=False)
 

@@ -21,6 +21,8 @@ set to another one before a replug. A SoapySDR device takes these keys in its ad
 import math
 from typing import Literal, Self, get_args
 
+import numpy as np
+
 from sdr_ncota.common.choices import Driver
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation import usb
@@ -41,6 +43,7 @@ DRIVERS: dict[Kind, Driver] = {
 """This table gives the `RadioConfig.driver` that opens each kind of emulated radio."""
 USRP_DELAY_SAMPLES = 35
 """The filters of two virtual USRPs delay a timed burst by this much, to the nearest sample."""
+_LARGE_BLOCK_BYTES = 2**24
 
 
 class EmulatedBench:
@@ -66,6 +69,8 @@ class EmulatedBench:
             raise InputError(f"a bench needs at least one node, not {nodes}")
         if not 0 < sample_rate_hz < math.inf:
             raise InputError(f"sample_rate_hz must be positive and finite, not {sample_rate_hz}")
+        # glibc unmaps freed buffers, to fault them in again, until it has freed a larger block.
+        np.empty(_LARGE_BLOCK_BYTES, np.uint8)
         self.air = Air(medium, nodes, sample_rate_hz)
         self._server = AirServer(self.air)
         self._plutos: dict[int, IiodServer] = {}

@@ -7,9 +7,10 @@ import socket
 import subprocess
 import threading
 import time
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 
-from sdr_ncota import load_result, load_scenario
+from sdr_ncota import load_result, load_scenario, run_node
 from sdr_ncota.bench.radios import warm_channel
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
 from sdr_ncota.experiment.setup import Setup
@@ -26,6 +27,19 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < due, "timed out"
         time.sleep(0.02)
     return value
+
+
+@contextmanager
+def threaded_nodes(names, **options):
+    """Yield the address at which these nodes look for a coordinator. They must end with it."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    with ThreadPoolExecutor() as pool:
+        where = {"coordinator": address, "patience_s": 60, **options}
+        started = [pool.submit(run_node, name, **where) for name in names]
+        yield address
+        for node in started:
+            node.result()
 
 
 class Rig:

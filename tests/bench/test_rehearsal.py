@@ -8,6 +8,7 @@ import pytest
 from sdr_ncota import InputError, load_result, load_scenario, simulate
 from sdr_ncota.bench.protocol.agreement import shared_settings
 from sdr_ncota.bench.radios import check_bench, rehearsal
+from sdr_ncota.bench.refusals import real_refusals
 from sdr_ncota.channel.settings import ImpairmentSettings
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scenario.files import to_tables, to_toml
@@ -70,6 +71,24 @@ def test_direct_on_radios_warns_with_the_cause_and_the_cure(emulate, caplog):
         scenario = bench({"waveform.kind": kind}, "usrps-shared-clock")
         check_bench(Setup.of(rehearsal(scenario) if emulate else scenario), emulate)
         assert ("one tap" in caplog.text and 'kind = "ofdm"' in caplog.text) == warns
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"radio.carrier_hz": 5.8e9}, "carrier_hz from 325000000 to 3800000000"),
+        ({"radio.rx_gain_db": 72}, "rx_gain_db from -3 to 71"),
+        ({"radios.0.address": "usb:1.2"}, "leaves out the USB interface"),
+        ({"radios.0.address": "ip:192.168.4.1"}, "both have the address"),
+        ({"jammer.kind": "tone"}, "cabled or shielded"),
+    ],
+)
+def test_a_rehearsal_warns_of_what_real_radios_would_refuse(settings, cause):
+    assert real_refusals(Setup.of(bench({"task.kind": "consensus"})), one_host=True) == []
+    setup = Setup.of(bench({"task.kind": "consensus", **settings}))
+    check_bench(setup, "loopback", one_host=True)
+    (warning,) = real_refusals(setup, one_host=True)
+    assert cause in warning
 
 
 def test_ofdm_is_refused_on_radios_without_hardware_time():

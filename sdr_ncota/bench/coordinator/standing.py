@@ -34,6 +34,7 @@ logger = logging.getLogger(__name__)
 
 _START_S = 60.0
 """Time that a launched process may take to say hello, on top of `control.join_wait_s`."""
+_PARTING_S = 2.0
 
 
 @dataclass(frozen=True)
@@ -133,8 +134,18 @@ class StandingBench:
 
     def __exit__(self, *exception: object) -> None:
         with self._stack:
-            for peer in self._peers.values():
-                self._hub.send(peer, Quiet(sequence=0, final=True).encode())
+            self._send_home()
+
+    def _send_home(self) -> None:
+        """Tell the waiting nodes that no run follows, and wait briefly until they have gone.
+
+        A node would lose the message if the connection closed before it was read.
+        """
+        leave, due_s = Quiet(sequence=0, final=True).encode(), time.monotonic() + _PARTING_S
+        peers = set(self._peers.values())
+        while peers and time.monotonic() < due_s:
+            peers = {peer for peer in peers if self._hub.send(peer, leave)}
+            self._hub.receive()
 
     @contextmanager
     def run(self, scenario: Scenario, stop: threading.Event) -> Iterator[Network]:

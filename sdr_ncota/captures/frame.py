@@ -16,6 +16,7 @@ from sdr_ncota.captures.validation import validated
 from sdr_ncota.channel.settings import MAX_NODES
 from sdr_ncota.common.arrays import State
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.registry import NAME_PATTERN
 from sdr_ncota.common.settings import NodeName
 from sdr_ncota.learning.settings import MAX_DIMENSION
@@ -72,6 +73,8 @@ class Frame(BaseModel):
     """The jammers that the node added to these samples, such as ``gaussian at +5 dB``."""
     skipped: CaptureFault | None = None
     """The fault for which the node skipped this capture, if it did."""
+    provenance: Provenance | None = None
+    """When and on what radio the frame was recorded. Releases up to 0.3 stored none."""
     model: tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...] = Field(
         min_length=1, max_length=MAX_DIMENSION, repr=False, fail_fast=True
     )

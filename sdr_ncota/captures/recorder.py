@@ -4,7 +4,7 @@ import importlib
 import math
 import re
 import time
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -13,6 +13,7 @@ from sdr_ncota.captures.frame import MAX_FRAME_SAMPLES, Frame
 from sdr_ncota.captures.writing import to_sigmf
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.phy.baseband import Baseband
 from sdr_ncota.phy.capture_check import CaptureFault
@@ -39,13 +40,16 @@ class Recorder:
         transmit_probability: float,
         latest_s: float = 0.0,
         injected_jammer: str = "",
+        provenance: Callable[[], Provenance] = Provenance,
     ) -> None:
         """``nodes`` gives each chosen node's name, and its radio's settings.
 
         With ``latest_s``, each of them also keeps one received frame, and replaces it that often.
+        ``provenance`` is called for each frame, since a node may reopen its radio.
         """
         self._rounds, self._nodes, self._baseband = frozenset(rounds), nodes, baseband
         self._transmit_probability, self._injected = transmit_probability, injected_jammer
+        self._provenance = provenance
         self._latest_s, self._due_s = latest_s, dict.fromkeys(nodes, 0 if latest_s else math.inf)
         self._require_possible()
         if result_folder is None:
@@ -96,6 +100,7 @@ class Recorder:
                 tones_hz=corrections.tones_hz[row] if corrections.tones_hz else (),
                 injected_jammer=self._injected if role == "receive" else "",
                 skipped=skipped.get(row),
+                provenance=self._provenance(),
                 model=models[row].tolist(),
             )
             data, meta = to_sigmf(frame, baseband, iq[row])

@@ -6,6 +6,7 @@ from typing import Any
 
 from sdr_ncota.captures.frame import DATATYPE, NAMESPACE, VERSION, Frame
 from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.phy.baseband import Baseband
 
 
@@ -15,12 +16,15 @@ def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
 
     data = iq.astype("<c8").tobytes()
     fields = frame.model_dump(mode="json")
+    origin = frame.provenance or Provenance()
+    serials = (f"serial number {serial}" for serial in origin.serials.values())
     recording = SigMFFile(
         global_info={
             "core:datatype": DATATYPE,
             "core:sample_rate": frame.radio.sample_rate_hz,
             "core:sha512": hashlib.sha512(data).hexdigest(),
-            "core:recorder": "sdr-ncota",
+            "core:recorder": f"sdr-ncota {origin.version}",
+            "core:hw": ", ".join([f"{origin.radios} radio", *serials]),
             "core:description": f"{frame.scheme}, {frame.waveform.kind}: {frame.label}",
             "core:extensions": [{"name": NAMESPACE, "version": VERSION, "optional": True}],
             **{f"{NAMESPACE}:{key}": value for key, value in fields.items()},
@@ -28,7 +32,8 @@ def to_sigmf(frame: Frame, baseband: Baseband, iq: IQ) -> tuple[bytes, bytes]:
     )
     # Each buffer is a burst of its own, so time is not continuous between them.
     for start in range(0, iq.size, iq.shape[1]):
-        recording.add_capture(start, {"core:frequency": frame.radio.carrier_hz})
+        when = {} if start else {"core:datetime": origin.created}
+        recording.add_capture(start, {"core:frequency": frame.radio.carrier_hz, **when})
     marks = {f"{NAMESPACE}:round": frame.round, f"{NAMESPACE}:role": frame.role}
     for part, start, count, more in _parts(frame, baseband):
         fields = {"core:label": part, f"{NAMESPACE}:part": part, **marks, **more}

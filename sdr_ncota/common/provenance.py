@@ -38,7 +38,7 @@ class Provenance(BaseModel):
     radios: Radios = "simulated"
     """Kind of the radios. Emulated ones are virtual devices behind the real drivers."""
     emulator: str | None = None
-    """Value of ``--emulate``, if the run had that flag."""
+    """Value of ``--emulate``, if the run had that flag. A recording leaves it out."""
     serials: dict[str, str] = {}
     """Serial number of each radio that reported one, by the radio's name."""
 

@@ -1,14 +1,18 @@
 """What a scenario's [recording] section asks of a run."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from sdr_ncota.captures.recorder import Recorder, discard_recordings
 from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.transceivers import Tap
 
 
-def make_tap(setup: Setup, folder: Path | None) -> Tap | None:
+def make_tap(
+    setup: Setup, folder: Path | None, provenance: Callable[[], Provenance] = Provenance
+) -> Tap | None:
     """Return what saves the chosen frames in ``folder/recordings``, or None if there are none.
 
     It refuses a choice that cannot be met, and touches no file before the first frame. It
@@ -34,6 +38,7 @@ def make_tap(setup: Setup, folder: Path | None) -> Tap | None:
         probability,
         chosen.latest_s,
         scenario.injected_jammers,
+        provenance,
     )
 
 

@@ -8,6 +8,7 @@ import sigmf
 from sigmf.validate import main as sigmf_validate
 
 from sdr_ncota import InputError, open_capture, simulate
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.experiment.recording import make_tap
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
@@ -61,6 +62,22 @@ def test_decoding_gives_the_live_estimate(small, tmp_path, scheme, base, setting
                 assert np.linalg.norm(decoded.mean_model - model) < 0.05 * np.linalg.norm(model)
     assert roles == {"transmit", "receive"}
     sigmf_validate((str(tmp_path / "recordings/round-000000-*.sigmf-meta"),))
+
+
+def test_a_recording_says_when_and_on_what_radio_it_was_made(small, tmp_path, recorded):
+    assert (
+        open_capture(next(recorded.glob("*/*.sigmf-meta"))).frame.provenance.radios == "simulated"
+    )
+    setup, origin = (
+        Setup.of(small(EVERY_ROUND)),
+        Provenance(radios="physical", serials={"a": "104"}),
+    )
+    Simulation(setup, make_tap(setup, tmp_path, lambda: origin)).step()
+    path = tmp_path / "recordings/round-000000-node-000.sigmf-meta"
+    theirs = sigmf.fromfile(path)
+    assert open_capture(path).frame.provenance == origin
+    assert theirs.get_global_field("core:hw") == "physical radio, serial number 104"
+    assert theirs.get_capture_info(0)["core:datetime"] == origin.created
 
 
 def test_only_the_chosen_frames_are_saved(recorded):

@@ -30,7 +30,7 @@ def test_only_an_emulated_node_repeats_its_roles_frames_and_probes(emulated, tmp
     welcome = Welcome.model_construct(run_id="0" * 16, emulated_radio=emulated or None)
 
     def start():
-        nodes = run._role("node-0", setup, welcome, tmp_path)._nodes.transceivers
+        nodes = run._role("node-0", setup, welcome, tmp_path, None)._nodes.transceivers
         assert isinstance(nodes.private._seed, bytes) != emulated
         rounds = [nodes.draw_round(index, shared, np.arange(4), {}) for index in range(100)]
         roles = [nodes.transmits(round) for round in rounds]

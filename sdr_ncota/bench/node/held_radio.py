@@ -2,7 +2,8 @@
 
 from typing import Self
 
-from sdr_ncota.radio.base import RadioConfig
+from sdr_ncota.common.provenance import Provenance
+from sdr_ncota.radio.base import Identity, RadioConfig
 from sdr_ncota.radio.drivers import open_radio
 from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.stopwatch import Stopwatch
@@ -25,6 +26,14 @@ class HeldRadio:
             self.close()
             self.radio, self._config = Stopwatch(open_radio(config, self.guardian)), config
         return self.radio
+
+    def provenance(self, name: str) -> Provenance:
+        """Return the origin of a frame that the open radio, called ``name``, handles now."""
+        identity = self.radio.identity if self.radio else Identity()
+        return Provenance(
+            radios="emulated" if identity.emulated else "physical",
+            serials={name: identity.serial} if identity.serial else {},
+        )
 
     def close(self) -> None:
         """Silence and release the radio, if one is open."""

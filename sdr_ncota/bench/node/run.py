@@ -5,7 +5,9 @@ import os
 import secrets
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -25,6 +27,7 @@ from sdr_ncota.bench.radios import check_bench, participants, radio_config
 from sdr_ncota.common import plugins
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import ControlError, InputError, NcotaError
+from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.emulation.native import SOAPY_MODULE
 from sdr_ncota.experiment.recording import make_tap
@@ -162,7 +165,7 @@ class _Node:
         setup = _setup(self._scenario(welcome), self.problem)
         config = _radio(self.name, setup, welcome)
         folder = Path(self.out or f"results/run-{welcome.run_id}")
-        self.role = _role(self.name, setup, welcome, folder)
+        self.role = _role(self.name, setup, welcome, folder, partial(held.provenance, self.name))
         terms, landmarks = setup.scheme.terms, setup.problem.landmarks
         loop = OrderLoop(link, terms, landmarks, config, held, self.role)
         ending = loop.serve(stop, patience_s, must_open=must_open)
@@ -232,7 +235,9 @@ def _radio(name: str, setup: Setup, welcome: Welcome) -> RadioConfig:
     return replace(config, timeout_s=max(config.timeout_s, scenario.control.deadline_s))
 
 
-def _role(name: str, setup: Setup, welcome: Welcome, folder: Path) -> Learner | Jammer:
+def _role(
+    name: str, setup: Setup, welcome: Welcome, folder: Path, provenance: Callable[[], Provenance]
+) -> Learner | Jammer:
     index = participants(setup.scenario).index(name)
     if index == setup.problem.nodes:
         return Jammer(setup.interferer(), setup.baseband)
@@ -241,6 +246,6 @@ def _role(name: str, setup: Setup, welcome: Welcome, folder: Path) -> Learner | 
     # With a secret from the operating system, no one else can predict a real node's private draws:
     # its role, unless the roles are shared, and its tones' bins and phases.
     private_seed = setup.scenario.seed if welcome.emulated_radio else secrets.token_bytes(32)
-    nodes = setup.nodes(own, private_seed, make_tap(setup, folder))
+    nodes = setup.nodes(own, private_seed, make_tap(setup, folder, provenance))
     checkpoint = None if welcome.standing else checkpoints.node_path(folder, welcome.run_id, name)
     return Learner(index, nodes, setup.scenario.control, checkpoint)

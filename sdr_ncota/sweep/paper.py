@@ -11,8 +11,8 @@ from sdr_ncota.sweep.grid import Grid
 
 _QUICK = {"optimizer.profile": "tuned", "rounds": 4000}
 """Under the paper's own profile the four curves are still alike after 10,000 rounds."""
-_ALIKE = {"noise_guard": False, "follow_gains": False}
-"""Keys of [optimizer] whose `auto` would differ between the schemes, as only one has a pilot."""
+_CONSENSUS_SHARE = 0.04
+"""Share of the summed gain for both schemes on radios. The automatic one differs between runs."""
 
 
 def paper_grid(
@@ -45,9 +45,16 @@ def paper_grid(
 
 
 def _alike(base: Scenario) -> dict[str, object]:
-    """Return the keys that give both schemes the same steps and the same defences."""
-    unset = (key for key in _ALIKE if getattr(base.optimizer, key) is None)
-    return {f"optimizer.{key}": _ALIKE[key] for key in unset}
+    """Return the keys that give both schemes the same steps and the same defences.
+
+    The noise guard and gain following need a pilot, which NCOTA lacks. A key that the scenario
+    states is left as it is.
+    """
+    own = base.optimizer
+    alike: dict[str, object] = {"noise_guard": False, "follow_gains": False}
+    if own.consensus_step is None and not base.waveform.waveform_class.ideal:
+        alike["consensus_share"] = _CONSENSUS_SHARE
+    return {f"optimizer.{key}": value for key, value in alike.items() if getattr(own, key) is None}
 
 
 def paper_title(grid: Grid) -> str:

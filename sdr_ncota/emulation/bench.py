@@ -1,4 +1,4 @@
-"""Serves a bench of emulated radios on one channel, from threads of the calling process.
+"""A bench of emulated radios on one channel, served from threads of the calling process.
 
 The kinds are ``loopback``, ``pluto``, ``pluto-usb``, ``soapy-pluto`` and ``soapy-uhd``. A process
 needs the variables of `EmulatedBench.environment` before it opens a SoapySDR or USB device. Every
@@ -40,14 +40,14 @@ DRIVERS: dict[Kind, Driver] = {
     "soapy-uhd": "soapy",
     "soapy-pluto": "soapy",
 }
-"""This table gives the `RadioConfig.driver` that opens each kind of emulated radio."""
+"""The `RadioConfig.driver` that opens each kind of emulated radio."""
 USRP_DELAY_SAMPLES = 35
-"""The filters of two virtual USRPs delay a timed burst by this much, to the nearest sample."""
+"""Delay of a timed burst through the filters of two virtual USRPs, to the nearest sample."""
 _LARGE_BLOCK_BYTES = 2**24
 
 
 class EmulatedBench:
-    """Emulates radios and the channel between them, on 127.0.0.1. Use it in a ``with`` block.
+    """Emulated radios and the channel between them, on 127.0.0.1. Use it in a ``with`` block.
 
     Args:
         medium: The channel model, which mixes what the radios send.

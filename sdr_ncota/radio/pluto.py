@@ -1,4 +1,4 @@
-"""Drives the ADALM-Pluto and other AD936x boards, through pyadi-iio.
+"""The driver of the ADALM-Pluto and other AD936x boards, through pyadi-iio.
 
 Besides the traps of `sdr_ncota.radio.device`, it deals with these:
 
@@ -48,10 +48,10 @@ _GAIN_STEP_DB = 0.25
 _CALIBRATION_TIMEOUT_S = 5.0
 _FULL_SCALE = 2048
 _DAC_ALIGNMENT = 16
-"""The DAC takes the top 12 bits of an int16, whereas the ADC fills the bottom 12."""
+"""Factor on a transmit code. The DAC takes an int16's top 12 bits, and the ADC fills the bottom."""
 _WIDEST_RX_HZ, _WIDEST_TX_HZ = 56_000_000, 40_000_000
 _OCCUPIED_SHARE = 0.8
-"""The signal lies within ±0.4 of the sample rate."""
+"""Bandwidth of the signal as a share of the sample rate, so it lies within ±0.4 of that."""
 _RX_LO, _TX_LO = "altvoltage0", "altvoltage1"
 _MACOS_CURE = (
     "macOS reaches a Pluto at ip: only with usb_ethernet_mode = ncm under [SYSTEM] in the "
@@ -61,7 +61,7 @@ _TRACKING = ("quadrature_tracking_en", "rf_dc_offset_tracking_en", "bb_dc_offset
 
 
 class PlutoRadio(DeviceRadio):
-    """Transmits from the device's own cyclic buffer, and captures into a new buffer each time.
+    """A Pluto, which transmits from its own cyclic buffer and captures into a new one each time.
 
     Of a board with two channels it uses the first, and silences the second.
     """

@@ -1,7 +1,7 @@
 """Checkpoints let a run continue after its processes end. No checkpoint holds the secret.
 
 Models are stored as base64 of little-endian float32. Format 1 lacks the scalars and the nodes'
-state, which then start anew.
+state, and format 2 the automatic step's shortening. These then start anew.
 """
 
 import json
@@ -15,13 +15,13 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.learning.metrics import Metrics
 
-FORMAT = 2
+FORMAT = 3
 
 
 class _Checkpoint(Record):
     """A checkpoint is a JSON file with a format version, and is written atomically."""
 
-    format: Literal[1, 2] = 2
+    format: Literal[1, 2, 3] = 3
 
     def save(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -65,6 +65,7 @@ class RunCheckpoint(_Checkpoint):
     probes: Count
     wall_s: float
     summed_gain: float
+    step_shortening: float = Field(default=1.0, gt=0, le=1)
     noise_floor: list[float]
     missed: list[Count]
     clipped: list[Count]

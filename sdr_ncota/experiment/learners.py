@@ -13,9 +13,15 @@ from sdr_ncota.common.arrays import Index, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.returns import any_array, returned_array, returned_instance
 from sdr_ncota.learning.problem import Problem
+from sdr_ncota.optimizer.automatic_step import squared_moves
 from sdr_ncota.optimizer.dgd import project
 from sdr_ncota.optimizer.interface import Optimizer, Step
-from sdr_ncota.optimizer.step_limits import NOISE_GUARD, FrameQuality, limit_steps
+from sdr_ncota.optimizer.step_limits import (
+    FrameQuality,
+    initial_states,
+    learning_factors,
+    limit_steps,
+)
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.scheme.codebook import require_in_ball
 from sdr_ncota.scheme.interface import Consensus, Estimate, Round, checked_state
@@ -35,7 +41,7 @@ class Learners:
             require_in_ball(self.models, scheme.terms.radius)
         self.state: dict[str, State] = {
             "optimizer": checked_state(optimizer, self.models),
-            "noise_guard": NOISE_GUARD.initial_state(len(indices)),
+            **initial_states(len(indices)),
         }
         """The arrays that a checkpoint holds, filed under their owner."""
         self.steps = Steps(0, 0, 0, overshoot_guard=False)
@@ -54,7 +60,7 @@ class Learners:
         first_batch = round_index * steps.local_steps
         total = self._gradient_at(first_batch, self.models)
         if steps.local_steps > 1:
-            slowing = NOISE_GUARD.learning_factors(steps, self.state["noise_guard"])
+            slowing = learning_factors(steps, self.state)
             eta = (steps.at(round_index)[1] * slowing).astype(f32)[:, None]
             for batch in range(first_batch + 1, first_batch + steps.local_steps):
                 total = total + self._gradient_at(batch, self.models - eta * total)
@@ -75,10 +81,11 @@ class Learners:
 
     def update(
         self, round: Round, gradients: Real, rows: Index, estimate: Estimate, quality: FrameQuality
-    ) -> Mapping[str, Real]:
-        """Take one step at every node, and return the scheme's reports.
+    ) -> tuple[Mapping[str, Real], Real | None]:
+        """Take one step at every node, and return the scheme's reports and the `squared_moves`.
 
         ``estimate`` is that of the nodes in ``rows``. The others take only their gradient step.
+        The moves are None unless the consensus step is automatic.
         """
         models, scheme = self.models, self.scheme
         disagreement, gain = np.zeros(models.shape, f32), np.zeros((len(models), 1), f32)
@@ -86,8 +93,7 @@ class Learners:
         if scheme.bounded and self.steps.noise_limit:
             norms = np.sqrt(np.vecdot(models, models))[quality.rows]
             quality = replace(quality, fill=norms / scheme.terms.radius)
-        guard = self.state["noise_guard"]
-        gamma, eta, self.state["noise_guard"] = limit_steps(self.steps, round.index, quality, guard)
+        gamma, eta, self.state = limit_steps(self.steps, round.index, quality, self.state)
         gradient_at = partial(self._gradient_for_optimizer, round.index)
         step = Step(round.index, models, gradients, disagreement, gain, gamma, eta, gradient_at)
         moved = self._optimizer.update(step, self.state["optimizer"])
@@ -99,7 +105,8 @@ class Learners:
                 "too large for 32-bit arithmetic"
             )
         self.models = project(moved, scheme.terms.radius) if scheme.bounded else moved
-        return _checked_reports(scheme, scheme.report(step, round), len(models))
+        moves = squared_moves(models, moved, gamma * disagreement) if self.steps.automatic else None
+        return _checked_reports(scheme, scheme.report(step, round), len(models)), moves
 
 
 def _checked_reports(

@@ -1,7 +1,8 @@
 """This module orders a node's round. The simulator holds all nodes, and a node process one."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -37,6 +38,8 @@ class Feedback:
     faults: Mapping[int, CaptureFault]
     reports: Mapping[str, Real] | None
     """The scheme reported these numbers, one for each node. It is None if there was no update."""
+    moves: Real | None = field(default=None, kw_only=True)
+    """Squared lengths of the nodes' consensus and learning moves, ``[nodes, 2]``, or None."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,9 @@ class Nodes:
         if len(rows):
             received = self.transceivers.receive(round, rows, models, iq)
             estimate, pilot_gains = received.estimate, received.pilot_gains
-            quality = FrameQuality(rows, estimate.gain, received.noise, turn.make_up)
+            senders = math.inf if round.senders is None else len(round.senders)
+            gains = estimate.gain, pilot_gains / round.duty
+            quality = FrameQuality(rows, *gains, received.noise, turn.make_up, senders)
             if received.faults:
                 faults = {int(round.nodes[rows[n]]): f.kind for n, f in received.faults.items()}
                 usable = ~np.isin(round.nodes[rows], list(faults))
@@ -106,12 +111,15 @@ class Nodes:
                 quality, pilot_gains = quality.of(usable), np.where(usable, pilot_gains, np.nan)
         else:
             estimate, pilot_gains = Estimate(models, empty), empty
-            quality = FrameQuality(rows, empty, empty, empty)
-        reports = None
+            quality = FrameQuality(rows, empty, empty, empty, empty)
+        reports = moves = None
         if turn.gradients:
-            reports = self.learners.update(round, turn.gradients.result(), rows, estimate, quality)
+            gradients = turn.gradients.result()
+            reports, moves = self.learners.update(round, gradients, rows, estimate, quality)
         roles = round.nodes[turn.senders], round.nodes[rows]
-        return Outcome(*roles, pilot_gains, faults, reports, round, estimate, turn.make_up)
+        return Outcome(
+            *roles, pilot_gains, faults, reports, round, estimate, turn.make_up, moves=moves
+        )
 
     def rehearse(self) -> None:
         """Run every stage once without a radio, so that no deadline has to cover loading kernels.

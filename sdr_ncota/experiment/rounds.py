@@ -10,9 +10,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from sdr_ncota.common.arrays import Index
+from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.optimizer.automatic_step import AutomaticStep
 from sdr_ncota.optimizer.gain_following import GainFollower
 from sdr_ncota.optimizer.make_up import MakeUp, Owed
 from sdr_ncota.optimizer.steps import Steps
@@ -40,7 +41,8 @@ class RoundController(ABC):
         )
         self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
         self.summed_gain = 0.0
-        """γ₀ comes from this median of Σ_j Λ_ij, which is sounded and may then be followed."""
+        """The median of Σ_j Λ_ij that sets γ₀. It is sounded, and may then be followed."""
+        self.automatic_step = AutomaticStep(setup.scheme.step_rule.consensus_share)
         self.skipped = np.zeros((setup.problem.nodes, len(CAPTURE_FAULTS)), np.intp)
         """Each node has skipped this many captures for each of `CAPTURE_FAULTS`."""
         self._owed: Owed = {}
@@ -64,8 +66,9 @@ class RoundController(ABC):
 
     @property
     def steps(self) -> Steps:
-        """Return the schedule of step sizes for the current summed gain."""
-        return self.setup.steps(self.summed_gain)
+        """The schedule of step sizes for the current gains and noise."""
+        setup = self.setup
+        return setup.choice.steps(setup.problem, self.summed_gain, self.automatic_step.factor)
 
     def skipped_by(self, node: int) -> dict[str, int]:
         """Return how many captures a node has skipped for each kind of fault."""
@@ -74,12 +77,12 @@ class RoundController(ABC):
     def sound(self, nodes: Sequence[int]) -> None:
         """Measure these nodes and their links. They learn the result at the next `tune`."""
         setup, calibrator = self.setup, self.calibrator
-        gain = calibrator.sound(nodes, need_gain=setup.choice.fixed_consensus_step is None)
-        self.summed_gain, self._has_sounded = gain, True
+        self.set_gains(calibrator.sound(nodes, need_gain=setup.choice.fixed_consensus_step is None))
+        self._has_sounded = True
         if setup.choice.follows_gains:
-            survey, factors = calibrator.survey, calibrator.corrections.gain_factor
-            links = factors[:, None] * survey.gains if survey else None
-            self._follower = GainFollower(setup.problem.nodes, gain, links)
+            self._follower = GainFollower(
+                setup.problem.nodes, self.summed_gain, calibrator.link_gains
+            )
 
     def set_injection(self, nodes: Sequence[int]) -> None:
         """Set the level of any injected jammer, just after these nodes have been sounded."""
@@ -87,6 +90,14 @@ class RoundController(ABC):
             survey, size = self.calibrator.survey, len(self.mean_links)
             self.mean_links = measure_mean_links(survey, self.probe, nodes, size)
             self._tones_are_due = self.setup.baseband.waveform.notches
+
+    def set_gains(self, summed_gains: Real) -> None:
+        """Base γ₀ on each node's Σ_j Λ_ij."""
+        self.summed_gain = float(np.median(summed_gains))
+        steps = self.steps
+        # Only the overshoot guard makes it safe to stretch the step for the weakly linked nodes.
+        if steps.automatic and steps.overshoot_guard and not self.setup.scheme.step_rule.equalised:
+            self.automatic_step.fit_gains(summed_gains)
 
     def track(self, nodes: Sequence[int]) -> None:
         """Refresh these nodes' carrier offsets with one probe, and tell them."""
@@ -124,6 +135,8 @@ class RoundController(ABC):
         self._round_durations.append(self.clock() - began)
         if feedback.reports is not None:
             self.scalars = scalars.agree(self.setup.scheme, feedback.reports, self.scalars)
+        if feedback.moves is not None and self.setup.choice.follows_noise:
+            self._follow_noise(round_index, feedback.moves)
         # In a round without a sender, no capture is a loss and no pilot shows a gain.
         if len(feedback.senders):
             self._count_skips(feedback)
@@ -134,6 +147,12 @@ class RoundController(ABC):
         self._owed = MAKE_UP.after_round(self._owed, feedback.receivers, feedback.faults)
         for node, fault in feedback.faults.items():
             self.skipped[node, CAPTURE_FAULTS.index(fault)] += 1
+
+    def _follow_noise(self, round_index: int, moves: Real) -> None:
+        before = self.automatic_step.factor
+        self.automatic_step.follow(round_index, self.steps, moves)
+        if self.automatic_step.factor != before:
+            self.tune()
 
     def _follow_gains(self, feedback: Feedback) -> None:
         if self._follower:

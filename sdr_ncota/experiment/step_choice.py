@@ -1,6 +1,6 @@
 """The step sizes and the defences that a scenario leaves on `auto`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sdr_ncota.learning.problem import Problem
@@ -23,9 +23,21 @@ class StepChoice:
     scheme: Consensus
     baseband: Baseband
 
+    @cached_property
+    def automatic(self) -> bool:
+        """Whether γ₀ is the automatic step, and neither the user's nor the paper's."""
+        settings = self.scenario.optimizer
+        given = self.fixed_consensus_step or settings.consensus_share
+        return settings.profile != "paper" and not given
+
+    @property
+    def follows_noise(self) -> bool:
+        """Whether lasting noise shortens γ₀."""
+        return self.automatic and self.wants(self.scenario.optimizer.noise_guard)
+
     @property
     def follows_gains(self) -> bool:
-        """γ₀ can follow the link gains only if it comes from them, and if a pilot shows them."""
+        """Whether γ₀ follows the link gains. It must come from them, and a pilot must show them."""
         wanted = self.wants(self.scenario.optimizer.follow_gains)
         return wanted and self.baseband.symbols.pilot and self.fixed_consensus_step is None
 
@@ -43,7 +55,7 @@ class StepChoice:
 
     @cached_property
     def fixed_consensus_step(self) -> float | None:
-        """Return γ₀, or None if it must come from the sounded gains."""
+        """γ₀, or None if it must come from the sounded gains."""
         scenario, optimizer = self.scenario, self.scenario.optimizer
         if optimizer.consensus_step is not None:
             return optimizer.consensus_step
@@ -61,12 +73,13 @@ class StepChoice:
         ]
         return PAPER_CONSENSUS_STEP if deployments[0] == deployments[1] else None
 
-    def steps(self, problem: Problem, summed_gain: float) -> Steps:
-        """Return the step sizes, given the median over the nodes of Σ_j Λ_ij."""
+    def steps(self, problem: Problem, summed_gain: float, factor: float = 1.0) -> Steps:
+        """Return the step sizes, given the median of Σ_j Λ_ij and the automatic step's factor."""
         settings, rule = self.scenario.optimizer, self.scheme.step_rule
-        share = settings.consensus_share or rule.consensus_share
+        share = settings.consensus_share or factor * rule.consensus_share
         consensus_step = self.fixed_consensus_step or share / (1 if rule.equalised else summed_gain)
         steps = Steps.choose(settings, rule, problem, consensus_step, self.scenario.rounds)
+        steps = replace(steps, automatic=self.automatic)
         measures_noise = self.scheme is self.baseband.scheme and self.baseband.symbols.pilot
         guarded = measures_noise and self.wants(settings.noise_guard)
         return NOISE_GUARD.set_limits(steps, rule) if guarded else steps

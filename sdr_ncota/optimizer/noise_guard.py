@@ -1,4 +1,4 @@
-"""The noise guard shortens a node's steps while its frames are noisy."""
+"""The noise guard, which shortens a node's steps while its frames are noisy."""
 
 from dataclasses import dataclass, replace
 
@@ -10,22 +10,24 @@ from sdr_ncota.optimizer.steps import StepRule, Steps
 
 @dataclass(frozen=True)
 class NoiseGuard:
-    """Shortens γ until the noise that builds up in a model is what `Steps.noise_limit` allows.
+    """A limit, `Steps.noise_limit`, on the noise that γ lets build up in a model.
 
     A node with a shorter γ heeds the others less, so its own data would count for too much. The
     guard therefore shortens η too, by a running mean of the factors that γ got.
+
+    This part acts at once, on one frame's pilot. `AutomaticStep` deals with noise that lasts.
     """
 
     averaged_frames: int = 50
-    """The running mean covers about this many received frames."""
+    """Length of the running mean, in received frames."""
     slowing_in_ball: float = 0.5
-    """Where noise scales with the radius, η is multiplied by this power of the running mean."""
+    """Power of the running mean that multiplies η, where noise scales with the radius."""
     least_decay: float = 1e-4
-    """Noise builds up for 1/δ rounds, and a smaller δ is taken to be this one."""
+    """Floor of δ in the limit, since noise builds up for 1/δ rounds."""
     usual_fill: float = 0.4
-    """A model with ‖w‖/r under this would drown in noise that scales with r, so γ shrinks more."""
+    """The ‖w‖/r under which γ shrinks further, lest noise that scales with r drown the model."""
     least_fill: float = 1e-3
-    """The limit shrinks with the fill, but never to less than this share of itself."""
+    """Least share of itself to which the limit shrinks with the fill."""
 
     def set_limits(self, steps: Steps, rule: StepRule) -> Steps:
         """Return the schedule with this guard turned on, at the limit that the scheme asks for."""
@@ -50,11 +52,14 @@ class NoiseGuard:
             1, noise_step / limit
         )
 
-    def remember(self, state: State, rows: Index, factors: Real) -> State:
-        """Return the state after the nodes of ``rows`` have shortened γ by these factors."""
+    def remember(self, state: State, rows: Index, factors: Real, capped: Real) -> State:
+        """Return the state after the nodes of ``rows`` have shortened γ by these ``factors``.
+
+        The part ``capped`` of each is the overshoot guard's to remember.
+        """
         mean, frames = state["mean_factor"].copy(), state["frames"].copy()
         frames[rows] = np.minimum(frames[rows] + 1, self.averaged_frames)
-        mean[rows] += (factors - mean[rows]) / frames[rows]
+        mean[rows] += (factors - capped * mean[rows]) / frames[rows]
         return {"mean_factor": mean, "frames": frames}
 
     def learning_factors(self, steps: Steps, state: State) -> Real:

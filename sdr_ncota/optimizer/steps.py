@@ -1,4 +1,4 @@
-"""This module schedules the two step sizes: γ for consensus, and η for learning."""
+"""The schedule of the two step sizes: γ for consensus, and η for learning."""
 
 import math
 from dataclasses import dataclass
@@ -10,16 +10,17 @@ from sdr_ncota.optimizer.settings import OptimizerSettings
 
 @dataclass(frozen=True)
 class StepRule:
-    """A scheme's rule chooses its step sizes, wherever the scenario says `auto`.
+    """A scheme's choice of its step sizes, wherever the scenario says `auto`.
 
     The defaults suit IR-NCOTA. A `Scheme` gives its own as the class attribute ``step_rule``.
 
     Attributes:
-        consensus_share: γ₀ is this share divided by the median summed link gain.
+        consensus_share: γ₀ times the median summed link gain, before the automatic step adapts it
+            to noise and to unequal links.
         consensus_power: The power in γ_k = γ₀ / (1 + kδ)^power. With 0, γ is constant.
-        pull: The profile `tuned` keeps μ·η₀ at or under this. With more, the steps of a
+        pull: The largest μ·η₀ under the profile `tuned`. With more, the steps of a
             well-conditioned problem would decay before the nodes have agreed.
-        noise_limit: The noise guard acts once γ₀ times a frame's noise passes this limit.
+        noise_limit: The product of γ₀ and a frame's noise above which the noise guard acts.
         noise_in_ball: Whether the noise in d̂ scales with the radius, as IR-NCOTA's does. The
             noise limit is then multiplied by √δ.
         decays: Whether η falls, with δ = (4/5)·μ·η₀. Otherwise it is constant.
@@ -57,14 +58,16 @@ class Steps:
     overshoot_guard: bool
     consensus_power: float = 0.75
     noise_limit: float = 0.0
-    """The noise guard acts once γ₀ times a frame's noise passes this. With 0 it is off."""
+    """Product of γ₀ and a frame's noise above which the noise guard acts. With 0 it is off."""
     noise_slowing: float = 0.0
-    """The noise guard multiplies η by this power of the mean factor by which γ was shortened."""
+    """Power of the noise guard's mean factor on γ that multiplies η."""
     local_steps: int = 1
-    """A node takes this many gradient steps of size η in a round."""
+    """Gradient steps of size η in a round."""
     cooldown_rounds: float = 0.0
-    """η also falls along half a cosine over this many rounds, to 0 in the round ``rounds``."""
+    """Rounds over which η also falls along half a cosine, to 0 in the round ``rounds``."""
     rounds: int = 0
+    automatic: bool = False
+    """Whether γ₀ is the automatic step, which changes during the run."""
 
     @classmethod
     def choose(

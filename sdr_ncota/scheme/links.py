@@ -124,12 +124,12 @@ class CheckedLinkScheme:
             raise InputError(f"{what} must return a time above 0, not {airtime_s:g}")
         return airtime_s
 
-    def summed_gain(self, links: Links) -> float:
-        """Return the median over the nodes of Σ_j W_ij."""
+    def summed_gains(self, links: Links) -> Real:
+        """Return each node's Σ_j W_ij."""
         what, given = self._named("weights"), self.scheme.weights(links)
         weights = returned_array(what, given, links.gains.shape, dtype=np.float32)
-        summed = float(np.median(weights.sum(axis=1)))
-        if summed <= 0 and not self.scheme.step_rule.equalised:
+        summed: Real = weights.sum(axis=1)
+        if np.median(summed) <= 0 and not self.scheme.step_rule.equalised:
             raise InputError(f"{what} gives most nodes no link, so no consensus step follows")
         return summed
 

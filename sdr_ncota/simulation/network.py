@@ -12,7 +12,7 @@ from sdr_ncota.experiment.nodes import Outcome, RoundOrder
 from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.kernels import draws
-from sdr_ncota.optimizer.step_limits import FrameQuality
+from sdr_ncota.optimizer.step_limits import OVERSHOOT_GUARD, FrameQuality
 from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.phy.transceivers import Tap
@@ -39,7 +39,7 @@ class Simulation(RoundController):
                 jammer.interferer.insider = self
         if isinstance(self._scheme, LinkScheme):
             self.round_s = CheckedLinkScheme(self._scheme).airtime_s(self.air.links)
-            self.summed_gain = CheckedLinkScheme(self._scheme).summed_gain(self.air.links)
+            self.set_gains(CheckedLinkScheme(self._scheme).summed_gains(self.air.links))
         else:
             self.round_s = setup.baseband.frame_s
             self.sound(self._everyone.tolist())
@@ -93,8 +93,10 @@ class Simulation(RoundController):
         self.air.tick += self._baseband.waveform.buffers
         estimate, reports = scheme.exchange(learners.models, self.air.links, round), None
         if learn:
-            quality = FrameQuality(everyone, estimate.gain, 0 * ones, ones)
-            reports = learners.update(
+            share = self._scheme.step_rule.consensus_share
+            common = OVERSHOOT_GUARD.mutual_gain(estimate.gain, share) * ones
+            quality = FrameQuality(everyone, estimate.gain, common, 0 * ones, ones, senders=1)
+            reports, _ = learners.update(
                 round, learners.gradients(round.index), everyone, estimate, quality
             )
         return Outcome(everyone[:0], everyone, np.nan * ones, {}, reports, round, estimate, ones)

@@ -39,5 +39,6 @@ def test_all_take_the_gradient_step_receivers_the_consensus_step_and_both_end_in
     nodes.steps = Steps(2, 1, 0, overshoot_guard=False)
     round = Round(0, SharedRound(bytes(32)), 0.25, np.arange(2))
     gradients, estimate = np.float32([[-3, -8], [0, -1]]), Estimate(np.array([[1, 0]]), one)
-    nodes.update(round, gradients, receivers, estimate, FrameQuality(receivers, one, 0 * one, one))
+    quality = FrameQuality(receivers, one, one, 0 * one, one)
+    nodes.update(round, gradients, receivers, estimate, quality)
     np.testing.assert_allclose(nodes.models, [[3, 4], [2, 1]], rtol=1e-6)

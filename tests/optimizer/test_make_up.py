@@ -48,6 +48,7 @@ def test_the_updates_keep_their_consensus_weight_under_the_noise_guard(made_up, 
 
     jammer = {"jammer.kind": "gaussian", "jammer.relative_power_db": 15, "channel.fading": "static"}
     constant = {"optimizer.consensus_power": 0, "optimizer.follow_gains": False}
+    constant["optimizer.consensus_share"] = 0.4
     jammed = small_paper(jammer | constant | {"scheme": "phase-ncota", "network.roles": "shared"})
     due, unguarded = summed_step(0)
     assert due < 0.5 * unguarded

@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 from sdr_ncota import inspect_capture, load_result, load_scenario, open_capture, simulate
 from sdr_ncota.bench.protocol.keys import load_keys
 from sdr_ncota.cli import app
+from sdr_ncota.experiment.setup import Setup
 
 HERE = Path(__file__).parent
 
@@ -95,6 +96,9 @@ def test_a_stored_scenario_gives_the_same_models(path):
     # Release 0.1 had neither of these defences, and only the paper's own run leaves them off.
     undefended = path.is_relative_to(HERE / "0.1") and path.stem != "paper"
     off = {"waveform.discount": False, "optimizer.noise_guard": False} if undefended else {}
+    # The automatic step now adapts. These releases kept to the scheme's own share, as a user can.
+    if (setup := Setup.of(load_scenario(path, off))).choice.automatic:
+        off["optimizer.consensus_share"] = setup.scheme.step_rule.consensus_share
     now = simulate(load_scenario(path, off)).models[: len(then)]
     # A converter turns rounding into other noise: in release 0.1 itself, a change of the radius
     # in its last bit moves that run by 0.6%. So the other runs have ideal converters.

@@ -116,6 +116,7 @@ class Network(RoundController):
         for member, report in heard.items():
             member.reports = report.reports or {}
         received = {m.index: report for m, report in heard.items() if report.state == "done"}
+        moves = [report.moves for report in heard.values() if report.moves]
         return _BenchFeedback(
             senders=np.array([m.index for m in heard if m.index not in received], np.intp),
             receivers=np.array(list(received), np.intp),
@@ -126,6 +127,7 @@ class Network(RoundController):
                 name: np.array([member.reports.get(name, np.nan) for member in heard])
                 for name in self.setup.scheme.reported
             },
+            moves=np.array(moves) if moves else None,
             done=done,
         )
 

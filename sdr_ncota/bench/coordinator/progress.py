@@ -115,6 +115,7 @@ class Progress:
         network.pacer.probes = stored.probes
         network.scalars = {**network.scalars, **stored.scalars}
         network.summed_gain = stored.summed_gain
+        network.automatic_step.shortening = stored.step_shortening
         floor = np.array(stored.noise_floor)
         calibrator.corrections = replace(calibrator.corrections, noise_floor=floor)
         for member, missed, clipped in zip(
@@ -164,6 +165,7 @@ class Progress:
             probes=network.pacer.probes,
             wall_s=time.monotonic() - self.history.started_s,
             summed_gain=network.summed_gain,
+            step_shortening=network.automatic_step.shortening,
             noise_floor=network.calibrator.corrections.noise_floor.tolist(),
             missed=[member.missed for member in network.nodes],
             clipped=[member.clipped for member in network.nodes],

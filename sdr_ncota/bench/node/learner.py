@@ -165,11 +165,13 @@ class Learner:
         if self.next_round - self._saved_round >= self._control.checkpoint_rounds:
             self.save()
         gain = float(outcome.pilot_gains[0]) if self._heard else math.nan
+        moves = outcome.moves
         return Report(
             sequence=arm.sequence,
             state=state,
             skipped=outcome.faults.get(self._index),
             pilot_gain=gain if abs(gain) < MAX_GAIN else None,
+            moves=(moves[0, 0], moves[0, 1]) if moves is not None else None,
             reports=row_of(outcome.reports or {}, 0) or None,
             model=self.telemetry(arm.want_model),
         )

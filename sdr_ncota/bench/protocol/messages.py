@@ -23,6 +23,7 @@ MAX_GAIN = 1e30
 """A report with a larger pilot gain than this is malformed."""
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
+SquaredLength = Annotated[float, Field(ge=0, le=1e100)]
 RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
 Text = Annotated[
     str, AfterValidator(lambda text: "".join(c if c.isprintable() else " " for c in text[:1000]))
@@ -112,6 +113,8 @@ class Report(Message):
     device_calls: Count | None = None
     skipped: CaptureFault | None = None
     pilot_gain: Annotated[float, Field(ge=-MAX_GAIN, le=MAX_GAIN)] | None = None
+    moves: tuple[SquaredLength, SquaredLength] | None = None
+    """Squared lengths of the node's consensus and learning moves, for the automatic step."""
     reports: Scalars | None = None
     """These are the scheme's reported values, sent once the node has finished its round."""
     model: bytes | None = None

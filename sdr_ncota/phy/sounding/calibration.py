@@ -124,28 +124,29 @@ class Calibrator:
         self.link_gains: Real | None = None
         """The last good survey's gains ``[receiver, sender]``, times each receiver's factor."""
 
-    def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> float:
-        """Measure these nodes and their links, and return the median of their corrected Σ_j Λ_ij.
+    def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> Real:
+        """Measure these nodes and their links, and return each one's corrected Σ_j Λ_ij.
 
-        Without ``need_gain`` that may be left at 0. A `BenchError` changes no offset or gain.
+        Without ``need_gain`` those may be left at 0. A `BenchError` changes no offset or gain.
         """
-        rows, summed_gain = np.array(sorted(nodes), np.intp), 0.0
+        rows = np.array(sorted(nodes), np.intp)
+        summed_gains: Real = np.zeros(len(rows))
         floor, background, clipped = self._listen()
         if self._settings.correct_gains or self._waveform.max_offset_ppm:
             self.survey = survey = self._survey(rows, background, clipped)
             self._check_saturation(survey.clipped)
-            summed_gain = self._correct(rows, survey)
+            summed_gains = self._correct(rows, survey)
             if self._drift:
                 self._drift.forget()
             self.track(list(rows))
         else:
             self._check_saturation(clipped)
             if need_gain:
-                summed_gain = self._group_gain(rows)
+                summed_gains = self._group_gains(rows)
         # A floor is kept from when it was first measured, before the run.
         known = self.corrections.noise_floor
         self.corrections = replace(self.corrections, noise_floor=np.where(known > 0, known, floor))
-        return summed_gain
+        return summed_gains
 
     def tracking_is_due(self, round_index: int) -> bool:
         """Say whether a tracking probe should precede this round."""
@@ -215,8 +216,8 @@ class Calibrator:
         gains, offsets_hz, delays = np.moveaxis(sums / np.maximum(heard, 1)[..., None], -1, 0)
         return Survey(gains, offsets_hz, delays, clipped, background, passes)
 
-    def _correct(self, rows: Index, survey: Survey) -> float:
-        """Set these nodes' offsets and gain factors, and return their median summed gain."""
+    def _correct(self, rows: Index, survey: Survey) -> Real:
+        """Set these nodes' offsets and gain factors, and return their summed gains."""
         among = np.ix_(rows, rows)
         gains = survey.gains[among]
         self._check_links(rows, gains > 0)
@@ -230,10 +231,10 @@ class Calibrator:
             factor[rows] = balance(gains) if moving is None else moving
         self.corrections = replace(self.corrections, offset_hz=offset_hz, gain_factor=factor)
         self.link_gains = factor[:, None] * survey.gains
-        return float(np.median(factor[rows] * gains.sum(axis=1)))
+        return np.asarray(factor[rows] * gains.sum(axis=1))
 
-    def _group_gain(self, rows: Index) -> float:
-        """Measure the summed gain without measuring each link, with half of the nodes sending."""
+    def _group_gains(self, rows: Index) -> Real:
+        """Measure the summed gains without measuring each link, with half of the nodes sending."""
         sums, turns = np.zeros((2, len(self._names)))
         for index in range(max(2, 64 // len(rows)) * self._settings.repeats):
             order = draws.uniform(draws.keys_from(0, "groups"), index, len(rows))[0].argsort()
@@ -241,10 +242,10 @@ class Calibrator:
             for node, seen in self._probe(senders).items():
                 sums[node] += seen.gain * (len(rows) - 1) / len(senders)
                 turns[node] += 1
-        gain = float(np.median(sums[rows] / np.maximum(turns[rows], 1)))
-        if gain <= 0:
+        gains: Real = sums[rows] / np.maximum(turns[rows], 1)
+        if np.median(gains) <= 0:
             raise self._deaf(rows[sums[rows].argmin()])
-        return gain
+        return gains
 
     def _check_saturation(self, clipped: Real) -> None:
         node = int(clipped.argmax())

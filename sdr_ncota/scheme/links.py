@@ -1,4 +1,4 @@
-"""A link-level scheme sends no IQ. It is modelled link by link, from the channel's true gains."""
+"""Link-level schemes, which send no IQ and are modelled from the channel's true gains."""
 
 import math
 from abc import abstractmethod
@@ -15,18 +15,18 @@ from sdr_ncota.scheme.interface import Consensus, Estimate, Round
 
 @dataclass(frozen=True, eq=False)
 class Links:
-    """The simulator tells a `LinkScheme` the true state of every link.
+    """The true state of every link, as the simulator gives it to a `LinkScheme`.
 
     Attributes:
-        gains: The mean power gains Λ are ``[receiver, sender]``, and made symmetric.
-        snr: The mean SNR is ``[receiver, sender]``, as a ratio, for one sender at full power.
-        inr: Each jammer's mean power over the receiver's noise is ``[receiver, jammers]``.
-        fades: It is true if the links change from one round to the next.
-        sample_rate_hz: The channel carries this many complex samples a second.
-        frame_s: One round of IR-NCOTA takes this airtime.
-        rayleigh: It is true if links that fade are known to do so by Rayleigh's law.
-        fading: Given a round's index, it returns that round's power gains over their means. They
-            are ``[receiver, nodes + jammers]``. It is None if the links do not fade.
+        gains: The mean power gains Λ, made symmetric, ``[receiver, sender]``.
+        snr: The mean SNR of one sender at full power, as a ratio, ``[receiver, sender]``.
+        inr: Each jammer's mean power over the receiver's noise, ``[receiver, jammers]``.
+        fades: Whether the links change from one round to the next.
+        sample_rate_hz: The number of complex samples that the channel carries in a second.
+        frame_s: The airtime of one round of IR-NCOTA.
+        rayleigh: Whether links that fade are known to do so by Rayleigh's law.
+        fading: A function from a round's index to that round's power gains over their means,
+            ``[receiver, nodes + jammers]``, or None if the links do not fade.
 
     Example:
         >>> snr, inr = np.array([[0, 90.0], [90, 0]]), np.array([[8.0], [2.0]])
@@ -60,7 +60,7 @@ class Links:
 
 
 class LinkScheme(Consensus):
-    """A subclass models a scheme from its links' SNRs, with no waveform.
+    """The base class of a scheme that is modelled from its links' SNRs, with no waveform.
 
     It sees all the models at once, so it runs only in the simulator. A scenario's ``scheme`` names
     it, and its keys go in ``[schemes.NAME]``. It has `Scheme`'s optional members too, except those
@@ -114,7 +114,7 @@ class LinkScheme(Consensus):
 
 @dataclass(frozen=True)
 class CheckedLinkScheme:
-    """Calls a link scheme's methods, and refuses any result that a run could not use."""
+    """A wrapper of a link scheme, which refuses any result that a run could not use."""
 
     scheme: LinkScheme
 

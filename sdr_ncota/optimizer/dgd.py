@@ -47,7 +47,7 @@ def project(models: Real, radius: float) -> Real:
 
 
 class Dgd(Optimizer):
-    """This is the paper's update. The node projects its result, as it does any optimizer's."""
+    """The paper's update. The node projects its result, as it does any optimizer's."""
 
     name = "dgd"
 

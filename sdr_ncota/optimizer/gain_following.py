@@ -1,4 +1,4 @@
-"""Gain following keeps γ₀ right while radios move, from the gains that their pilots show."""
+"""Gain following, which keeps γ₀ right while radios move, from the gains that their pilots show."""
 
 from dataclasses import dataclass
 
@@ -9,29 +9,29 @@ from sdr_ncota.common.arrays import Index, Real
 
 @dataclass(frozen=True)
 class FollowingParameters:
-    """These parameters say how readily the summed gain follows the pilots."""
+    """The constants that say how readily the summed gain follows the pilots."""
 
     slow_forgetting: float = 0.99
-    """The sums that set the gain are multiplied by this with each frame. They are slow, because
+    """Forgetting factor for each frame of the sums that set the gain. They are slow, because
     chasing each passer-by would only add noise."""
     fast_forgetting: float = 0.9
-    """The sums that detect a collapse of the gain are multiplied by this with each frame."""
+    """Forgetting factor for each frame of the sums that detect a collapse of the gain."""
     review_rounds: int = 20
-    """The gain is reviewed once in this many rounds."""
+    """Rounds between two reviews of the gain."""
     collapse_ratio: float = 3.0
-    """Once the fast mean is this many times lower than the slow one, it replaces the slow one."""
+    """Ratio of the slow mean to the fast one at which the fast one replaces it."""
     first_ratio: float = 2.0
-    """The gain leaves its sounded value only once it has changed by this ratio."""
+    """Ratio by which the gain must change to leave its sounded value."""
     later_ratio: float = 1.1
-    """From then on, it follows each change by this ratio."""
+    """Ratio by which it must change from then on."""
     standard_errors: float = 4.0
-    """The first change, and a collapse, must also exceed this many standard errors."""
+    """Standard errors that the first change, and a collapse, must also exceed."""
     least_share: float = 1e-6
-    """The gain never falls below this share of its sounded value."""
+    """Floor of the gain, as a share of its sounded value."""
 
 
 class GainFollower:
-    """Estimates the network's median summed link gain from the receivers' pilots.
+    """An estimator of the network's median summed link gain, from the receivers' pilots.
 
     Each pilot is compared with what sounding would have given for that round's senders, so neither
     the roles nor an absent node look like a change. All nodes get the same gain, because step sizes
@@ -45,7 +45,7 @@ class GainFollower:
         links: Real | None,
         parameters: FollowingParameters = FollowingParameters(),
     ) -> None:
-        """``links[receiver, sender]`` are the sounded gains, or None if none were measured."""
+        """Start from the sounded ``links[receiver, sender]``, or None if none were measured."""
         self._parameters, self._links = parameters, links
         self._gain = self._sounded_gain = sounded_gain
         self._totals = np.full(nodes, sounded_gain) if links is None else links.sum(axis=1)

@@ -1,4 +1,4 @@
-"""This module defines what an optimizer is given in a round, and what it must give back."""
+"""What an optimizer is given in a round, and what it must give back."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -52,7 +52,7 @@ class Step:
 
 
 class Optimizer(Piece, ABC):
-    """A subclass is an update rule. Subclass it, give it a ``name``, and `register` it.
+    """An update rule. Subclass it, give it a ``name``, and `register` it.
 
     A scenario chooses it with ``optimizer.kind``, and gives its keys in ``[optimizer]``.
 

@@ -1,4 +1,4 @@
-"""The make-up weight lets a node's good captures stand in for those that it had to skip."""
+"""The make-up weight, which lets a node's good captures stand in for those that it had to skip."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -6,23 +6,23 @@ from dataclasses import dataclass
 from sdr_ncota.common.arrays import Index
 
 Owed = Mapping[int, float]
-"""This state gives each node that is behind the weight that it has yet to make up."""
+"""The weight that each node which is behind has yet to make up."""
 
 
 @dataclass(frozen=True)
 class MakeUp:
-    """Lengthens a node's next consensus steps, until its weights add up to one for each capture.
+    """Longer consensus steps for a node, until its weights add up to one for each capture.
 
     Without it, a node that skips a share of its captures would heed the others that much less,
     and its own data would count for too much.
     """
 
     repaid_share: float = 1 / 8
-    """Each good capture makes up this share of what the node is owed."""
+    """Share of what a node is owed that each good capture makes up."""
     least_instalment: float = 0.05
-    """Each good capture makes up at least this weight, so that the debt comes to an end."""
+    """Least weight that a good capture makes up, so that the debt comes to an end."""
     most_owed: float = 24.0
-    """Skipped captures beyond this many are forgiven, which bounds the weight at 4."""
+    """Most skipped captures that are made up for, which bounds the weight at 4."""
 
     def weights(self, owed: Owed) -> dict[int, float]:
         """Return the next round's weights, by node. A node that is not listed has the weight 1."""

@@ -16,6 +16,7 @@ from sdr_ncota import (
     run_node,
     simulate,
 )
+from sdr_ncota.bench.checkpoints import RunCheckpoint, run_path
 from sdr_ncota.bench.coordinator.run import Run
 from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import ENDLESS, Wiretap, wait_for
@@ -177,6 +178,7 @@ def has_ended(process):
 def test_a_finished_run_is_extended_only_when_asked_and_with_the_same_scenario(rig):
     scenario = small_paper({"network.nodes": 2, "recording.rounds": [3], **PATIENT})
     first = launch(rig, scenario, "--emulate", "loopback")
+    shortening = RunCheckpoint.load(run_path(rig.out)).step_shortening
     assert len(list(rig.out.glob("recordings/*.sigmf-meta"))) == 2
     again = ["launch", rig.file, "--emulate", "loopback", "--out", rig.out, "--rounds", 60]
     refused = command(*again)
@@ -187,6 +189,7 @@ def test_a_finished_run_is_extended_only_when_asked_and_with_the_same_scenario(r
     extended = load_result(rig.out)
     errors, before = extended.metrics["normalized_error"], first.metrics["normalized_error"]
     assert extended.summary.rounds == 60
+    assert RunCheckpoint.load(run_path(rig.out)).step_shortening == shortening < 1
     np.testing.assert_array_equal(errors[:51], before)
     assert errors[51] < 0.8 * errors[1]
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdr_ncota import InputError, load_result, load_scenario, simulate
+from sdr_ncota import InputError, load_result, load_scenario, round_cost, simulate
 from sdr_ncota.bench.protocol.agreement import shared_settings
 from sdr_ncota.bench.radios import check_bench, rehearsal
 from sdr_ncota.bench.refusals import real_refusals
@@ -42,6 +42,12 @@ def test_the_guide_says_how_a_lower_sample_rate_lengthens_a_round():
 
     guide = (HARDWARE / "README.md").read_text()
     assert f"{airtime_ms(5e6)} ms at 5 MS/s, and {airtime_ms(1e6)} ms at 1" in guide
+
+
+def test_the_guide_says_what_a_short_buffer_saves():
+    short = {"waveform.buffer_samples": 16384, "waveform.max_buffers": 1}
+    long_s, short_s = (round_cost(bench(settings)).bench_s for settings in ({}, short))
+    assert f"from {long_s:.0f} s to {short_s:.0f} s" in (HARDWARE / "README.md").read_text()
 
 
 def test_the_file_has_the_last_word(tmp_path):

@@ -1,1 +1,1 @@
-"""This package runs a bench, with a process for each radio."""
+"""The testbed: a coordinator, and a process for each radio."""

@@ -1,4 +1,4 @@
-"""Checkpoints let a run continue after its processes end. No checkpoint holds the secret.
+"""Checkpoints, from which a run continues after its processes end. None holds the secret.
 
 Models are stored as base64 of little-endian float32. Format 1 lacks the scalars and the nodes'
 state, and format 2 the automatic step's shortening. These then start anew.
@@ -19,7 +19,7 @@ FORMAT = 3
 
 
 class _Checkpoint(Record):
-    """A checkpoint is a JSON file with a format version, and is written atomically."""
+    """A JSON file with a format version, which is written atomically."""
 
     format: Literal[1, 2, 3] = 3
 
@@ -44,20 +44,20 @@ class _Checkpoint(Record):
 
 
 class NodeCheckpoint(_Checkpoint):
-    """Holds what one node needs to resume: its next round, its model and its state."""
+    """What one node needs to resume: its next round, its model and its state."""
 
     next_round: Count
     model: bytes
     state: dict[str, bytes] = Field(default_factory=dict)
-    """These are the scheme's and the optimizer's arrays, as little-endian float64."""
+    """The scheme's and the optimizer's arrays, as little-endian float64."""
 
 
 class RunCheckpoint(_Checkpoint):
-    """Holds what the coordinator needs to resume."""
+    """What the coordinator needs to resume."""
 
     run_id: RunId
     epoch: Count
-    """This counts the coordinator's restarts. Each start has a secret of its own."""
+    """Number of the coordinator's restarts. Each start has a secret of its own."""
     scenario: dict[str, Any]
     emulated: bool
     next_round: Count
@@ -71,7 +71,7 @@ class RunCheckpoint(_Checkpoint):
     clipped: list[Count]
     metrics: dict[int, Metrics]
     models: bytes
-    """These are the latest models from telemetry, with NaN for a node that sent none."""
+    """Latest models from telemetry, with NaN for a node that sent none."""
     scalars: Scalars = Field(default_factory=dict)
     absent_s: list[float] = Field(default_factory=list)
     restarts: list[Count] = Field(default_factory=list)
@@ -80,7 +80,7 @@ class RunCheckpoint(_Checkpoint):
     )
     past_scalars: dict[int, Scalars] = Field(default_factory=dict)
     landmarks: tuple[float, ...] = ()
-    """This is the problem's fingerprint, which shows whether its table or first weights changed."""
+    """Fingerprint of the problem, which shows whether its table or first weights have changed."""
 
 
 def run_path(folder: Path) -> Path:

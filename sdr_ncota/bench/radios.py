@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 Emulation = Literal["loopback", "pluto", "soapy"]
 _EMULATED_TIMEOUT_S = 10.0
-"""An emulator shares the host's cores with everything else."""
+"""Time for a call to an emulated device, which shares the host's cores with everything else."""
 
 
 def participants(scenario: Scenario) -> list[str]:

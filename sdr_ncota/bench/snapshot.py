@@ -1,4 +1,4 @@
-"""This module reads the learning curve and the latest frame of a bench that may be running."""
+"""The learning curve and the latest frame of a bench that may be running."""
 
 import os
 import shutil
@@ -19,12 +19,12 @@ from sdr_ncota.experiment.results import METRICS
 from sdr_ncota.learning.problem import count
 
 _ATTEMPTS = 3
-"""A node may replace its frame while it is being copied, so the copy is tried this many times."""
+"""Number of tries at copying a frame, which its node may replace meanwhile."""
 
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """A snapshot shows how far a bench had come when `load_snapshot` read its folder.
+    """How far a bench had come when `load_snapshot` read its folder.
 
     Attributes:
         rounds: The rounds completed at the last checkpoint, or 0 before the first.

@@ -1,4 +1,4 @@
-"""Lists the versions of the software that a host runs, for the bench report."""
+"""The versions of the software that a host runs, for the bench report."""
 
 import platform
 from collections.abc import Collection

@@ -1,4 +1,4 @@
-"""These commands hand out files to start from."""
+"""The commands that hand out files to start from."""
 
 from pathlib import Path
 from typing import Annotated

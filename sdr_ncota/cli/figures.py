@@ -1,4 +1,4 @@
-"""This module holds the flags of the commands that draw a figure, and writes its file."""
+"""The flags of the commands that draw a figure, and the writing of its file."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,7 +38,7 @@ YLabels = Annotated[
 
 @dataclass(frozen=True)
 class FigureFile:
-    """This is where a command writes its figure, and how the user asked for it to look."""
+    """The file to which a command writes its figure, and the look that the user asked for."""
 
     path: Path
     width: str | None = None

@@ -1,4 +1,4 @@
-"""The ``inspect`` command draws one capture."""
+"""The ``inspect`` command, which draws one capture."""
 
 from itertools import count
 from pathlib import Path
@@ -14,7 +14,7 @@ from sdr_ncota.common.errors import InputError
 app = typer.Typer()
 
 _SLOW_SAMPLES = 2**24
-"""A capture with more samples than this gets a progress bar."""
+"""Number of samples above which a capture gets a progress bar."""
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""This module holds the arguments that several commands share."""
+"""The arguments that several commands share."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

@@ -1,4 +1,4 @@
-"""The ``predict`` command applies a result's model to new rows."""
+"""The ``predict`` command, which applies a result's model to new rows."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""These commands perform many runs."""
+"""The commands that perform many runs."""
 
 import logging
 import math

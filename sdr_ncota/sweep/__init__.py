@@ -1,1 +1,1 @@
-"""This package runs a grid of scenarios and seeds, on all cores or on a cluster."""
+"""Sweeps: grids of scenarios and seeds, run on all cores, on a cluster or on a bench."""

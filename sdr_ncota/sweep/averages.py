@@ -1,4 +1,4 @@
-"""This module averages each combination's curves over its finished seeds."""
+"""The mean and the spread of each combination's curves, over its finished seeds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.record import Record
 
 SPREAD = (10, 90)
-"""A curve is shaded between these percentiles of its runs."""
+"""Percentiles of the runs between which a curve is shaded."""
 
 
 @dataclass(frozen=True)
 class Average:
-    """This is one combination's finished runs, with their mean curves and their spread."""
+    """One combination's finished runs, with their mean curves and their spread."""
 
     label: str
     records: list[Record]

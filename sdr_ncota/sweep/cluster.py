@@ -1,4 +1,4 @@
-"""This module runs jobs on a Dask cluster, whose workers get each scenario as text.
+"""Jobs on a Dask cluster, whose workers get each scenario as text.
 
 The plug-in files that the user gave this process go with each job, since workers may share no disk.
 """

@@ -1,4 +1,4 @@
-"""This module runs every scheme for the same airtime, and ranks them for ``compare``."""
+"""The grid and the table of ``compare``, which runs every scheme for the same airtime."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ from sdr_ncota.sweep.grid import Grid
 
 TABLE = "compare.csv"
 MOST_ROUNDS_OVER = 100
-"""A scheme whose rounds are far shorter stops at this many times the scenario's rounds."""
+"""Most rounds for a scheme with short ones, as a multiple of the scenario's rounds."""
 _ROWS = 1000
 
 
@@ -59,7 +59,7 @@ def _round_s(scenario: Scenario, seeds: range) -> dict[int, float]:
 
 @dataclass(frozen=True)
 class Standing:
-    """This is one scheme's row. Each triple is the median, the best and the worst of its runs."""
+    """One scheme's row. Each triple is the median, the best and the worst of its runs."""
 
     scheme: str
     label: str
@@ -67,7 +67,7 @@ class Standing:
     airtime_s: float
     error: tuple[float, ...]
     airtime_to_s: tuple[float, ...]
-    """The airtime to the target error is infinite for a run that ended above that error."""
+    """Airtime to the target error, which is infinite for a run that ended above it."""
 
 
 def standings(averages: Sequence[Average], error: float) -> tuple[str, list[Standing]]:

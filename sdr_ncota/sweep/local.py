@@ -1,4 +1,4 @@
-"""This module runs jobs in worker processes on this computer."""
+"""Jobs in worker processes on this computer."""
 
 import json
 import os
@@ -57,7 +57,7 @@ def run_locally(
 
 
 class _Worker:
-    """A worker is a process whose output lines go to a queue. An empty line marks its end."""
+    """A process whose output lines go to a queue. An empty line marks its end."""
 
     def __init__(self, lines: "queue.SimpleQueue[tuple[_Worker, bytes]]") -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115

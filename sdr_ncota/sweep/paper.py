@@ -1,4 +1,4 @@
-"""This module lists the runs of the paper's figure: both schemes, quiet and jammed."""
+"""The runs of the paper's figure: both schemes, quiet and jammed."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +10,7 @@ from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.sweep.grid import Grid
 
 _QUICK = {"optimizer.profile": "tuned", "rounds": 4000}
-"""Under the paper's own profile the four curves are still alike after 10,000 rounds."""
+"""Keys of ``--quick``. Under the paper's own profile the curves are alike for 10,000 rounds."""
 _CONSENSUS_SHARE = 0.04
 """Share of the summed gain for both schemes on radios. The automatic one differs between runs."""
 

@@ -1,4 +1,4 @@
-"""This module performs one run of a sweep, from a scenario's text to the text of its record."""
+"""One run of a sweep, from a scenario's text to the text of its record."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from sdr_ncota.simulation.run import simulate
 
 
 class Record(BaseModel):
-    """A record describes a finished run, and is stored as ``runs/NAME.json``."""
+    """A finished run, as it is stored in ``runs/NAME.json``."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -60,7 +60,7 @@ class Record(BaseModel):
 
     @property
     def scheme(self) -> str:
-        """This is the name of the run's scheme, which need not be loaded."""
+        """Name of the run's scheme, which need not be loaded."""
         found = re.search(r'^scheme = "(.*)"$', self.scenario, re.M)
         return found[1] if found else "unknown"
 
@@ -75,7 +75,7 @@ class Record(BaseModel):
 
 
 class Reply(BaseModel):
-    """In a reply, a worker gives a run's progress, its record, or the reason that it failed."""
+    """A worker's word on a run: its progress, its record, or the reason that it failed."""
 
     rounds: int = 0
     record: Record | None = None

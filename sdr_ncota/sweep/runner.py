@@ -1,4 +1,4 @@
-"""This module performs the runs that a sweep's folder lacks, and writes its table and figure."""
+"""The loop that performs the runs that a sweep's folder lacks, and writes its table and figure."""
 
 import threading
 from collections import Counter
@@ -16,13 +16,13 @@ from sdr_ncota.sweep.outputs import figure, tidy_csv
 from sdr_ncota.sweep.record import Reply
 
 Pool = Callable[[Sequence[Job], threading.Event], Generator[tuple[Job, Reply], None, None]]
-"""A pool runs jobs until an event is set, and yields their replies."""
+"""A function that runs jobs until an event is set, and yields their replies."""
 _MOST_FAILURES_SHOWN = 5
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """An outcome holds a sweep's mean curves and failed runs, and says if it was interrupted."""
+    """A sweep's mean curves and failed runs, and whether it was interrupted."""
 
     averages: list[Average]
     failures: list[tuple[Job, Reply]]

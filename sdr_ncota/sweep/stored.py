@@ -1,4 +1,4 @@
-"""This module opens a sweep's folder from Python, and draws its mean curves."""
+"""A sweep's folder as Python opens it, with the figure of its mean curves."""
 
 import json
 import os
@@ -42,7 +42,7 @@ class _Manifest(BaseModel):
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """A sweep holds the finished runs of ``sdr-ncota sweep``, ``compare`` or ``paper``.
+    """The finished runs of ``sdr-ncota sweep``, ``compare`` or ``paper``.
 
     `run_sweep`, `run_paper` and `load_sweep` return one.
 
@@ -72,7 +72,7 @@ class Sweep:
 
     @property
     def means(self) -> dict[str, dict[str, Real]]:
-        """This maps each curve's label to its ``airtime_s`` and its metrics' means over seeds."""
+        """Each curve's ``airtime_s`` and its metrics' means over the seeds, by its label."""
         return {each.label: each.mean for each in self._averages}
 
     def plot(

@@ -1,4 +1,4 @@
-"""A local worker process reads one scenario a line, as a JSON string, and writes replies.
+"""A local worker process, which reads one scenario a line, as a JSON string, and writes replies.
 
 It ends the moment its input closes, so it cannot outlive a sweep that was killed.
 """

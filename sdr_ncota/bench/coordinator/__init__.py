@@ -1,1 +1,1 @@
-"""The coordinator's process admits the nodes, paces their bursts and keeps the result."""
+"""The coordinator's process, which admits the nodes, paces their bursts and keeps the result."""

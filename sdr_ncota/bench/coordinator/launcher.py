@@ -1,4 +1,4 @@
-"""Starts node processes on this machine, restarts any that die, and ends them with this one."""
+"""Node processes on this machine, which are restarted if they die and end with this process."""
 
 import logging
 import os
@@ -23,16 +23,16 @@ from sdr_ncota.experiment.nodes import Nodes
 logger = logging.getLogger(__name__)
 
 _NODE_BYTES = 150e6
-"""One node process needs about this much memory."""
+"""Approximate memory of one node process."""
 _LONGEST_WAIT_S = 30.0
-"""The wait before a restart doubles up to this limit."""
+"""Limit of the wait before a restart, which doubles each time."""
 _ATTEMPTS = 3
-"""A run stops waiting for a node after this many starts in a row without a completed round."""
+"""Number of starts in a row without a completed round, after which a run gives up on a node."""
 
 
 @dataclass
 class _Child:
-    """Holds one node's process and its restart history."""
+    """One node's process and its restart history."""
 
     member: Member
     process: subprocess.Popen[bytes]
@@ -42,13 +42,13 @@ class _Child:
 
     @property
     def lost(self) -> bool:
-        """Tell whether the process has ended and is not worth waiting for."""
+        """Whether the process has ended and is not worth waiting for."""
         given_up = self.restart_s is not None and self.vain_starts >= _ATTEMPTS
         return given_up or self.process.poll() == HOPELESS
 
 
 class Launcher:
-    """Runs a node process for each member.
+    """The parent of a node process for each member.
 
     Each process holds a pipe from this one, and ends when the pipe closes.
     """
@@ -61,7 +61,7 @@ class Launcher:
         folder: Path,
         spare: Nodes,
     ) -> None:
-        """The ``spare`` node runs one dry round here, so that Numba compiles once for all nodes."""
+        """Prepare the launch. The ``spare`` node runs a dry round, so Numba compiles only once."""
         self._members, self._keys, self._spare = members, keys, spare
         self._command = [sys.executable, "-P", "-m", "sdr_ncota", "node", "--launched"]
         self._command += [f"--coordinator={endpoint}", f"--out={folder}"]

@@ -1,4 +1,4 @@
-"""Paces the bursts: transmitters start, receivers capture, and transmitters stop."""
+"""The pacing of bursts: transmitters start, receivers capture, and transmitters stop."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -11,16 +11,15 @@ from sdr_ncota.scenario.bench import ControlSettings
 
 _SECOND_NS = 1_000_000_000
 _CLOCK_REFRESH_S = 5.0
-"""The radios' clocks are read this often, since the host's clock drifts from them by up to a
-millisecond in 10 s."""
+"""Time between readings of the radios' clocks, from which the host's drifts up to 1 ms in 10 s."""
 _LONGEST_LEAD_S = 1.0
-"""A timed burst is never scheduled further ahead than this."""
+"""Longest time by which a timed burst is scheduled ahead."""
 _DESCRIBING_S = 5.0
-"""A node gets this much extra time to describe its radio."""
+"""Extra time that a node gets to describe its radio."""
 
 
 class Pacer:
-    """Sends the nodes the orders for each burst, and collects their reports.
+    """The sender of each burst's orders, which also collects the nodes' reports.
 
     An `Arm` order also stops the burst before it. So a burst costs two message exchanges, or one if
     the radios are timed.
@@ -28,9 +27,9 @@ class Pacer:
 
     def __init__(self, roster: Roster, settings: ControlSettings, longest_burst_s: float) -> None:
         self.members: list[Member] = []
-        """These members take part in the next bursts."""
+        """Members that take part in the next bursts."""
         self.tick = 0
-        """The next burst gets this index. Rounds and probes share one count."""
+        """Index of the next burst. Rounds and probes share one count."""
         self.probes = 0
         self.jamming = False
         self._roster, self._settings, self._burst_s = roster, settings, longest_burst_s
@@ -41,7 +40,7 @@ class Pacer:
 
     @property
     def timed(self) -> bool:
-        """Tell whether all the radios can start a burst at a scheduled time."""
+        """Whether all the radios can start a burst at a scheduled time."""
         return bool(self.members) and all(member.timed for member in self.members)
 
     def round(

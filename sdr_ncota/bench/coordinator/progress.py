@@ -1,4 +1,4 @@
-"""Keeps a run's progress in the coordinator's checkpoint, and turns it into a result."""
+"""A run's progress, which is kept in the coordinator's checkpoint and becomes its result."""
 
 import logging
 import secrets
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 
 
 class Progress:
-    """Starts a new run in ``folder``, or resumes the run that is there.
+    """The progress of a new run in ``folder``, or of the run that resumes there.
 
     A run whose coordinator was killed resumes by itself. A run that left a result resumes only with
     ``resume``. A run without a folder keeps no checkpoint.

@@ -1,4 +1,4 @@
-"""Tracks which nodes are in the run: it admits them, watches them, and enforces deadlines."""
+"""The list of a run's nodes, with their admission, their heartbeats and their deadlines."""
 
 import logging
 import math
@@ -26,32 +26,32 @@ from sdr_ncota.learning.problem import same_fingerprint
 logger = logging.getLogger(__name__)
 
 HEARTBEAT_S = 0.25
-"""The coordinator sends every member a heartbeat this often."""
+"""Time between the coordinator's heartbeats to each member."""
 _LONGEST_REST_S = 30.0
-"""A node that keeps missing deadlines is left out for at most this long at a time."""
+"""Longest spell for which a node that keeps missing deadlines is left out."""
 _UNKNOWN = Unknown().encode()
 
 
 @dataclass(eq=False)
 class Member:
-    """Holds what the coordinator knows about one node or jammer."""
+    """What the coordinator knows about one node or jammer."""
 
     index: int
     name: str
     state: Literal["absent", "starting", "ready", "late", "no radio", "left"] = "absent"
     note: str = ""
-    """This says why the member has no radio, or why it left."""
+    """Reason for which the member has no radio, or has left."""
     fault: str = ""
     """Reason for which it gave up or was dismissed. Unlike `note`, this outlasts its return."""
     peer: bytes | None = None
     heard_s: float = 0.0
     challenged_s: float | None = None
-    """Another process first claimed this member's name at this time."""
+    """Time at which another process first claimed this member's name."""
     strikes: int = 0
-    """The member has missed this many deadlines in a row."""
+    """Number of deadlines that it has missed in a row."""
     rests_until_s: float = 0.0
     is_new: bool = False
-    """The member has become ready, and has yet to be given the secret and its corrections."""
+    """Whether it has become ready, and has yet to be given the secret and its corrections."""
     timed: bool = False
     clock_shift_ns: int | None = None
     next_round: int = 0
@@ -59,7 +59,7 @@ class Member:
     clipped: int = 0
     discounted: float = 0.0
     rounds: int = 0
-    """The member took part in this many rounds since the coordinator started."""
+    """Number of rounds in which it has taken part since the coordinator started."""
     missed: int = 0
     absent_s: float = 0.0
     restarts: int = 0
@@ -72,7 +72,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Admission:
-    """Holds what a joining node must agree with, and the welcome that it is sent."""
+    """What a joining node must agree with, and the welcome that it is sent."""
 
     settings: Mapping[str, str]
     dimension: int
@@ -82,7 +82,7 @@ class Admission:
 
 
 class Roster:
-    """Keeps the members' states, and exchanges orders and reports with them."""
+    """The members' states, and the exchange of orders and reports with them."""
 
     def __init__(self, hub: Hub, names: list[str], terms: Admission, deadline_s: float) -> None:
         self.members = [Member(index, name) for index, name in enumerate(names)]
@@ -91,7 +91,7 @@ class Roster:
         self.callers: dict[str, bytes] = {}
         """Latest connection of each member that has said hello, resting ones included."""
         self.sequence = 0
-        """This numbers the current order, from 1. A report with another number is stale."""
+        """Number of the current order, from 1. A report with another number is stale."""
         self.on_beat: Callable[[], None] = lambda: None
         self._hub, self._terms, self._deadline_s = hub, terms, deadline_s
         self._by_name = {member.name: member for member in self.members}

@@ -1,1 +1,1 @@
-"""This package holds what runs in a node's process."""
+"""What runs in a node's process."""

@@ -1,4 +1,4 @@
-"""Transmits the jammer's signal in each burst."""
+"""The role of a radio that transmits the jammer's signal in each burst."""
 
 from sdr_ncota.bench.protocol.messages import Arm, Report
 from sdr_ncota.channel.interferer import Interferer
@@ -8,7 +8,7 @@ from sdr_ncota.radio.base import Burst, Radio
 
 
 class Jammer:
-    """Plays the scenario's interferer. It is never given the secret."""
+    """A player of the scenario's interferer. It is never given the secret."""
 
     def __init__(self, interferer: Interferer, baseband: Baseband) -> None:
         self._interferer = interferer

@@ -1,4 +1,4 @@
-"""Transmits or captures each burst of a learning node, and keeps its checkpoint."""
+"""The role of a learning node, which transmits or captures each burst and keeps a checkpoint."""
 
 import math
 import time
@@ -21,7 +21,7 @@ from sdr_ncota.scheme.scalars import row_of
 from sdr_ncota.scheme.shared import SharedRound
 
 _ONLY = np.zeros(1, np.intp)
-"""A node process holds one node, so these are all its rows."""
+"""Rows of a node process, which holds only one node."""
 _STORED_AS = {
     "interference.narrow_lines": "scheme.narrow_lines",
     "noise_guard.mean_factor": "steps.guard",
@@ -29,11 +29,11 @@ _STORED_AS = {
     "received.frames": "air.frames",
     "received.discounted": "air.discounted",
 }
-"""The checkpoint format has these names for some of the arrays of `Nodes.state`."""
+"""The checkpoint format's names for some of the arrays of `Nodes.state`."""
 
 
 class Learner:
-    """Plays one node's rounds. If it misses any burst of a round, its model stays as it was."""
+    """One node's part in the rounds. If it misses a burst of a round, its model stays as it was."""
 
     def __init__(
         self, index: int, nodes: Nodes, control: ControlSettings, checkpoint: Path | None

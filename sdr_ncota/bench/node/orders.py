@@ -1,4 +1,4 @@
-"""Obeys one coordinator's orders, and keeps the transmitter safe."""
+"""A node's loop over one coordinator's orders, which keeps its transmitter safe."""
 
 import logging
 import threading
@@ -36,7 +36,7 @@ from sdr_ncota.scheme.interface import Terms
 logger = logging.getLogger(__name__)
 
 WATCHDOG_S = 1.25
-"""The transmitter is silenced after this long without a message from the coordinator."""
+"""Time without a message from the coordinator after which the transmitter is silenced."""
 _HEARTBEAT_S = 0.5
 _REOPEN_S = 1.0
 _HEARTBEAT = Heartbeat().encode()
@@ -60,7 +60,7 @@ def receive(link: Link) -> list[messages.ToCoordinator | messages.ToNode]:
 
 
 class OrderLoop:
-    """Carries out the coordinator's orders on one radio, and reopens the radio if it is lost."""
+    """A loop that obeys the coordinator on one radio, and reopens the radio if it is lost."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""Ties a launched node to the process that started it, through the pipe on its input."""
+"""The tie between a launched node and the process that started it: the pipe on its input."""
 
 import os
 import signal
@@ -9,7 +9,7 @@ from sdr_ncota.bench.protocol.keys import Keyring
 
 GRACE_S = 3.0
 HOPELESS = 2
-"""A node exits with this status if its input or plug-in is at fault, so no restart can help."""
+"""Exit status of a node whose input or plug-in is at fault, so that no restart can help."""
 
 
 def attach_to_parent() -> Keyring:

@@ -1,4 +1,4 @@
-"""Runs a node's process, which has one radio and one local data set."""
+"""A node's process, which has one radio and one local data set."""
 
 import logging
 import os

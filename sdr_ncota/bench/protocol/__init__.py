@@ -1,1 +1,1 @@
-"""The control protocol carries orders and reports between the coordinator and the nodes."""
+"""The control protocol, which carries orders and reports between the coordinator and the nodes."""

@@ -1,4 +1,4 @@
-"""Separates the settings that all hosts must agree on from those that are one host's own."""
+"""The settings that all hosts must agree on, and those that are one host's own."""
 
 import hashlib
 import json
@@ -9,7 +9,7 @@ from sdr_ncota.scenario.files import PATH_KEYS, from_tables, path_places, to_tab
 from sdr_ncota.scenario.schema import Scenario
 
 _COORDINATORS = ("format", "rounds", "seed", "metrics_every", "control", "recording", "impairments")
-"""The coordinator alone decides these keys and sections, so a node's file may differ in them."""
+"""Keys and sections that the coordinator alone decides, in which a node's file may differ."""
 
 
 def shared_settings(scenario: Scenario) -> dict[str, str]:

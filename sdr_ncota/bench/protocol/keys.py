@@ -1,4 +1,4 @@
-"""Makes and reads the CURVE keys, which are ZeroMQ certificates in one folder for each host.
+"""The CURVE keys, which are ZeroMQ certificates in one folder for each host.
 
 keys/coordinator/   coordinator.key_secret, and NAME.key for each allowed node
 keys/NAME/          NAME.key_secret, and coordinator.key
@@ -24,7 +24,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class Keyring:
-    """Holds one party's key pair, and the public keys of its peers by name."""
+    """One party's key pair, and the public keys of its peers by name."""
 
     public: bytes
     secret: bytes = field(repr=False)

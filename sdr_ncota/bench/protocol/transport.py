@@ -1,4 +1,4 @@
-"""Wraps the ZeroMQ sockets: the coordinator's hub, and a node's link to it."""
+"""The ZeroMQ sockets: the coordinator's hub, and a node's link to it."""
 
 import ipaddress
 import logging
@@ -20,7 +20,7 @@ logger = logging.getLogger(__name__)
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5757"
 ANY_LOCAL_PORT = "tcp://127.0.0.1:0"
 TICK_MS = 50
-"""A receive call blocks for at most this long."""
+"""Longest time for which a receive call blocks."""
 # Arithmetic on pyzmq's flag enums costs as much as a send, so these are plain integers.
 _NOW, _MORE_NOW, _READABLE = int(zmq.DONTWAIT), int(zmq.SNDMORE | zmq.DONTWAIT), int(zmq.POLLIN)
 _HANDSHAKE_FAILURES = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -55,7 +55,7 @@ def _is_this_host(host: str) -> bool:
 
 
 class _Socket:
-    """Owns one ZeroMQ socket and its context, and closes both on exit."""
+    """One ZeroMQ socket and its context, which are both closed on exit."""
 
     def __init__(self, kind: int, keys: Keyring | None, max_bytes: int) -> None:
         self._context = zmq.Context()
@@ -78,7 +78,7 @@ class _Socket:
 
 
 class _Gatekeeper:
-    """Tells ZeroMQ which keys may connect, through its authentication protocol (RFC 27).
+    """A thread that tells ZeroMQ which keys may connect, by its authentication protocol (RFC 27).
 
     pyzmq's own authenticator needs an event loop that Windows does not have by default.
     """
@@ -106,7 +106,7 @@ class _Gatekeeper:
 
 
 class Hub(_Socket):
-    """The coordinator listens on this ROUTER socket.
+    """The ROUTER socket on which the coordinator listens.
 
     A peer whose message exceeds ``max_bytes`` is disconnected.
     """
@@ -161,7 +161,7 @@ class Hub(_Socket):
 
 
 class Link(_Socket):
-    """A node reaches the coordinator through this DEALER socket, which reconnects by itself."""
+    """The DEALER socket through which a node reaches the coordinator. It reconnects by itself."""
 
     def __init__(self, endpoint: str, keys: Keyring | None) -> None:
         self.endpoint = checked_endpoint(endpoint, keys is not None)

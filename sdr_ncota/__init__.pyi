@@ -16,6 +16,7 @@ from .common.errors import (
     RadioError as RadioError,
 )
 from .common.settings import Settings as Settings
+from .experiment.bias import Bias as Bias
 from .experiment.cost import RoundCost as RoundCost, round_cost as round_cost
 from .experiment.layout_figure import plot_layout as plot_layout
 from .experiment.results import (
@@ -46,9 +47,10 @@ from .scheme.interface import (
     Symbols as Symbols,
 )
 from .scheme.links import Links as Links, LinkScheme as LinkScheme
-from .simulation.bias import Bias as Bias, measure_bias as measure_bias
 from .simulation.loopback import Loopback as Loopback
 from .simulation.modem import Modem as Modem
 from .simulation.run import simulate as simulate
 from .sweep.api import run_paper as run_paper, run_sweep as run_sweep
+from .sweep.bias import measure_bias as measure_bias, sweep_bias as sweep_bias
+from .sweep.bias_table import BiasSweep as BiasSweep, load_bias_sweep as load_bias_sweep
 from .sweep.stored import Sweep as Sweep, load_sweep as load_sweep

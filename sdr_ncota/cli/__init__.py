@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sdr_ncota.cli import bench, doctor, examples, inspect, plot, predict, simulate, sweep
+from sdr_ncota.cli import bench, bias, doctor, examples, inspect, plot, predict, simulate, sweep
 from sdr_ncota.common.errors import InputError, NcotaError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _commands in (simulate, examples, predict, sweep, plot, bench, doctor, inspect):
+for _commands in (simulate, bias, examples, predict, sweep, plot, bench, doctor, inspect):
     app.add_typer(_commands.app)
 
 

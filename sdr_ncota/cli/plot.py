@@ -42,15 +42,17 @@ def plot(
     overwrite: Overwrite = False,
     plugin: Plugins = None,
 ) -> None:
-    """Draw the learning curves of stored runs, as PNG, PDF or SVG."""
+    """Draw the curves of stored runs or of bias --vary, as PNG, PDF or SVG."""
     file = FigureFile(out, width, xlabels, ylabels)
     file.check("--out", overwrite)
     from sdr_ncota.experiment.layout_figure import plot_layout
     from sdr_ncota.experiment.results import load_result, plot_results
+    from sdr_ncota.sweep import bias_table
     from sdr_ncota.sweep.folder import MANIFEST
     from sdr_ncota.sweep.stored import load_sweep
 
-    is_sweep = any((folder / MANIFEST).exists() for folder in folders)
+    is_bias = any((folder / bias_table.MANIFEST).exists() for folder in folders)
+    is_sweep = is_bias or any((folder / MANIFEST).exists() for folder in folders)
     runs = [run for folder in folders for run in _runs_in(folder)]
     if is_sweep and len(folders) > 1:
         raise InputError("a sweep is drawn alone; name only its folder")
@@ -59,6 +61,9 @@ def plot(
     labels, metrics = labels or [], metrics or []
     if layout:
         figure = plot_layout(load_result(runs[0]).scenario, title=title, width=width)
+    elif is_bias:
+        points = bias_table.load_bias_sweep(folders[0])
+        figure = points.plot(title or "", labels=labels, metrics=metrics, width=width)
     elif is_sweep:
         figure = load_sweep(folders[0]).plot(title, labels=labels, metrics=metrics, width=width)
     else:

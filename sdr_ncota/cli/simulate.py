@@ -1,17 +1,13 @@
 """These commands run the simulator, in one process."""
 
-import json
 import logging
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.figures import FigureFile, FigureWidth, Title, XLabels, YLabels
 from sdr_ncota.cli.live import show_notices
 from sdr_ncota.cli.options import (
-    INTERRUPTED,
     Out,
     Overwrite,
     Plugins,
@@ -94,47 +90,3 @@ def run(
         display.announce(describe_cost(setup))
         result = run_setup(setup, folder, overwrite, show)
     display.report([result], folder)
-
-
-@app.command()
-def bias(
-    scenario: ScenarioArgument,
-    settings: Settings = None,
-    trials: Annotated[int, typer.Option(metavar="T", help="Average this many rounds.")] = 2000,
-    seed: Seed = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Also draw it, in a .png, .pdf or .svg file."),
-    ] = None,
-    width: FigureWidth = None,
-    title: Title = None,
-    xlabels: XLabels = None,
-    ylabels: YLabels = None,
-    overwrite: Overwrite = False,
-    threads: Threads = None,
-    plugin: Plugins = None,
-) -> None:
-    """Measure the bias of the receiver's estimate of the disagreement between the models."""
-    chosen = read_scenario(scenario, settings, seed=seed)
-    from sdr_ncota.simulation.bias import measure_bias
-
-    file = FigureFile.asked_for(plot, width, title, xlabels, ylabels, overwrite)
-    with display.progress_bar("Trials", trials) as show:
-        found = measure_bias(chosen, trials=trials, progress=show, threads=threads)
-    verdict = (
-        f"Bias {found.relative_bias:.2%} with a standard error of {found.relative_stderr:.2%}, "
-        f"over {found.trials} trials"
-    )
-    if as_json:
-        names = "relative_bias", "relative_stderr", "max_z", "excess_bias", "trials"
-        print(json.dumps({name: getattr(found, name) for name in names}))
-    else:
-        display.say(f"{verdict}.")
-        display.say(
-            f"Beyond the standard error: {found.excess_bias:.2%}. Largest z: {found.max_z:.1f}."
-        )
-    if file:
-        file.write(found.plot(verdict if title is None else title, width=width))
-    if found.trials < trials:
-        raise typer.Exit(INTERRUPTED)

@@ -48,7 +48,7 @@ class RoundController(ABC):
         self._owed: Owed = {}
         self._follower: GainFollower | None = None
         self._has_sounded = self._tones_are_due = False
-        self.mean_links = np.zeros(setup.problem.nodes)
+        self.mean_links: Real = np.zeros(setup.problem.nodes)
         """Each node's mean sounded link, if that sets the level of an injected jammer."""
         self._round_durations = deque([float(setup.baseband.waveform.buffers)], maxlen=2)
 

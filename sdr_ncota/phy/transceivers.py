@@ -70,7 +70,7 @@ class Transceivers:
         }
         """The arrays that a checkpoint holds, filed under their owner."""
         self.corrections = Corrections.none(count)
-        self.mean_links = np.zeros(count)
+        self.mean_links: Real = np.zeros(count)
         """Mean gain of each node's sounded links, which sets the level of an injected jammer."""
         self.clipped = np.zeros(count, np.intp)
         """Number of samples that each node has received at full scale."""

@@ -1,16 +1,32 @@
-"""The figure of a bias measurement, entry by entry."""
+"""The figures of one bias measurement, entry by entry, and of several against a key."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.widths import Width
-from sdr_ncota.plots.style import COLOURS, add_legend, drawing
+from sdr_ncota.plots.curves import MAX_CURVES, Curve, legend_below, listed, relabelled, scale_axes
+from sdr_ncota.plots.style import COLOURS, add_legend, drawing, fit_text, font_points, line, plain
 
 _MOST_POINTS = 5000
+_METRICS = {
+    "bias": ("Relative bias", "relative_bias", "relative_stderr"),
+    "nmse": ("Normalized MSE", "nmse", "nmse_stderr"),
+    "pull": ("Pull", "pull", "pull_stderr"),
+}
+"""Each panel's axis label, and the columns of its values and their standard errors."""
+_MOST_TICKED = 7
+"""Most values of a key that each get a tick."""
 
 
-def plot_bias(truth: Real, mean: Real, stderr: Real, title: str, width: Width = None) -> Figure:
+def plot_bias(
+    truth: Real, mean: Real, stderr: Real, title: str, width: Width = None, note: str = ""
+) -> Figure:
     """Draw the mean estimate against the truth, and the errors against their expected spread."""
     scale, stride = np.sqrt(np.mean(truth**2)), -(-truth.size // _MOST_POINTS)
     x, y = truth.ravel()[::stride] / scale, mean.ravel()[::stride] / scale
@@ -27,4 +43,65 @@ def plot_bias(truth: Real, mean: Real, stderr: Real, title: str, width: Width = 
         )
         histogram.set(xlabel="Error (standard errors)", ylabel="Density")
         add_legend(histogram)
+        if note:
+            figure.supxlabel(fit_text(figure, note, font_points()), fontsize=font_points())
     return figure
+
+
+def chosen_metrics(metrics: Sequence[str]) -> list[str]:
+    """Return the panels that a user named, or else the usual ones."""
+    if unknown := [name for name in listed(metrics) if name not in _METRICS]:
+        raise InputError(f"there is no metric {unknown[0]!r}; there are {', '.join(_METRICS)}")
+    return listed(metrics) or ["bias", "nmse"]
+
+
+def plot_bias_curves(
+    curves: Sequence[Curve],
+    xlabel: str,
+    ticks: Sequence[str],
+    title: str,
+    labels: Sequence[str],
+    metrics: Sequence[str],
+    width: Width,
+    note: str,
+) -> Figure:
+    """Draw the first `MAX_CURVES` curves against their column ``x``.
+
+    With ``ticks``, x counts those categories, and the points are not joined.
+    """
+    curves, names = relabelled(curves[:MAX_CURVES], listed(labels)), chosen_metrics(metrics)
+    if "pull" in names and not any(np.isfinite(each.columns["pull"]).any() for each in curves):
+        raise InputError("the pull was not measured")
+    places = np.unique(np.concatenate([curve.columns["x"] for curve in curves]))
+    with drawing(len(names), title, width) as (figure, axes):
+        for name, panel in zip(names, axes, strict=True):
+            for index, curve in enumerate(curves):
+                _draw_curve(curve, name, index, not ticks, panel)
+            panel.set(xlabel=plain(xlabel), ylabel=_METRICS[name][0])
+            scale_axes(panel, log_airtime=False, log_values=name != "pull")
+            if ticks:
+                panel.set_xticks(
+                    places, [plain(tick) for tick in ticks], rotation=20 * (len(ticks) > 3)
+                )
+                panel.set_xlim(-0.5, len(ticks) - 0.5)
+            elif (
+                len(places) <= _MOST_TICKED
+                and np.diff(places).min(initial=np.inf) >= np.ptp(places) / 10
+            ):
+                panel.set_xticks(places)
+        legend_below(figure, [curve.label for curve in curves], note)
+    return figure
+
+
+def _draw_curve(curve: Curve, name: str, index: int, joined: bool, panel: Axes) -> None:
+    x, (y, stderr) = curve.columns["x"], (curve.columns[key] for key in _METRICS[name][1:])
+    style: dict[str, Any] = line(index) | ({} if joined else {"linestyle": "none"})
+    panel.plot(x, y, marker="o", markersize=3, label=plain(curve.label), **style)
+    if name == "bias":
+        # A norm of errors is never 0. Without any bias, it lies on its standard error.
+        panel.plot(
+            x, stderr, marker="" if joined and len(x) > 1 else "_", lw=0.7, alpha=0.5, **style
+        )
+        panel.set_title("Thin: the standard error alone", fontsize="small")
+    else:
+        panel.vlines(x, y - stderr, y + stderr, color=style["color"], linewidth=0.8)

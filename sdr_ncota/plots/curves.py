@@ -65,13 +65,13 @@ def plot_curves(
 
     The ``note`` heads the legend, so that it stays whatever title the user gives.
     """
-    curves = _relabelled(curves, _listed(labels))
+    curves = relabelled(curves, listed(labels))
     known = [
         name
         for name in _AXIS_LABELS
         if any(np.isfinite(curve.columns.get(name, np.nan)).any() for curve in curves)
     ]
-    names = _choose(_listed(metrics), known)
+    names = _choose(listed(metrics), known)
     # Round 0 has no place on a logarithmic axis, and a line from it would cross unmeasured time.
     airtimes_s = np.concatenate([curve.columns["airtime_s"] for curve in curves])
     first_s, last_s = airtimes_s[airtimes_s > 0].min(initial=np.inf), airtimes_s.max()
@@ -86,18 +86,18 @@ def plot_curves(
                     _draw_curve(own, "node_test_error", index, log_airtime, panel, thin=True)
                     panel.set_title("Thin: the nodes' own models", fontsize="small")
             panel.set(xlabel="Airtime (s)", ylabel=_AXIS_LABELS[name])
-            _scale_axes(panel, log_airtime, log_values=not name.endswith("test_error"))
+            scale_axes(panel, log_airtime, log_values=not name.endswith("test_error"))
             if name.endswith("test_error") and optimum_test_error is not None:
                 _mark_optimum(optimum_test_error, panel)
-        _add_legend(figure, [curve.label for curve in curves], note)
+        legend_below(figure, [curve.label for curve in curves], note)
     return figure
 
 
-def _listed(texts: Sequence[str]) -> list[str]:
+def listed(texts: Sequence[str]) -> list[str]:
     return [texts] if isinstance(texts, str) else list(texts)
 
 
-def _relabelled(curves: Sequence[Curve], labels: list[str]) -> Sequence[Curve]:
+def relabelled(curves: Sequence[Curve], labels: list[str]) -> Sequence[Curve]:
     if not labels:
         return curves
     if len(labels) != len(curves):
@@ -134,7 +134,7 @@ def _draw_curve(
         panel.fill_between(airtime_s[shown], low, high, color=style["color"], alpha=0.1, lw=0)
 
 
-def _scale_axes(panel: Axes, log_airtime: bool, log_values: bool) -> None:
+def scale_axes(panel: Axes, log_airtime: bool, log_values: bool) -> None:
     """Choose scales and ticks that give each axis at least two labels, however short the run."""
     values = np.concatenate([np.asarray(each.get_ydata()) for each in panel.lines])
     least = values[values > 0].min(initial=np.inf)
@@ -165,7 +165,7 @@ def _mark_optimum(test_error: float, panel: Axes) -> None:
     legend.set_in_layout(False)
 
 
-def _add_legend(figure: Figure, labels: list[str], note: str) -> None:
+def legend_below(figure: Figure, labels: list[str], note: str) -> None:
     """Put the legend below the panels, in as many columns as fit. The figure grows to hold it."""
     letters = letters_in(figure.get_figwidth(), font_points())
     texts = [plain(textwrap.fill(label, letters - _HANDLE_LETTERS)) for label in labels]

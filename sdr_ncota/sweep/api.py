@@ -1,6 +1,5 @@
 """The ``sweep`` and ``paper`` commands as Python functions."""
 
-import json
 import logging
 import os
 from collections.abc import Iterable, Mapping
@@ -8,9 +7,8 @@ from pathlib import Path
 
 from sdr_ncota.bench.coordinator.standing import Access
 from sdr_ncota.bench.radios import Emulation
-from sdr_ncota.common.errors import InputError
 from sdr_ncota.scenario.files import ScenarioLike
-from sdr_ncota.sweep.grid import Grid
+from sdr_ncota.sweep.grid import Grid, as_texts
 from sdr_ncota.sweep.paper import paper_grid, paper_title
 from sdr_ncota.sweep.runner import run_missing
 from sdr_ncota.sweep.stored import Sweep, load_sweep
@@ -66,7 +64,7 @@ def run_sweep(
         >>> list(sweep.means), sweep.provenance[0].radios
         (['radio.tx_gain_db=-40', 'radio.tx_gain_db=-30'], 'simulated')
     """
-    axes = {key: _as_texts(key, values) for key, values in (vary or {}).items()}
+    axes = {key: as_texts(key, values) for key, values in (vary or {}).items()}
     venue = Venue(workers, None, Access.asked_for(transmit, emulate, bind, keys))
     title = Path(scenario).stem if isinstance(scenario, str | os.PathLike) else ""
     return _run(Grid.of(scenario, {}, axes, seeds), title, Path(out), venue, overwrite)
@@ -124,19 +122,3 @@ def _run(grid: Grid, title: str, out: Path, venue: Venue, overwrite: bool) -> Sw
         raise KeyboardInterrupt
     outcome.require_no_failure(f"{len(folder.records)} of {len(grid.jobs)} runs finished")
     return load_sweep(out)
-
-
-def _as_texts(key: str, values: Iterable[object]) -> list[str]:
-    """Spell a key's values as ``--vary`` would have them."""
-    listed = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
-    if not listed:
-        raise InputError(f"vary needs a list of values for {key}, not {values!r}")
-    try:
-        return [
-            os.fspath(value)
-            if isinstance(value, str | os.PathLike)
-            else json.dumps("auto" if value is None else value, default=lambda a: a.tolist())
-            for value in listed
-        ]
-    except AttributeError:
-        raise InputError(f"the values of {key} must be numbers, text or lists of them") from None

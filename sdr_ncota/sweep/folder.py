@@ -31,7 +31,7 @@ class SweepFolder:
         self, path: Path, grid: Grid, *, overwrite: bool = False, access: "Access | None" = None
     ) -> None:
         """``access`` gives the radios of the runs to come. Stored runs must have had the same."""
-        self._way = _way(access is not None, access.emulate if access else None)
+        self._way = way_of(access is not None, access.emulate if access else None)
         self.path, self.grid = path, grid
         """A resumed sweep's grid has the slots that its stored runs had."""
         is_sweep = (path / MANIFEST).is_file()
@@ -124,7 +124,7 @@ class SweepFolder:
                 self.damaged += [file] * (file.stem in names)
                 continue
             emulator = record.provenance.emulator if record.provenance else None
-            if (way := _way(record.radios != "simulated", emulator)) != self._way:
+            if (way := way_of(record.radios != "simulated", emulator)) != self._way:
                 raise InputError(
                     f"{self.path} holds runs that were made {way}, and these would be made "
                     f"{self._way}. Repeat that sweep's command to resume it, or name a new folder"
@@ -153,7 +153,7 @@ class SweepFolder:
         return ", ".join(min(differences, key=len)[:5]) or "another file name"
 
 
-def _way(on_bench: bool, emulator: str | None) -> str:
+def way_of(on_bench: bool, emulator: str | None) -> str:
     """Say how runs were made, in the command's own flags."""
     if emulator:
         return f"with --emulate {emulator}"

@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -51,6 +52,22 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[str]]:
             raise InputError(f"{key} is varied twice; list all its values in one --vary")
         axes[key] = values
     return axes
+
+
+def as_texts(key: str, values: Iterable[object]) -> list[str]:
+    """Spell a key's values as ``--vary`` would have them."""
+    listed = [] if isinstance(values, str) or not isinstance(values, Iterable) else list(values)
+    if not listed:
+        raise InputError(f"vary needs a list of values for {key}, not {values!r}")
+    try:
+        return [
+            os.fspath(value)
+            if isinstance(value, str | os.PathLike)
+            else json.dumps("auto" if value is None else value, default=lambda a: a.tolist())
+            for value in listed
+        ]
+    except AttributeError:
+        raise InputError(f"the values of {key} must be numbers, text or lists of them") from None
 
 
 def label_of(texts: Mapping[str, str]) -> str:

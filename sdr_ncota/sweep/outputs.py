@@ -29,7 +29,7 @@ def tidy_csv(grid: Grid, records: Mapping[str, Record]) -> bytes:
     writer.writerow([*grid.keys, "seed", *names])
     for job in grid.jobs:
         if record := records.get(job.name):
-            run = [*map(_cell, job.point.values), job.seed]
+            run = [*map(cell, job.point.values), job.seed]
             rows = zip(*map(record.column, names), strict=True)
             writer.writerows([*run, int(rounds or 0), *rest] for rounds, *rest in rows)
     return text.getvalue().encode()
@@ -44,7 +44,7 @@ def standings_csv(metric: str, error: float, rows: Sequence[Standing]) -> bytes:
     writer.writerow(["scheme", "runs", "airtime_s", *spread, "label"])
     for row in rows:
         values = [v if math.isfinite(v) else "" for v in (*row.error, *row.airtime_to_s)]
-        writer.writerow([_cell(row.scheme), row.runs, row.airtime_s, *values, _cell(row.label)])
+        writer.writerow([cell(row.scheme), row.runs, row.airtime_s, *values, cell(row.label)])
     return text.getvalue().encode()
 
 
@@ -106,7 +106,7 @@ def _caption(averages: Sequence[Average]) -> str:
     return note
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     """Format a cell. Text that a spreadsheet would run as a formula gets an apostrophe."""
     if not isinstance(value, str):
         return json.dumps(value)

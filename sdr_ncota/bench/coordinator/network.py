@@ -46,7 +46,7 @@ class Network(RoundController):
     ) -> None:
         super().__init__(setup)
         scenario, baseband = setup.scenario, setup.baseband
-        self.roster, self.endpoint = roster, endpoint
+        self.roster, self.endpoint, self.secret = roster, endpoint, secret
         self.nodes = roster.members[: scenario.network.nodes]
         """These are all the members but the jammer."""
         self.probe_samples = Sounder(baseband.waveform).samples

@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from sdr_ncota.bench.bias import send_frame
 from sdr_ncota.bench.coordinator.network import Network, open_network
 from sdr_ncota.bench.coordinator.roster import Member
 from sdr_ncota.bench.doctor.trials import Trials
@@ -122,15 +123,10 @@ class _Bench:
     def check(self, check: Check, senders: Sequence[int], jam: bool) -> dict[int, Report]:
         return self._by_node(self.network.pacer.check(check, senders, jam))
 
-    def frame(self, round_index: int) -> dict[int, Report]:
-        network = self.network
-        nodes = [member.index for member in network.nodes]
-        if not round_index:
-            network.track(nodes)
-        network.follow_carriers(round_index, nodes)
-        order = {"round_index": round_index, "check": Check(signal="frame")}
-        buffers = network.setup.baseband.waveform.buffers
-        return self._by_node(network.pacer.round(order, buffers, want_model=False))
+    def frame(self, round_index: int, check: Check) -> dict[int, Report]:
+        if self.stop.is_set():
+            raise KeyboardInterrupt
+        return send_frame(self.network, round_index, check)
 
     def air_time_s(self) -> float:
         """Return the time on an emulated channel, where it advances with each burst."""

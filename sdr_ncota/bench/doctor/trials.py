@@ -10,27 +10,31 @@ last two.
 - Four single tones from each node give images, carrier leak and phase noise. The carrier offset
   puts the sender's image and the receiver's on different bins, if it is over 7 of them.
 - The jammer alone gives its gain to each node.
-- 200 rounds of frozen models give the bias, against the measured gains, and a burst's time.
+- 200 rounds of frozen models give the bias, against the measured gains, and a burst's time. In
+  200 more the nodes agree, which gives the pull.
 
 A signal that none hears counts as a dropped buffer, and one that some miss as stale captures.
 """
 
+import threading
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 
-from sdr_ncota.bench.protocol.messages import Check, Report, unpack
+from sdr_ncota.bench.bias import BenchTrials
+from sdr_ncota.bench.protocol.messages import Check, Report
 from sdr_ncota.common.arrays import Real
+from sdr_ncota.common.errors import ControlError
+from sdr_ncota.experiment.bias import Bias, TrialCounts, run_trials
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.phy.sounding.calibration import Survey, balance
+from sdr_ncota.phy.sounding.calibration import Survey
 from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 from sdr_ncota.radio.base import ReadBack
-from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.simulation.bias import FEWEST_TRIALS, Bias, BiasTally, frozen_models
 
-BIAS_ROUNDS = 200
+BIAS_ROUNDS = TrialCounts(bias=200, pull=200)
 _TONES = (0.15, -0.15, 0.27, -0.27)
 """The test tones are in cycles a sample. Each has its mirror, so a link's slope cancels out."""
 _QUIET_BURSTS = 4
@@ -46,7 +50,7 @@ class Bench(Protocol):
 
     def check(self, check: Check, senders: Sequence[int], jam: bool) -> Mapping[int, Report]: ...
 
-    def frame(self, round_index: int) -> Mapping[int, Report]: ...
+    def frame(self, round_index: int, check: Check) -> Mapping[int, Report]: ...
 
 
 @dataclass(frozen=True)
@@ -152,25 +156,15 @@ class Trials:
         return gains
 
     def _check_bias(self, secret: bytes) -> None:
-        """Measure the bias as `measure_bias` does, against the measured gains made symmetric."""
-        setup, gains, everyone = self.setup, self.gains(), range(self.setup.problem.nodes)
-        scheme, gains = setup.baseband.scheme, balance(gains)[:, None] * gains
-        tally = BiasTally(scheme, frozen_models(scheme.terms, 0, everyone))
-        nodes, times_s = setup.nodes(everyone, 0).transceivers, [self.clock_s()]
-        for index in range(BIAS_ROUNDS):
-            reports = self.bench.frame(index)
+        """Measure the bias, the MSE and the pull as `bias` does, and time the bursts."""
+        setup, times_s = self.setup, [self.clock_s()]
+
+        def frame(round_index: int, check: Check) -> Mapping[int, Report]:
+            reports = self.bench.frame(round_index, check)
             times_s.append(self.clock_s())
-            found = {
-                node: unpack(report.disagreement or b"", scheme.terms.dimension)
-                for node, report in reports.items()
-                if report.state == "done"
-            }
-            estimates = [each for each in found.values() if each is not None]
-            if len(reports) == len(gains) and len(estimates) == len(found):
-                shared = SharedRound.derive(secret, index)
-                round = nodes.draw_round(index, shared, np.array(everyone), scheme.frozen_scalars())
-                rows = np.array(list(found), np.intp)
-                heard = np.reshape(estimates, (len(rows), scheme.terms.dimension))
-                tally.add(round, (gains + gains.T) / 2, rows, heard)
+            return reports
+
+        play = BenchTrials(setup, frame, secret, self.gains())
+        with suppress(ControlError):  # The radios' own faults are reported.
+            self.bias = run_trials(setup, play, BIAS_ROUNDS, threading.Event())
         self.burst_period_s = float(np.median(np.diff(times_s))) / setup.baseband.waveform.buffers
-        self.bias = tally.bias() if tally.trials >= FEWEST_TRIALS else None

@@ -1,40 +1,38 @@
-"""Sends and measures the doctor's test signals on a node, without touching its learning."""
+"""A node's part in the test bursts of `doctor` and `bias`, which never touch its model."""
 
 import numpy as np
 
 from sdr_ncota.bench.protocol.messages import Arm, Check, Report, pack
-from sdr_ncota.common.arrays import IQ
-from sdr_ncota.phy.receiver import Receiver
+from sdr_ncota.common.arrays import IQ, Real
+from sdr_ncota.experiment.bias import frozen_models
 from sdr_ncota.phy.sounding.gauge import CombReading, Gauge, QuietReading, ToneReading
 from sdr_ncota.phy.transceivers import Transceivers
 from sdr_ncota.radio.base import Burst, Radio
 from sdr_ncota.scheme.interface import Round
 from sdr_ncota.scheme.shared import SharedRound
-from sdr_ncota.simulation.bias import frozen_models
 
 _ONLY = np.zeros(1, np.intp)
 
 
 class Checkup:
-    """Plays one node's part in the doctor's test bursts."""
+    """One node's test signals and measurements. Its frames pass through the chains of a run."""
 
     def __init__(self, index: int, radios: Transceivers) -> None:
         self._index, self._radios, self._baseband = index, radios, radios.baseband
         self._gauge = Gauge(radios.baseband, radios.sounder)
-        self._model = frozen_models(radios.baseband.scheme.terms, 0, range(index, index + 1))
+        self._round: Round | None = None
+        self._frame: IQ | None = None
         self._heard: list[IQ] = []
 
     def arm(self, radio: Radio, arm: Arm, check: Check, secret: bytes) -> Report:
         """Start transmitting, or get ready to listen."""
         iq = None
         if check.signal == "frame":
-            round = self._round(arm, secret)
-            if self._radios.transmits(round)[0]:
-                private = self._radios.private.draws("frames", _ONLY, round.index)
-                frame = self._baseband.transmit(
-                    self._model, round, private, self._radios.corrections
-                )
-                iq = frame[0, arm.buffer]
+            if not arm.buffer:
+                self._start_round(arm.round_index or 0, check, secret)
+            if not self._round or self._round.index != arm.round_index:
+                return Report(sequence=arm.sequence, state="lost")
+            iq = None if self._frame is None else self._frame[arm.buffer]
         elif self._index in (arm.probe_senders or ()):
             comb = self._radios.sounder.probe(SharedRound.derive(secret, arm.tick, "probe"))
             iq = comb if check.signal == "comb" else self._gauge.tone(check.frequency)
@@ -49,15 +47,14 @@ class Checkup:
         burst, done = Burst(arm.tick, arm.start_ns), Report(sequence=arm.sequence, state="done")
         if check.signal == "frame":
             waveform = self._baseband.waveform
-            self._heard[arm.buffer :] = [radio.capture(waveform.samples, burst)]
-            if len(self._heard) < waveform.buffers:
+            self._heard.append(radio.capture(waveform.samples, burst))
+            if not self._round or len(self._heard) != waveform.buffers:
                 return done
-            frame, round = np.array([self._heard]), self._round(arm, secret)
-            receiver, corrections = Receiver(self._baseband, False), self._radios.corrections
-            found = receiver.receive(
-                frame, self._model, round, corrections, receiver.initial_memory(1)
-            )
-            return done.model_copy(update={"disagreement": pack(found.estimate.disagreement)})
+            frame = np.array([self._heard])
+            found = self._radios.receive(self._round, _ONLY, self._model(check), frame)
+            fault, estimate = found.faults.get(0), found.estimate.disagreement
+            used = pack(np.zeros_like(estimate) if fault else estimate)
+            return done.model_copy(update={"disagreement": used, "skipped": fault and fault.kind})
         iq, gauge = radio.capture(self._gauge.samples, burst), self._gauge
         reading: QuietReading | CombReading | ToneReading | None
         if check.signal == "comb":
@@ -68,7 +65,15 @@ class Checkup:
             reading = gauge.read_quiet(iq)
         return done.model_copy(update={"reading": reading})
 
-    def _round(self, arm: Arm, secret: bytes) -> Round:
-        index, scheme = arm.round_index or 0, self._baseband.scheme
+    def _model(self, check: Check) -> Real:
+        own = range(self._index, self._index + 1)
+        return frozen_models(self._baseband.scheme.terms, check.seed, own, check.agree)
+
+    def _start_round(self, index: int, check: Check, secret: bytes) -> None:
+        radios, scheme = self._radios, self._baseband.scheme
         shared, everyone = SharedRound.derive(secret, index), np.arange(scheme.terms.nodes)
-        return self._radios.draw_round(index, shared, everyone, scheme.frozen_scalars()).of(_ONLY)
+        self._round = round = radios.draw_round(index, shared, everyone, scheme.frozen_scalars())
+        radios.announce(shared)
+        self._frame, self._heard = None, []
+        if radios.transmits(round)[0]:
+            self._frame = radios.transmit(round, _ONLY, self._model(check))[0]

@@ -95,6 +95,11 @@ class Check(Record):
     frequency: float = Field(default=0.0, ge=-0.5, le=0.5)
     """This is the tone's frequency, in cycles a sample."""
 
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    """Seed of the frozen models."""
+    agree: bool = False
+    """Whether all nodes hold the same frozen model."""
+
 
 class Report(Message):
     """A node answers each order with a report that has the same sequence number."""

@@ -9,7 +9,7 @@ from sdr_ncota.bench.doctor.figures import image_ratio
 from sdr_ncota.bench.doctor.report import build_report, predicted_scenario
 from sdr_ncota.bench.doctor.trials import Trials
 from sdr_ncota.bench.node.checkup import Checkup
-from sdr_ncota.bench.protocol.messages import Arm, Check, decode
+from sdr_ncota.bench.protocol.messages import Arm, decode
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
 from tests.support import small_bench, small_paper
@@ -60,8 +60,8 @@ class Bench:
     def check(self, check, senders, jam):
         return self._burst(self._probe_samples, jam, check=check, probe_senders=senders)
 
-    def frame(self, round_index):
-        waveform, check = self.setup.baseband.waveform, Check(signal="frame")
+    def frame(self, round_index, check):
+        waveform = self.setup.baseband.waveform
         order = {"check": check, "round_index": round_index}
         bursts = range(waveform.buffers)
         return [self._burst(waveform.samples, True, buffer=at, **order) for at in bursts][-1]

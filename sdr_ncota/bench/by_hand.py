@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from sdr_ncota.bench.radios import check_bench, emulated_radios, radio_config, rehearsal
+from sdr_ncota.bench.refusals import warn_of_refusals
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.radio.attended import attended_radios
 from sdr_ncota.radio.base import Radio
@@ -52,6 +53,8 @@ def open_radios(
     chosen = load_scenario(scenario)
     setup = frame_setup(rehearsal(chosen) if emulate else chosen, dimension=1, radius=1)
     check_bench(setup, emulate, one_host=True)
+    if emulate:
+        warn_of_refusals(setup, one_host=True)
     with ExitStack() as stack:
         entries = stack.enter_context(emulated_radios(setup, emulate))
         entries = entries or {entry.name: entry for entry in chosen.radios}

@@ -1,20 +1,29 @@
 """What real radios would refuse of a bench file that emulated ones accept."""
 
+import logging
 from collections.abc import Callable, Iterator
 from functools import partial
 
 from sdr_ncota.bench.radios import check_bench
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.experiment.setup import PhySetup
 from sdr_ncota.radio import ad936x
 from sdr_ncota.radio.addresses import iio_uri, soapy_arguments
 from sdr_ncota.scenario.bench import RadioEntry
 from sdr_ncota.scenario.schema import Scenario
 
+logger = logging.getLogger(__name__)
+
 _STOCK_PLUTO_CARRIERS_HZ = 325e6, 3800e6
 
 
-def real_refusals(setup: Setup, *, one_host: bool) -> list[str]:
+def warn_of_refusals(setup: PhySetup, *, one_host: bool) -> None:
+    """Log the warnings of one run's rehearsal."""
+    for refusal in real_refusals(setup, one_host=one_host):
+        logger.warning("%s", refusal)
+
+
+def real_refusals(setup: PhySetup, *, one_host: bool) -> list[str]:
     """Return a rehearsal's warnings. A scenario that lists no hardware has none."""
     scenario = setup.scenario
     radios = [radio for radio in scenario.radios if radio.driver != "loopback"]

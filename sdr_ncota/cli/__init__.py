@@ -1,4 +1,4 @@
-"""This is the ``sdr-ncota`` command. Its subcommands import lazily, so that --help is fast."""
+"""The ``sdr-ncota`` command. Its subcommands import lazily, so that --help is fast."""
 
 import io
 import sys

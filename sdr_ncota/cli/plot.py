@@ -1,4 +1,4 @@
-"""The ``plot`` command draws stored results again, at the size and with the labels asked for."""
+"""The ``plot`` command, which draws stored results again at a given size."""
 
 from pathlib import Path
 from typing import Annotated

@@ -230,4 +230,6 @@ def _run(
     if outcome.interrupted:
         display.say(f"Interrupted: {finished}. To resume, repeat the command with --out {out}")
         raise typer.Exit(INTERRUPTED)
+    if outcome.failures:
+        display.say(f"To try the failed runs again, repeat the command with --out {out}")
     outcome.require_no_failure(finished)

@@ -113,7 +113,8 @@ class PlutoRadio(DeviceRadio):
 
     def transmit(self, iq: IQ, burst: Burst) -> None:
         checks.refuse_start_time(burst)
-        codes = np.rint(self._clip(iq) * _FULL_SCALE) * _DAC_ALIGNMENT
+        parts = self._clip(iq).view(np.float32)  # NumPy rounds complex numbers five times slower.
+        codes = (np.rint(parts * _FULL_SCALE) * _DAC_ALIGNMENT).view(np.complex64)
         with self._guard("transmit"):
             if self._sending:
                 self._sdr.tx_destroy_buffer()
@@ -146,7 +147,7 @@ class PlutoRadio(DeviceRadio):
             self.device_calls += 3  # Open, read, close.
         if len(codes) != samples:
             raise BurstLostError(f"{self._config.address}: got {len(codes)} of {samples} samples")
-        return np.asarray(codes, np.complex64) / np.float32(_FULL_SCALE)
+        return np.asarray(codes, np.complex64) * np.float32(1 / _FULL_SCALE)
 
     def stop(self) -> None:
         if self._sending and not self._closed:

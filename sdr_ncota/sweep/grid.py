@@ -1,4 +1,4 @@
-"""This module lists a sweep's runs: every combination of some keys' values, with each seed."""
+"""The list of a sweep's runs: every combination of some keys' values, with each seed."""
 
 import hashlib
 import itertools
@@ -24,7 +24,7 @@ from sdr_ncota.scenario.schema import Scenario
 
 MAX_RUNS = 10_000
 MAX_ROWS = 5_000_000
-"""A sweep's CSV may have at most this many rows."""
+"""Most rows that a sweep's CSV may have."""
 _QUOTED_OR_MARK = re.compile(r""""(?:[^"\\]|\\.)*"|'[^']*'|[][{},]""")
 
 
@@ -91,31 +91,31 @@ def name_of(scenario: Scenario) -> str:
 
 @dataclass(frozen=True)
 class Point:
-    """A point is one combination of the varied keys' values."""
+    """One combination of the varied keys' values."""
 
     label: str
     values: tuple[object, ...]
-    """The values are as the scenario holds them, such as 2.4e9 for "2.4 GHz"."""
+    """Values as the scenario holds them, such as 2.4e9 for "2.4 GHz"."""
     scenario: Scenario
     by_seed: Mapping[int, Mapping[str, object]] = field(default_factory=dict, hash=False)
-    """These top-level keys differ from seed to seed."""
+    """Top-level keys that differ from seed to seed."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """A job is one run: a point with one seed."""
+    """One run: a point with one seed."""
 
     point: Point
     seed: int
 
     @property
     def text(self) -> str:
-        """Return the job's whole scenario as TOML, which is all that a worker is sent."""
+        """The job's whole scenario as TOML, which is all that a worker is sent."""
         return to_toml(self.scenario)
 
     @cached_property
     def name(self) -> str:
-        """Return the job's name, which is the same for the same scenario in any grid."""
+        """The job's name, which is the same for the same scenario in any grid."""
         return name_of(self.scenario)
 
     @cached_property
@@ -126,7 +126,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Grid:
-    """A grid holds the varied keys, every combination of their values, and the seeds."""
+    """The varied keys, every combination of their values, and the seeds."""
 
     keys: tuple[str, ...]
     points: tuple[Point, ...]
@@ -177,7 +177,7 @@ class Grid:
 
     @cached_property
     def jobs(self) -> list[Job]:
-        """List the jobs seed by seed, so that a sweep cut short has covered the points evenly."""
+        """The jobs, seed by seed, so that a sweep cut short has covered the points evenly."""
         return [Job(point, seed) for seed in self.seeds for point in self.points]
 
 

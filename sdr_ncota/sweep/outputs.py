@@ -1,4 +1,4 @@
-"""This module writes a sweep's tables and draws its figure."""
+"""A sweep's tables and its figure."""
 
 import csv
 import io

@@ -7,6 +7,7 @@ import numpy as np
 import psutil
 import pytest
 
+import sdr_ncota
 from sdr_ncota import (
     ControlError,
     InputError,
@@ -17,8 +18,6 @@ from sdr_ncota import (
     simulate,
 )
 from sdr_ncota.bench.checkpoints import RunCheckpoint, run_path
-from sdr_ncota.bench.coordinator.run import Run
-from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import ENDLESS, Wiretap, wait_for
 from tests.support import command, small_bench, small_paper, small_usrps, small_wideband
 
@@ -44,9 +43,8 @@ def launch(rig, scenario, *arguments):
 
 def refusal(rig, scenario, emulate="loopback", resume=False):
     """Why `launch` would not start, found without a process."""
-    setup = Setup.of(scenario)
     with pytest.raises(InputError) as caught:
-        Run(setup, rig.out, "127.0.0.1:0", None, emulate, resume, False, launch=True).execute()
+        sdr_ncota.launch(scenario, out=rig.out, emulate=emulate, resume=resume)
     return str(caught.value)
 
 
@@ -226,7 +224,10 @@ def test_a_radio_plays_the_jammer_on_a_cabled_bench(rig):
         "scheme": "ncota",
     }
     scenario = small_bench({**settings, **PATIENT, "jammer.kind": "gaussian"})
-    launched = launch(rig, scenario, "--emulate", "loopback").summary.final.normalized_error
+    summary = sdr_ncota.launch(scenario, out=rig.out, emulate="loopback").summary
+    assert load_result(rig.out).summary.provenance == summary.provenance
+    assert (summary.provenance.radios, summary.provenance.emulator) == ("emulated", "loopback")
+    launched = summary.final.normalized_error
     assert (
         launched
         > 2

@@ -13,6 +13,7 @@ from sdr_ncota import (
     NcotaError,
     load_scenario,
     load_sweep,
+    run_paper,
     run_sweep,
     simulate,
 )
@@ -173,6 +174,7 @@ def test_without_a_flag_a_bench_file_is_only_simulated_and_says_so(command, monk
     status, said = command("paper", HARDWARE / "plutos-paper.toml", "--set=radio.carrier_hz=1e9")
     assert status == 0 and "only simulates" in said and "12 runs in" in said
     assert "only simulates" not in command("paper", "pluto-desk")[1]
+    assert len(run_paper("pluto-desk", out="figure", realizations=1).means) == 4
 
 
 @pytest.mark.parametrize("name", ["plutos-paper", "usrps-shared-clock"])

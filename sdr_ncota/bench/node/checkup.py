@@ -1,4 +1,4 @@
-"""A node's part in the test bursts of `doctor` and `bias`, which never touch its model."""
+"""The doctor's test signals on a node, which leave its learning untouched."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _ONLY = np.zeros(1, np.intp)
 
 
 class Checkup:
-    """One node's test signals and measurements. Its frames pass through the chains of a run."""
+    """One node's part in the doctor's test bursts."""
 
     def __init__(self, index: int, radios: Transceivers) -> None:
         self._index, self._radios, self._baseband = index, radios, radios.baseband

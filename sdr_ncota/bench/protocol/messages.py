@@ -1,4 +1,4 @@
-"""Defines the control messages. Each is one JSON object, and is validated on arrival."""
+"""The control messages. Each is one JSON object, and is validated on arrival."""
 
 import json
 from typing import Annotated, Any, Literal
@@ -20,7 +20,7 @@ from sdr_ncota.scheme.scalars import MAX_SCALARS, SCALAR_NAME
 PROTOCOL = 4
 MAX_MESSAGE_BYTES = 8 * 2**20
 MAX_GAIN = 1e30
-"""A report with a larger pilot gain than this is malformed."""
+"""Largest pilot gain in a well-formed report."""
 
 Count = Annotated[int, Field(ge=0, lt=2**62)]
 SquaredLength = Annotated[float, Field(ge=0, le=1e100)]
@@ -28,14 +28,14 @@ RunId = Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
 Text = Annotated[
     str, AfterValidator(lambda text: "".join(c if c.isprintable() else " " for c in text[:1000]))
 ]
-"""This type holds a peer's words, without the control characters that a terminal would act on."""
+"""A peer's words, without the control characters that a terminal would act on."""
 Scalars = Annotated[
     dict[Annotated[str, Field(pattern=SCALAR_NAME)], float], Field(max_length=MAX_SCALARS)
 ]
 
 
 class Record(BaseModel):
-    """A record is frozen, refuses unknown fields, and writes its bytes as base64."""
+    """A frozen record, which refuses unknown fields and writes its bytes as base64."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -48,7 +48,7 @@ class Record(BaseModel):
 
 
 class Message(Record):
-    """Every message carries the protocol's version, and a `kind` that names its class."""
+    """A message, with the protocol's version and a `kind` that names its class."""
 
     protocol: Literal[4] = 4
 
@@ -57,7 +57,7 @@ class Message(Record):
 
 
 class Hello(Message):
-    """A node asks to join, with the shared settings of its own scenario file if it has one."""
+    """A node's request to join, with the shared settings of its own scenario file if it has one."""
 
     kind: Literal["hello"] = "hello"
     name: NodeName
@@ -65,7 +65,7 @@ class Hello(Message):
 
 
 class Ready(Message):
-    """The node has its data, and its radio is open."""
+    """A node's notice that it has its data, and that its radio is open."""
 
     kind: Literal["ready"] = "ready"
     dimension: Count
@@ -80,7 +80,7 @@ class Ready(Message):
 
 
 class Description(Record):
-    """Describes a node's software and radio, for the doctor's report."""
+    """A node's software and radio, for the doctor's report."""
 
     versions: dict[str, str]
     identity: Identity
@@ -89,11 +89,11 @@ class Description(Record):
 
 
 class Check(Record):
-    """Makes a burst one of the doctor's tests. The signal ``frame`` sends a frozen model."""
+    """One of the doctor's tests, which a burst carries in place of a frame or a probe."""
 
     signal: Literal["quiet", "comb", "tone", "frame"]
     frequency: float = Field(default=0.0, ge=-0.5, le=0.5)
-    """This is the tone's frequency, in cycles a sample."""
+    """Frequency of the tone, in cycles a sample."""
 
     seed: int = Field(default=0, ge=0, lt=2**63)
     """Seed of the frozen models."""
@@ -102,17 +102,17 @@ class Check(Record):
 
 
 class Report(Message):
-    """A node answers each order with a report that has the same sequence number."""
+    """A node's answer to the order that has the same sequence number."""
 
     kind: Literal["report"] = "report"
     sequence: Count
     state: Literal["sending", "listening", "done", "lost"]
     was_late: bool | None = None
-    """The node's previous timed burst missed its start time."""
+    """Whether the node's previous timed burst missed its start time."""
     level: float | None = None
     clipped: Count | None = None
     discounted: float | None = Field(default=None, ge=0, le=1)
-    """This is the mean share of its frames that the node has excised for interference."""
+    """Mean share of its frames that the node has excised for interference."""
     measurement: Measurement | None = None
     clock_ns: Count | None = None
     device_calls: Count | None = None
@@ -121,18 +121,18 @@ class Report(Message):
     moves: tuple[SquaredLength, SquaredLength] | None = None
     """Squared lengths of the node's consensus and learning moves, for the automatic step."""
     reports: Scalars | None = None
-    """These are the scheme's reported values, sent once the node has finished its round."""
+    """The scheme's reported values, once the node has finished its round."""
     model: bytes | None = None
-    """The model is sent for telemetry only, and only when the order asks for it."""
+    """The node's model, for telemetry, if the order asked for it."""
     reading: QuietReading | CombReading | ToneReading | None = None
-    """This field and the next two hold what a `Check` found."""
+    """What a `Check` measured."""
     disagreement: bytes | None = None
     read_back: ReadBack | None = None
     description: Description | None = None
 
 
 class Fault(Message):
-    """The node's radio is gone until its next `Ready`. If ``final``, the node is leaving."""
+    """A notice that the node has no radio until its next `Ready` or, if ``final``, is leaving."""
 
     kind: Literal["fault"] = "fault"
     reason: Text
@@ -140,27 +140,27 @@ class Fault(Message):
 
 
 class Heartbeat(Message):
-    """Both sides send heartbeats. The coordinator's says which order is current."""
+    """A sign of life, from either side. The coordinator's says which order is current."""
 
     kind: Literal["heartbeat"] = "heartbeat"
     sequence: Count = 0
 
 
 class Refused(Message):
-    """The coordinator refuses or dismisses a node, and gives the reason."""
+    """The coordinator's reason for refusing or dismissing a node."""
 
     kind: Literal["refused"] = "refused"
     reason: Text
 
 
 class Unknown(Message):
-    """The coordinator does not know the sender, which should say `Hello` again."""
+    """The coordinator's answer to a sender unknown to it, which should say `Hello` again."""
 
     kind: Literal["unknown"] = "unknown"
 
 
 class Welcome(Message):
-    """The coordinator admits a node, and sends it the scenario."""
+    """The admission of a node, with the run's scenario."""
 
     kind: Literal["welcome"] = "welcome"
     run_id: RunId
@@ -171,7 +171,7 @@ class Welcome(Message):
 
 
 class Secret(Message):
-    """The coordinator sends the shared secret to each node that is ready, and never to a jammer."""
+    """The shared secret, which goes to each node that is ready and never to a jammer."""
 
     kind: Literal["secret"] = "secret"
     secret: bytes = Field(repr=False, min_length=32, max_length=32)
@@ -185,7 +185,7 @@ class Restore(Message):
 
 
 class Tune(Message):
-    """The coordinator sends a node its corrections from sounding, and the step sizes."""
+    """A node's corrections from sounding, and the step sizes."""
 
     kind: Literal["tune"] = "tune"
     offset_hz: float
@@ -198,7 +198,7 @@ class Tune(Message):
 
 
 class Arm(Message):
-    """Stop the last burst and start this one. With a start time, listeners capture at once."""
+    """An order to stop the last burst and start this one. Timed listeners capture at once."""
 
     kind: Literal["arm"] = "arm"
     sequence: Count
@@ -206,12 +206,12 @@ class Arm(Message):
     round_index: Count | None = None
     buffer: Count = 0
     absent: list[int] | None = None
-    """These nodes take no part in this round."""
+    """Nodes that take no part in this round."""
     scalars: Scalars | None = None
     weights: dict[int, float] | None = None
-    """These nodes weigh their next frame by this much, to make up for skipped captures."""
+    """Weight of the next frame at each node that makes up for skipped captures."""
     probe_senders: list[int] | None = None
-    """If this is set, the burst is a sounding probe from these nodes and not part of a round."""
+    """Senders of a sounding probe, or None if the burst is part of a round."""
     tracks: bool | None = None
     """Whether the probe comes between rounds, and so holds any injected jammer."""
     check: Check | None = None
@@ -221,7 +221,7 @@ class Arm(Message):
 
 
 class Capture(Message):
-    """Listeners may capture now, because every transmitter of the burst is sending."""
+    """An order to capture now, since every transmitter of the burst is sending."""
 
     kind: Literal["capture"] = "capture"
     sequence: Count
@@ -248,7 +248,7 @@ _ANY: TypeAdapter[ToCoordinator | ToNode] = TypeAdapter(
 
 
 class OtherProtocolError(Exception):
-    """The peer speaks another version. Every version keeps the fields `protocol` and `kind`."""
+    """A message of another version. Every version keeps the fields `protocol` and `kind`."""
 
     def __init__(self, version: int) -> None:
         super().__init__(version)

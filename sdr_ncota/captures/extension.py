@@ -16,7 +16,7 @@ from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.phy.views import FrameView
 from sdr_ncota.scheme.catalogue import SCHEMES
 
-_KNOWN_VERSIONS = ("1", "2", "3")
+_KNOWN_VERSIONS = ("1", "2", "3", "4")
 
 
 def read_extension(fields: dict[str, Any]) -> tuple[Frame | None, str | None]:

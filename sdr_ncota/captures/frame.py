@@ -31,7 +31,7 @@ from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.shared import SharedRound
 
 NAMESPACE = "ncota"
-VERSION = "3.0.0"
+VERSION = "4.0.0"
 """The first number rises only when an older release would decode a recording wrongly."""
 DATATYPE = "cf32_le"
 MAX_FRAME_SAMPLES = 2**25

@@ -113,6 +113,8 @@ def cost_of(setup: Setup) -> RoundCost:
     advice = []
     if share < 1 and scenario.waveform.slot_bins == "wide" and scheme.bears_narrow_slots:
         advice.append('With waveform.slot_bins = "auto", narrower slots would carry more.')
+    if scenario.waveform.revision == 1 and not waveform.ideal:
+        advice.append("These are the noisier frames of release 0.3; set waveform.revision = 2.")
     if senders == 1 and nodes > 2 and setup.roles.shared and scheme.senders(*first_round) is None:
         advice.append(
             f"One sender leaves the air nothing to add up; with network.transmit_probability = "

@@ -10,7 +10,7 @@ from sdr_ncota.common.returns import returned_array, returned_instance
 from sdr_ncota.kernels.levels import extremes
 from sdr_ncota.phy.settings import BUDGET_BUFFERS, RadioSettings, WaveformSettings
 from sdr_ncota.phy.spectrum import Corrections
-from sdr_ncota.phy.waveform import Waveform
+from sdr_ncota.phy.waveform import Senders, Waveform
 from sdr_ncota.scheme.interface import Consensus, Round, Scheme, Symbols, Terms
 from sdr_ncota.scheme.private import PrivateDraws
 
@@ -56,9 +56,17 @@ class Baseband:
         return self.waveform.buffers * self.waveform.samples / self.radio.sample_rate_hz
 
     def transmit(
-        self, models: Real, round: Round, private: PrivateDraws, corrections: Corrections
+        self,
+        models: Real,
+        round: Round,
+        private: PrivateDraws,
+        corrections: Corrections,
+        by_hand: bool = False,
     ) -> IQ:
-        """Turn ``models[nodes, d]`` into their frames, ``[nodes, buffers, samples]``."""
+        """Turn ``models[nodes, d]`` into their frames, ``[nodes, buffers, samples]``.
+
+        Frames that are sent ``by_hand`` may come from any node, whatever the round's roles are.
+        """
         powers = self.scheme.encode(np.asarray(models, np.float32), round)
         source = f"encode() of the scheme {self.scheme.name}"
         shape = len(models), self.symbols.count
@@ -69,4 +77,8 @@ class Baseband:
                 f"the powers of the scheme {self.scheme.name} must be at least 0 and sum to at "
                 f"most 1, the energy budget; they fall to {least:.3g} and sum to {most:.6g}"
             )
-        return self.waveform.modulate(powers, round.shared, private, corrections.offset_hz)
+        ranks, count = round.nodes, self.scheme.terms.nodes
+        if round.senders is not None and not by_hand:
+            ranks, count = round.senders.searchsorted(round.nodes), len(round.senders)
+        senders = Senders(private, corrections.offset_hz, ranks % count, count)
+        return self.waveform.modulate(powers, round.shared, senders)

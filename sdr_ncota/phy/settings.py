@@ -115,13 +115,15 @@ class WaveformSettings(Section):
     """A receiver [excises interference](additions.md#defences) on `slotted` and `ofdm`."""
     taper: Number = Field(default=0.25, ge=0, le=1)
     """The `slotted` receiver's Tukey window tapers over this share."""
+    revision: Whole = Field(default=2, ge=1, le=2)
+    """Version of the frames and their receiver. 1 is that of releases up to 0.3."""
 
     @model_validator(mode="before")
     @classmethod
-    def _keep_stored_slots(cls, data: object) -> object:
-        """A stored run spells out all its keys, so one without `slot_bins` had wide slots."""
+    def _keep_stored_frames(cls, data: object) -> object:
+        """A stored run spells out all its keys, so one that it lacks came after its release."""
         if isinstance(data, dict) and data.keys() >= _KEYS_OF_EVERY_RELEASE:
-            return {"slot_bins": "wide", **data}
+            return {"slot_bins": "wide", "revision": 1, **data}
         return data
 
     @field_validator("kind")

@@ -96,13 +96,13 @@ class Transceivers:
         coins = self.private.draws("roles", np.arange(len(self.indices)), round.index)(1)
         return coins[:, 0] < self._roles.transmit_probability
 
-    def transmit(self, round: Round, rows: Index, models: Real) -> IQ:
+    def transmit(self, round: Round, rows: Index, models: Real, by_hand: bool = False) -> IQ:
         """Return the frames ``[rows, buffers, samples]`` in which ``rows`` send ``models``."""
         waveform = self.baseband.waveform
         if not len(rows):
             return np.empty((0, waveform.buffers, waveform.samples), np.complex64)
         own, private = round.of(rows), self.private.draws("frames", rows, round.index)
-        iq = self.baseband.transmit(models, own, private, self.corrections.of(rows))
+        iq = self.baseband.transmit(models, own, private, self.corrections.of(rows), by_hand)
         self._record(round, rows, "transmit", iq, models, self.corrections.of(rows), {})
         self._keep("scheme", own.state, rows)
         return iq

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ, Real, State
+from sdr_ncota.common.arrays import IQ, Index, Real, State
 from sdr_ncota.phy.acquisition import Acquisition, Search
 from sdr_ncota.phy.evidence import PilotEvidence
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
@@ -32,6 +32,18 @@ NEEDS_ONE_TAP = (
 """The cause and the cure that warnings give for an `ideal` waveform on real radios."""
 
 _Spectrum = TypeVar("_Spectrum", bound=Spectrum)
+
+
+@dataclass(frozen=True)
+class Senders:
+    """The nodes whose frames are being made. Every array has an entry for each."""
+
+    private: PrivateDraws
+    offsets_hz: Real
+    ranks: Index
+    """Each node's place among those that may send in this round, counted from 0."""
+    count: int
+    """Number of nodes that may send in this round."""
 
 
 @dataclass(frozen=True)
@@ -99,9 +111,7 @@ class Waveform(ABC, Generic[_Spectrum]):
         return settings.buffer_samples, False
 
     @abstractmethod
-    def modulate(
-        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
-    ) -> IQ:
+    def modulate(self, powers: Real, shared: SharedRound, senders: Senders) -> IQ:
         """Turn ``powers[nodes, M]`` into ``[nodes, buffers, samples]``, correcting each CFO."""
 
     @abstractmethod

@@ -124,12 +124,14 @@ def as_it_ran(stored: dict[str, Any]) -> dict[str, Any]:
     return stored
 
 
-def with_slots_of(stored: Scenario, scenario: Scenario) -> Scenario:
-    """Return a scenario that resumes a stored run. Its `auto` keeps that run's wide slots."""
-    if (stored.waveform.slot_bins, scenario.waveform.slot_bins) != ("wide", "auto"):
-        return scenario
-    waveform = scenario.waveform.model_copy(update={"slot_bins": "wide"})
-    return scenario.model_copy(update={"waveform": waveform})
+def with_frames_of(stored: Scenario, scenario: Scenario) -> Scenario:
+    """Return a scenario that resumes a stored run, with the frames that an older release sent."""
+    kept: dict[str, object] = {
+        "revision": min(stored.waveform.revision, scenario.waveform.revision)
+    }
+    if (stored.waveform.slot_bins, scenario.waveform.slot_bins) == ("wide", "auto"):
+        kept["slot_bins"] = "wide"
+    return scenario.model_copy(update={"waveform": scenario.waveform.model_copy(update=kept)})
 
 
 def to_toml(scenario: Scenario) -> str:

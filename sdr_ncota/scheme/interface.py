@@ -59,6 +59,8 @@ class Symbols:
         unread: How many of the last symbols no receiver reads, so that they need not be sent.
         peak: The most power that any model puts into one group. More is taken for interference.
         model_share: The share of the model's coordinates that one frame carries.
+        strong_last: Whether the last symbol of a frame without a pilot holds most of its energy.
+            A waveform may then spread it over the band.
 
     Example:
         >>> pairs = Symbols(count=2 * 450, group_size=2)  # A pair for each of 450 coordinates.
@@ -72,6 +74,7 @@ class Symbols:
     unread: int = 0
     peak: float = 1.0
     model_share: float = 1.0
+    strong_last: bool = False
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ class Ncota(Scheme):
 
     @property
     def symbols(self) -> Symbols:
-        return Symbols(2 * self.terms.dimension + 1, pilot=False)
+        return Symbols(2 * self.terms.dimension + 1, pilot=False, strong_last=True)
 
     def encode(self, models: Real, round: Round) -> Real:
         return encode(models, self.terms.radius)

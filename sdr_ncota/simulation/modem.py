@@ -55,7 +55,7 @@ class Modem:
         radius: The largest norm of a model. The phase codebook sends any model, and this is then
             the largest distance between a sender's model and the receiver's own.
         node: The node's index. Senders that share the channel need different ones, since it
-            seeds their private phases.
+            keeps their tones apart and seeds their private phases.
         scalars: Values that replace some of the numbers that the scheme shares, such as the
             phase codebook's ``period``.
         secret: At least 16 bytes that only the nodes know, from which the shared randomness
@@ -136,7 +136,9 @@ class Modem:
         radio.corrections = self._corrections
         if offset_hz is not None:
             radio.corrections = self._tuned(self._offset(offset_hz, "a number of Hz"))
-        return np.asarray(radio.transmit(self._round(round_index), _ONLY_ROW, models)[0])
+        return np.asarray(
+            radio.transmit(self._round(round_index), _ONLY_ROW, models, by_hand=True)[0]
+        )
 
     def receive(
         self,

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.storage import claim_folder, write_atomically
-from sdr_ncota.scenario.files import as_it_ran, from_tables, to_tables, with_slots_of
+from sdr_ncota.scenario.files import as_it_ran, from_tables, to_tables, with_frames_of
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.sweep.grid import Grid, Job, name_of
 from sdr_ncota.sweep.record import Record
@@ -50,7 +50,7 @@ class SweepFolder:
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
         if is_sweep and not overwrite:
             require_known_format(path / MANIFEST)
-            self._keep_stored_slots(stored)
+            self._keep_stored_frames(stored)
             self._load(stored)
         claim_folder(path / "runs", overwrite=True)
         if not (is_sweep and overwrite):
@@ -103,14 +103,14 @@ class SweepFolder:
         }
         write_atomically(self.path / MANIFEST, json.dumps(manifest, indent=1).encode())
 
-    def _keep_stored_slots(self, files: list[Path]) -> None:
-        if "waveform.slot_bins" in self.grid.keys:
+    def _keep_stored_frames(self, files: list[Path]) -> None:
+        if {"waveform.slot_bins", "waveform.revision"} & set(self.grid.keys):
             return
         for file in files:
             with suppress(ValueError):
                 text = Record.model_validate_json(file.read_bytes()).scenario
                 stored = from_tables(tomllib.loads(text), to_run=False)
-                self.grid = self.grid.with_scenarios(partial(with_slots_of, stored))
+                self.grid = self.grid.with_scenarios(partial(with_frames_of, stored))
                 return
 
     def _load(self, files: list[Path]) -> None:

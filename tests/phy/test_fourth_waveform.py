@@ -20,7 +20,7 @@ class Doubled(Waveform):
         super().__init__(symbols, *rest)
         self.data_samples, self.samples = 2 * symbols.count, 2 * symbols.count + 4
 
-    def modulate(self, powers, shared, private, offsets_hz):
+    def modulate(self, powers, shared, senders):
         sent = np.hstack([powers, np.tile([1, 0], (len(powers), 1))]).repeat(2, axis=1)
         return np.complex64(self.rms * np.sqrt(sent))[:, None]
 

@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 from sdr_ncota import InputError
 from sdr_ncota.kernels import draws
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.waveform import Senders
 from sdr_ncota.phy.waveforms.direct.waveform import Direct
 from sdr_ncota.scheme.codebook import decode, encode, require_in_ball
 from sdr_ncota.scheme.interface import Symbols
@@ -49,7 +50,9 @@ def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_leng
     waveform = Direct(symbols, RadioSettings(carrier_hz=1e9), settings)
     probabilities = encode(model[None].astype(np.float32), radius)
     private = partial(draws.uniform, draws.keys_from(0, "test"), 0)
-    iq = waveform.modulate(probabilities, SharedRound(bytes(32)), private, np.zeros(1))
+    iq = waveform.modulate(
+        probabilities, SharedRound(bytes(32)), Senders(private, np.zeros(1), np.zeros(1, int), 1)
+    )
     assert iq.dtype == np.complex64
     assert np.mean(abs(iq) ** 2) == pytest.approx(waveform.rms**2, rel=1e-4)
     assert abs(iq).max() < 1

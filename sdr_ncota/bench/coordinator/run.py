@@ -24,7 +24,7 @@ from sdr_ncota.experiment.recording import discard_old_recordings, make_tap
 from sdr_ncota.experiment.results import Result
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
-from sdr_ncota.scenario.files import ScenarioLike, from_tables, with_slots_of
+from sdr_ncota.scenario.files import ScenarioLike, from_tables, with_frames_of
 from sdr_ncota.scheme.shared import fresh_secret, seeded_secret
 
 logger = logging.getLogger(__name__)
@@ -143,7 +143,7 @@ class Run:
         stored = None if self.overwrite else RunCheckpoint.load(run_path(self.folder))
         if stored:
             before = from_tables(stored.scenario, f"the run in {self.folder}: ", to_run=False)
-            setup = Setup.around(with_slots_of(before, setup.scenario), setup.problem)
+            setup = Setup.around(with_frames_of(before, setup.scenario), setup.problem)
         if emulated:
             scenario = rehearsal(setup.scenario, stored.scenario if stored else None)
             setup = replace(setup, scenario=scenario)

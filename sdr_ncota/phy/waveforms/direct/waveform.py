@@ -15,11 +15,10 @@ from sdr_ncota.phy.pilot import correlate_pilot
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
 from sdr_ncota.phy.spectrum import Corrections, Spectrum
 from sdr_ncota.phy.views import FrameView
-from sdr_ncota.phy.waveform import Waveform
+from sdr_ncota.phy.waveform import Senders, Waveform
 from sdr_ncota.phy.waveforms.direct.evidence import DirectEvidence
 from sdr_ncota.phy.waveforms.direct.finder import DirectFinder
 from sdr_ncota.scheme.interface import Reading, Symbols
-from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
 _PEAK = 0.9
@@ -56,13 +55,11 @@ class Direct(Waveform[DirectSpectrum]):
         self.rms = _PEAK / math.sqrt(symbols.count)
         self._pilot = lru_cache(1)(lambda shared: shared.pilot(self.pilot_length))
 
-    def modulate(
-        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
-    ) -> IQ:
+    def modulate(self, powers: Real, shared: SharedRound, senders: Senders) -> IQ:
         iq = amplitudes(powers, _PEAK, self.rms * self._pilot(shared))
         if self.settings.random_phase is not False:
-            iq *= np.exp(2j * np.pi * private(1))
-        return shift_frequency(iq, -offsets_hz / self.radio.sample_rate_hz)[:, None]
+            iq *= np.exp(2j * np.pi * senders.private(1))
+        return shift_frequency(iq, -senders.offsets_hz / self.radio.sample_rate_hz)[:, None]
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real

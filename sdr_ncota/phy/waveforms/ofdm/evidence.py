@@ -40,11 +40,11 @@ class OfdmEvidence:
         self, spectrum: "OfdmSpectrum", buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
         waveform, limits, width = self._waveform, self._limits, len(SUBCARRIERS)
-        stale, received = np.zeros(len(noise), bool), spectrum.pilots
+        stale = np.zeros(len(noise), bool)
         for burst in earlier:
             if burst.buffer is None:
                 continue
-            pilot = waveform.layout(burst.shared).pilot
+            received, pilot = waveform.pilots(spectrum.bins, burst.shared)
             for row in _matching(received, pilot, limits.matching_share * width):
                 # If a jammer replayed the burst, this burst's pilot would be left unexplained.
                 old = waveform.measure_pilot(replace(spectrum, shared=burst.shared))

@@ -88,14 +88,13 @@ class OfdmFinder:
 
     def _aligned(self, search: Search, starts: Index, offset_hz: float) -> Complex:
         """Return the pilots ``[starts, n_P, subcarriers]``, with their secret phases removed."""
-        waveform = self.waveform
-        first = waveform.data_samples + WINDOW_START
+        waveform, layout = self.waveform, self.waveform.layout(search.shared)
+        first = SYMBOL_SAMPLES * layout.pilot_start + WINDOW_START
         places = SYMBOL_SAMPLES * np.arange(waveform.pilot_length)[:, None] + np.arange(FFT_SAMPLES)
         # Samples past either end of the capture repeat its edge, for `_refined_start` alone.
         windows = search.capture[0].take(starts[:, None, None] + first + places, mode="clip")
         tuned = windows * np.exp(-2j * np.pi * offset_hz / self._rate_hz * places)
-        pilot = waveform.layout(search.shared).pilot
-        return np.asarray(scipy.fft.fft(tuned).take(SUBCARRIERS, axis=-1) * pilot.conj())
+        return np.asarray(scipy.fft.fft(tuned).take(SUBCARRIERS, axis=-1) * layout.pilot.conj())
 
     def _products(self, search: Search, starts: Index, offset_hz: float) -> Complex:
         """Return ``[starts, subcarriers]``: Σ_n a_(n+1)·conj(a_n), for the aligned pilots a_n."""

@@ -3,10 +3,11 @@
 A radio's filters, a fractional delay and echoes all give a link many taps. Behind a cyclic prefix
 each subcarrier still has only one, so the paper's method holds on each subcarrier by itself.
 
-    | data | data | … | pilot | pilot | silent tail |      an OFDM symbol: | prefix | FFT period |
+    | data | … | pilot | pilot | … | data | silent tail |   an OFDM symbol: | prefix | FFT period |
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -22,7 +23,7 @@ from sdr_ncota.phy.pilot import correlate_pilot
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
 from sdr_ncota.phy.spectrum import Corrections, Spectrum
 from sdr_ncota.phy.views import FrameView
-from sdr_ncota.phy.waveform import NOISE_LIKE_RMS, TONE_PEAK, Waveform
+from sdr_ncota.phy.waveform import NOISE_LIKE_RMS, TONE_PEAK, Part, Senders, Waveform
 from sdr_ncota.phy.waveforms.ofdm import loops
 from sdr_ncota.phy.waveforms.ofdm.defences import OfdmDefences
 from sdr_ncota.phy.waveforms.ofdm.evidence import OfdmEvidence
@@ -39,7 +40,6 @@ from sdr_ncota.phy.waveforms.ofdm.grid import (
 )
 from sdr_ncota.phy.waveforms.ofdm.noise import energy_variance
 from sdr_ncota.scheme.interface import Reading, Symbols
-from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
 
@@ -47,8 +47,8 @@ from sdr_ncota.scheme.shared import SharedRound
 class OfdmSpectrum(Spectrum):
     """A `Spectrum` whose energies are those of every FFT bin of the data's OFDM symbols."""
 
-    pilots: IQ
-    """The pilot's OFDM symbols, ``[nodes, n_P, subcarriers]``."""
+    bins: IQ
+    """The FFTs, ``[nodes, OFDM symbols, bins]``, in the order of time."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,10 @@ class CellMap:
     """The scheme's groups lie in these cells."""
     pilot: IQ
     """The pilot has these values e^{jφ}, as ``[n_P, subcarriers]``."""
+    pilot_start: int
+    """Index of the pilot's first OFDM symbol."""
+    data_times: Index
+    """Index of each of the data's OFDM symbols."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,9 @@ class Ofdm(Waveform[OfdmSpectrum]):
     With ``shuffle``, the secret draws each group's cell and its order anew in every round, so
     every coordinate sees the band's mean gain in the long run. Each sender gives each subcarrier a
     private phase for the whole frame, so the senders beat alike in a group and in its pilot.
+
+    The secret also puts the pilot between any two blocks. Were it always last, a gain that sags
+    during the frame would make Λ̂ too small for the data, and push every model outward.
     """
 
     default_pilot_length, delay_limit_samples = 2, WINDOW_START
@@ -119,17 +126,18 @@ class Ofdm(Waveform[OfdmSpectrum]):
         excises = symbols.pilot and settings.shuffle and settings.discount
         self._defences = OfdmDefences(self) if excises else None
 
-    def modulate(
-        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
-    ) -> IQ:
+    def modulate(self, powers: Real, shared: SharedRound, senders: Senders) -> IQ:
         layout = self.layout(shared)
         data, pilot = self._data_power * powers, math.sqrt(self._pilot_power) * layout.pilot
         bins = loops.fill_bins(
-            data, layout.symbol_bins, pilot, BINS, private(FFT_SAMPLES), self._ofdm_symbols
+            data, layout.symbol_bins, pilot, BINS, senders.private(FFT_SAMPLES), self._ofdm_symbols
         )
-        periods = scipy.fft.ifft(bins, norm="forward", overwrite_x=True)
+        times = np.append(layout.data_times, layout.pilot_start + np.arange(self.pilot_length))
+        periods = scipy.fft.ifft(
+            bins.take(times.argsort(), axis=1), norm="forward", overwrite_x=True
+        )
         iq = loops.add_prefixes(periods, PREFIX_SAMPLES, TAIL_SAMPLES)
-        return shift_frequency(iq, -offsets_hz / self.radio.sample_rate_hz)[:, None]
+        return shift_frequency(iq, -senders.offsets_hz / self.radio.sample_rate_hz)[:, None]
 
     def analyse(
         self, iq: IQ, shared: SharedRound, corrections: Corrections, scale: Real
@@ -138,10 +146,9 @@ class Ofdm(Waveform[OfdmSpectrum]):
         symbols = tuned[:, :-TAIL_SAMPLES].reshape(len(iq), self._ofdm_symbols, SYMBOL_SAMPLES)
         windows = symbols[..., WINDOW_START : WINDOW_START + FFT_SAMPLES]
         bins = scipy.fft.fft(windows, norm="forward")
-        flat = bins.reshape(len(iq), self._ofdm_symbols * FFT_SAMPLES)
-        energies = power(flat, scale / self._data_power, self.data_symbols * FFT_SAMPLES)
-        pilots = bins[:, self.data_symbols :].take(BINS, axis=-1)
-        return OfdmSpectrum(iq, shared, corrections, scale, energies, pilots)
+        data = bins.take(self.layout(shared).data_times, axis=1).reshape(len(iq), -1)
+        energies = power(data, scale / self._data_power)
+        return OfdmSpectrum(iq, shared, corrections, scale, energies, bins)
 
     def read(self, spectrum: OfdmSpectrum) -> Reading:
         nodes = len(spectrum.iq)
@@ -170,12 +177,26 @@ class Ofdm(Waveform[OfdmSpectrum]):
         frequencies_hz = self.frequencies() * self.radio.sample_rate_hz
         return FrameView(pilot_gains=(frequencies_hz, self.measure_pilot(spectrum).gains[0]))
 
+    def parts(self, shared: SharedRound) -> Iterator[Part]:
+        start = SYMBOL_SAMPLES * self.layout(shared).pilot_start
+        parts = (
+            Part("data", 0, start),
+            Part("pilot", start, self.pilot_samples),
+            Part("data", start + self.pilot_samples, self.data_samples - start),
+        )
+        return (part for part in parts if part.samples)
+
+    def pilots(self, bins: IQ, shared: SharedRound) -> tuple[IQ, IQ]:
+        """Return ``[nodes, n_P, subcarriers]`` of ``bins`` at a round's pilot, and that pilot."""
+        layout = self.layout(shared)
+        return bins[:, layout.pilot_start :][:, : self.pilot_length].take(BINS, -1), layout.pilot
+
     def measure_pilot(self, spectrum: OfdmSpectrum) -> PilotLevels:
         """Run the paper's correlator on each subcarrier, over time.
 
         It never runs across subcarriers, because a delay turns the phase from one to the next.
         """
-        rows, totals = loops.remove_pilot(spectrum.pilots, self.layout(spectrum.shared).pilot)
+        rows, totals = loops.remove_pilot(*self.pilots(spectrum.bins, spectrum.shared))
         gains = correlate_pilot(rows, self._flat_pilot).reshape(totals.shape)
         unit = spectrum.scale / self._pilot_power
         return PilotLevels(unit * gains, unit * (totals - gains))
@@ -222,4 +243,7 @@ class Ofdm(Waveform[OfdmSpectrum]):
             cells, turns = np.arange(groups), np.zeros(groups, np.intp)
         symbols = loops.place_symbols(cells, turns, size, self._sent, BINS, FFT_SAMPLES)
         pilot = shared.pilot(self.pilot_length * width).reshape(self.pilot_length, width)
-        return CellMap(*symbols, cells, pilot)
+        start, times = self.data_symbols, np.arange(self.data_symbols)
+        if self.pilot_length and self.settings.shuffle and self.settings.revision > 1:
+            start = size * int(shared.choices("pilot time", 1, self.blocks + 1)[0])
+        return CellMap(*symbols, cells, pilot, start, times + self.pilot_length * (times >= start))

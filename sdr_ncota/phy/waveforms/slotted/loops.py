@@ -16,10 +16,10 @@ def _wrapped(index: int, length: int) -> int:
 
 
 @compiled
-def write_tones(powers: Real, private: Real, first_bins: Index, choices: int, tones: IQ) -> None:
-    """Write each slot's tone into ``tones``, with a private bin and phase.
+def write_tones(powers: Real, phases: Real, first_bins: Index, picks: Index, tones: IQ) -> None:
+    """Write each slot's tone into ``tones``, ``picks`` bins above its ``first_bins[nodes, slots]``.
 
-    Each node picks among ``choices`` bins, from its ``first_bins[nodes, slots]``. The tone goes
+    ``powers``, ``phases`` in turns, and ``picks`` are ``[nodes, slots of the frame]``. A tone goes
     into the mirror image of its bin, so that a forward FFT synthesises it.
     """
     (nodes, buffers, samples), slots = tones.shape, first_bins.shape[1]
@@ -27,13 +27,14 @@ def write_tones(powers: Real, private: Real, first_bins: Index, choices: int, to
     for node in range(nodes):
         for buffer in range(buffers):
             own, first = powers[node, buffer * slots :], first_bins[node]
-            dither, out = private[node, 2 * buffer * slots :], tones[node, buffer]
+            phase, pick = phases[node, buffer * slots :], picks[node, buffer * slots :]
+            out = tones[node, buffer]
             # The first loop has no scattered writes, so that it can use vector instructions.
             for slot in range(slots):
-                cos, sin = draws.unit_phasor(dither[2 * slot + 1] - np.float32(0.5))
+                cos, sin = draws.unit_phasor(phase[slot] - np.float32(0.5))
                 amplitude = np.sqrt(own[slot])
                 values[0, slot], values[1, slot] = amplitude * cos, amplitude * sin
-                bins[slot] = -first[slot] - np.int32(dither[2 * slot] * np.float64(choices))
+                bins[slot] = -first[slot] - pick[slot]
             for slot in range(slots):
                 out[np.uintp(_wrapped(bins[slot], samples))] = complex(
                     values[0, slot], values[1, slot]

@@ -8,7 +8,7 @@ them alike. The groups form subbands, each with its share of the data and of the
     slots          |  tone of +w₁  |  tone of −w₁  |   pilot, on   |   pilot, off  |
     groups         |          a data group         |         a pilot group         |
 
-A wide slot holds all of its tone, and seldom has two senders on one bin. A narrow one, of as few as
+A wide slot holds all of its tone, and has a bin for each sender. A narrow one, of as few as
 three bins, gives up both of those for room.
 """
 
@@ -36,9 +36,9 @@ MIN_PILOT_SLOTS = 16
 _SPREAD_BINS = 3
 """The window, the sample-clock offset and whole-bin CFO correction move a tone by this much."""
 _MIN_DITHER_BINS = 17
-"""A sender picks its tone's bin from at least this many, so that two senders seldom collide."""
+"""Fewest bins of a wide slot on which the senders' tones may lie."""
 _MAX_DITHER_BINS = 241
-"""A slot with more bins than this would only gather more noise, since collisions are rare."""
+"""Most such bins. A wider slot would only gather more noise."""
 _NARROW_GUARD_SHARE = 1 / 6
 """Each guard of a narrow slot takes this share of it, or more if the tolerated CFO needs that."""
 

@@ -25,11 +25,11 @@ def view_slots(waveform: "Slotted", spectrum: "SlottedSpectrum") -> FrameView:
         np.fft.fftshift(powers[0]),
         starts_hz,
         plan.slot_bins * bin_hz,
-        placement.pilot[placement.pilot < plan.slots],
+        placement.pilot[placement.pilot < plan.slots * bool(waveform.pilot_length)],
         None if plan.pilot_groups else float(starts_hz[placement.data[0, -1] % plan.slots]),
-        _match_pilot(waveform, shared, powers, first_bins) if plan.pilot_groups else None,
+        _match_pilot(waveform, shared, powers, first_bins) if waveform.pilot_length else None,
     )
-    if not plan.pilot_groups:
+    if not waveform.pilot_length:
         return FrameView(slots)
     subbands, groups = np.unique(placement.subband, return_index=True)
     centres_hz = starts_hz.reshape(plan.subbands, -1).mean(axis=1)[subbands % plan.subbands]

@@ -1,7 +1,7 @@
 """For radios that share no clock, this waveform sends each symbol as a tone in a cyclic buffer.
 
-The receiver reads only the power spectrum of any one period, so it needs no timing. Each tone has
-a private phase and a private bin within its slot, so transmitters seldom collide.
+The receiver reads only the power spectrum of any one period, so it needs no timing. The senders'
+tones lie side by side within a slot, whose energy adds them.
 """
 
 import math
@@ -21,7 +21,8 @@ from sdr_ncota.phy.pilot import correlate_pilot_energies
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
 from sdr_ncota.phy.spectrum import Corrections, Spectrum
 from sdr_ncota.phy.views import FrameView
-from sdr_ncota.phy.waveform import NOISE_LIKE_RMS, TONE_PEAK, Part, Waveform
+from sdr_ncota.phy.waveform import NOISE_LIKE_RMS, TONE_PEAK, Part, Senders, Waveform
+from sdr_ncota.phy.waveforms.slotted.apart import bins_apart
 from sdr_ncota.phy.waveforms.slotted.defences import SlottedDefences
 from sdr_ncota.phy.waveforms.slotted.evidence import SlottedEvidence
 from sdr_ncota.phy.waveforms.slotted.finder import SlottedFinder
@@ -38,7 +39,6 @@ from sdr_ncota.phy.waveforms.slotted.slots import (
 from sdr_ncota.phy.waveforms.slotted.view import view_slots
 from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.interface import Reading, Symbols
-from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
 
@@ -80,12 +80,14 @@ class Slotted(Waveform[SlottedSpectrum]):
         may_narrow: bool = False,
     ) -> None:
         super().__init__(symbols, radio, settings)
+        self._spreads = symbols.strong_last and not symbols.pilot and settings.revision > 1
+        """Whether the last symbol is sent as a paired pilot, since one tone would fade alone."""
         # The pilot needs two slots to a group, so symbols that form no groups are paired too.
-        size, self._sent = max(2, symbols.group_size), symbols.count - symbols.unread
+        size = max(2, symbols.group_size)
+        self._sent = symbols.count - max(symbols.unread, self._spreads)
+        length = min(settings.pilot_symbols, symbols.count) if self._spreads else self.pilot_length
         groups = -(-self._sent // size)
-        self.plan = plan = SlotPlan.fit(
-            groups, size, self.pilot_length, radio, settings, may_narrow
-        )
+        self.plan = plan = SlotPlan.fit(groups, size, length, radio, settings, may_narrow)
         self.buffers, self.samples = plan.buffers, settings.buffer_samples
         self.data_samples, self.slot_bins = self.samples, plan.slot_bins
         # One tone may carry the whole frame's energy, in one buffer.
@@ -104,7 +106,7 @@ class Slotted(Waveform[SlottedSpectrum]):
         One crystal drives a radio's carrier and its sample clock, so its error stretches the band.
         """
         self._contrast = mean_contrast(plan, self.window) if plan.narrow else 1.0
-        pilot_slots = size * self.buffers * plan.subbands * plan.pilot_groups
+        pilot_slots = size * self.buffers * plan.subbands * plan.pilot_groups * symbols.pilot
         # Every symbol gets the same energy, unless the pilot would then crowd out a small model.
         shares = max(symbols.count, pilot_slots)
         self._pilot_power = self.rms**2 * self.buffers / (shares + pilot_slots)
@@ -121,21 +123,29 @@ class Slotted(Waveform[SlottedSpectrum]):
             symbols = min(symbols, size * subbands * room)
         return symbols, narrow
 
-    def modulate(
-        self, powers: Real, shared: SharedRound, private: PrivateDraws, offsets_hz: Real
-    ) -> IQ:
+    def modulate(self, powers: Real, shared: SharedRound, senders: Senders) -> IQ:
         plan, layout, nodes = self.plan, self.layout(shared), len(powers)
         by_slot = np.zeros((nodes, self.buffers * plan.slots), np.float32)
         for row, symbols in zip(by_slot, powers, strict=True):
             row[layout.symbol_slots] = self._data_power * symbols[: self._sent]
-        by_slot[:, layout.placement.pilot] = self._pilot_power * layout.pilot
-        dither, choices = private(2 * by_slot.shape[1]), plan.slot_bins - 2 * plan.guard_bins
-        first_bins = self.own_bins(offsets_hz) + plan.guard_bins
+        level: Real | float = self._pilot_power
+        if self._spreads:
+            level = self._data_power / layout.pilot.size * powers[:, -1, None, None]
+        by_slot[:, layout.placement.pilot] = level * layout.pilot
+        slots, choices = by_slot.shape[1], plan.slot_bins - 2 * plan.guard_bins
+        if self.settings.revision > 1:
+            phases, picks = senders.private(slots), bins_apart(shared, senders, slots, choices)
+        else:
+            dither, phases = (
+                senders.private(2 * slots).reshape(nodes, -1, 2).transpose(2, 0, 1).copy()
+            )
+            picks = (dither.astype(float) * choices).astype(np.intp)
+        first_bins = self.own_bins(senders.offsets_hz) + plan.guard_bins
         iq = np.empty((nodes, self.buffers, self.samples), np.complex64)
 
         def synthesise(run: slice) -> None:
             iq[run] = 0
-            write_tones(by_slot[run], dither[run], first_bins[run], choices, iq[run])
+            write_tones(by_slot[run], phases[run], first_bins[run], picks[run], iq[run])
             fft(iq[run], out=iq[run])
 
         threads.each(synthesise, threads.parts(nodes, self.buffers * self.samples))
@@ -163,7 +173,14 @@ class Slotted(Waveform[SlottedSpectrum]):
         )
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
         energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
-        if not self.plan.pilot_groups:
+        if self._spreads:
+            # The off slots cancel the noise and interference of all the on slots but one. So the
+            # last symbol has the same mean as on one slot, under a jammer too.
+            on, slots = layout.pilot.ravel() > 0, layout.placement.pilot.ravel()
+            signs = np.where(on, 1, -(on.sum() - 1) / (~on).sum()).astype(np.float32)
+            last = np.vecdot(by_slot.take(slots, axis=1), signs) / self._data_power
+            energies = np.column_stack([energies, last])
+        if not self.pilot_length:
             zeros = np.zeros((3, len(energies)), np.float32)
             return Reading(energies, energies[:, :0], spectrum.noise_floor, *zeros)
         if unnotched is None:
@@ -239,7 +256,7 @@ class Slotted(Waveform[SlottedSpectrum]):
         size, shape = self.plan.group_slots, placement.pilot.shape
         whole, rest = divmod(self._sent, size)
         slots = np.append(placement.data[:, :whole], placement.data[:rest, whole:])
-        if self.settings.pilot == "dft" and self.plan.pilot_groups:
+        if self.settings.pilot == "dft" and self.pilot_length:
             phases = shared.pilot(placement.pilot.size).reshape(self.buffers, -1)
             pilot = np.abs(scipy.fft.fft(phases, norm="ortho")) ** 2
         else:

@@ -30,6 +30,8 @@ public:
           model_(model),
           isB2xx_(getDriverKey() == "b200"),
           stampLag_(countArgument(args, "stamp_lag", 40)),
+          riseNs_(countArgument(args, "rise_ns", 0)),
+          sagDb_(countArgument(args, "sag_mdb", 0) / 1e3),
           hasPps_(countArgument(args, "pps", 1)),
           hasReference_(countArgument(args, "reference", 1)),
           queueSize_(std::max<long long>(countArgument(args, "queue", MAX_SAMPLES), TRANSFER)),
@@ -301,11 +303,23 @@ private:
                awaitHost(burst_.startNs + airtimeNs(total - queueSize_), timeoutUs);
     }
 
+    // The amplifier is switched on with the burst, and warms up once there is a signal to amplify.
+    void amplify(Samples &iq) const {
+        const auto isSignal = [idle = iq.back()](Sample sample) { return sample != idle; };
+        const size_t first = std::find_if(iq.begin(), iq.end(), isSignal) - iq.begin();
+        for (size_t n = first; n < iq.size(); ++n) {
+            const double risen = riseNs_ ? -std::expm1(-airtimeNs(n) / riseNs_) : 1;
+            const double sagDb = sagDb_ * (n - first) / (iq.size() - first);
+            iq[n] *= static_cast<float>(risen * std::pow(10, -sagDb / 20));
+        }
+    }
+
     void extendBurst(const Samples &iq, bool last) {
         burst_.iq.insert(burst_.iq.end(), iq.begin(), iq.end());
         if (!last) return;
         const int64_t endNs = burst_.startNs + airtimeNs(burst_.iq.size());
         if (spend(underflows_) || endNs < hostNs()) report(SOAPY_SDR_UNDERFLOW, burst_.startNs);
+        amplify(burst_.iq);
         // The DAC idles once the last sample has entered the filter (UHD's radio_legacy.v).
         link_->send(AirLink::SEND, filter_ ? (*filter_)(burst_.iq) : burst_.iq, burst_.startNs);
         report(ACKNOWLEDGED, endNs);
@@ -321,6 +335,7 @@ private:
     const UsrpModel model_;
     const bool isB2xx_;
     const size_t stampLag_;
+    const double riseNs_, sagDb_;
     const bool hasPps_, hasReference_;
     const size_t queueSize_;
     long long overflows_, skips_, underflows_, shortBursts_;

@@ -172,10 +172,16 @@ class Emulator:
         timed = emulate == "soapy" and (
             scenario.waveform.needs_timing or any(radio.time_source for radio in scenario.radios)
         )
-        # Timed virtual USRPs have the filters in them, so the channel must not apply them again.
-        if filtered := timed and scenario.impairments.radio_filters:
-            unfiltered = load_scenario(scenario, {"impairments.radio_filters": False})
-            setup = replace(setup, scenario=unfiltered)
+        own_faults, levels = "", scenario.impairments
+        if timed:
+            # Virtual USRPs have these faults in them, so the channel must not apply them again.
+            own_faults = (
+                f",filters={levels.radio_filters:d},rise_ns={round(1e9 * levels.amplifier_rise_s)}"
+                f",sag_mdb={round(1e3 * levels.gain_sag_db)}"
+            )
+            without = {"radio_filters": False, "amplifier_rise_s": 0, "gain_sag_db": 0}
+            changes = {f"impairments.{key}": value for key, value in without.items()}
+            setup = replace(setup, scenario=load_scenario(scenario, changes))
         channel = warm_channel(setup)
         if scenario.jammer_radio:
             played = channel.jammers[0]
@@ -200,10 +206,10 @@ class Emulator:
             radios[name] = RadioEntry(
                 name=name,
                 driver=DRIVERS[kind],
-                address=self._bench.address(index, kind) + (",filters=1" if filtered else ""),
+                address=self._bench.address(index, kind) + own_faults,
                 clock_source=source,
                 time_source=source,
-                rx_delay_samples=USRP_DELAY_SAMPLES if filtered else 0,
+                rx_delay_samples=USRP_DELAY_SAMPLES if timed and levels.radio_filters else 0,
                 **own,
             )
         return radios

@@ -1,6 +1,7 @@
 """The simulated radios' impairments, drawn for each radio and applied along its signal path."""
 
 import math
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from sdr_ncota.channel.filters import LinkFilters
 from sdr_ncota.channel.settings import ImpairmentSettings
 from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import IQ, Index, Mask, Real
+from sdr_ncota.common.bursts import LEAD_IN_S
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.impairments import RESAMPLER_TAPS
 from sdr_ncota.phy.settings import RadioSettings
@@ -55,7 +57,20 @@ class FrontEnds:
         """Whether all the radios share one perfect clock."""
         self._unbalanced = bool(settings.dc_offset or settings.iq_gain_db or settings.iq_phase_deg)
         distorts = self._unbalanced or settings.converter_bits or settings.lost_tail_samples
-        self.ideal = self.aligned and not distorts
+        self._varies = bool(settings.amplifier_rise_s or settings.gain_sag_db)
+        self.ideal = self.aligned and not (distorts or self._varies)
+        lead_in, rise = (s * radio.sample_rate_hz for s in (LEAD_IN_S, settings.amplifier_rise_s))
+        self._envelope = lru_cache(2)(
+            partial(
+                impairments.amplifier_envelope,
+                lead_in=lead_in,
+                rise=rise,
+                sag_db=settings.gain_sag_db,
+            )
+        )
+        sagged = impairments.amplifier_envelope(4096, 0, 0, settings.gain_sag_db * self.aligned)
+        self.mean_gain = float(np.mean(sagged**2))
+        """Mean power gain that the amplifier's sag leaves a burst."""
         self.filters: LinkFilters | None = None
         if settings.adds_taps:
             late = 2.0 * draws.uniform(draws.keys_from(seed, "timing", nodes), 0, 2) - 1
@@ -123,6 +138,8 @@ class FrontEnds:
             iq = np.pad(iq[:-lost], (0, min(lost, len(iq))))
         if self.aligned:
             air[:] = self._convert(impairments.cyclic(iq, -lead, len(air)), node)
+            if self._varies:
+                air *= self._envelope(len(iq)).take(np.arange(len(air)) - lead, mode="clip")
             return
         late = float(draws.uniform(self._keys["start"][node : node + 1], tick, 1)[0, 0])
         delay = late * self._settings.start_spread_s * self._radio.sample_rate_hz

@@ -44,6 +44,16 @@ def cyclic(iq: IQ, first: int, samples: int) -> IQ:
     return np.concatenate([head, *[iq] * periods, iq[:rest]])
 
 
+def amplifier_envelope(samples: int, lead_in: float, rise: float, sag_db: float) -> Real:
+    """Return a burst's amplitude at each sample, from an amplifier that rises and then sags.
+
+    It is switched on ``lead_in`` samples early, and has a time constant of ``rise`` samples.
+    """
+    n = np.arange(samples)
+    risen = -np.expm1(-(n + lead_in) / rise) if rise else 1
+    return np.asarray(risen * 10 ** (-sag_db / 20 * n / samples), np.float32)
+
+
 def shift_carrier(iq: IQ, cycles_per_sample: float, phase_turns: Real) -> IQ:
     """Apply a CFO and phase noise: y[n] = x[n]·exp(j2π·(f·n + phase[n]))."""
     loops.rotate(samples := floats(iq), cycles_per_sample, phase_turns)

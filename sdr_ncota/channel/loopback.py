@@ -103,7 +103,8 @@ class LoopbackChannel:
 
         It is for the baselines and the tests. No receiver may see it.
         """
-        transmit = np.append(self._gains[0, : self.nodes], self._jam_gains)
+        sagged = self.front_ends.mean_gain**0.5
+        transmit = np.append(self._gains[0, : self.nodes] * sagged, self._jam_gains)
         bands = self._filters.bands(frequencies) if self._filters else [(1.0, frequencies)]
         each = [weight * self._propagation.mean_gains(band, tick) for weight, band in bands]
         gains = np.sum(each, axis=0)[: self.nodes]

@@ -192,6 +192,10 @@ class ImpairmentSettings(Section):
     """Fixed error of each radio's transmit timing and, separately, of its receive timing."""
     lost_tail_samples: Whole = Field(default=0, ge=0, le=4096)
     """Samples lost from each burst's end. Listed `[[radios]]` first pad it with 64 zeros."""
+    amplifier_rise_s: Seconds = Field(default=0.0, ge=0, le=1)
+    """Time constant of the amplifier, which is switched on 400 µs before a timed burst."""
+    gain_sag_db: Decibels = Field(default=0.0, ge=0, le=20)
+    """Fall of the transmit gain during each timed burst, the same in all radios."""
     stale_probability: Number = Field(default=0.0, ge=0, le=1)
     """Probability that a capture holds the previous burst."""
     silent_probability: Number = Field(default=0.0, ge=0, le=1)

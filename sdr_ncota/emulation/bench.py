@@ -13,6 +13,7 @@ set to another one before a replug. A SoapySDR device takes these keys in its ad
 - ``model=b205mini`` or ``model=n210-sbx`` gives that USRP in place of a B210.
 - ``stamp_lag=N`` stamps its captures N samples late, and ``queue=N`` sizes its transmit queue.
 - ``filters=1`` passes its timed bursts through its filters.
+- ``rise_ns=N`` is its amplifier's time constant, and ``sag_mdb=N`` its sag in a burst, in 0.001 dB.
 - ``pps=0`` or ``reference=0`` removes that cable, and ``images=0`` removes UHD's firmware images.
 - ``claim_ms=N`` makes a search claim each B2xx on the bus for N ms.
 - ``tx_block=N`` sizes a Pluto's transmit blocks.

@@ -7,12 +7,12 @@ from sdr_ncota.channel.interferer import Band, Interferer
 from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.channel.layout import Layout
 from sdr_ncota.channel.loopback import Jammer, LoopbackChannel
+from sdr_ncota.common.bursts import FLUSH_SAMPLES
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.settings import require_size
 from sdr_ncota.phy.injection import InjectedJammer, Injector
 from sdr_ncota.phy.waveform import Waveform
-from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
 from sdr_ncota.scenario.schema import Scenario
 

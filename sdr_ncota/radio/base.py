@@ -7,13 +7,6 @@ from typing import Self
 from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.choices import Driver
 
-FLUSH_SAMPLES = 64
-"""Number of zeros that follow a timed burst.
-
-A USRP's DAC idles as soon as a burst's last sample has entered the interpolation filters, which
-then still hold about 18 samples on a B2xx.
-"""
-
 
 @dataclass(frozen=True)
 class RadioConfig:

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.bursts import FLUSH_SAMPLES, LEAD_IN_S
 from sdr_ncota.common.errors import BurstLostError, RadioError
-from sdr_ncota.radio.base import FLUSH_SAMPLES
 from sdr_ncota.radio.guardian import Guardian
 from sdr_ncota.radio.soapy_device import Device
 
@@ -56,9 +56,11 @@ class Transmitter:
         A device with a short queue takes the tail only once the burst has begun. A thread waits
         for that, because the listeners are not told to capture until this has returned.
         """
-        iq = np.pad(iq, (0, FLUSH_SAMPLES))
-        self._burst_start_ns = start_ns
-        self._burst_end_s = time.monotonic() + lead_s + len(iq) / self._device.config.sample_rate_hz
+        rate_hz = self._device.config.sample_rate_hz
+        early = round(LEAD_IN_S * rate_hz)
+        self._burst_end_s = time.monotonic() + lead_s + (len(iq) + FLUSH_SAMPLES) / rate_hz
+        iq = np.pad(iq, (early, FLUSH_SAMPLES))
+        self._burst_start_ns = start_ns = start_ns - round(1e9 * early / rate_hz)
         done = 0
         while done < len(iq):
             if not (count := self._write_burst(iq, done, start_ns, _BRIEFLY_US)):

@@ -16,7 +16,13 @@ _ANALOGUE_FRONT_END = {
 """Faults of every radio. A Pluto and a B2xx are built on the same family of chips."""
 _UNTIMED_BURSTS = {"start_spread_s": 0.005, "stale_probability": 0.001, "drop_probability": 0.001}
 """Faults of a radio without hardware time, whose buffers USB and the host start."""
-_TIMED_BURSTS = {"radio_filters": True, "timing_error_samples": 0.5, "lost_tail_samples": 18}
+_TIMED_BURSTS = {
+    "radio_filters": True,
+    "timing_error_samples": 0.5,
+    "lost_tail_samples": 18,
+    "amplifier_rise_s": 30e-6,
+    "gain_sag_db": 0.1,
+}
 """Faults of a USRP on a shared PPS. The filters and the tail follow UHD's source for a B2xx."""
 _PLUTO_CRYSTAL_PPM = 25.0
 _USRP_CRYSTAL_PPM = 2.0

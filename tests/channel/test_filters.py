@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from sdr_ncota.channel import front_ends
 from tests.channel.test_impairments import FRIIS, N, hear, link, tone
 
 PASSBAND = np.arange(-51, 52) / 128
@@ -46,3 +47,14 @@ def test_the_true_link_gains_allow_for_the_filters():
 def test_a_burst_loses_its_tail():
     heard = abs(hear(link({"impairments.lost_tail_samples": 18}), tone(100))) / FRIIS**0.5
     assert heard == pytest.approx(1.0 * (np.arange(N) < N - 18), abs=1e-3)
+
+
+@pytest.mark.parametrize("lead_in", [True, False])
+def test_the_amplifier_has_risen_when_a_frame_begins_and_then_sags(lead_in, monkeypatch):
+    if not lead_in:
+        monkeypatch.setattr(front_ends, "LEAD_IN_S", 0)
+    settings = {"impairments.amplifier_rise_s": "30 us", "impairments.gain_sag_db": 1}
+    heard = abs(hear(link(settings), tone(100))) / FRIIS**0.5
+    assert heard[-1] == pytest.approx(10 ** (-1 / 20), rel=0.005)
+    # The time constant is 150 samples.
+    assert heard[15] == pytest.approx(1 if lead_in else 1 - np.exp(-0.1), rel=0.005)

@@ -45,7 +45,7 @@ def heard(small, tmp_path_factory):
     ("base", "scheme", "more"),
     [
         ("pluto-bench", "ir-ncota", ["14 of the slots", "Pilot estimate", "Carrier offset"]),
-        ("pluto-bench", "ncota", ["12 of the slots"]),
+        ("pluto-bench", "ncota", ["14 of the slots"]),
         ("paper", "ir-ncota", ["Pilot estimate"]),
         ("paper", "ncota", []),
         ("usrp-bench", "ir-ncota", ["Pilot estimate"]),

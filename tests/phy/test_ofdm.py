@@ -27,7 +27,9 @@ def test_the_subcarriers_hold_the_papers_symbols_and_pilot():
     assert not iq[-32:].any() and np.array_equal(symbols[:, :32], symbols[:, -32:])
     bins = np.fft.fft(symbols[:, 32:], norm="forward")
     assert abs(np.delete(bins, SUBCARRIERS, axis=1)).max() < 1e-6
-    data, pilot = np.split(bins[:, SUBCARRIERS] / (0.25 / 102**0.5), [10])
+    at = 2 * SharedRound.derive(seeded_secret(0), 0).choices("pilot time", 1, 6) + [0, 1]
+    used = bins[:, SUBCARRIERS] / (0.25 / 102**0.5)
+    data, pilot = np.delete(used, at, axis=0), used[at]
     # Of a coordinate's two symbols, one has M·p = M·|w|/√d·r and the other nothing.
     energies = np.sort(abs(data).ravel() ** 2)[-450:]
     assert energies == pytest.approx(np.sort(901 * abs(w) / 450**0.5), abs=1e-4)
@@ -102,13 +104,14 @@ def test_the_carrier_offset_of_timed_radios_without_a_shared_clock_is_corrected(
     assert np.linalg.norm(heard.mean_model - w) < 0.15
 
 
-@pytest.mark.parametrize(("samples", "variance"), [(1952, 3), (800, 1.5)], ids=["steady", "burst"])
+@pytest.mark.parametrize(("samples", "variance"), [(1920, 3), (800, 1.5)], ids=["steady", "burst"])
 def test_the_noise_reading_is_an_energys_error_even_if_a_burst_misses_the_pilot(samples, variance):
     waveform, rng = Setup.of("usrp-bench").baseband.waveform, np.random.default_rng(0)
     iq = np.tile(Modem("usrp-bench", dimension=450).transmit(model(450)), (200, 1, 1))
     # The noise on a subcarrier is as strong as the pilot, so 2·S·N + N² = 3 while it is on.
-    iq[:, 0, :samples] += rng.normal(0, 0.25 * (64 / 102) ** 0.5, (200, samples, 2)) @ [1, 1j]
     shared, corrections = SharedRound.derive(seeded_secret(0), 0), Corrections.none(200)
+    hit = (160 * (waveform.layout(shared).pilot_start + 2) + np.arange(samples)) % 1920
+    iq[:, 0, hit] += rng.normal(0, 0.25 * (64 / 102) ** 0.5, (200, samples, 2)) @ [1, 1j]
     reading = waveform.read(waveform.analyse(iq, shared, corrections, np.ones((200, 1))))
     # The standard error is under 1%, and taking the larger of two estimates adds up to 5%.
     assert 0.97 < reading.noise.mean() / variance**0.5 < 1.08
@@ -131,3 +134,14 @@ def test_ir_ncota_learns_through_a_usrps_filters_on_ofdm_and_not_on_direct():
     assert ofdm.final.normalized_error < 0.2 and not ofdm.diagnosis
     assert direct.final.normalized_error > 0.6
     assert "direct needs a channel of one tap" in direct.diagnosis[0]
+
+
+@pytest.mark.parametrize("revision", [1, 2])
+def test_a_gain_that_sags_pulls_no_model_once_the_secret_places_the_pilot(revision):
+    sagging = {"impairments.gain_sag_db": 0.5, "waveform.revision": revision}
+    found = measure_bias(small_usrps(sagging | {"task.dimension": 450}), trials=10, pull_trials=300)
+    # A pilot that is always last has sagged by 0.45 dB, the data by 0.205, and the frame by 0.25.
+    data, pilot, frame = 10 ** (-np.array([0.205, 0.45, 0.25]) / 10)
+    expected = (data - pilot) / frame if revision == 1 else 0
+    assert found.pull_stderr < 0.007
+    assert found.pull == pytest.approx(expected, abs=3.5 * found.pull_stderr)

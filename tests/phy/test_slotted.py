@@ -22,16 +22,14 @@ def test_a_model_survives_any_delay_and_the_tolerated_offset(scheme, dimension, 
     modem = Modem(load_scenario(BENCH, {"scheme": scheme}), dimension=dimension, radius=1)
     model = point(dimension, 0.9)
     frame = modem.transmit(model, round_index=3)
-    assert len(frame) == (buffers if scheme == "ir-ncota" else min(buffers, 6))
+    assert len(frame) == buffers
     still = np.zeros(frame.shape[1], np.float32)
     heard = [
         shift_carrier(resample(iq, 12345.6, 1 + 2e-5, iq.copy()), 300 / 5e6, still) for iq in frame
     ]
     decoded = modem.receive(heard, round_index=3).mean_model
     assert np.linalg.norm(decoded - model) < 0.02
-    assert (
-        np.linalg.norm(modem.receive(heard, round_index=4).disagreement / 0.34 / 0.66 - model) > 0.5
-    )
+    assert not np.linalg.norm(modem.receive(heard, round_index=4).mean_model - model) < 0.5
 
 
 @pytest.mark.parametrize("scheme", ["ir-ncota", "ncota"])

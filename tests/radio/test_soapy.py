@@ -78,6 +78,15 @@ def test_a_timed_burst_arrives_whole_through_the_filters_but_only_within_the_pas
     assert np.sum(envelope(0.05) < 0.5) in (17, 18)  # The filter holds 17.5 samples.
 
 
+def test_a_timed_burst_starts_early_enough_for_the_amplifier_which_then_sags(rig, monkeypatch):
+    radio = rig.open("soapy-uhd", faults="rise_ns=30000,sag_mdb=1000", **TIMED)
+    tone = 0.5 * np.exp(0.3j * np.arange(4000)).astype(np.complex64)
+    gains_db = 20 * np.log10(abs(timed_exchange(radio, radio, tone)) / 0.5)
+    assert gains_db[[0, 2000, -1]] == pytest.approx([0, -0.5, -1], abs=0.03)
+    monkeypatch.setattr(soapy_transmitter, "LEAD_IN_S", 0)
+    assert abs(timed_exchange(radio, radio, tone))[:20].max() < 0.25
+
+
 def test_a_late_burst_is_not_blamed_on_those_after_it(rig, caplog):
     radio, iq = rig.open("soapy-uhd", **TIMED), noise(65536)
 

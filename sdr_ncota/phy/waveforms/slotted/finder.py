@@ -162,7 +162,9 @@ class SlottedFinder:
         before, peak, after = caught[[best - 1, best, best + 1]]
         vertex = np.clip((after - before) / max(2 * (2 * peak - before - after), 1e-300), -0.5, 0.5)
         # The noise in a bin is exponential, so its mean is its median over ln 2.
-        noise, lag = np.median(powers) / math.log(2), round(expected) - whole
+        noise = np.median(powers) / math.log(2)
+        # An offset between two bins may be rounded either way.
+        lag = int(np.clip(whole + best, math.floor(expected), math.ceil(expected))) - whole
         spread = noise * np.linalg.norm(mask - np.roll(mask, lag - best, axis=1))
         allowed = max(
             self.mistuned_loss * (peak - noise * mask.sum()), self.mistuned_sigmas * spread

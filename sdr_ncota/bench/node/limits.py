@@ -9,7 +9,7 @@ from sdr_ncota.scenario.schema import Scenario
 
 _EMULATED_ADDRESS = re.compile(
     r"ip:127\.0\.0\.1:\d+|127\.0\.0\.1:\d+/\d+"
-    r"|driver=ncota_(uhd|pluto),air=127\.0\.0\.1:\d+/\d+(,(bus|filters)=\d+)*"
+    r"|driver=ncota_(uhd|pluto),air=127\.0\.0\.1:\d+/\d+(,(bus|filters|rise_ns|sag_mdb)=\d+)*"
 )
 
 

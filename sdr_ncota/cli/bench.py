@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.live import live_table, show_notices
+from sdr_ncota.cli.live import live_table, show_jammer_levels, show_notices
 from sdr_ncota.cli.options import (
     Emulate,
     EmulateChoice,
@@ -91,6 +91,7 @@ def _coordinate(
     setup = Setup.of(scenario)
     endpoint = ANY_LOCAL_PORT if launch else bind or DEFAULT_ENDPOINT
     show_notices(logging.WARNING)
+    show_jammer_levels()
     with result_folder(out, source) as folder, live_table() as show:
         run = Run(
             setup,

@@ -115,13 +115,8 @@ def report(results: Sequence["Result"], folder: Path) -> None:
         if hit[0].discounted >= 0.005:
             shown = ", ".join(f"{node.name} {node.discounted:.1%}" for node in hit)
             say(f"Interference was excised from this share of each node's frames: {shown}")
-        clipping = [node for node in result.summary.nodes if node.clipped_samples]
-        if clipping:
-            worst = max(clipping, key=lambda node: node.clipped_samples)
-            warn(
-                f"{len(clipping)} receivers clipped, {worst.name} most, with "
-                f"{worst.clipped_samples} samples. Clipping biases the estimate: lower rx_gain_db"
-            )
+        _report_jammer(result)
+        _report_clipping(result)
         _report_skipped(result)
         for node in result.summary.nodes:
             if node.absent_s:
@@ -134,6 +129,28 @@ def report(results: Sequence["Result"], folder: Path) -> None:
     if results[-1].summary.interrupted:
         say(f"Interrupted after {results[-1].summary.rounds} rounds, which were kept.")
         raise typer.Exit(INTERRUPTED)
+
+
+def _report_jammer(result: "Result") -> None:
+    from sdr_ncota.phy.sounding.budget import describe_jsr
+
+    scenario, ratios_db = result.scenario, [n.jammer_to_signal_db for n in result.summary.nodes]
+    jammed = any(jammer.kind != "none" for jammer in scenario.all_jammers)
+    if jammed and (ratios := describe_jsr(scenario.node_names, ratios_db)):
+        say(ratios)
+
+
+def _report_clipping(result: "Result") -> None:
+    if not (clipping := [node for node in result.summary.nodes if node.clipped_samples]):
+        return
+    worst = max(clipping, key=lambda node: node.clipped_samples)
+    most = worst.clipped_samples
+    said = f"{len(clipping)} receivers clipped, {worst.name} most, with {most} samples"
+    samples = result.summary.airtime_s * result.scenario.radio.sample_rate_hz
+    if most <= worst.discounted * samples:
+        say(f"{said}. It excised more than that, and a burst that is excised may clip.")
+    else:
+        warn(f"{said}. Clipping biases the estimate: lower rx_gain_db")
 
 
 def _report_skipped(result: "Result") -> None:

@@ -1,7 +1,6 @@
-"""The ``doctor`` command checks the radio libraries and the bench."""
+"""The ``doctor`` command, which checks the radio libraries and the bench."""
 
 import logging
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -25,12 +24,9 @@ from sdr_ncota.common.storage import claim_folder
 
 if TYPE_CHECKING:
     from sdr_ncota.bench.doctor.examination import Examination
-    from sdr_ncota.bench.doctor.levels import Levels
-    from sdr_ncota.phy.sounding.calibration import Survey
 
 app = typer.Typer()
 
-_MOST_COLUMNS = 12
 _FIGURES = {
     "drift\n(ppm/s)": ("drift_ppm_per_s", "+.4f"),
     "noise\n(dBFS)": ("noise_dbfs", ".0f"),
@@ -85,6 +81,7 @@ def doctor(
         raise RadioError(f"this bench needs the {missing.pop()} driver; the cure is above")
 
     from sdr_ncota.bench.doctor.examination import examine
+    from sdr_ncota.cli.sounding import show_sounding
 
     show_notices(logging.ERROR)
     with result_folder(out, "doctor") as folder:
@@ -96,13 +93,17 @@ def doctor(
         for name, fault in found.radio_faults.items():
             serial = f", serial number {found.serials[name]}" if found.serials[name] else ""
             display.say(f"  {name}: {fault or 'ok' + serial}")
-        if found.survey:
-            _show_survey(found, found.survey, file or FigureFile(folder / "bench.png"), title or "")
+        show_sounding(found, file or FigureFile(folder / "bench.png"), title or "")
         if report:
             _show_report(found, folder)
+    for warning in found.warnings:
+        display.warn(warning)
     if not found.healthy:
         raise BenchError(found.fault or "not every radio works")
-    display.say("The bench is ready to launch.")
+    if found.warnings:
+        display.say("The bench can run, but it will learn better once the warnings are cured.")
+    else:
+        display.say("The bench is ready to launch.")
 
 
 def _check_libraries() -> set[str]:
@@ -120,67 +121,6 @@ def _check_libraries() -> set[str]:
         else:
             working.add(driver)
     return working
-
-
-def _show_survey(found: "Examination", survey: "Survey", file: FigureFile, title: str) -> None:
-    from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, levels
-    from sdr_ncota.plots.bench import plot_bench
-
-    read_backs = {name: own.read_back for name, own in found.descriptions.items() if own.read_back}
-    names, seen = found.scenario.node_names, levels(found.trials.setup, survey, read_backs)
-    if len(names) <= _MOST_COLUMNS:
-        rows = [
-            [
-                f"{index} {name}",
-                *(f"{10 * math.log10(gain):.0f}" if gain else "-" for gain in gains),
-            ]
-            for index, (name, gains) in enumerate(zip(names, survey.gains, strict=True))
-        ]
-        display.say("\nLink gains in dB, from each column's sender to each row's receiver")
-        display.console().print(display.table(["", *map(str, range(len(names)))], rows))
-    columns = {
-        "CFO\n(Hz)": (seen.offset_hz, "+.0f"),
-        "SNR\n(dB)": (seen.snr_db, ".0f"),
-        "headroom\n(dB)": (seen.headroom_db, ".0f"),
-        "clipped": (survey.clipped, ".1%"),
-        "suggested\nrx_gain_db": (seen.rx_gain_db, ".0f"),
-    }
-    if found.scenario.waveform.needs_timing:
-        links = (survey.gains > 0).sum(axis=1).clip(1)
-        least = [-radio.rx_delay_samples for radio in found.scenario.node_radios] or [0]
-        changes = (survey.delays_samples.sum(axis=1) / links).clip(least)
-        columns["add to\nrx_delay_samples"] = changes, ".0f"
-    rows = [
-        [name, *("-" if math.isnan(v[row]) else format(v[row], f) for v, f in columns.values())]
-        for row, name in enumerate(names)
-    ]
-    display.console().print(display.table(["node", *columns], rows))
-    _show_advice(names, seen)
-    measured = survey.gains, seen.offset_hz, seen.headroom_db
-    file.write(plot_bench(names, *measured, TARGET_HEADROOM_DB, title, file.width))
-    display.say(f"The plot is in {file.path}")
-
-
-def _show_advice(names: list[str], seen: "Levels") -> None:
-    from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, TARGET_SNR_DB
-
-    display.say(f"The suggested gains aim at {TARGET_HEADROOM_DB:g} dB of headroom.")
-    if seen.extra_tx_gain_db > 0:
-        display.say(
-            f"With them, raise every tx_gain_db by {seen.extra_tx_gain_db:g} dB, toward an SNR of "
-            f"{TARGET_SNR_DB:g} dB."
-        )
-    elif seen.extra_tx_gain_db < 0:
-        display.say(f"With them, lower every tx_gain_db by {-seen.extra_tx_gain_db:g} dB.")
-    excess_db = dict(zip(names, seen.rx_excess_db, strict=True))
-    if capped := [name for name in names if excess_db[name] > 0]:
-        display.say(f"At their highest gain, and so with more headroom: {', '.join(capped)}.")
-    for name in names:
-        if excess_db[name] < 0:
-            display.say(
-                f"{name} is overloaded at its lowest gain. Add {-excess_db[name]:g} dB of "
-                "attenuation at its RX port."
-            )
 
 
 def _show_report(found: "Examination", folder: Path) -> None:

@@ -40,8 +40,8 @@ _METRICS = {
 class _Notices(logging.Handler):
     """This handler prints log messages above the table, and drops immediate repeats."""
 
-    def __init__(self, prefix: str) -> None:
-        super().__init__()
+    def __init__(self, level: int, prefix: str) -> None:
+        super().__init__(level)
         self._prefix, self._last = prefix, ""
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -54,7 +54,15 @@ def show_notices(level: int, prefix: str = "") -> None:
     """Print the package's log messages of this level and above."""
     logger = logging.getLogger("sdr_ncota")
     logger.setLevel(level)
-    logger.addHandler(_Notices(prefix))
+    logger.addHandler(_Notices(level, prefix))
+
+
+def show_jammer_levels() -> None:
+    """Print the jammer-to-signal ratios once a run has sounded them, which is no warning."""
+    logger, handler = logging.getLogger("sdr_ncota.experiment.verdict"), _Notices(logging.INFO, "")
+    handler.addFilter(lambda record: record.levelno == logging.INFO)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
 
 
 @contextmanager

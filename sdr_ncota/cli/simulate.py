@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.live import show_notices
+from sdr_ncota.cli.live import show_jammer_levels, show_notices
 from sdr_ncota.cli.options import (
     Out,
     Overwrite,
@@ -75,6 +75,7 @@ def run(
 ) -> None:
     """Simulate a scenario, and save its result."""
     show_notices(logging.WARNING, "warning: ")
+    show_jammer_levels()
     chosen = read_scenario(scenario, settings, rounds, seed)
     from sdr_ncota.common.threads import using
     from sdr_ncota.experiment.cost import describe_cost

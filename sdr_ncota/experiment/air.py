@@ -3,6 +3,8 @@
 import logging
 from typing import Any
 
+import numpy as np
+
 from sdr_ncota.channel.interferer import Band, Interferer
 from sdr_ncota.channel.jammers import Silence
 from sdr_ncota.channel.layout import Layout
@@ -12,6 +14,7 @@ from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
 from sdr_ncota.learning.settings import require_size
 from sdr_ncota.phy.injection import InjectedJammer, Injector
+from sdr_ncota.phy.sounding.budget import Declared
 from sdr_ncota.phy.waveform import Waveform
 from sdr_ncota.scenario.pieces import INTERFERERS, settings_of
 from sdr_ncota.scenario.schema import Scenario
@@ -46,6 +49,24 @@ def make_injector(scenario: Scenario, waveform: Waveform[Any]) -> Injector | Non
         if each.is_injected
     ]
     return Injector(waveform, jammers) if jammers else None
+
+
+def declare(scenario: Scenario, waveform: Waveform[Any], on_bench: bool) -> Declared:
+    """Return what the scenario says of its radios, which a verdict on them takes as given."""
+    names, channel, jammers = scenario.node_names, scenario.channel, scenario.all_jammers
+    listed = [scenario.gains_db(radio)[1] for radio in scenario.node_radios]
+    rx_gain_db = np.array(listed or [scenario.radio.rx_gain_db] * len(names))
+    density = 10 ** ((channel.noise_dbm_per_hz - channel.tx_power_dbm + rx_gain_db) / 10)
+    return Declared(
+        names=names,
+        rx_gain_db=rx_gain_db,
+        rx_delay_samples=[r.rx_delay_samples for r in scenario.node_radios] or [0] * len(names),
+        rated_noise=density * scenario.radio.sample_rate_hz * waveform.rms**2,
+        on_bench=on_bench,
+        radiates_jammer=any(each.is_radiated for each in jammers),
+        jams_always=any(each.is_radiated and each.start == "always" for each in jammers),
+        injected_ratio=sum(10 ** (j.relative_power_db / 10) for j in jammers if j.is_injected),
+    )
 
 
 def make_layout(scenario: Scenario) -> Layout:

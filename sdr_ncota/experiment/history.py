@@ -1,9 +1,10 @@
 """Measures the models on a schedule during a run, and builds the result at its end."""
 
 import logging
+import math
 import time
 from collections.abc import Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sdr_ncota.experiment.results import COLUMNS, SHARED, NodeSummary, Result, S
 from sdr_ncota.learning.metrics import Evaluator, Metrics
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.steps import Steps
+from sdr_ncota.phy.sounding.budget import Budget
 from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
@@ -72,6 +74,9 @@ class History:
         """
         scenario = self._scenario
         self.measure(rounds, models, scalars, last=True)
+        nodes = _with_levels(nodes, calibrator.budget)
+        run = self._circumstances(rounds, round_s, steps, nodes, calibrator.warnings)
+        metrics = [row for _, row in sorted(self.rows.items())]
         summary = Summary(
             provenance=provenance or Provenance(),
             scheme=scenario.scheme,
@@ -87,10 +92,11 @@ class History:
             scalars=dict(scalars),
             nodes=list(nodes),
             notes=list(self._problem.notes),
+            warnings=calibrator.warnings,
             diagnosis=returned_instance(
                 "troubles()", SCHEMES[scenario.scheme].troubles(scalars), list
             )
-            + self._diagnose(rounds, models, nodes),
+            + diagnose(metrics, self._evaluator.optimum, models, self._problem, run),
         )
         for finding in summary.diagnosis if not summary.interrupted else []:
             logger.warning("%s", finding)
@@ -102,20 +108,43 @@ class History:
         gains = None if calibrator.link_gains is None else calibrator.link_gains.astype(np.float32)
         return Result(scenario, summary, columns, models, self._problem.readout, gains)
 
-    def _diagnose(self, rounds: int, models: Real, nodes: Sequence[NodeSummary]) -> list[str]:
+    def _circumstances(
+        self,
+        rounds: int,
+        round_s: float,
+        steps: Steps,
+        nodes: Sequence[NodeSummary],
+        warnings: Sequence[str],
+    ) -> Circumstances:
         scenario, scheme = self._scenario, SCHEMES[self._scenario.scheme]
         filtered = scenario.impairments.adds_taps or any(r.is_usrp for r in scenario.node_radios)
-        circumstances = Circumstances(
+        return Circumstances(
             rounds=rounds,
-            biased=scheme.biased_by_jammer,
+            frame_samples=round_s * scenario.radio.sample_rate_hz,
+            nodes=nodes,
+            warnings=warnings,
+            learning_step=steps.learning_step,
             radius=self._radius if scheme.bounded else None,
             noisy=scheme.hears_jammer,
             jammed=scheme.hears_jammer and any(j.kind != "none" for j in scenario.all_jammers),
+            biased=scheme.biased_by_jammer,
             smeared=filtered
             and scenario.waveform.waveform_class.ideal
             and issubclass(scheme, Scheme),
-            clipped_share=sum(node.clipped_samples > rounds for node in nodes) / len(nodes),
-            missed_share=sum(node.missed_rounds for node in nodes) / max(1, rounds * len(nodes)),
         )
-        rows = [row for _, row in sorted(self.rows.items())]
-        return diagnose(rows, self._evaluator.optimum, models, self._problem, circumstances)
+
+
+def _with_levels(nodes: Sequence[NodeSummary], budget: Budget | None) -> Sequence[NodeSummary]:
+    """Return the nodes' summaries with the ratios that sounding measured."""
+    if budget is None:
+        return nodes
+
+    def known(value_db: float) -> float | None:
+        return None if math.isnan(value_db) else round(value_db, 2)
+
+    return [
+        replace(node, snr_db=known(snr_db), jammer_to_signal_db=known(jsr_db))
+        for node, snr_db, jsr_db in zip(
+            nodes, budget.snr_db.tolist(), budget.jsr_db.tolist(), strict=True
+        )
+    ]

@@ -65,6 +65,10 @@ class NodeSummary:
     """On average it excised this share of each received frame for interference."""
     skipped_captures: dict[str, int] = field(default_factory=dict)
     """It skipped this many captures for each fault: ``silent``, ``gapped`` and ``stale``."""
+    snr_db: float | None = None
+    """Its summed links over its noise, in sounding. It is None if no link was sounded."""
+    jammer_to_signal_db: float | None = None
+    """All interference at this node over its mean link, likewise. −20 means that or less."""
 
 
 class Summary(BaseModel):
@@ -93,6 +97,8 @@ class Summary(BaseModel):
     nodes: list[NodeSummary]
     notes: list[str] = []
     """These sentences say what was dropped, filled in or assumed in reading the data."""
+    warnings: list[str] = []
+    """What sounding found wrong with the bench, before the first round."""
     diagnosis: list[str] = []
     """These sentences say why the run failed to learn or to agree. A sound run has none."""
 
@@ -106,7 +112,7 @@ class Result:
     Attributes:
         scenario: The `Scenario` that was run.
         summary: How the run ended. ``summary.final`` has the last metrics, ``summary.nodes`` each
-            node's counters, and ``summary.diagnosis`` the likely cause if the run failed to learn.
+            node's counters, and ``summary.diagnosis`` what is known of why a run failed.
         metrics: The columns of ``metrics.csv`` by name, such as ``"round"``, ``"airtime_s"`` and
             ``"normalized_error"``. A value that the problem cannot supply is NaN.
         models: The models after the last round, as ``[nodes, d]``. An unknown model is NaN.

@@ -13,13 +13,13 @@ import numpy as np
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.experiment.nodes import Feedback, RoundOrder
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.experiment.verdict import announce_verdict
 from sdr_ncota.optimizer.automatic_step import AutomaticStep
 from sdr_ncota.optimizer.gain_following import GainFollower
 from sdr_ncota.optimizer.make_up import MakeUp, Owed
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.capture_check import CAPTURE_FAULTS
 from sdr_ncota.phy.injection import measure_mean_links
-from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.scheme import scalars
 from sdr_ncota.scheme.interface import Scalars
@@ -34,11 +34,9 @@ class RoundController(ABC):
     It handles only a few numbers for each node, and never a model.
     """
 
-    def __init__(self, setup: Setup) -> None:
-        scenario, self.setup = setup.scenario, setup
-        self.calibrator = Calibrator(
-            setup.baseband, scenario.sounding, scenario.node_names, self.probe, self.clock
-        )
+    def __init__(self, setup: Setup, *, on_bench: bool = False) -> None:
+        self.setup = setup
+        self.calibrator = setup.calibrator(self.probe, self.clock, on_bench=on_bench)
         self.scalars: Scalars = scalars.checked(setup.scheme, setup.scheme.initial_scalars())
         self.summed_gain = 0.0
         """The median of Σ_j Λ_ij that sets γ₀. It is sounded, and may then be followed."""
@@ -79,6 +77,7 @@ class RoundController(ABC):
         setup, calibrator = self.setup, self.calibrator
         self.set_gains(calibrator.sound(nodes, need_gain=setup.choice.fixed_consensus_step is None))
         self._has_sounded = True
+        announce_verdict(setup.scenario, calibrator)
         if setup.choice.follows_gains:
             self._follower = GainFollower(
                 setup.problem.nodes, self.summed_gain, calibrator.link_gains

@@ -1,5 +1,6 @@
 """Builds a run's parts from its scenario. Only here do the parts meet the scenario."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -8,7 +9,7 @@ from sdr_ncota.channel.interferer import Interferer
 from sdr_ncota.channel.loopback import LoopbackChannel
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.experiment.air import make_channel, make_injector, make_interferer
+from sdr_ncota.experiment.air import declare, make_channel, make_injector, make_interferer
 from sdr_ncota.experiment.learners import Learners
 from sdr_ncota.experiment.nodes import Nodes
 from sdr_ncota.experiment.step_choice import StepChoice
@@ -20,6 +21,7 @@ from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.baseband import Baseband, scheme_terms
 from sdr_ncota.phy.injection import Injector
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
+from sdr_ncota.phy.sounding.calibration import Calibrator, Probe
 from sdr_ncota.phy.transceivers import Tap, Transceivers
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
 from sdr_ncota.scenario.pieces import settings_of
@@ -91,6 +93,13 @@ class PhySetup:
     def injector(self) -> Injector | None:
         """The jammers that each receiver adds to its own captures, if there are any."""
         return make_injector(self.scenario, self.baseband.waveform)
+
+    def calibrator(
+        self, probe: Probe, clock: Callable[[], float], *, on_bench: bool = False
+    ) -> Calibrator:
+        """Make what sounds and judges the network. ``on_bench`` is true if it has radios."""
+        declared = declare(self.scenario, self.baseband.waveform, on_bench)
+        return Calibrator(self.baseband, self.scenario.sounding, declared, probe, clock)
 
     def channel(self) -> LoopbackChannel:
         """Make the simulated channel, with its radios and jammers."""

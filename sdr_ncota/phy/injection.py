@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real
-from sdr_ncota.phy.sounding.calibration import Probe, Survey
+from sdr_ncota.phy.sounding.calibration import Probe
 from sdr_ncota.phy.sounding.sounder import Sounder
+from sdr_ncota.phy.sounding.survey import Survey
 from sdr_ncota.phy.waveform import Waveform
 
 _FLOOR_BURSTS = 5

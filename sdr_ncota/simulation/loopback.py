@@ -9,7 +9,6 @@ from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import count
 from sdr_ncota.phy.injection import measure_mean_links
-from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.simulation.air import SimulatedAir
@@ -48,9 +47,7 @@ class Loopback:
         scenario, models = setup.scenario, np.zeros((len(everyone), dimension), np.float32)
         self._radios = radios = setup.transceivers(everyone, models, scenario.seed)
         self._air = air = SimulatedAir(setup, radios)
-        calibrator = Calibrator(
-            setup.baseband, scenario.sounding, scenario.node_names, air.probe, lambda: air.tick
-        )
+        calibrator = setup.calibrator(air.probe, lambda: air.tick)
         calibrator.sound(everyone, need_gain=False)
         if setup.injector:
             size = len(everyone)

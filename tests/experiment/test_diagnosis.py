@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 
-from sdr_ncota import classification, custom_problem, simulate
+from sdr_ncota import classification, custom_problem, load_scenario, simulate
 from tests.learning.sensors import text
-from tests.support import small_bench, small_paper
+from tests.support import small_bench, small_paper, small_usrps
 
 IDEAL = {"scheme": "ideal", "rounds": 120}
 
@@ -21,11 +23,32 @@ def test_unscaled_features_are_blamed_and_a_sound_run_says_nothing(tmp_path, cap
     assert said in caplog.text
 
 
-def test_noise_is_blamed_under_a_jammer():
+def test_a_radius_is_blamed_only_if_it_is_far_past_the_optimum():
     jammed = {"jammer.kind": "gaussian", "optimizer.radius": 300}
     jammed["optimizer.noise_guard"] = False
     said = diagnosis(small_bench(jammed | {"rounds": 100, "network.nodes": 2}))
-    assert "noise, which grows with the radius of 300 and the jammer" in said
+    assert re.search(r"the radius of 300 is \d+ times the optimum's norm", said)
+
+
+def test_without_evidence_the_cause_is_unknown_and_the_figures_are_given():
+    jammed = {"jammer.kind": "gaussian", "optimizer.consensus_share": 1e-6, "rounds": 100}
+    said = diagnosis(small_usrps(jammed | {"task.kind": "consensus"}))
+    assert "The cause is not known" in said and "likely" not in said
+    assert re.search(r"lowest SNR was \d+ dB.*highest jammer-to-signal ratio was -\d dB", said)
+
+
+def test_a_warning_of_sounding_is_the_cause_of_the_poor_run_that_follows(caplog):
+    summary = simulate(
+        load_scenario("pluto-desk", {"waveform.kind": "ofdm", "rounds": 100})
+    ).summary
+    (warning,), (finding,) = summary.warnings, summary.diagnosis
+    assert "needs timed radios" in warning and finding.endswith(warning)
+    assert caplog.messages == [warning, finding]
+
+
+def test_a_learning_step_is_blamed_only_past_the_limit_of_stability():
+    task = IDEAL | {"task.kind": "consensus", "optimizer.radius": 1e12, "optimizer.decay": 0}
+    assert "past 2/L = 2" in diagnosis(small_paper(task | {"optimizer.learning_step": 2.1}))
 
 
 def test_features_that_say_nothing_are_blamed():
@@ -42,7 +65,7 @@ def test_features_that_say_nothing_are_blamed():
     [
         (0.01, {}, ""),
         (0.01, {"optimizer.consensus_step": 1e-9}, "far apart"),
-        (2.5, {"optimizer.radius": 1e12, "optimizer.decay": 0}, "the learning rate"),
+        (2.5, {"optimizer.radius": 1e12, "optimizer.decay": 0}, "The cause is not known"),
     ],
 )
 def test_a_problem_with_no_optimum_is_judged_by_its_loss_and_its_spread(rate, settings, finding):

@@ -44,7 +44,7 @@ class Network(RoundController):
     def __init__(
         self, setup: Setup, roster: Roster, endpoint: str, secret: bytes, emulate: Emulation | None
     ) -> None:
-        super().__init__(setup)
+        super().__init__(setup, on_bench=True)
         scenario, baseband = setup.scenario, setup.baseband
         self.roster, self.endpoint, self.secret = roster, endpoint, secret
         self.nodes = roster.members[: scenario.network.nodes]
@@ -170,7 +170,6 @@ class Network(RoundController):
         indices = [member.index for member in nodes]
         try:
             self.sound(indices)
-            self._check_alignment()
         except BenchError as error:
             if any(member.state != "ready" or member.is_new or member.strikes for member in nodes):
                 return False  # One dropped out midway, which looks like a dead link.
@@ -186,24 +185,6 @@ class Network(RoundController):
         self._sounded = set(indices)
         self.tune()
         return True
-
-    def _check_alignment(self) -> None:
-        """Refuse timed radios whose delays the waveform cannot bear."""
-        survey, kind = self.calibrator.survey, self.setup.scenario.waveform.kind
-        allowed = self.setup.baseband.waveform.delay_limit_samples
-        if survey is None or allowed is None or np.abs(survey.delays_samples).max() <= allowed:
-            return
-        node, sender = np.unravel_index(np.abs(survey.delays_samples).argmax(), survey.gains.shape)
-        delay = round(survey.delays_samples[node, sender])
-        listed = self.setup.scenario.node_radios
-        cure = f"Add {delay} to its rx_delay_samples"
-        if delay + (listed[node].rx_delay_samples if listed else 0) < 0:
-            cure = "Check that both radios are on one PPS"  # No capture starts before its burst.
-        raise BenchError(
-            f"{self.nodes[node].name} hears {self.nodes[sender].name} {abs(delay)} samples "
-            f"{'late' if delay > 0 else 'early'}, and {kind} allows ±{allowed}. {cure}, or use the "
-            "slotted waveform"
-        )
 
     def tune(self) -> None:
         corrections, steps = self.calibrator.corrections, self.steps

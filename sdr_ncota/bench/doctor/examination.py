@@ -21,12 +21,17 @@ from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehears
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.phy.sounding.calibration import Survey
+from sdr_ncota.phy.sounding.budget import Budget
+from sdr_ncota.phy.sounding.sounder import Sounder
+from sdr_ncota.phy.sounding.survey import Survey
 from sdr_ncota.scenario.files import load_scenario, to_tables
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.shared import fresh_secret
 
 _ATTEMPTS = 3
+_LISTENING_S = 0.5
+"""Time for which the doctor listens to the carrier. A Wi-Fi beacon comes every 0.1 s."""
+_MOST_QUIET_PROBES = 48
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Examination:
     trials: Trials
     """The trials hold only the quiet readings, unless the examination was thorough."""
     descriptions: dict[str, Description]
+    budget: Budget | None = None
+    warnings: Sequence[str] = ()
 
     @property
     def healthy(self) -> bool:
@@ -102,15 +109,22 @@ def examine(
             ready = [member.index for member in network.nodes if member.state == "ready"]
             if thorough and len(ready) >= 2:
                 trials.run(ready, secret, with_bias=not fault and len(ready) == setup.problem.nodes)
-            elif len(ready) >= 2:
-                trials.listen()
             descriptions = network.pacer.describe([m for m in members if m.peer])
         finally:
             radio_faults = {member.name: _fault(member) for member in members}
             network.pacer.quiet([member for member in members if member.peer], final=True)
-    survey, serials = network.calibrator.survey, {member.name: member.serial for member in members}
-    found = survey and trials.without_dc(survey), serials, emulate is not None, trials, descriptions
-    return Examination(scenario, radio_faults, fault, *found)
+    return Examination(
+        scenario=scenario,
+        radio_faults=radio_faults,
+        fault=fault,
+        survey=network.calibrator.survey,
+        serials={member.name: member.serial for member in members},
+        emulated=emulate is not None,
+        trials=trials,
+        descriptions=descriptions,
+        budget=network.calibrator.budget,
+        warnings=network.calibrator.warnings,
+    )
 
 
 @dataclass(frozen=True)
@@ -138,8 +152,16 @@ class _Bench:
         return {member.index: reports[member] for member in self.network.nodes if member in reports}
 
 
+def quiet_probes(setup: Setup) -> int:
+    """Return how many captures the doctor takes of the carrier alone, to hear rare bursts."""
+    samples = _LISTENING_S * setup.scenario.radio.sample_rate_hz
+    probes = round(samples / Sounder(setup.baseband.waveform).samples)
+    return max(setup.scenario.sounding.repeats, min(probes, _MOST_QUIET_PROBES))
+
+
 def _sound(network: Network) -> str:
     """Sound the bench, and return what was wrong or an empty string."""
+    network.calibrator.quiet_probes = quiet_probes(network.setup)
     try:
         sounded = any(network.prepare() for _ in range(_ATTEMPTS))
     except BenchError as error:

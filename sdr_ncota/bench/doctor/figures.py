@@ -8,7 +8,7 @@ import numpy as np
 
 from sdr_ncota.bench.doctor.trials import Heard, Reading, Trials, by_link
 from sdr_ncota.common.arrays import Real
-from sdr_ncota.phy.sounding.calibration import fit_differences
+from sdr_ncota.phy.sounding.calibration import own_parts
 from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 
 _FADING_SPREAD = 0.4
@@ -71,8 +71,8 @@ class Figures:
         level = _each_node(trials.quiet, n, lambda quiet: quiet.level)
         return cls(
             gains,
-            _own_parts(offsets_hz, gains > 0),
-            _own_parts(drifts, (gains > 0) & np.isfinite(drifts)),
+            own_parts(offsets_hz, gains > 0),
+            own_parts(drifts, (gains > 0) & np.isfinite(drifts)),
             _each_node(trials.quiet, n, lambda quiet: quiet.noise),
             _each_node(trials.quiet, n, lambda quiet: quiet.dc[0] ** 2 + quiet.dc[1] ** 2),
             _each_node(trials.jammed, n, lambda quiet: quiet.level, np.mean) - level,
@@ -96,12 +96,6 @@ def _each_node(
 ) -> Real:
     found = {node: average([value(each) for each in own]) for node, own in readings.items()}
     return np.array([found.get(node, np.nan) for node in range(nodes)])
-
-
-def _own_parts(differences: Real, known: np.ndarray) -> Real:
-    """Split the links' differences, such as carrier offsets, into each radio's own part."""
-    linked = known.any(axis=0) | known.any(axis=1)
-    return np.where(linked, fit_differences(differences, known), np.nan)
 
 
 def _median(values: Sequence[float]) -> float:

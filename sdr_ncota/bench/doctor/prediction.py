@@ -15,6 +15,7 @@ from sdr_ncota.channel.settings import ChannelSettings, ImpairmentSettings
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.settings import Section
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.phy.sounding.levels import rounding_noise
 
 _ALIGNED_SAMPLES = 2
 
@@ -26,7 +27,7 @@ def measured_tables(
     scenario, rms = setup.scenario, setup.baseband.waveform.rms
     radios = [scenario.radio_of(node) for node in range(scenario.network.nodes)]
     tx_gain, rx_gain = 10 ** (np.array([(r.tx_gain_db, r.rx_gain_db) for r in radios]).T / 10)
-    rounding = 4.0 ** (1 - figures.bits) / 6 if figures.bits else 0
+    rounding = rounding_noise(figures.bits)
     # Under about half a code of noise, the converter hides how little there is.
     noise = np.maximum(figures.noise - rounding, rounding / 10 + 1e-30) / rx_gain
     density_db = np.nanmean(10 * np.log10(noise / rms**2 / scenario.radio.sample_rate_hz))

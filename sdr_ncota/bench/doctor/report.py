@@ -13,13 +13,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from sdr_ncota.bench.doctor.examination import Examination
 from sdr_ncota.bench.doctor.figures import Figures, image_ratio
 from sdr_ncota.bench.doctor.prediction import measured_tables
 from sdr_ncota.bench.versions import versions
 from sdr_ncota.common.storage import write_atomically
+from sdr_ncota.phy.sounding.budget import Budget
 from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.scenario.files import load_scenario, to_tables, to_toml
 from sdr_ncota.scenario.schema import Scenario
@@ -34,7 +33,7 @@ NOT_MEASURED = (
     "A sender's image and carrier leak, where its carrier is too near every receiver's, as on a "
     "shared clock. The receivers' imbalance then includes the senders'.",
     "A spread of start times longer than one buffer, and the order of a link's echoes.",
-    "Distortion short of clipping, and interference that comes and goes.",
+    "Distortion short of clipping. Bursts on the carrier are reported, but not simulated.",
 )
 _SHOWN = ("scheme", "radio", "waveform", "sounding", "control", "bench")
 """The report shows these sections, which hold no path, address or plug-in's key."""
@@ -74,6 +73,7 @@ def build_report(found: Examination) -> dict[str, Any]:
         "emulated": found.emulated,
         "healthy": found.healthy,
         "fault": _redacted(found.fault, scenario),
+        "warnings": list(found.warnings),
         "versions": versions(()),
         "settings": {key: tables[key] for key in _SHOWN}
         | {
@@ -133,7 +133,17 @@ def _node(found: Examination, figures: Figures, node: int) -> dict[str, Any]:
         "rx_image_dbc": _decibels(image_ratio(gain_db, phase_deg)),
         "rx_iq_gain_db": round(gain_db, 4),
         "rx_iq_phase_deg": round(phase_deg, 3),
-        "clipped": float(found.survey.clipped[node]) if found.survey else np.nan,
+    } | _levels(found.budget, node)
+
+
+def _levels(budget: Budget | None, node: int) -> dict[str, float]:
+    if budget is None:
+        return dict.fromkeys(("clipped", "busy", "burst_dbfs", "jammer_to_signal_db"), math.nan)
+    return {
+        "clipped": float(budget.levels.clipped[node]),
+        "busy": float(budget.levels.busy[node]),
+        "burst_dbfs": _decibels(budget.levels.burst_peak[node]),
+        "jammer_to_signal_db": round(float(budget.jsr_db[node]), 2),
     }
 
 

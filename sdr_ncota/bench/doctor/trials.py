@@ -19,7 +19,7 @@ A signal that none hears counts as a dropped buffer, and one that some miss as s
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Generic, Literal, Protocol, TypeVar
 
 import numpy as np
@@ -30,7 +30,6 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.experiment.bias import Bias, TrialCounts, run_trials
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.phy.sounding.calibration import Survey
 from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 from sdr_ncota.radio.base import ReadBack
 
@@ -96,7 +95,7 @@ class Trials:
     def run(self, nodes: Sequence[int], secret: bytes, *, with_bias: bool) -> None:
         """Run all the tests. The combs come first and last, to give the drift a long baseline."""
         scenario = self.setup.scenario
-        self.listen()
+        self._listen(self.quiet, _QUIET_BURSTS, jam=False)
         self._send_combs(nodes)
         for sender in nodes:
             for frequency in _TONES:
@@ -106,18 +105,6 @@ class Trials:
         if with_bias:
             self._check_bias(secret)
         self._send_combs(nodes)
-
-    def listen(self) -> None:
-        """Have every node measure the channel while no radio sends."""
-        self._listen(self.quiet, _QUIET_BURSTS, jam=False)
-
-    def without_dc(self, survey: Survey) -> Survey:
-        """Return the survey less the receivers' DC offsets, which no waveform counts as noise."""
-        background = survey.background.copy()
-        for node, readings in self.quiet.items():
-            rest = np.median([each.level - each.dc[0] ** 2 - each.dc[1] ** 2 for each in readings])
-            background[node] = min(background[node], rest)
-        return replace(survey, background=background)
 
     def _listen(self, into: dict[int, list[QuietReading]], bursts: int, *, jam: bool) -> None:
         for _ in range(bursts):

@@ -1,47 +1,30 @@
-"""Turns sounding probes into each node's corrections, and names the faults that they show."""
+"""The sounding of a network, and the corrections that each node takes from it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from sdr_ncota.common.arrays import Index, Mask, Real
-from sdr_ncota.common.errors import BenchError
 from sdr_ncota.kernels import draws
-from sdr_ncota.phy.band import DRIFT_MARGIN
 from sdr_ncota.phy.baseband import Baseband
 from sdr_ncota.phy.settings import SoundingSettings
+from sdr_ncota.phy.sounding.budget import Budget, Declared
 from sdr_ncota.phy.sounding.drift import DriftTracker
-from sdr_ncota.phy.sounding.sounder import MAX_TONES, Measurement
+from sdr_ncota.phy.sounding.graph import connected_parts
+from sdr_ncota.phy.sounding.judge import Judge
+from sdr_ncota.phy.sounding.levels import LevelLog
+from sdr_ncota.phy.sounding.sounder import MAX_TONES, Measurement, Sounder
+from sdr_ncota.phy.sounding.survey import Survey, SurveyLog
 from sdr_ncota.phy.spectrum import Corrections
 
 Probe = Callable[[Sequence[int]], Mapping[int, Measurement]]
-"""Given some nodes, it has them send one probe, and returns what each other node measured."""
+"""A function that has some nodes send one probe, and returns what each other node measured."""
 
-SATURATION = 1e-3
-"""A receiver counts as saturated once more than this share of its samples clip."""
-_MOST_PASSES = 16
-"""The gains of at most this many passes are kept, to tell whether the nodes move."""
 _MOTION_SPREAD = 0.1
-"""A link's log gain must spread this much over the passes to count as motion."""
+"""Least spread of a link's log gain over the passes that counts as motion."""
 _MOTION_RESIDUAL = 0.5
-"""Interpolation may leave this share of a moving link's variance. Of fading it leaves more."""
-
-
-@dataclass(frozen=True)
-class Survey:
-    """Holds what sounding measured. Matrices are ``[receiver, sender]``, over all the nodes."""
-
-    gains: Real
-    """Each link has this gain Λ as received, or 0 if it was not heard."""
-    offsets_hz: Real
-    delays_samples: Real
-    clipped: Real
-    """In each node's worst capture, this share of the samples clipped."""
-    background: Real
-    """Each node received this mean power, against full scale, while no node sent."""
-    passes: Real
-    """These are the first few of the gains that were averaged, ``[pass, receiver, sender]``."""
+"""Most of a moving link's variance that interpolation may leave. Of fading it leaves more."""
 
 
 def fit_differences(differences: Real, known: Mask) -> Real:
@@ -51,6 +34,12 @@ def fit_differences(differences: Real, known: Mask) -> Real:
     laplacian = np.diag(weights.sum(axis=0) + weights.sum(axis=1)) - weights - weights.T
     fit: Real = np.linalg.lstsq(laplacian, values.sum(axis=0) - values.sum(axis=1))[0]
     return fit
+
+
+def own_parts(differences: Real, known: Mask) -> Real:
+    """Split the links' differences, such as CFOs, into each radio's part, or NaN without a link."""
+    linked = known.any(axis=0) | known.any(axis=1)
+    return np.where(linked, fit_differences(differences, known), np.nan)
 
 
 def balance(gains: Real) -> Real:
@@ -85,16 +74,8 @@ def balance_in_motion(passes: Real) -> Real | None:
     return np.exp(fit_differences(differences.mean(axis=0), known))
 
 
-def connected_parts(joined: Mask) -> list[Index]:
-    """Return the groups of nodes that these two-way links join, the smallest first."""
-    from scipy.sparse.csgraph import connected_components
-
-    count, labels = connected_components(joined, directed=False)
-    return sorted((np.flatnonzero(labels == part) for part in range(count)), key=len)
-
-
 class Calibrator:
-    """Sounds a simulated or a real network through a `Probe`, and keeps its corrections current.
+    """The keeper of a simulated or a real network's corrections, which sounds it through a `Probe`.
 
     Its ``clock`` gives the time in burst periods.
     """
@@ -103,46 +84,54 @@ class Calibrator:
         self,
         baseband: Baseband,
         settings: SoundingSettings,
-        names: Sequence[str],
+        declared: Declared,
         probe: Probe,
         clock: Callable[[], float],
     ) -> None:
-        self._settings = settings
-        self._names = names
+        self._settings, self._declared, self._size = settings, declared, len(declared.names)
         self._send_probe = probe
-        self._tones_hz: list[tuple[float, ...]] = [()] * len(names)
-        self._radio, self._waveform = baseband.radio, baseband.settings
-        self._buffers = baseband.waveform.buffers
+        self._judge = Judge(baseband.waveform, baseband.scheme.bounded, declared)
+        self._tones_hz: list[tuple[float, ...]] = [()] * self._size
+        self._waveform, self._buffers = baseband.settings, baseband.waveform.buffers
+        self._probe_power = baseband.waveform.rms**2
+        self._probe_samples = Sounder(baseband.waveform).samples
         self._turn, self._clock = 0, clock
         self._drift: DriftTracker | None = None
         guard_hz = baseband.waveform.guard_hz
         if guard_hz is not None and settings.interval_rounds and self._waveform.max_offset_ppm:
-            self._drift = DriftTracker(len(names), guard_hz, settings.interval_rounds)
-        self.corrections = Corrections.none(len(names))
+            self._drift = DriftTracker(self._size, guard_hz, settings.interval_rounds)
+        self.quiet_probes = settings.repeats
+        """Number of captures that a sounding begins with, while no node sends."""
+        self.corrections = Corrections.none(self._size)
         self.survey: Survey | None = None
-        """The latest survey is kept even if it showed a fault. It is None if none was needed."""
+        """The latest survey, even if it showed a fault. It is None if none was needed."""
+        self.budget: Budget | None = None
+        """The latest sounding's levels, even if it showed a fault."""
         self.link_gains: Real | None = None
         """The last good survey's gains ``[receiver, sender]``, times each receiver's factor."""
+        self.warnings: list[str] = []
+        """What the `Judge` found in the last good survey."""
 
     def sound(self, nodes: Sequence[int], *, need_gain: bool = True) -> Real:
         """Measure these nodes and their links, and return each one's corrected Σ_j Λ_ij.
 
         Without ``need_gain`` those may be left at 0. A `BenchError` changes no offset or gain.
         """
-        rows = np.array(sorted(nodes), np.intp)
-        summed_gains: Real = np.zeros(len(rows))
-        floor, background, clipped = self._listen()
+        rows, log = np.array(sorted(nodes), np.intp), LevelLog(self._size, self._probe_samples)
+        floor = self._listen(log)
         if self._settings.correct_gains or self._waveform.max_offset_ppm:
-            self.survey = survey = self._survey(rows, background, clipped)
-            self._check_saturation(survey.clipped)
-            summed_gains = self._correct(rows, survey)
+            self.survey = survey = self._survey(rows, log)
+            budget = self._weigh(log, survey.gains.sum(axis=1), (survey.gains > 0).sum(axis=1))
+            summed_gains = self._correct(rows, survey, budget)
             if self._drift:
                 self._drift.forget()
             self.track(list(rows))
         else:
-            self._check_saturation(clipped)
-            if need_gain:
-                summed_gains = self._group_gains(rows)
+            gains = self._group_gains(rows, log) if need_gain else np.zeros(self._size)
+            budget = self._weigh(log, gains, np.full(self._size, len(rows) - 1))
+            summed_gains = gains[rows]
+            if need_gain and np.median(summed_gains) <= 0:
+                self._judge.refuse_deaf(rows[summed_gains.argmin()], budget)
         # A floor is kept from when it was first measured, before the run.
         known = self.corrections.noise_floor
         self.corrections = replace(self.corrections, noise_floor=np.where(known > 0, known, floor))
@@ -190,101 +179,61 @@ class Calibrator:
         self.corrections = replace(self.corrections, tones_hz=tones_hz)
         return heard
 
-    def _listen(self) -> tuple[Real, Real, Real]:
-        """Return each node's noise floor, background power and clipping, with all nodes silent."""
-        seen: list[list[Measurement]] = [[] for _ in self._names]
-        for _ in range(self._settings.repeats):
-            for node, measurement in self._probe([]).items():
-                seen[node].append(measurement)
-        values = [[(m.noise_floor, m.level, m.clipped) for m in row] or [(0, 0, 0)] for row in seen]
-        floor, background, clipped = np.array([np.median(row, axis=0) for row in values]).T
-        return floor, background, clipped
+    def _logged_probe(self, senders: Sequence[int], log: LevelLog) -> Mapping[int, Measurement]:
+        heard = self._probe(senders)
+        for node, seen in heard.items():
+            log.add(node, senders, seen.gain * self._probe_power, seen.clipped, seen.envelope)
+        return heard
 
-    def _survey(self, rows: Index, background: Real, clipped: Real) -> Survey:
-        size = len(self._names)
-        sums, heard = np.zeros((size, size, 3)), np.zeros((size, size))
-        passes = np.zeros((min(self._settings.repeats, _MOST_PASSES), size, size))
+    def _listen(self, log: LevelLog) -> Real:
+        """Return each node's noise floor, measured with all the nodes silent."""
+        floors: list[list[float]] = [[] for _ in range(self._size)]
+        for _ in range(self.quiet_probes):
+            for node, seen in self._logged_probe([], log).items():
+                floors[node].append(seen.noise_floor)
+        return np.array([np.median(each or [0.0]) for each in floors])
+
+    def _survey(self, rows: Index, log: LevelLog) -> Survey:
+        links = SurveyLog(self._size, self._settings.repeats)
         for repeat in range(self._settings.repeats):
             for sender in rows.tolist():
-                for node, seen in self._probe([sender]).items():
-                    clipped[node] = max(clipped[node], seen.clipped)
-                    # A dropped or stale buffer is not heard, and so does not dilute the mean.
-                    if seen.heard:
-                        sums[node, sender] += seen.gain, seen.offset_hz, seen.delay_samples
-                        heard[node, sender] += 1
-                        passes[repeat : repeat + 1, node, sender] = seen.gain
-        gains, offsets_hz, delays = np.moveaxis(sums / np.maximum(heard, 1)[..., None], -1, 0)
-        return Survey(gains, offsets_hz, delays, clipped, background, passes)
+                for node, seen in self._logged_probe([sender], log).items():
+                    links.add(repeat, node, sender, seen)
+        return links.survey()
 
-    def _correct(self, rows: Index, survey: Survey) -> Real:
+    def _group_gains(self, rows: Index, log: LevelLog) -> Real:
+        """Measure the summed gains without measuring each link, with half of the nodes sending."""
+        sums, turns = np.zeros((2, self._size))
+        for index in range(max(2, 64 // len(rows)) * self._settings.repeats):
+            order = draws.uniform(draws.keys_from(0, "groups"), index, len(rows))[0].argsort()
+            senders = sorted(rows[order[: len(rows) // 2]].tolist())
+            for node, seen in self._logged_probe(senders, log).items():
+                sums[node] += seen.gain * (len(rows) - 1) / len(senders)
+                turns[node] += 1
+        return np.asarray(sums / np.maximum(turns, 1))
+
+    def _weigh(self, log: LevelLog, summed_gains: Real, links: Index) -> Budget:
+        """Draw up the budget of nodes that heard so many links each, and refuse saturated ones."""
+        signal = self._probe_power * summed_gains
+        link = signal / np.maximum(links, 1)
+        self.budget = Budget.of(log.levels(), signal, link, self._declared, self.budget)
+        self._judge.check_saturation(self.budget)
+        return self.budget
+
+    def _correct(self, rows: Index, survey: Survey, budget: Budget) -> Real:
         """Set these nodes' offsets and gain factors, and return their summed gains."""
         among = np.ix_(rows, rows)
         gains = survey.gains[among]
-        self._check_links(rows, gains > 0)
+        self._judge.check_links(rows, gains > 0, budget)
         offsets = fit_differences(survey.offsets_hz[among], gains > 0)
-        self._check_offsets(rows, offsets)
+        self._judge.check_offsets(rows, offsets)
         offset_hz, factor = self.corrections.offset_hz.copy(), self.corrections.gain_factor.copy()
         if self._waveform.max_offset_ppm:
             offset_hz[rows] = offsets - (offsets.max() + offsets.min()) / 2
         if self._settings.correct_gains:
             moving = balance_in_motion(survey.passes[:, rows[:, None], rows])
             factor[rows] = balance(gains) if moving is None else moving
+        self.warnings = self._judge.warnings(rows, survey, factor, budget)
         self.corrections = replace(self.corrections, offset_hz=offset_hz, gain_factor=factor)
         self.link_gains = factor[:, None] * survey.gains
         return np.asarray(factor[rows] * gains.sum(axis=1))
-
-    def _group_gains(self, rows: Index) -> Real:
-        """Measure the summed gains without measuring each link, with half of the nodes sending."""
-        sums, turns = np.zeros((2, len(self._names)))
-        for index in range(max(2, 64 // len(rows)) * self._settings.repeats):
-            order = draws.uniform(draws.keys_from(0, "groups"), index, len(rows))[0].argsort()
-            senders = sorted(rows[order[: len(rows) // 2]].tolist())
-            for node, seen in self._probe(senders).items():
-                sums[node] += seen.gain * (len(rows) - 1) / len(senders)
-                turns[node] += 1
-        gains: Real = sums[rows] / np.maximum(turns[rows], 1)
-        if np.median(gains) <= 0:
-            raise self._deaf(rows[sums[rows].argmin()])
-        return gains
-
-    def _check_saturation(self, clipped: Real) -> None:
-        node = int(clipped.argmax())
-        if clipped[node] > SATURATION:
-            raise BenchError(
-                f"the receiver of {self._names[node]} is saturated: {clipped[node]:.1%} of its "
-                "samples clip. Lower its rx_gain_db or the others' tx_gain_db, or add attenuation"
-            )
-
-    def _check_links(self, rows: Index, heard: Mask) -> None:
-        for node in rows[~heard.any(axis=0)]:
-            raise BenchError(
-                f"no one hears {self._names[node]}. Check its transmit antenna or cable and its "
-                "carrier, and raise its tx_gain_db"
-            )
-        for node in rows[~heard.any(axis=1)]:
-            raise self._deaf(node)
-        if len(parts := connected_parts(heard & heard.T)) > 1:
-            apart = rows[parts[0]]
-            raise BenchError(
-                f"no two-way link joins {', '.join(self._names[node] for node in apart)} to the "
-                "other nodes. Move them closer, or raise tx_gain_db"
-            )
-
-    def _deaf(self, node: int) -> BenchError:
-        return BenchError(
-            f"{self._names[node]} hears no one. Check its receive antenna or cable, and raise its "
-            "rx_gain_db or the others' tx_gain_db"
-        )
-
-    def _check_offsets(self, rows: Index, offsets_hz: Real) -> None:
-        ppm_hz = 1e-6 * self._radio.carrier_hz
-        allowed_hz = DRIFT_MARGIN * self._waveform.max_offset_ppm * ppm_hz
-        if np.ptp(offsets_hz) > 2 * (allowed_hz + self._waveform.tolerance_hz):
-            apart_hz = offsets_hz - np.median(offsets_hz)
-            worst = int(np.abs(apart_hz).argmax())
-            raise BenchError(
-                f"the carrier of {self._names[rows[worst]]} is {apart_hz[worst] / 1e3:+.1f} kHz "
-                f"({apart_hz[worst] / ppm_hz:+.1f} ppm) from the others', beyond the range of "
-                f"±{self._waveform.max_offset_ppm:g} ppm. Check its reference clock, or raise "
-                f"waveform.max_offset_ppm to {np.ceil(np.ptp(offsets_hz) / 2 / ppm_hz):g}"
-            )

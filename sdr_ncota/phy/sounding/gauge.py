@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from sdr_ncota.common.arrays import IQ, Complex, Real, floats
+from sdr_ncota.common.arrays import IQ, Complex, Real
 from sdr_ncota.kernels.levels import power
 from sdr_ncota.phy.band import DRIFT_MARGIN, PASSBAND
 from sdr_ncota.phy.baseband import Baseband
+from sdr_ncota.phy.sounding.levels import converter_bits
 from sdr_ncota.phy.sounding.sounder import Sounder
 from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.shared import SharedRound
@@ -25,7 +26,6 @@ _NEARBY = np.arange(-100, 101)
 _TONE_OVER_FLOOR = 100.0
 _WIDEST_SEARCH = 0.1
 _PHASE_BLOCKS = 128
-_MOST_BITS = 16
 _SHORT_OF_ONE = 1 - 1e-6
 """This factor keeps the imbalance of a receiver with a dead I or Q finite."""
 
@@ -115,7 +115,8 @@ class Gauge:
         ripple = (np.abs(fit) ** 2 - noise * np.sum(np.abs(solver) ** 2, axis=1))[ECHOES + 1 :]
         tuned = iq * np.exp(-2j * np.pi * shift * np.arange(self.samples))
         start = int(np.abs(scipy.fft.ifft(scipy.fft.fft(tuned) * sent.conj())).argmax())
-        return CombReading(seen.gain, seen.offset_hz, start, tuple(ripple.tolist()), _bits(iq))
+        bits = converter_bits(iq)
+        return CombReading(seen.gain, seen.offset_hz, start, tuple(ripple.tolist()), bits)
 
     def read_tone(self, iq: IQ, frequency: float) -> ToneReading | None:
         """Measure a capture of the tone, or return None if it is not heard.
@@ -165,11 +166,3 @@ class Gauge:
 
     def _spectrum(self, iq: IQ) -> Complex:
         return np.asarray(scipy.fft.fft(iq.astype(complex) * self._window))
-
-
-def _bits(iq: IQ) -> int:
-    codes = floats(iq) * 2.0 ** (_MOST_BITS - 1)
-    if not codes.any() or (codes != np.rint(codes)).any():
-        return 0
-    used = int(np.bitwise_or.reduce(codes.astype(np.int64)))
-    return max(_MOST_BITS + 1 - (used & -used).bit_length(), 1)

@@ -4,7 +4,8 @@ It is a comb of tones on secret bins. Like the slotted waveform it is read from 
 spectrum, so it needs no timing, and an interferer cannot aim at its teeth.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -15,43 +16,48 @@ from sdr_ncota.common.arrays import IQ, Index, Real
 from sdr_ncota.kernels.fourier import fft
 from sdr_ncota.kernels.levels import count_clipped, power
 from sdr_ncota.phy.band import usable_bins
+from sdr_ncota.phy.sounding.levels import Envelope, envelope
+from sdr_ncota.phy.sounding.timing import Echo, EchoFinder, main_delay
 from sdr_ncota.phy.waveform import Waveform
 from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.shared import SharedRound
 
 _SHORT_SAMPLES = 4096
-"""Radios on one clock have no CFO to resolve, so their probe is only this long."""
+"""Length of the probe on radios that share a clock, and so have no CFO to resolve."""
 _DETECTION_SIGMAS = 6.5
-"""A probe counts as heard from this many standard errors. Noise alone reaches about 4.5."""
+"""Standard errors from which a probe counts as heard. Noise alone reaches about 4.5."""
 MAX_TONES = 4
-"""A node notches at most this many interfering tones."""
+"""Most interfering tones that a node notches."""
 _TONE_OVER_TOOTH = 4.0
-"""A bin holds an interfering tone once it has this many times a typical tooth's energy."""
+"""Least energy of an interfering tone, as a multiple of a typical tooth's."""
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Holds what one receiver measured of one probe."""
+    """What one receiver measured of one probe."""
 
     level: float
-    """The capture has this mean power, against full scale."""
+    """Mean power of the capture, against full scale."""
     clipped: float
-    """This share of the samples reached full scale."""
+    """Share of the samples that reached full scale."""
+    envelope: Envelope = field(default_factory=Envelope)
     noise_floor: float = 0.0
-    """One symbol's energy is measured only when no node sends."""
+    """One symbol's energy. It is measured only when no node sends."""
     heard: bool = False
     gain: float = 0.0
-    """The link gain Λ is summed over the senders."""
+    """The link gain Λ, summed over the senders."""
     offset_hz: float = 0.0
-    """The CFO is the sender's carrier less the receiver's."""
+    """The sender's carrier less the receiver's."""
     delay_samples: int = 0
-    """The probe arrived this late. The delay is measured only on a shared clock."""
+    """Delay of the strongest path. It is measured only if the waveform needs timed radios."""
+    echo: Echo = field(default_factory=Echo)
+    """What arrives too late for such a waveform. It is measured only on a shared clock."""
     tones_hz: tuple[float, ...] = ()
-    """Narrow lines stand well above the probe's teeth here. The strongest comes first."""
+    """Narrow lines that stand well above the probe's teeth, the strongest first."""
 
 
 class Sounder:
-    """Makes and measures probes, at the same DAC scale as the waveform's frames."""
+    """The maker and the meter of probes, which have the same DAC scale as the frames."""
 
     def __init__(self, waveform: Waveform[Any]) -> None:
         settings, radio = waveform.settings, waveform.radio
@@ -66,6 +72,15 @@ class Sounder:
         self._span = high - self._low
         self._window = tukey(self.samples, 1.0)
         self._comb = lru_cache(1)(self._match_comb)
+        self._sent = lru_cache(1)(lambda shared: scipy.fft.fft(self.probe(shared)))
+        self._echoes = lru_cache(1)(self._echo_finder)
+
+    @property
+    def weakest_probe(self) -> float:
+        """About the least power at which a probe is heard, against white interference."""
+        # Under a Hann window, a sum of n bins has the variance of 1.94·n independent ones.
+        deviation = math.sqrt(2 * 1.94 * (2 * self._reach + 1))
+        return _DETECTION_SIGMAS * deviation * math.sqrt(self._teeth) / self.samples
 
     def probe(self, shared: SharedRound) -> IQ:
         """Return the probe, as one period of a cyclic buffer."""
@@ -78,9 +93,11 @@ class Sounder:
     def measure(self, iq: IQ, shared: SharedRound | None) -> Measurement:
         """Measure a capture ``[samples]`` of a probe or, given None, of the quiet channel."""
         level, clipped = float(power(iq).mean()), int(count_clipped(iq[None])[0]) / len(iq)
+        seen = Measurement(level, clipped, envelope(iq))
         if shared is None:
-            return Measurement(level, clipped, float(self._waveform.noise_floor(iq[None])[0]))
-        bins, energies = self.teeth(shared), power(fft(iq, self._window))
+            return replace(seen, noise_floor=float(self._waveform.noise_floor(iq[None])[0]))
+        bins, spectrum = self.teeth(shared), fft(iq, self._window)
+        energies = power(spectrum)
         # No bin may count for more than a tooth does, so that no tone can sway the search.
         strongest = np.sort(np.partition(energies, -1 - self._teeth)[-1 - self._teeth :])
         ceiling, typical_tooth = strongest[0], strongest[-1 - self._teeth // 2]
@@ -95,15 +112,21 @@ class Sounder:
         kept = _inliers(excess)
         mean, spread = excess[kept].mean(), excess[kept].std()
         if not mean * kept.sum() ** 0.5 > _DETECTION_SIGMAS * spread:
-            return Measurement(level, clipped, tones_hz=tones_hz)
+            return replace(seen, tones_hz=tones_hz)
         centre = lag + (on - off)[kept].mean(axis=0) @ steps / mean
-        return Measurement(
-            level,
-            clipped,
+        delay, echo = 0, Echo()
+        if self._waveform.settings.needs_timing:
+            delay = main_delay(iq, self._sent(shared), centre / self.samples)
+        if self._aligned and not lag:
+            response = spectrum[bins] * np.exp(-1j * np.angle(self._sent(shared)[bins]))
+            echo = self._echoes(shared).find(response, off.mean(axis=1))
+        return replace(
+            seen,
             heard=True,
             gain=float(mean * self._teeth / self._waveform.rms**2),
             offset_hz=float(centre * self.bin_hz),
-            delay_samples=self._delay(iq, shared) if self._aligned else 0,
+            delay_samples=delay,
+            echo=echo,
             tones_hz=tones_hz,
         )
 
@@ -132,9 +155,9 @@ class Sounder:
                 tones.append(signed)
         return tuple(tone * self.bin_hz for tone in tones[:MAX_TONES])
 
-    def _delay(self, iq: IQ, shared: SharedRound) -> int:
-        product = scipy.fft.fft(iq) * scipy.fft.fft(self.probe(shared)).conj()
-        return self._signed(int(np.abs(scipy.fft.ifft(product)).argmax()))
+    def _echo_finder(self, shared: SharedRound) -> EchoFinder:
+        limit = 0 if self._waveform.ideal else self._waveform.delay_limit_samples or 0
+        return EchoFinder(self.teeth(shared), self.samples, np.arange(-limit, limit + 1))
 
     def _signed(self, lag: int) -> int:
         return (lag + self.samples // 2) % self.samples - self.samples // 2

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from sdr_ncota import load_scenario
-from sdr_ncota.bench.doctor.levels import TARGET_HEADROOM_DB, levels
+from sdr_ncota.bench.doctor.advice import TARGET_HEADROOM_DB, advise
 from sdr_ncota.bench.radios import emulated_radios, radio_config
 from sdr_ncota.emulation.bench import USRP_DELAY_SAMPLES
 from sdr_ncota.experiment.setup import Setup
@@ -22,7 +22,7 @@ DESK = Path(__file__).parents[3] / "hardware" / "plutos-desk.toml"
 
 def examine(scenario, read_backs=None):
     setup = Setup.of(scenario)
-    return levels(setup, Simulation(setup).calibrator.survey, read_backs or {})
+    return advise(setup, Simulation(setup).calibrator.budget, read_backs or {})
 
 
 def read_back(scenario, emulate, faults=""):
@@ -54,9 +54,9 @@ def test_the_suggested_gains_give_the_target_headroom():
     weak = pair({"radio.tx_gain_db": -45, "radio.rx_gain_db": 60})
     advice = examine(weak)
     assert advice.extra_tx_gain_db > 0 and advice.headroom_db.min() > TARGET_HEADROOM_DB + 10
-    after = examine(followed(weak, advice.rx_gain_db, advice.extra_tx_gain_db))
-    np.testing.assert_allclose(after.headroom_db, TARGET_HEADROOM_DB + 0.5, atol=1)
-    assert after.snr_db.min() > 19
+    better = followed(weak, advice.rx_gain_db, advice.extra_tx_gain_db)
+    np.testing.assert_allclose(examine(better).headroom_db, TARGET_HEADROOM_DB + 0.5, atol=1)
+    assert Simulation(Setup.of(better)).calibrator.budget.snr_db.min() > 19
 
 
 def test_a_receiver_overloaded_at_its_lowest_gain_has_the_transmitters_lowered(needs_pluto):

@@ -1,4 +1,4 @@
-"""These commands run each node as a process of its own."""
+"""The commands that run each node as a process of its own."""
 
 import logging
 from pathlib import Path

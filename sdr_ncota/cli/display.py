@@ -1,4 +1,4 @@
-"""This module prints progress bars and tables. Markup is off, so a user's text prints as it is."""
+"""Progress bars and tables. Markup is off, so a user's text prints as it is."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_NAMED = 10
 _FEW_SKIPPED = 0.01
-"""Skipped captures draw a warning once a node has skipped more than this share of the rounds."""
+"""Share of the rounds in which a node may skip its capture without a warning."""
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The live table shows how a bench's learning and each of its radios are doing."""
+"""The live table of a bench's learning, and of the state of each of its radios."""
 
 import logging
 import math
@@ -34,11 +34,11 @@ _METRICS = {
     "training_loss": "Training loss",
     "consensus_error": "Disagreement between the nodes (consensus error)",
 }
-"""The live table shows the first two of these that the problem supplies."""
+"""Metrics for the live table, which shows the first two that the problem supplies."""
 
 
 class _Notices(logging.Handler):
-    """This handler prints log messages above the table, and drops immediate repeats."""
+    """A handler that prints log messages above the table, and drops immediate repeats."""
 
     def __init__(self, level: int, prefix: str) -> None:
         super().__init__(level)

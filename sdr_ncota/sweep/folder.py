@@ -1,4 +1,4 @@
-"""This module keeps a sweep's folder, which holds each finished run in a file of its own."""
+"""A sweep's folder, which holds each finished run in a file of its own."""
 
 import json
 import tomllib
@@ -25,28 +25,27 @@ MANIFEST = "sweep.json"
 
 
 class SweepFolder:
-    """A sweep's folder is new or empty, or holds runs of this same grid, which then resumes."""
+    """The folder of a sweep. It is new or empty, or holds runs of this grid, which then resumes."""
 
     def __init__(
         self, path: Path, grid: Grid, *, overwrite: bool = False, access: "Access | None" = None
     ) -> None:
-        """``access`` gives the radios of the runs to come. Stored runs must have had the same."""
+        """Claim the folder. Its runs must have been made on the radios that ``access`` gives."""
         self._way = way_of(access is not None, access.emulate if access else None)
         self.path, self.grid = path, grid
-        """A resumed sweep's grid has the slots that its stored runs had."""
+        """The folder and its grid, which has the slots that any stored runs had."""
         is_sweep = (path / MANIFEST).is_file()
         claim_folder(path, overwrite=overwrite or is_sweep)
         stored = sorted(path.glob(f"runs/{'[0-9a-f]' * 16}.json"))
         self.records: dict[str, Record] = {}
-        """These are the finished runs, by their job's name."""
+        """Finished runs, by their job's name."""
         self.origins: dict[object, Provenance] = {}
         """Provenance of the earliest run with each version and each set of serial numbers."""
         self._stems: dict[str, str] = {}
         self.undefended = 0
-        """This many stored runs are from a release with no excision and no noise guard.
-        """
+        """Number of stored runs from a release with no excision and no noise guard."""
         self.damaged: list[Path] = []
-        """These files could not be read, so their runs will be done again."""
+        """Files that could not be read, whose runs will be done again."""
         self._to_discard = [*stored, path / TABLE, path / FIGURE] if overwrite else []
         if is_sweep and not overwrite:
             require_known_format(path / MANIFEST)

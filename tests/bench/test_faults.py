@@ -44,8 +44,8 @@ def test_a_frozen_or_killed_node_costs_its_own_rounds_and_comes_back(rig):
     kept = saved(rig, 2)
     assert not rig.takes_part(2) and rig.takes_part(0)
     # With no steps, the restarted node can only keep the model that it loaded.
-    frozen = "import sdr_ncota.experiment.nodes as n, sdr_ncota.cli as c; "
-    frozen += "n.Nodes.update = lambda *a: {}; c.main()"
+    frozen = "import sdr_ncota.experiment.learners as n, sdr_ncota.cli as c; "
+    frozen += "n.Learners.update = lambda *a: ({}, None); c.main()"
     where = ["--coordinator", rig.endpoint, "--out", rig.folder / "nodes"]
     rig.start(frozen, "node", "--name", "node-2", *where, command=[sys.executable, "-c"])
     wait_for(lambda: rig.takes_part(2))
@@ -58,10 +58,9 @@ def test_a_frozen_or_killed_node_costs_its_own_rounds_and_comes_back(rig):
 
 def test_a_slow_node_does_not_set_the_pace(rig):
     coordinator, _ = start(rig, nodes=2)
-    slow = (
-        "import time, sdr_ncota.experiment.nodes as n, sdr_ncota.cli as c; g = n.Nodes.gradients; "
-    )
-    slow += "n.Nodes.gradients = lambda *a: time.sleep(0.8) or g(*a); c.main()"
+    slow = "import time, sdr_ncota.experiment.learners as n, sdr_ncota.cli as c; "
+    slow += "g = n.Learners.gradients; n.Learners.gradients = lambda *a: time.sleep(0.8) or g(*a); "
+    slow += "c.main()"
     rig.start(
         slow,
         "node",

@@ -1,4 +1,4 @@
-"""The coordinator admits, sounds and tunes its nodes, and plays their rounds."""
+"""The coordinator's network of nodes, which it admits, sounds, tunes and runs rounds on."""
 
 import threading
 import time
@@ -29,17 +29,17 @@ from sdr_ncota.scenario.files import to_tables
 
 _HEADER_BYTES = 2**16
 _SOUNDINGS = 3
-"""A fault must show this often in a row. An unplugged sender notices only at its next order."""
+"""Soundings in a row that must show a fault. An unplugged sender notices only at its next order."""
 
 
 @dataclass(frozen=True)
 class _BenchFeedback(Feedback):
     done: dict[Member, Report]
-    """These members took part in the whole round, and ended it with these reports."""
+    """Last report of each member that took part in the whole round."""
 
 
 class Network(RoundController):
-    """Runs sounding and rounds over the control plane, among the nodes that are present."""
+    """Sounding and rounds over the control plane, among the nodes that are present."""
 
     def __init__(
         self, setup: Setup, roster: Roster, endpoint: str, secret: bytes, emulate: Emulation | None
@@ -48,7 +48,7 @@ class Network(RoundController):
         scenario, baseband = setup.scenario, setup.baseband
         self.roster, self.endpoint, self.secret = roster, endpoint, secret
         self.nodes = roster.members[: scenario.network.nodes]
-        """These are all the members but the jammer."""
+        """All the members but the jammer."""
         self.probe_samples = Sounder(baseband.waveform).samples
         longest_s = (
             max(self.probe_samples, baseband.waveform.samples) / scenario.radio.sample_rate_hz
@@ -90,7 +90,7 @@ class Network(RoundController):
             self._is_sounding = False
 
     def clock(self) -> float:
-        """Real crystals drift by the wall clock, and emulated ones from burst to burst."""
+        """Return the time in burst periods. Emulated crystals drift by bursts, not by the clock."""
         if self._emulated:
             return self.pacer.tick
         return time.monotonic() / self.setup.scenario.impairments.burst_period_s

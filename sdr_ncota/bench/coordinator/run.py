@@ -1,4 +1,4 @@
-"""The coordinator admits the nodes, sounds the bench, paces the rounds and keeps the result."""
+"""One coordinated run, from the checks of its bench to its result folder."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ from sdr_ncota.bench.coordinator.rounds import play_rounds
 from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.transport import ANY_LOCAL_PORT, DEFAULT_ENDPOINT, checked_endpoint
 from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehearsal
-from sdr_ncota.bench.refusals import real_refusals
+from sdr_ncota.bench.refusals import warn_of_refusals
 from sdr_ncota.common.errors import ControlError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.cost import describe_cost
@@ -121,7 +121,7 @@ def launch(
 
 @dataclass(frozen=True)
 class Run:
-    """Holds the options of one coordinated run. Most are the arguments of `coordinate`."""
+    """The options of one coordinated run. Most are the arguments of `coordinate`."""
 
     setup: Setup
     folder: Path
@@ -131,11 +131,11 @@ class Run:
     resume: bool
     overwrite: bool
     launch: bool = False
-    """If true, the run also starts the node processes on this machine, with throwaway keys."""
+    """Whether the run also starts the node processes on this machine, with throwaway keys."""
     show: Callable[[Network, Progress], None] = lambda network, progress: None
-    """This is called a few times a second, to show how the run is going."""
+    """Function that is called a few times a second, to show how the run is going."""
     announce: Callable[[list[str]], None] = lambda lines: None
-    """This is called once before the nodes gather, with what a round will carry and cost."""
+    """Function that is told, before the nodes gather, what a round will carry and cost."""
 
     def execute(self) -> Result:
         """Check the bench, gather the nodes, run the rounds and return the result."""
@@ -148,8 +148,8 @@ class Run:
             scenario = rehearsal(setup.scenario, stored.scenario if stored else None)
             setup = replace(setup, scenario=scenario)
         check_bench(setup, self.emulate, one_host=self.launch)
-        for refusal in real_refusals(setup, one_host=self.launch) if emulated else ():
-            logger.warning("%s", refusal)
+        if emulated:
+            warn_of_refusals(setup, one_host=self.launch)
         make_tap(setup, self.folder)  # Refuses a recording that the nodes could not make.
         checked_endpoint(self.bind, self.keys is not None, emulated)
         keyring = None if self.keys is None else load_keys(self.keys, COORDINATOR)

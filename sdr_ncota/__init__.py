@@ -1,4 +1,4 @@
-"""sdr-ncota is an SDR baseband for interference-robust non-coherent over-the-air computation.
+"""An SDR baseband for interference-robust non-coherent over-the-air computation.
 
 ``__init__.pyi`` lists the public API. Each name is imported on first use, so that the command line
 starts fast.

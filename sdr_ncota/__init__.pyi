@@ -1,4 +1,4 @@
-"""These names are the public API. `lazy_loader` reads this list, and so do type checkers."""
+"""The public API. `lazy_loader` reads this list, and so do type checkers."""
 
 from .bench.by_hand import open_radios as open_radios
 from .bench.coordinator.run import coordinate as coordinate, launch as launch

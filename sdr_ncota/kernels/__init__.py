@@ -1,1 +1,1 @@
-"""Every compiled loop and intrinsic. Each is tested against the plain expression it stands for."""
+"""Compiled loops and intrinsics. Each is tested against the plain expression it stands for."""

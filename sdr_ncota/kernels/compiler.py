@@ -1,4 +1,4 @@
-"""The decorators for the few loops that profiles showed NumPy is too slow for."""
+"""Numba decorators, for the loops in which profiling showed NumPy to be too slow."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -1,4 +1,4 @@
-"""The simulator's random numbers, which are a function of a key and a tick (a burst's index).
+"""The simulator's random numbers, as a function of a key and a tick (a burst's index).
 
 A node draws the same values alone in its process as in a batch of 200, and a resumed run needs
 no generator state. Gaussian noise is the simulator's largest cost, and this counter-based
@@ -50,7 +50,7 @@ def _mix64(x: Any) -> Any:
 
 @inlined
 def _fold(x: Any) -> Any:
-    """Fold the high half onto the low half, which undoes itself. Numba widens unless we cast."""
+    """XOR the high half onto the low half, which is its own inverse. The cast stops widening."""
     return u32(x ^ (x >> u32(16)))
 
 
@@ -129,7 +129,7 @@ def _fill_uniform(keys: Keys, tick: int, out: NDArray[np.float32]) -> None:
 def _fill_normal(
     keys: Keys, tick: int, rms: f32, words: NDArray[np.uint32], energies: Real, interleaved: Real
 ) -> None:
-    """Sample n is the Box-Muller transform of words 2n and 2n + 1.
+    """Fill each row with noise. Sample n is the Box-Muller transform of words 2n and 2n + 1.
 
     Short loops over a block run three times as fast as one long loop, whose steps wait on each
     other.

@@ -1,4 +1,4 @@
-"""Computes the FFT of one long buffer, which is the largest cost of the slotted waveform.
+"""A fast FFT of one long buffer, which is the largest cost of the slotted waveform.
 
 It uses the four-step method. The buffer is folded into a matrix, whose columns are transformed,
 multiplied by twiddle factors, transposed and transformed again. The work goes in panels of eight
@@ -18,7 +18,7 @@ from sdr_ncota.kernels.compiler import compiled, inlined
 from sdr_ncota.kernels.lanes import WIDTH, load, repeat, store, swap_halves, unzip, zip_halves
 
 _ROW = 2 * WIDTH
-"""One row of a panel holds this many floats."""
+"""Number of floats in one row of a panel."""
 _NO_WINDOW = np.empty(0, np.float32)
 
 

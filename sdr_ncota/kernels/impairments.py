@@ -1,4 +1,4 @@
-"""These loops apply a simulated radio's impairments and links to interleaved I and Q."""
+"""Loops that apply a simulated radio's impairments and links to interleaved I and Q."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,14 +8,18 @@ from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.compiler import compiled
 
 RESAMPLER_TAPS = 24
+"""Number of taps of the polyphase resampler's filter."""
 PHASES = 2048
+"""Number of fractional delays per sample in the resampler's table."""
 BLOCK = 128
+"""Number of output samples that share one fractional delay."""
 
 
 @compiled
 def resample(
     source: NDArray[np.float32], start: float, step: float, table: Real, out: NDArray[np.float32]
 ) -> None:
+    """Interpolate ``source`` at start + step·n, with the filters of ``table[phases, taps]``."""
     for first in range(0, len(out) // 2, BLOCK):
         position = start + step * first + (step - 1) * (BLOCK - 1) / 2
         whole = int(position)
@@ -66,6 +70,7 @@ def accumulate(rows: NDArray[np.float32], starts: Real, scale: np.float32) -> No
 
 @compiled
 def unbalance(iq: NDArray[np.float32], terms: Real) -> None:
+    """Apply IQ imbalance and a DC offset in place."""
     from_q, from_i, dc_i, dc_q = terms[0], terms[1], terms[2], terms[3]
     for n in range(len(iq) // 2):
         i, q = iq[2 * n], iq[2 * n + 1]
@@ -74,6 +79,7 @@ def unbalance(iq: NDArray[np.float32], terms: Real) -> None:
 
 @compiled
 def quantise(iq: NDArray[np.float32], codes: np.float32) -> None:
+    """Round and clip in place, like a converter with ``codes`` levels on each side of zero."""
     top, step = codes - np.float32(1), np.float32(1) / codes
     for n in range(len(iq)):
         code = np.rint(iq[n] * codes)
@@ -82,6 +88,7 @@ def quantise(iq: NDArray[np.float32], codes: np.float32) -> None:
 
 @compiled
 def amplify(iq: NDArray[np.float32], noise: Real, gain: np.float32) -> None:
+    """Add the noise and then apply the gain, in place."""
     for n in range(len(iq)):
         iq[n] = gain * (iq[n] + noise[n])
 
@@ -90,6 +97,7 @@ def amplify(iq: NDArray[np.float32], noise: Real, gain: np.float32) -> None:
 def weigh_taps(
     interleaved: Real, links: Real, receivers: Index, senders: Index, drive: Real, profile: Real
 ) -> None:
+    """Scale ``[receivers, senders, taps]`` by the link, the sender's drive and the profile."""
     for sender in senders:
         if not 0 <= sender < len(links):
             raise IndexError("a sender is not in the network")

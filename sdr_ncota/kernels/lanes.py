@@ -14,7 +14,7 @@ from numba import extending, types
 
 WIDTH = 8
 LONG_WIDTH = 32
-"""Floats in a long vector. LLVM keeps a vector in registers only if this is a power of 2."""
+"""Number of floats in a long vector. LLVM keeps it in registers only if it is a power of 2."""
 _intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 

@@ -1,4 +1,4 @@
-"""The loops that turn powers into samples and samples into powers, and that count clipping."""
+"""Loops that convert between powers and samples, and that count clipped samples."""
 
 import math
 
@@ -37,9 +37,9 @@ def count_clipped(iq: IQ) -> Index:
 
 
 def summarise(iq: IQ, stride: int) -> tuple[Real, Mask, Mask, Keys]:
-    """Look at every ``stride``-th sample of each row of ``iq[rows, samples]``.
+    """Return statistics of every ``stride``-th sample of each row of ``iq[rows, samples]``.
 
-    Return their mean power, whether all are equal, whether two in a row are zero, and a checksum.
+    They are the mean power, whether all are equal, whether two in a row are zero, and a checksum.
     """
     level, checksum = np.empty(len(iq)), np.empty(len(iq), np.uint64)
     constant, zeros = np.empty((2, len(iq)), np.bool_)

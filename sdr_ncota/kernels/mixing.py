@@ -1,4 +1,4 @@
-"""Adds up the transmitters as a receiver hears them."""
+"""The channel sum: the superposition of the transmitters at each receiver."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,9 @@ _BLOCK = 512
 _THIRD = lanes.LONG_WIDTH
 _ACROSS = 3 * _THIRD
 PANEL = _ACROSS // 2
-"""Number of receivers whose sums a flat channel makes at once, in 12 of AVX2's 16 registers."""
+"""Number of receivers whose sums are formed at once, which takes 12 of AVX2's 16 registers."""
 _TILE = 32
-"""Number of samples that are summed before they are turned into the receivers' rows."""
+"""Number of samples that are summed before they are transposed into the receivers' rows."""
 
 
 def mix_multipath(taps: IQ, rows: IQ) -> IQ:

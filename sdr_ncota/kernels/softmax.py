@@ -1,4 +1,4 @@
-"""Computes the gradient of softmax regression, for many nodes with a few samples each."""
+"""The gradient of softmax regression, for many nodes with a few samples each."""
 
 from typing import Any
 

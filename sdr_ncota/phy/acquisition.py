@@ -1,4 +1,4 @@
-"""Every waveform's search takes a `Search`, and returns an `Acquisition`."""
+"""Frame acquisition: the `Search` that a waveform is given, and the `Acquisition` it returns."""
 
 import math
 from dataclasses import dataclass
@@ -11,28 +11,28 @@ from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.scheme.shared import SharedRound
 
 FALSE_ALARM = 1e-5
-"""A capture without the round's pilot is taken for a frame with at most about this probability."""
+"""Approximate bound on the probability that a capture without the pilot is taken for a frame."""
 MIXED_SHARE = 0.1
 """Share of the pilot's power that must lie at another offset for a frame to count as mixed."""
 
 
 @dataclass(frozen=True)
 class Search:
-    """Says which frame to look for, and where."""
+    """The frame to look for, and the samples and carrier offsets to search."""
 
     capture: IQ
-    """The capture has a row for each buffer of the frame, or one that holds them end to end."""
+    """The samples, with a row for each buffer of the frame, or one row that holds them all."""
     buffers: int
     samples: int
     shared: SharedRound
     expected_hz: float
-    """The frame's carrier is thought to lie this far above the receiver's."""
+    """Expected carrier frequency offset: the frame's carrier less the receiver's."""
     span_hz: float
-    """The search reaches this far to each side of the expected offset."""
+    """Reach of the search on each side of the expected offset."""
 
     @property
     def last_start(self) -> int:
-        """Return the last sample at which a whole frame can begin."""
+        """Index of the last sample at which a whole frame can begin."""
         return int(self.capture.shape[1] - self._length)
 
     def offsets_hz(self, step_hz: float) -> Real:
@@ -56,11 +56,11 @@ class Acquisition:
 
     start: int
     offset_hz: float
-    """The frame's carrier lies this far above the receiver's. With no frame, it is as expected."""
+    """The frame's carrier less the receiver's, or the expected offset if no frame was found."""
     present: bool | None
-    """The fit is too good for chance, or is not. None means that the pilot is too short to tell."""
+    """Whether the fit is too good for chance, or None if the pilot is too short to tell."""
     mistuned: bool = False
-    """The frame is present, and would clearly decode worse at the expected offset."""
+    """Whether the frame is present, and would decode clearly worse at the expected offset."""
     mixed: bool = False
     """Whether a notable share of the pilot does not fit that one offset."""
     weak_buffers: tuple[int, ...] = ()
@@ -68,7 +68,7 @@ class Acquisition:
 
 
 def evidence_needed(trials: float) -> float:
-    """Return the −ln(p-value) that the best of so many trials must pass to count as a frame."""
+    """Return the −ln(p-value) that the best of ``trials`` fits must pass to count as a frame."""
     return math.log(max(trials, 1) / FALSE_ALARM)
 
 

@@ -1,4 +1,4 @@
-"""The part of the sampled band that every radio passes, and moving a signal within it."""
+"""The part of the sampled band that every radio passes, and frequency shifts within it."""
 
 import math
 
@@ -13,7 +13,7 @@ PASSBAND = 0.4
 DRIFT_MARGIN = 1.25
 """Multiple of `max_offset_ppm` to which a radio may wander as it warms."""
 _DC_BINS = 16
-"""FFT bins kept clear of DC, where a radio has its offset and carrier leak."""
+"""Number of FFT bins kept clear of DC, where a radio has its offset and carrier leak."""
 
 
 def usable_bins(samples: int, radio: RadioSettings, max_offset_ppm: float) -> tuple[int, int]:

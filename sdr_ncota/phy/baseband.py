@@ -1,4 +1,4 @@
-"""A scheme and its waveform together make the transmit chain."""
+"""The transmit chain: a scheme and the waveform that carries its symbols."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from sdr_ncota.scheme.interface import Consensus, Round, Scheme, Symbols, Terms
 from sdr_ncota.scheme.private import PrivateDraws
 
 _ROUNDING = 1e-4
-"""A frame's powers may sum to this much over 1, which 32-bit rounding can cause."""
+"""Amount by which a frame's powers may sum to more than 1, to allow for 32-bit rounding."""
 
 
 def scheme_terms(
@@ -35,7 +35,7 @@ def scheme_terms(
 
 
 class Baseband:
-    """Builds the waveform that carries a scheme's symbols, and turns models into IQ with the two.
+    """A scheme and its waveform, which together turn models into IQ samples.
 
     `sdr_ncota.phy.receiver.Receiver` goes the other way.
     """
@@ -52,7 +52,7 @@ class Baseband:
 
     @property
     def frame_s(self) -> float:
-        """Return the airtime of one round."""
+        """Airtime of one round."""
         return self.waveform.buffers * self.waveform.samples / self.radio.sample_rate_hz
 
     def transmit(

@@ -1,7 +1,8 @@
-"""The capture check finds, from the samples alone, captures that do not hold the current burst.
+"""The capture check, which finds captures that do not hold the current burst.
 
-Each test rests on something that a jammer cannot cheaply bring about: samples without noise, or a
-match with a pilot that it does not know. So mere interference, however strong, is not a fault.
+It works from the samples alone. Each test rests on something that a jammer cannot cheaply bring
+about: samples without noise, or a match with a pilot that it does not know. So mere interference,
+however strong, is not a fault.
 """
 
 import math
@@ -20,24 +21,24 @@ from sdr_ncota.phy.spectrum import Spectrum
 from sdr_ncota.phy.waveform import Waveform
 
 CaptureFault = Literal["silent", "gapped", "stale"]
-"""A capture may hold no signal at all, have lost samples, or be of an earlier burst."""
+"""A capture's possible faults: no signal at all, lost samples, or an earlier burst."""
 CAPTURE_FAULTS: tuple[CaptureFault, ...] = get_args(CaptureFault)
 
 
 @dataclass(frozen=True)
 class CaptureLimits:
-    """These are the thresholds of the tests that need no pilot."""
+    """Thresholds of the tests that need no pilot."""
 
     oldest_burst: int = 4
-    """A stale capture is at most this many bursts old, since libiio queues four buffers."""
+    """Greatest age of a stale capture, in bursts. libiio queues four buffers."""
     widest_stride: int = 16
-    """The first look at a capture takes one sample in this many, to save time."""
+    """Largest stride of the first pass over a capture, which skips samples to save time."""
     fewest_samples: int = 32
-    """In a short capture the stride shrinks, so that the first look takes at least this many."""
+    """Fewest samples that the first pass takes. In a short capture, the stride shrinks to suit."""
     silent_share: float = 0.01
-    """A capture is silent if its power is under this share of the noise that sounding measured."""
+    """Share of the sounded noise power under which a capture counts as silent."""
     gap_chance: float = 1e-9
-    """A run of zeros is a gap if a good capture would hold one with less than this probability."""
+    """Probability, in a good capture, under which a run of zeros counts as a gap."""
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,14 @@ class Fault:
 
 @dataclass(frozen=True)
 class Captured:
-    """What the radios delivered, before a jammer was injected that would hide their faults."""
+    """The radios' captures before a jammer is injected, since that would hide their faults."""
 
     iq: IQ
     noise_floor: Real
 
 
 class CaptureCheck:
-    """The judge of one waveform's captures."""
+    """The tests for silent, gapped and stale captures of one waveform."""
 
     def __init__(self, waveform: Waveform[Any], limits: CaptureLimits = CaptureLimits()) -> None:
         self._waveform, self._limits = waveform, limits
@@ -104,7 +105,7 @@ class CaptureCheck:
         return found, last
 
     def _has_gap(self, capture: IQ, noise: float) -> bool:
-        """Say whether a run of zeros is too long for a weak signal on a coarse converter."""
+        """Return whether a run of zeros is too long for a weak signal on a coarse converter."""
         nonzero = np.flatnonzero(capture)
         run = int(np.diff(nonzero, prepend=-1, append=len(capture)).max()) - 1
         zero_share = max(1 - len(nonzero) / max(len(capture) - run, 1), 0.5)

@@ -1,4 +1,4 @@
-"""The reasons to doubt a frame that was decoded by hand."""
+"""Warnings about a frame that `Modem.receive` has decoded."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The capture check asks each waveform's secret pilot for evidence through this interface."""
+"""The interface through which the capture check tests a waveform's secret pilot."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from sdr_ncota.phy.spectrum import Spectrum
 from sdr_ncota.scheme.shared import SharedRound
 
 PILOT_LEAKAGE = 5e-4
-"""Imperfect radios move at most this share of a pilot's energy to where none was sent."""
+"""Largest share of a pilot's energy that imperfect radios move to where none was sent."""
 
 _Spectrum = TypeVar("_Spectrum", bound=Spectrum, contravariant=True)
 
@@ -20,11 +20,11 @@ class KnownBurst:
 
     shared: SharedRound
     buffer: int | None
-    """The burst was this buffer of a round's frame, or a sounding probe if this is None."""
+    """Index of the burst among the buffers of its round's frame, or None for a sounding probe."""
 
 
 class PilotEvidence(Protocol[_Spectrum]):
-    """Tells from the pilot which burst a capture holds, and whether it is in one piece."""
+    """A test of which burst's pilot a capture holds, and of whether it has lost samples."""
 
     def judge(
         self, spectrum: _Spectrum, buffer: int, noise: Real, earlier: Sequence[KnownBurst]

@@ -1,4 +1,4 @@
-"""Excision gives less weight to the parts of the band that an interferer has hit.
+"""Interference excision: lower weights for the parts of the band that an interferer has hit.
 
 It sees only each group's total energy, and never how that is split among the group's slots. The
 shared secret decides the split, so interference keeps its zero mean whatever the weights are.
@@ -25,7 +25,7 @@ def renormalised(weights: Real, kept: Real) -> Real:
 
 @dataclass(frozen=True)
 class Excision:
-    """Weighs each group by min(1, fair/t)², where t is its total with the interference near it.
+    """The weight min(1, fair/t)² of a group, where t is its total with the interference near it.
 
     A group is judged by its own total only once that passes what any model could put there.
     Otherwise it is judged by its neighbours', which interleaving makes a matter of chance. So a
@@ -36,11 +36,12 @@ class Excision:
     """
 
     threshold: float = 2.0
-    """Energy counts as interference past this many times the fair share. Multipath stays under."""
+    """Multiple of the fair share above which energy counts as interference. Multipath stays under.
+    """
     lone_threshold: float = 3.0
-    """A single adjacent group counts as interference at this many times the threshold."""
+    """Multiple of `threshold` above which a single adjacent group counts as interference."""
     memory_frames: int = 300
-    """A group stays marked for this many frames after it has held a narrow line."""
+    """Number of frames for which a group stays marked after it has held a narrow line."""
 
     def weigh(
         self, totals: Real, usual: Real, fair: Real, peak: Real, marked: Real

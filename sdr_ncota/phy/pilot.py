@@ -1,4 +1,4 @@
-"""Estimates the summed link gain Λ̂ from the shared pilot, so that interference has zero mean."""
+"""Pilot correlators that estimate the summed link gain Λ̂, with interference of zero mean."""
 
 import numpy as np
 

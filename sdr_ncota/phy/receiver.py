@@ -1,4 +1,4 @@
-"""The receive chain turns IQ samples into an estimate, in stages that each return a value.
+"""The receive chain, from IQ samples to an estimate, in stages that each return a value.
 
     IQ ─ spectrum ─ capture check ─ interference stage ─ Scheme.estimate
 
@@ -22,7 +22,7 @@ from sdr_ncota.scheme.interface import Estimate, Reading, Round
 
 @dataclass(frozen=True)
 class Memory:
-    """What the stages of some receivers carry from one frame to the next."""
+    """The state that a batch of receivers carries from one frame to the next."""
 
     interference: State
     """The interference stage's arrays, with a row for each node."""
@@ -34,18 +34,18 @@ class Memory:
 
 @dataclass(frozen=True)
 class Received:
-    """What some receivers made of one frame. Every array has a row for each of them."""
+    """The result of decoding one frame at a batch of receivers. Every array has a row for each."""
 
     estimate: Estimate
     reading: Reading
     noise: Real
     """The frame's noise in the units of Λ̂, by which the noise guard judges it."""
     pilot_gains: Real
-    """Σ Λ_ij over the senders, as the pilot showed it. It is NaN without a pilot."""
+    """The pilot's estimate of Σ Λ_ij over the senders, or NaN without a pilot."""
     clipped: Index
     """Number of samples at full scale."""
     faults: dict[int, Fault]
-    """What the capture check found, by row."""
+    """The faults that the capture check found, by row."""
     memory: Memory
 
 

@@ -1,4 +1,4 @@
-"""What one node made of one frame, as users get it."""
+"""The public result of decoding one frame at one node."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from sdr_ncota.scheme.interface import Round, Scheme
 from sdr_ncota.scheme.phase import PhaseNcota
 
 _LEAST_LOCK = 0.75
-"""Angles may have wrapped once their mean cosine is under this, where the error nears a quarter."""
+"""Mean cosine of the angles under which they may have wrapped. There, the error nears a quarter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ class Reception:
 def reception_of(
     received: Received, scheme: Scheme, model: Real, round: Round, corrections: Corrections
 ) -> Reception:
-    """Describe what one node, whose own model is ``model[d]``, has received."""
+    """Return the `Reception` of one node, whose own model is ``model[d]``."""
     estimate, reading = received.estimate, received.reading
     disagreement, gain = estimate.disagreement[0], float(estimate.gain[0])
     if not np.isfinite(disagreement).all() or not np.isfinite(gain):

@@ -30,9 +30,9 @@ WAVEFORMS = {
 }
 """The class of each `waveform.kind`. It is imported on first use, so a typo is refused at once."""
 BUDGET_BUFFERS = 4
-"""Buffers a round whose symbols are offered to a scheme that can send part of a model."""
+"""Number of buffers a round that are offered to a scheme that can send part of a model."""
 NARROWEST_SLOT_BINS = 3
-"""The narrowest slot has one bin for its tone, and a guard bin on each side."""
+"""Width of the narrowest slot: one bin for its tone, and a guard bin on each side."""
 _WIDEST_SLOT_BINS = 4096
 SlotBins = (
     Annotated[int, Field(ge=NARROWEST_SLOT_BINS, le=_WIDEST_SLOT_BINS)] | Literal["auto", "wide"]
@@ -56,16 +56,16 @@ def _slot_bins(value: object) -> object:
 
 
 class RadioSettings(Section):
-    """This section tunes all the radios."""
+    """The tuning of all the radios."""
 
     carrier_hz: Hertz = Field(le=1e12)
-    """The carrier frequency has no default."""
+    """Carrier frequency, which has no default."""
     sample_rate_hz: Hertz = Field(default=5e6, le=1e10)
-    """The complex sample rate is the paper's bandwidth W."""
+    """Complex sample rate, the paper's bandwidth W."""
     tx_gain_db: TxGain = -30.0
-    """The transmit gain is relative to the radio's highest."""
+    """Transmit gain, relative to the radio's highest."""
     rx_gain_db: RxGain = 40.0
-    """The receive gain is fixed for the run."""
+    """Receive gain, fixed for the run."""
 
     @field_validator("carrier_hz")
     @classmethod
@@ -83,45 +83,45 @@ class RadioSettings(Section):
 
 
 class WaveformSettings(Section):
-    """This section says how a model becomes IQ."""
+    """The mapping of a model to IQ samples."""
 
     kind: Annotated[str, ANY_CASE] = "slotted"
-    """`direct` is the paper's ideal model, `ofdm` suits timed radios, and `slotted` any radios."""
+    """`direct` (the paper's ideal model), `ofdm` (for timed radios) or `slotted` (for any)."""
     rotation: Annotated[RotationKind, ANY_CASE] = "sign-flip"
-    """This is IR-NCOTA's shared rotation U. `dense` allows 4096 dimensions."""
+    """IR-NCOTA's shared rotation U. `dense` allows 4096 dimensions."""
     pilot_length: Annotated[Annotated[Whole, Field(ge=2, le=65536)] | None, AUTO] = None
-    """This is n_P. `auto` is 10 samples on `direct`, 2 OFDM symbols, or 256 slots a buffer."""
+    """The paper's n_P. `auto` is 10 samples on `direct`, 2 OFDM symbols, or 256 slots a buffer."""
     max_offset_ppm: PartsPerMillion = Field(default=25.0, ge=0, le=1000)
-    """A radio's oscillator may be this far off. 0 declares a shared clock."""
+    """Largest error of a radio's oscillator. 0 declares a shared clock."""
     random_phase: Annotated[bool | None, AUTO] = None
-    """Each `direct` frame gets a private phase. `auto` is off only on simulated Rayleigh links."""
+    """A private phase for each `direct` frame. `auto` is off only on simulated Rayleigh links."""
     buffer_samples: Whole = Field(default=65536, ge=4096, le=2**20, multiple_of=4096)
-    """A `slotted` buffer has this length."""
+    """Length of a `slotted` buffer."""
     max_buffers: Whole = Field(default=32, ge=1, le=1024)
-    """A `slotted` frame has at most this many buffers."""
+    """Most buffers in a `slotted` frame."""
     tolerance_hz: Hertz = Field(default=300.0, ge=0, le=1e6)
-    """A slot's guard bins allow for this residual CFO."""
+    """Residual CFO that a slot's guard bins allow for."""
     slot_bins: Annotated[SlotBins, BeforeValidator(_slot_bins)] = "auto"
-    """A slot has [this many FFT bins](additions.md#narrow-slots), or is `"wide"`."""
+    """[Width of a slot](additions.md#narrow-slots) in FFT bins, or `"wide"`."""
     shuffle: bool = True
-    """`slotted` and `ofdm` interleave the symbols anew in each round."""
+    """Fresh interleaving in each round, on `slotted` and `ofdm`."""
     pilot: Annotated[Literal["paired", "dft"], ANY_CASE] = "paired"
-    """The `slotted` pilot has slots that are on or off, or is the spectrum of e^{jφ}."""
+    """The `slotted` pilot: on and off slots, or the spectrum of e^{jφ}."""
     subbands: Whole = Field(default=8, ge=1, le=256)
-    """Up to this many parts of a `slotted` band have a Λ̂ of their own."""
+    """Most parts of a `slotted` band with their own Λ̂."""
     notch: bool = True
-    """A receiver ignores the slots under a strong tone that sounding found."""
+    """Notching of the slots under a strong tone that sounding found."""
     discount: bool = True
-    """A receiver [excises interference](additions.md#defences) on `slotted` and `ofdm`."""
+    """[Interference excision](additions.md#defences) on `slotted` and `ofdm`."""
     taper: Number = Field(default=0.25, ge=0, le=1)
-    """The `slotted` receiver's Tukey window tapers over this share."""
+    """Tapered share of the `slotted` receiver's Tukey window."""
     revision: Whole = Field(default=2, ge=1, le=2)
     """Version of the frames and their receiver. 1 is that of releases up to 0.3."""
 
     @model_validator(mode="before")
     @classmethod
     def _keep_stored_frames(cls, data: object) -> object:
-        """A stored run spells out all its keys, so one that it lacks came after its release."""
+        """Keep an older run's frames. It stored all its keys, so any that it lacks are newer."""
         if isinstance(data, dict) and data.keys() >= _KEYS_OF_EVERY_RELEASE:
             return {"slot_bins": "wide", "revision": 1, **data}
         return data
@@ -161,11 +161,11 @@ class WaveformSettings(Section):
 
 
 class SoundingSettings(Section):
-    """This section says how the network calibrates itself."""
+    """The network's calibration of its links and radios."""
 
     repeats: Whole = Field(default=4, ge=1, le=1000)
-    """Each node sends this many probes before the run. Fading links need more."""
+    """Probes from each node before the run. Fading links need more."""
     interval_rounds: Whole = Field(default=25, ge=0)
-    """Probes track the CFOs once in this many rounds. 0 turns tracking off."""
+    """Rounds between the probes that track the CFOs. 0 turns tracking off."""
     correct_gains: bool = True
-    """Each receiver is scaled so that the link gains are symmetric."""
+    """Scaling of each receiver, to make the link gains symmetric."""

@@ -1,4 +1,4 @@
-"""What a receiver knows of its own radio, and what it measures in a capture."""
+"""A receiver's calibration, and the energies that it measures in a capture."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,16 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class Corrections:
-    """Sounding tells each node this about its own radio. Every array has an entry for each node."""
+    """The calibration that sounding gives each node's radio. Every array has an entry for each."""
 
     offset_hz: Real
-    """The carrier frequency offset (CFO) is the node's carrier less the network's."""
+    """Carrier frequency offset (CFO): the node's carrier less the network's."""
     gain_factor: Real
-    """The node multiplies its received energies by this, which makes the link gains symmetric."""
+    """Factor on the node's received energies, which makes the link gains symmetric."""
     noise_floor: Real
-    """One symbol holds this much energy while the channel is quiet."""
+    """Energy in one symbol while the channel is quiet."""
     tones_hz: tuple[tuple[float, ...], ...] = ()
-    """Each node's raw captures hold strong tones at these frequencies. It is empty if none do."""
+    """Frequencies of the strong tones in each node's raw captures. It is empty if none has any."""
 
     @classmethod
     def none(cls, nodes: int) -> "Corrections":
@@ -44,18 +44,18 @@ class Corrections:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The energies in some nodes' captures. Each waveform's subclass adds what keeps its phase."""
+    """The energies in a batch of captures. Each waveform's subclass adds the complex values."""
 
     iq: IQ
-    """These are the captures, ``[nodes, buffers, samples]``."""
+    """The captures, ``[nodes, buffers, samples]``."""
     shared: SharedRound
     corrections: Corrections
     scale: Real
-    """The energies were multiplied by this, ``[nodes, 1]``: the gain factor over the duty."""
+    """Factor already applied to the energies, ``[nodes, 1]``: the gain factor over the duty."""
     energies: Real
-    """Each slot, data sample or bin of an OFDM data symbol holds this energy."""
+    """Energy of each slot, data sample or bin of an OFDM data symbol, with a row for each node."""
 
     @property
     def noise_floor(self) -> Real:
-        """Return the sounded noise floor on the scale of the energies, as ``[nodes, 1]``."""
+        """The sounded noise floor on the scale of the energies, ``[nodes, 1]``."""
         return self.scale * self.corrections.noise_floor[:, None].astype(np.float32)

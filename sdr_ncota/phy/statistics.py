@@ -1,4 +1,4 @@
-"""Several defences use these small array statistics."""
+"""Small array statistics that several defences share."""
 
 from functools import reduce
 

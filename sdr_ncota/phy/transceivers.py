@@ -1,4 +1,4 @@
-"""The radios' side of some nodes: their roles, their two chains, and what those remember."""
+"""The physical layer of a batch of nodes: their roles, their two chains and their state."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -90,7 +90,7 @@ class Transceivers:
         return Round(round_index, shared, duty, self.indices, senders, scalars, state)
 
     def transmits(self, round: Round) -> Mask:
-        """Say which of these nodes transmit in this round. The others receive."""
+        """Return which of these nodes transmit in this round. The others receive."""
         if round.senders is not None:
             return np.asarray((self.indices[:, None] == round.senders).any(axis=1))
         coins = self.private.draws("roles", np.arange(len(self.indices)), round.index)(1)
@@ -173,7 +173,7 @@ class Transceivers:
         corrections: Corrections,
         skipped: Mapping[int, CaptureFault],
     ) -> None:
-        """Show the tap a frame, with all the state that decoding it needs, before that changes."""
+        """Pass a frame to the tap, with the state that decoding it needs, before that changes."""
         if self._tap:
             began = replace(round, state=round.state | self.state["interference"]).of(rows)
             self._tap(began, role, iq, models, corrections, skipped)

@@ -1,4 +1,4 @@
-"""What a waveform shows of one frame, for `inspect` to draw."""
+"""The measurements of one frame that `inspect` draws."""
 
 from dataclasses import dataclass
 
@@ -7,34 +7,35 @@ import numpy as np
 from sdr_ncota.common.arrays import IQ, Index, Real
 
 _DETECTION_SIGMAS = 6.0
-"""The pilot counts as found when its best match is this many standard deviations high."""
+"""Height, in standard deviations, from which the pilot's best match counts as a detection."""
 
 
 @dataclass(frozen=True, eq=False)
 class SlotView:
-    """This is a slotted frame's spectrum. Frequencies count from the node's own carrier."""
+    """The spectrum of a slotted frame. Frequencies are relative to the node's own carrier."""
 
     bin_hz: float
     powers: Real
-    """``[bins]``: this is the first buffer's power spectrum, from the lowest frequency."""
+    """Power spectrum of the first buffer, ``[bins]``, from the lowest frequency."""
     starts_hz: Real
-    """``[slots]``: these are the slots' lower edges."""
+    """Lower edge of each slot, ``[slots]``."""
     width_hz: float
     pilot_slots: Index
-    """These slots of the first buffer carry the pilot."""
+    """Indices of the first buffer's slots that carry the pilot."""
     last_symbol_hz: float | None
-    """In a frame with no pilot, the last symbol's slot starts here. NCOTA's is the strongest."""
+    """Lower edge of the last symbol's slot, if there are no pilot slots. NCOTA's is the strongest.
+    """
     match: Real | None
-    """``[bins]``: this is the pilot's fit at each trial offset, in standard deviations."""
+    """The pilot's fit at each trial offset, ``[bins]``, in standard deviations."""
 
     @property
     def frequencies_hz(self) -> Real:
-        """These are the frequencies of ``powers``, and the trial offsets of ``match``."""
+        """Frequencies of ``powers``, which are also the trial offsets of ``match``."""
         return (np.arange(len(self.powers)) - len(self.powers) // 2) * self.bin_hz
 
     @property
     def residual_offset_hz(self) -> float | None:
-        """This is the senders' carrier less this node's, after correction, if a pilot shows."""
+        """The senders' carrier less this node's, after correction, or None if no pilot shows."""
         if self.match is None or self.match.max() < _DETECTION_SIGMAS:
             return None
         # The peak is flat while every tone stays in its slot, so take the middle of its top.

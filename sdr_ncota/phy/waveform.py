@@ -21,7 +21,7 @@ from sdr_ncota.scheme.private import PrivateDraws
 from sdr_ncota.scheme.shared import SharedRound
 
 NOISE_LIKE_RMS = 0.25
-"""Level of a sum of many tones. At 12 dB below full scale, about 3 samples in 10⁸ clip."""
+"""RMS level of a sum of many tones. At 12 dB below full scale, about 3 samples in 10⁸ clip."""
 TONE_PEAK = 0.7
 """Largest amplitude of a single tone, which leaves room for the others beside it."""
 NEEDS_ONE_TAP = (
@@ -41,7 +41,7 @@ class Senders:
     private: PrivateDraws
     offsets_hz: Real
     ranks: Index
-    """Each node's place among those that may send in this round, counted from 0."""
+    """Each node's rank among those that may send in this round, counted from 0."""
     count: int
     """Number of nodes that may send in this round."""
 
@@ -70,26 +70,26 @@ class Waveform(ABC, Generic[_Spectrum]):
     default_pilot_length: ClassVar[int]
     least_pilot_length: ClassVar[int] = 2
     delay_limit_samples: ClassVar[int | None] = None
-    """Most that a path may be early or late, or None if the senders need no common timing."""
+    """Largest tolerated timing error of a path, or None if the senders need no common timing."""
     ideal: ClassVar[bool] = False
     """Whether this is the paper's own signal model, which holds only on a channel of one tap."""
 
     buffers = 1
-    """Buffers in a frame, each sent in a burst of its own."""
+    """Number of buffers in a frame. Each is sent in a burst of its own."""
     samples: int
-    """Samples in a buffer."""
+    """Number of samples in a buffer."""
     data_samples: int
-    """Samples of a buffer that carry data."""
+    """Number of a buffer's samples that carry data."""
     first_sample = 0
-    """First sample of a buffer that a receiver reads."""
+    """Index of the first sample of a buffer that a receiver reads."""
     tail_samples = 0
-    """Silent samples at the end of a buffer."""
+    """Number of silent samples at the end of a buffer."""
     rms: float
-    """The paper's √E, against the DAC's full scale."""
+    """The paper's √E, relative to the DAC's full scale."""
     slot_bins: int | None = None
     """Width of a slot in FFT bins, or None if the symbols lie in no slots."""
     guard_hz: float | None = None
-    """Room for a carrier offset, where it is so small that drift must be predicted."""
+    """Tolerated carrier offset, if it is so small that drift must be predicted, or else None."""
     notches = False
     """Whether the receiver notches the interfering tones that sounding finds."""
 
@@ -144,7 +144,7 @@ class Waveform(ABC, Generic[_Spectrum]):
         return Acquisition(0, search.expected_hz, None)
 
     def pilot_check(self) -> PilotEvidence[Any] | None:
-        """Return what recognises a stale or gapped capture by its pilot, if anything does."""
+        """Return the test that recognises a stale or gapped capture by its pilot, if any."""
         return None
 
     def parts(self, shared: SharedRound) -> Iterator[Part]:

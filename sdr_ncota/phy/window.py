@@ -1,4 +1,4 @@
-"""The window under which the slotted receiver and the sounder take a spectrum."""
+"""The FFT window of the slotted receiver and the sounder."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Recognises an earlier burst's pilot in a capture of the direct waveform."""
+"""Detection of an earlier burst's pilot in a capture of the `direct` waveform."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,16 +16,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DirectThresholds:
-    """These limits say how closely a stale capture must match an earlier pilot."""
+    """Thresholds on how closely a stale capture must match an earlier pilot."""
 
     false_alarm: float = 1e-8
-    """Any other signal matches a random pilot this closely with at most this probability."""
+    """Largest probability that any other signal passes for a match with a random pilot."""
     noise_margin: float = 3.0
-    """What the earlier pilot leaves unexplained may be this many times the noise."""
+    """Multiple of the noise energy that the earlier pilot may leave unexplained."""
 
 
 class DirectEvidence:
-    """The pilot is short, so this finds a stale capture only well above the noise, and no gap."""
+    """A test for stale captures. The pilot is short, so it needs a high SNR, and finds no gaps."""
 
     def __init__(self, length: int, limits: DirectThresholds = DirectThresholds()) -> None:
         self._length, self._limits = length, limits

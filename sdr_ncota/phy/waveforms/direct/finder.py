@@ -1,4 +1,4 @@
-"""On the `direct` waveform, a frame is found by correlating with its pilot e^{jφ}."""
+"""Frame acquisition on the `direct` waveform, by correlation with the pilot e^{jφ}."""
 
 import math
 from dataclasses import dataclass
@@ -14,15 +14,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class DirectFinder:
-    """Finds the start and the offset at which the normalised correlation is highest."""
+    """A search for the start and the offset at which the normalised correlation is highest."""
 
     waveform: "Direct"
     trials_a_cycle: int = 8
-    """This many offsets are tried for each extra cycle that an offset turns over the pilot."""
+    """Oversampling of the trial offsets, relative to one cycle over the pilot's length."""
     best_fit: float = 0.99
-    """A pilot that is too short to prove itself at this squared correlation cannot be checked."""
+    """Best squared correlation to be expected. A pilot that needs more is too short to check."""
     mistuned_fit: float = 0.9
-    """An offset is wrong once it leaves under this share of the best squared correlation."""
+    """Share of the best squared correlation under which the expected offset counts as wrong."""
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""

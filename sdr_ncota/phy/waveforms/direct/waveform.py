@@ -1,4 +1,4 @@
-"""The paper's waveform has a sample for each symbol √(E·M·p), and then the pilot √E·e^{jφ}."""
+"""The paper's waveform: a sample for each symbol √(E·M·p), and then the pilot √E·e^{jφ}."""
 
 import math
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from sdr_ncota.scheme.interface import Reading, Symbols
 from sdr_ncota.scheme.shared import SharedRound
 
 _PEAK = 0.9
-"""A symbol that holds the whole frame's energy has this amplitude, against full scale."""
+"""Amplitude of a symbol that holds the whole frame's energy, relative to full scale."""
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class DirectSpectrum(Spectrum):
 
 
 class Direct(Waveform[DirectSpectrum]):
-    """This waveform needs transmitters that are aligned to the sample, and a channel of one tap.
+    """The paper's waveform, which needs senders aligned to the sample, and a channel of one tap.
 
     On a static channel the cross terms between transmitters never average out, unless each frame
     gets a private ``random_phase``.

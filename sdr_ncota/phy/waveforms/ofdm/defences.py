@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class OfdmDefences:
-    """Reads an OFDM spectrum through excision, which takes the pilot for one more block of cells.
+    """Excision on an OFDM spectrum, in which the pilot counts as one more block of cells.
 
     Echoes and the senders' beats make some subcarriers far stronger than the median one. To excise
     those would shrink the link gains, so the threshold is set against a strong subcarrier.
@@ -26,7 +26,7 @@ class OfdmDefences:
     waveform: "Ofdm"
     excision: Excision = field(default_factory=lambda: Excision(threshold=3.0))
     usual_quantile: float = 0.85
-    """The pilot's energy at this quantile over the subcarriers counts as the usual one."""
+    """Quantile over the subcarriers at which the pilot's energy counts as the usual one."""
 
     def initial_state(self, nodes: int) -> State:
         cells = (self.waveform.blocks + 1) * len(SUBCARRIERS)
@@ -46,7 +46,7 @@ class OfdmDefences:
 
     @cached_property
     def _bounds(self) -> tuple[Real, Real]:
-        """Return each cell's fair share of the senders' energy, and the most that it can hold."""
+        """Each cell's fair share of the senders' energy, and the most that it can hold."""
         waveform, width = self.waveform, len(SUBCARRIERS)
         bounds = np.array([[waveform.fair_energy, 1], [waveform.peak_energy, 1]], np.float32)
         fair, peak = bounds.repeat([waveform.blocks * width, width], axis=1)

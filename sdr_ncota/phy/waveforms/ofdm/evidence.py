@@ -1,4 +1,4 @@
-"""Recognises an earlier burst's pilot in a capture of the OFDM waveform."""
+"""Detection of an earlier burst's pilot in a capture of the `ofdm` waveform."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,17 +21,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class OfdmThresholds:
-    """These limits say how closely a stale capture must match an earlier pilot."""
+    """Thresholds on how closely a stale capture must match an earlier pilot."""
 
     matching_share: float = 0.8
-    """The earlier pilot's Λ̂ must be positive on this share of the subcarriers. For any other
-    signal each has an even chance at best, and so many agree less than once in 10⁹ captures."""
+    """Share of the subcarriers on which the earlier pilot's Λ̂ must be positive.
+
+    For any other signal each has an even chance at best, so that share is reached less than once in
+    10⁹ captures.
+    """
     noise_margin: float = 3.0
-    """What the earlier pilot leaves unexplained may be this many times the noise."""
+    """Multiple of the noise energy that the earlier pilot may leave unexplained."""
 
 
 class OfdmEvidence:
-    """Finds a stale capture only well above the noise. A timed radio reports its own gaps."""
+    """A test for stale captures, which needs a high SNR. A timed radio reports its own gaps."""
 
     def __init__(self, waveform: "Ofdm", limits: OfdmThresholds = OfdmThresholds()) -> None:
         self._waveform, self._limits = waveform, limits
@@ -55,7 +58,7 @@ class OfdmEvidence:
 
 @compiled
 def _matching(received: IQ, pilot: IQ, least: float) -> list[int]:
-    """Return the nodes at which this pilot's Λ̂ is positive on at least so many subcarriers."""
+    """Return the nodes at which this pilot's Λ̂ is positive on ``least`` subcarriers or more."""
     rows, _ = remove_pilot(received, pilot)
     gains = correlate_pilot(rows, np.ones(len(pilot), np.complex64)).reshape(-1, pilot.shape[1])
     return [node for node in range(len(received)) if (gains[node] > 0).sum() >= least]

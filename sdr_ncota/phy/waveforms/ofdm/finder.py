@@ -1,4 +1,4 @@
-"""On the `ofdm` waveform, a frame is found by comparing each pilot symbol with the one before it.
+"""Frame acquisition on `ofdm`, by comparing each pilot symbol with the one before it.
 
 A subcarrier's channel and private phase are unknown, but they stay the same from one OFDM symbol to
 the next. So once the pilot's own phases are removed, the product of two consecutive symbols has the
@@ -29,17 +29,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class OfdmFinder:
-    """Finds the start and the offset at which the subcarriers agree best on that angle."""
+    """A search for the start and the offset at which the subcarriers agree best on that angle."""
 
     waveform: "Ofdm"
     trials_a_subcarrier: int = 3
-    """The coarse search tries this many offsets in the spacing of two subcarriers."""
+    """Number of trial offsets per subcarrier spacing in the coarse search."""
     batch_symbols: int = 4096
-    """A long capture is searched in batches of about this many OFDM symbols."""
+    """Approximate number of OFDM symbols in each batch of the search through a long capture."""
     mistuned_loss: float = 0.02
-    """An offset is wrong if the pilot's correlator loses this share of its gain there."""
+    """Share of the pilot correlator's gain whose loss marks the expected offset as wrong."""
     mistuned_sigmas: float = 5.0
-    """Its distance from the offset found must also be this many standard errors."""
+    """Number of standard errors by which that offset must also differ from the one found."""
     mixed_share: float = 0.02
     """Share of the pilot's energy that may change from one OFDM symbol to the next."""
     mixed_over_noise: float = 3.0
@@ -78,7 +78,7 @@ class OfdmFinder:
         return self.waveform.radio.sample_rate_hz
 
     def _is_mixed(self, search: Search, start: int, offset_hz: float) -> bool:
-        """Say whether the aligned pilots change over time by more than the noise explains."""
+        """Return whether the aligned pilots change over time by more than the noise explains."""
         (aligned,) = self._aligned(search, np.array([start]), offset_hz)
         # Medians over the subcarriers ignore a narrow interferer.
         change = np.median(aligned.var(axis=0, ddof=1)) / FFT_SAMPLES

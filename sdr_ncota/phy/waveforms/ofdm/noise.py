@@ -1,4 +1,4 @@
-"""Estimates how noisy the energies of an OFDM frame are, for the noise guard."""
+"""The variance of an OFDM frame's energies, which the noise guard needs."""
 
 import numpy as np
 

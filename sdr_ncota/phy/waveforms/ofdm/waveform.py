@@ -1,4 +1,4 @@
-"""For timed radios, this puts the paper's √(E·M·p) and its pilot √E·e^{jφ} on OFDM subcarriers.
+"""The paper's symbols √(E·M·p) and pilot √E·e^{jφ} on OFDM subcarriers, for timed radios.
 
 A radio's filters, a fractional delay and echoes all give a link many taps. Behind a cyclic prefix
 each subcarrier still has only one, so the paper's method holds on each subcarrier by itself.
@@ -53,16 +53,16 @@ class OfdmSpectrum(Spectrum):
 
 @dataclass(frozen=True)
 class CellMap:
-    """Senders and receivers alike take this layout from a round's shared randomness."""
+    """One round's layout, which senders and receivers both draw from the shared randomness."""
 
     symbol_bins: Index
-    """The scheme's symbols have these indices into a flattened ``[OFDM symbols, FFT bins]``."""
+    """Index of each of the scheme's symbols into a flattened ``[OFDM symbols, FFT bins]``."""
     symbol_cells: Index
-    """They lie in these cells, of a flattened ``[blocks, subcarriers]``."""
+    """Index of each symbol's cell into a flattened ``[blocks, subcarriers]``."""
     group_cells: Index
-    """The scheme's groups lie in these cells."""
+    """Index of each group's cell, counted likewise."""
     pilot: IQ
-    """The pilot has these values e^{jφ}, as ``[n_P, subcarriers]``."""
+    """The pilot's values e^{jφ}, ``[n_P, subcarriers]``."""
     pilot_start: int
     """Index of the pilot's first OFDM symbol."""
     data_times: Index
@@ -71,16 +71,16 @@ class CellMap:
 
 @dataclass(frozen=True)
 class PilotLevels:
-    """The pilot shows these levels, as ``[nodes, subcarriers]`` in the units of Λ̂."""
+    """Levels measured on the pilot, each ``[nodes, subcarriers]`` in the units of Λ̂."""
 
     gains: Real
-    """This is the paper's Λ̂."""
+    """The paper's Λ̂."""
     noise: Real
-    """This is the rest of the pilot's energy, which is noise and interference alone."""
+    """The rest of the pilot's energy, which is noise and interference alone."""
 
 
 class Ofdm(Waveform[OfdmSpectrum]):
-    """Puts each group of symbols on one subcarrier, in consecutive OFDM symbols.
+    """An OFDM waveform with each group of symbols on one subcarrier, in consecutive OFDM symbols.
 
     As many OFDM symbols as a group has members form a block, and a block's subcarrier is a cell.
     With ``shuffle``, the secret draws each group's cell and its order anew in every round, so
@@ -110,15 +110,15 @@ class Ofdm(Waveform[OfdmSpectrum]):
         self.pilot_samples = SYMBOL_SAMPLES * self.pilot_length
         self.samples = self.data_samples + self.pilot_samples + TAIL_SAMPLES
         self.shares = max(symbols.count, width)
-        """The data may spend the energy of this many pilot values: M, or more if M is small."""
+        """The data's energy budget, in units of one pilot value: M, or more if M is small."""
         self.rms = min(NOISE_LIKE_RMS, TONE_PEAK / math.sqrt(symbols.peak * self.shares / width))
         self._pilot_power = self.rms**2 / width
         self._data_power = self._pilot_power * self.shares
         unit = self.shares / symbols.group_size
         self.fair_energy = max(unit / self._groups, 1)
-        """A group has this even share of a sender's energy, in the units of `cell_energies`."""
+        """A group's even share of a sender's energy, in the units of `cell_energies`."""
         self.peak_energy = max(unit * symbols.peak, 1)
-        """No model can put more than this into a group."""
+        """Most energy that any model can put into a group, in the same units."""
         self._ofdm_symbols = self.data_symbols + self.pilot_length
         self._flat_pilot = np.ones(self.pilot_length, np.complex64)
         self.layout = lru_cache(8)(self._draw_layout)
@@ -208,7 +208,7 @@ class Ofdm(Waveform[OfdmSpectrum]):
         )
 
     def read_weighted(self, spectrum: OfdmSpectrum, pilot: PilotLevels, weights: Real) -> Reading:
-        """Return the reading, in which a defence has weighed ``[nodes, blocks, subcarriers]``."""
+        """Return the reading under a defence's ``weights[nodes, blocks, subcarriers]``."""
         layout = self.layout(spectrum.shared)
         kept = weights.mean(axis=(1, 2))
         weights = renormalised(weights, kept)

@@ -1,4 +1,4 @@
-"""Blanking silences the stretches of a slotted capture in which an interferer's burst stands.
+"""Blanking: muting the stretches of a slotted capture that hold an interferer's burst.
 
 A time block's power is a sum over all the slots, so it tells nothing of the secret split within a
 group, and interference keeps its zero mean.
@@ -20,14 +20,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Blanking:
-    """Finds the time blocks that hold a burst, and takes the spectrum again without them."""
+    """A detector of the time blocks that hold a burst, and the spectrum taken without them."""
 
     blocks: int = 256
-    """A buffer is cut into this many time blocks."""
+    """Number of time blocks in a buffer."""
     threshold: float = 2.5
-    """A block holds a burst once its power is this many times the median block's."""
+    """Multiple of the median block's power above which a block holds a burst."""
     least_contrast: float = 0.01
-    """However much is blanked, the slots are scaled up by no more than the inverse of this."""
+    """Floor on the share of contrast that blanking leaves, which caps the slots' scaling."""
 
     def clear_blocks(self, iq: IQ) -> Real:
         """Return ``[..., blocks]`` for ``iq[..., samples]``: 0 in and beside a burst, or else 1."""

@@ -1,4 +1,4 @@
-"""Recognises an earlier burst, or lost samples, in a capture of the slotted waveform."""
+"""Detection of an earlier burst, or of lost samples, in a capture of wide slots."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -19,54 +19,51 @@ if TYPE_CHECKING:
     from sdr_ncota.phy.waveforms.slotted.waveform import Slotted, SlottedSpectrum
 
 _TOOTH_BINS = np.arange(-8, 9)
-"""The receiver's window spreads a tooth of the probe over these bins."""
+"""Bins, relative to a tooth of the probe, over which the receiver's window spreads it."""
 _SEAM_BINS = np.arange(-5, 5)
-"""A seam is these bins about the edge between two slots, on which no tone is sent."""
+"""Bins of a seam, relative to the edge between two slots. No tone is sent on them."""
 _INSTANTS = np.arange(2, 15) / 16
-"""Lost samples are looked for at these shares of a capture. Its ends weigh little anyway."""
+"""Times at which lost samples are sought, as shares of a capture. Its ends weigh little anyway."""
 
 
 @dataclass(frozen=True)
 class SlottedThresholds:
-    """These thresholds say how strong the evidence must be.
-
-    A z-score is a match in standard errors.
-    """
+    """Thresholds of the tests on a slotted pilot. A z-score is a match in standard errors."""
 
     present_z: float = 3.0
-    """From this z-score on, the current burst's pilot counts as present."""
+    """Z-score above which the current burst's pilot counts as present."""
     stale_z: float = 4.5
-    """An earlier burst's pilot must reach this z-score for the capture to be called stale."""
+    """Z-score that an earlier burst's pilot must reach for the capture to count as stale."""
     off_power: float = 0.05
-    """A pilot slot that was sent with less than this share of the mean power counts as off."""
+    """Share of the mean power under which a pilot slot counts as sent off."""
     click_ratio: float = 4.0
-    """A click is an instant at which the seams hold this many times their power at any other."""
+    """Ratio of the seams' power at one instant to that at any other, from which it is a click."""
     click_width: float = 0.25
-    """A seam has few bins, which blur a click over this share of the capture on each side."""
+    """Share of the capture, on each side of a click, over which a seam's few bins blur it."""
     splice_z: float = 3.3
-    """A click must follow the pilot's pattern with this z-score to count as lost samples."""
+    """Z-score with which a click must follow the pilot's pattern to count as lost samples."""
 
 
 @dataclass(frozen=True)
 class _Pilot:
-    """Holds one buffer's pilot. Its arrays are ``[groups, slots]``, in the order of frequency."""
+    """One buffer's pilot. Its arrays are ``[groups, slots]``, in the order of frequency."""
 
     slots: Index
     first_bins: Index
     powers: Real
     centred: Real
-    """These are the powers less their group's mean."""
+    """The powers less their group's mean."""
     seams: Index
-    """These are the bins of two seams in each group, the lower first: ``[2·groups, bins]``."""
+    """Bins of two seams in each group, the lower first, ``[2·groups, bins]``."""
     lean: Real
-    """Each group has this much more amplitude beside its lower seam than beside its upper one."""
+    """Amplitude beside each group's lower seam, less that beside its upper one, ``[groups]``."""
     level: Real
-    """Each group has this much more amplitude than the mean group. Only on `dft` is it not 0."""
+    """Each group's amplitude less the mean group's, ``[groups]``. It is 0 except on `dft`."""
 
 
 @dataclass(frozen=True)
 class _View:
-    """Holds a node's capture and its FFT bins, which lie ``shift`` bins below the network's."""
+    """A node's capture and its FFT bins, which lie ``shift`` bins below the network's."""
 
     capture: IQ
     bins: IQ
@@ -78,7 +75,7 @@ class _View:
 
 
 class SlottedEvidence:
-    """Compares the pilot slots' energies with the secret patterns of this and earlier bursts."""
+    """A test of the pilot slots' energies against the secret patterns of recent bursts."""
 
     def __init__(
         self, waveform: "Slotted", limits: SlottedThresholds = SlottedThresholds()
@@ -108,7 +105,7 @@ class SlottedEvidence:
         return float(pilot_match(energies, pilot.centred))
 
     def _holds_only(self, view: _View, burst: KnownBurst, current: _Pilot) -> bool:
-        """Say whether the capture holds this earlier burst, and nothing of the current one.
+        """Return whether the capture holds this earlier burst, and nothing of the current one.
 
         A jammer may replay a burst, but the current tones then show where that burst had none.
         """

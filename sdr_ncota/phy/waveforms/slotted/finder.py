@@ -1,4 +1,4 @@
-"""On the `slotted` waveform, a frame is found by sliding its pilot along the power spectrum.
+"""Frame acquisition on `slotted`, by sliding the pilot along the power spectrum.
 
 A coarse search finds the shift at which the pilot's secret pattern of slot powers appears. A fine
 search then centres all the tones between their slots' guards. One crystal sets a radio's carrier
@@ -22,25 +22,26 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SlottedFinder:
-    """Finds the start and the offset at which the slots' energies match the pilot best."""
+    """A search for the start and the offset at which the slots' energies match the pilot best."""
 
     waveform: "Slotted"
     trials_a_slot: int = 6
-    """The coarse search tries this many offsets in the width of one slot."""
+    """Number of trial offsets per slot width in the coarse search."""
     trials_a_buffer: int = 2
-    """In a long capture, it tries this many starts in the length of one buffer."""
+    """Number of trial starts per buffer length in a long capture."""
     start_halvings: int = 6
-    """The best start is then refined by steps that halve this many times."""
+    """Number of steps, each half the last, by which the best start is then refined."""
     headroom: float = 1.25
-    """A pilot can be checked if a perfect one would give this many times the evidence needed."""
+    """Multiple of the needed evidence that a perfect pilot must give, or it is too short to check.
+    """
     mistuned_loss: float = 0.01
-    """An offset is wrong if it loses this share of the tones' energy."""
+    """Share of the tones' energy whose loss marks the expected offset as wrong."""
     mistuned_sigmas: float = 6.0
-    """That loss must also be this many standard errors."""
+    """Number of standard errors that this loss must also exceed."""
     weak_share: float = 0.7
     """Share of the best buffer's pilot gain under which a buffer is weak."""
     weak_sigmas: float = 5.0
-    """Standard errors by which a weak buffer's gain must also fall short."""
+    """Number of standard errors by which a weak buffer's gain must also fall short."""
 
     def find(self, search: Search) -> Acquisition:
         """Return where the round's pilot fits best."""
@@ -90,7 +91,7 @@ class SlottedFinder:
     def _has_other_sender(
         self, search: Search, powers: Real, shift: float, shifts: Real, gain: float
     ) -> bool:
-        """Say whether the pilot appears again, once its tones under ``shift`` are taken out."""
+        """Return whether the pilot appears again, once its tones under ``shift`` are removed."""
         plan, (slots, pattern) = self.waveform.plan, self._pilot(search)
         lit = slots[self.waveform.layout(search.shared).pilot.reshape(slots.shape) > 0][None]
         bins = self._first_bins(lit, np.array([shift]))[0].T + np.arange(plan.slot_bins)

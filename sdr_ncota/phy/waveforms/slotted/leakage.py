@@ -1,4 +1,4 @@
-"""Works out how much of a tone a narrow slot loses, so that the receiver can scale that back."""
+"""The share of a tone that leaks out of a narrow slot, for which the receiver compensates."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from sdr_ncota.kernels.levels import power
 from sdr_ncota.phy.waveforms.slotted.slots import SlotPlan
 
 _STEPS_PER_BIN = 8
-"""The window's response is evaluated this many times in each FFT bin."""
+"""Number of points per FFT bin at which the window's response is evaluated."""
 _WINDOW_POINTS = 512
-"""The window is smooth, so this many of its samples give its response near a tone."""
+"""Number of the window's samples used. It is smooth, so a few give its response near a tone."""
 
 
 def mean_contrast(plan: SlotPlan, window: Real) -> float:

@@ -1,4 +1,4 @@
-"""Recognises an earlier burst in a capture of narrow slots.
+"""Detection of an earlier burst in a capture of narrow slots.
 
 Narrow slots have no quiet bins between them, so lost samples leave no trace that could be told from
 a jammer's click. They only add noise of zero mean.
@@ -24,16 +24,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class NarrowThresholds(SlottedThresholds):
-    """These thresholds say how strong the evidence must be in narrow slots."""
+    """Further thresholds for narrow slots."""
 
     leakage: float = 0.05
-    """A burst is alone if a quarter of its off pilot slots hold under this share of the mean."""
+    """Share of the mean under which a quarter of the off pilot slots lie, if a burst is alone."""
     probe_leakage: float = 0.02
-    """In a capture of a probe alone, the median slot holds under this share of the mean."""
+    """Share of the mean under which the median slot lies, if a probe is alone."""
 
 
 class NarrowEvidence:
-    """Compares the pilot slots' energies with the secret patterns of this and earlier bursts."""
+    """A test of the pilot slots' energies against the secret patterns of recent bursts."""
 
     def __init__(self, waveform: "Slotted", limits: NarrowThresholds = NarrowThresholds()) -> None:
         self._waveform, self._sounder, self._limits = waveform, Sounder(waveform), limits
@@ -61,7 +61,7 @@ class NarrowEvidence:
         return pilot_match(energies.take(slots, axis=-1), centred)
 
     def _holds_only(self, energies: Real, shared: SharedRound, buffer: int) -> bool:
-        """Say whether the slots hold this earlier buffer, and no other signal."""
+        """Return whether the slots hold this earlier buffer, and no other signal."""
         limits = self._limits
         slots, powers = (each[buffer] for each in self._pilots(shared))
         pilot = energies[slots]
@@ -70,7 +70,7 @@ class NarrowEvidence:
         return bool(is_alone and self._match(energies, shared, buffer) >= limits.stale_z)
 
     def _holds_only_probe(self, energies: Real, capture: IQ, shared: SharedRound) -> bool:
-        """Say whether the capture holds this earlier probe, and no other signal."""
+        """Return whether the capture holds this earlier probe, and no other signal."""
         is_alone = np.median(energies) < self._limits.probe_leakage * energies.mean()
         return bool(is_alone and self._sounder.measure(capture, shared).heard)
 

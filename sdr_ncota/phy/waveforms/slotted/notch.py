@@ -1,4 +1,4 @@
-"""The notch drops the slot groups that lie under a strong tone, which sounding has found."""
+"""The notch, which drops the slot groups under a strong tone that sounding has found."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Notch:
-    """Gives the weight 0 to every group that a tone reaches. Its state is in `Corrections`."""
+    """A weight of 0 for every group that a tone reaches. The tones are in `Corrections`."""
 
     skirt_bins: int = 16
-    """The receiver's window spreads a strong tone over this many FFT bins on each side."""
+    """Number of FFT bins on each side over which the receiver's window spreads a strong tone."""
 
     def weights(self, waveform: "Slotted", corrections: Corrections) -> Real:
         """Return ``[nodes, groups of the frame]``: 0 under a tone, and 1 elsewhere."""

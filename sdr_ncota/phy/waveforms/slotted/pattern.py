@@ -17,7 +17,7 @@ _NAMES = "pattern_mean", "pattern_square", "pattern_frames"
 _MEDIAN_SQUARE = 0.455
 """Median of the square of a standard normal number."""
 _JUDGED_SLOTS = 512
-"""About as many slots as are sampled to judge how strong the whole pattern is."""
+"""Approximate number of slots that are sampled to estimate the whole pattern's power."""
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Where the slotted waveform's symbols lie in the band.
+"""The layout of the slotted waveform's symbols in the band.
 
 A slot is a run of adjacent FFT bins that carries one symbol; it is not a time slot. The symbols of
 one coordinate lie in a group of adjacent slots, so interference that is smooth in frequency hits
@@ -34,27 +34,28 @@ from sdr_ncota.scheme.shared import SharedRound
 MIN_PILOT_SLOTS = 16
 """Fewest pilot slots. A shorter pilot can be nearly flat, and Λ̂ divides by its variance."""
 _SPREAD_BINS = 3
-"""The window, the sample-clock offset and whole-bin CFO correction move a tone by this much."""
+"""Most bins by which the window, the sample-clock offset and whole-bin CFO correction move a tone.
+"""
 _MIN_DITHER_BINS = 17
 """Fewest bins of a wide slot on which the senders' tones may lie."""
 _MAX_DITHER_BINS = 241
 """Most such bins. A wider slot would only gather more noise."""
 _NARROW_GUARD_SHARE = 1 / 6
-"""Each guard of a narrow slot takes this share of it, or more if the tolerated CFO needs that."""
+"""Share of a narrow slot that each guard takes, unless the tolerated CFO needs more."""
 
 
 @dataclass(frozen=True)
 class Placement:
-    """Which slots carry what in one round. Slots are numbered through all the frame's buffers."""
+    """One round's assignment of slots, which are numbered through all the frame's buffers."""
 
     data: Index
-    """Each data group's symbols lie in these slots, ``[group_slots, groups]``."""
+    """Slots of each data group's symbols, ``[group_slots, groups]``."""
     pilot: Index
-    """The pilot lies in these slots, ``[subbands of the frame, slots]``, group after group."""
+    """Slots of the pilot, ``[subbands of the frame, slots]``, group after group."""
     groups: Index
-    """Each data group is this group of the frame."""
+    """Index of each data group among the frame's groups, after interleaving."""
     subband: Index
-    """Each data group lies in this subband."""
+    """Index of each data group's subband."""
 
 
 @dataclass(frozen=True)
@@ -62,23 +63,23 @@ class SlotPlan:
     """A frame's dimensions, which follow from the symbols, the rate and the tolerated CFO."""
 
     groups: int
-    """The frame carries this many data groups."""
+    """Number of data groups in the frame."""
     group_slots: int
     buffers: int
     subbands: int
-    """Each buffer has this many subbands."""
+    """Number of subbands in each buffer."""
     data_groups: int
-    """Each subband has room for this many data groups. A few of a frame's may stay empty."""
+    """Number of data groups for which each subband has room. A few of a frame's may stay empty."""
     pilot_groups: int
-    """Each subband has this many pilot groups."""
+    """Number of pilot groups in each subband."""
     slot_bins: int
     guard_bins: int
-    """No tone is sent on this many bins at each end of a slot."""
+    """Number of bins at each end of a slot on which no tone is sent."""
     low_bin: int
     narrow: bool = False
-    """The slots are narrow, so a tone leaks into its neighbours and needs close tracking."""
+    """Whether the slots are narrow, so that a tone leaks into its neighbours and needs tracking."""
     gap_bins: int = 0
-    """This many bins lie unused between two groups, so that narrow slots span the whole band."""
+    """Number of unused bins between two groups, which lets narrow slots span the whole band."""
 
     @classmethod
     def fit(
@@ -130,17 +131,17 @@ class SlotPlan:
 
     @property
     def slots(self) -> int:
-        """Return the number of slots in each buffer."""
+        """Number of slots in each buffer."""
         return self.group_slots * self.subbands * (self.data_groups + self.pilot_groups)
 
     @property
     def frame_groups(self) -> int:
-        """Return the number of groups in the whole frame, those of the pilot included."""
+        """Number of groups in the whole frame, those of the pilot included."""
         return self.buffers * self.slots // self.group_slots
 
     @cached_property
     def first_bins(self) -> Index:
-        """Return each slot's lowest FFT bin, in ascending order from below DC."""
+        """Lowest FFT bin of each slot, in ascending order from below DC."""
         below = self.group_slots * (self.slots // (2 * self.group_slots))
         slots = np.arange(self.slots) - below
         steps = slots * self.slot_bins + slots // self.group_slots * self.gap_bins

@@ -1,4 +1,4 @@
-"""This module finds a slotted frame's slots, and how far its pilot has strayed from them."""
+"""The slots of a frame, and the pilot's offset from them, as `inspect` draws them."""
 
 from typing import TYPE_CHECKING
 

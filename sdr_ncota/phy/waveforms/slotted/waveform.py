@@ -1,4 +1,4 @@
-"""For radios that share no clock, this waveform sends each symbol as a tone in a cyclic buffer.
+"""A waveform for radios that share no clock: each symbol is a tone in a cyclic buffer.
 
 The receiver reads only the power spectrum of any one period, so it needs no timing. The senders'
 tones lie side by side within a slot, whose energy adds them.
@@ -44,19 +44,19 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class SlotMap:
-    """Senders and receivers alike take this layout from a round's shared randomness."""
+    """One round's layout, which senders and receivers both draw from the shared randomness."""
 
     placement: Placement
     symbol_slots: Index
-    """The symbols lie in these slots, in the scheme's order."""
+    """Slot of each symbol, in the scheme's order."""
     pilot: Real
-    """The pilot's slots have these powers, of mean 1, in the shape of `Placement.pilot`."""
+    """Powers of the pilot's slots, of mean 1, in the shape of `Placement.pilot`."""
     pilot_groups: Index
-    """The pilot lies in these groups of the frame."""
+    """Indices of the frame's groups that carry the pilot."""
     fair: Real
-    """Each group of the frame has this even share of the energy, against a pilot group's."""
+    """Each group's even share of the energy, relative to a pilot group's."""
     peak: Real
-    """No model can put more than this into each group, in the same unit."""
+    """Most energy that any model can put into each group, in the same unit."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class SlottedSpectrum(Spectrum):
 
 
 class Slotted(Waveform[SlottedSpectrum]):
-    """The CFO is corrected by whole FFT bins, which keeps the buffer cyclic."""
+    """The slotted waveform. It corrects the CFO by whole FFT bins, which keeps a buffer cyclic."""
 
     default_pilot_length, least_pilot_length = 256, MIN_PILOT_SLOTS
 
@@ -162,7 +162,7 @@ class Slotted(Waveform[SlottedSpectrum]):
     def read(
         self, spectrum: SlottedSpectrum, unnotched: Real | None = None, weights: Real | float = 1.0
     ) -> Reading:
-        """Return the reading, in which a defence may have weighed ``[nodes, groups of the frame]``.
+        """Return the reading under a defence's weights, each ``[nodes, groups of the frame]``.
 
         ``unnotched`` is 0 for the groups under a known tone, and ``weights`` are this frame's own.
         """

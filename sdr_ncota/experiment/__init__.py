@@ -1,1 +1,1 @@
-"""This package holds what every run has, simulated or not: its parts, its rounds and its result."""
+"""What every run has, simulated or not: its parts, its rounds and its result."""

@@ -38,7 +38,7 @@ def _band(scenario: Scenario, waveform: Waveform[Any], index: int) -> Band:
 
 
 def make_injector(scenario: Scenario, waveform: Waveform[Any]) -> Injector | None:
-    """Make what adds the injected jammers to a receiver's captures, if there are any."""
+    """Make the injector of the scenario's injected jammers, or return None if it has none."""
     jammers = [
         InjectedJammer(
             make_interferer(scenario, waveform, index).checked,

@@ -1,4 +1,4 @@
-"""Works out, before a run, what each round will carry and how long a real bench will take."""
+"""A forecast of what each round will carry, and of how long a real bench will take."""
 
 from dataclasses import dataclass
 
@@ -20,7 +20,7 @@ _PLUTO_REQUESTS_S = 0.0224
 
 @dataclass(frozen=True)
 class RoundCost:
-    """Says what one round of a run carries and costs. Printing it gives a few sentences.
+    """What one round of a run carries and costs. Printing it gives a few sentences.
 
     Attributes:
         model_share: The share of the model's coordinates that a round carries.
@@ -63,7 +63,7 @@ class RoundCost:
 
 
 def duration(seconds: float) -> str:
-    """Say how long a time is, as roughly as a forecast deserves.
+    """Return a duration in words, as roughly as a forecast deserves.
 
     >>> duration(45), duration(1200), duration(30_000)
     ('45 s', '20 minutes', '8.3 hours')
@@ -74,7 +74,7 @@ def duration(seconds: float) -> str:
 
 
 def round_cost(scenario: ScenarioLike, problem: Problem | None = None) -> RoundCost:
-    """Say what a round will carry and cost, without running it.
+    """Forecast what a round will carry and cost, without running it.
 
     Args:
         scenario: A built-in scenario's name, a file, or a `Scenario`.

@@ -1,4 +1,4 @@
-"""Measures the models on a schedule during a run, and builds the result at its end."""
+"""The metrics that are measured on a schedule during a run, and the result made from them."""
 
 import logging
 import math
@@ -25,11 +25,11 @@ from sdr_ncota.scheme.interface import Scalars, Scheme
 logger = logging.getLogger(__name__)
 
 _MANY_NODES = 20
-"""With more nodes than this, only every tenth row tests each node's own model, to save time."""
+"""Number of nodes above which only every tenth row tests each node's own model, to save time."""
 
 
 class History:
-    """Collects a run's metrics and the scheme's shared scalars, round by round."""
+    """A run's metrics and the scheme's shared scalars, collected round by round."""
 
     def __init__(self, scenario: Scenario, problem: Problem, radius: float) -> None:
         self._scenario, self._problem, self._radius = scenario, problem, radius
@@ -41,11 +41,11 @@ class History:
         self._every = scenario.metrics_every or -(-scenario.rounds // problem.measurements)
         self.started_s = time.monotonic()
         self.rows: dict[int, Metrics] = {}
-        """The metrics are kept by the number of rounds completed."""
+        """The metrics, by the number of rounds completed."""
         self.scalars: dict[int, dict[str, float]] = {}
 
     def is_due(self, rounds: int) -> bool:
-        """Tell whether the models should be measured after this many rounds."""
+        """Return whether the models should be measured after this many rounds."""
         return rounds % self._every == 0 or rounds == self._scenario.rounds
 
     def measure(self, rounds: int, models: Real, scalars: Scalars, last: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""This module orders a node's round. The simulator holds all nodes, and a node process one."""
+"""The sequence of a node's round. The simulator holds all the nodes, and a node process one."""
 
 import math
 from collections.abc import Mapping
@@ -18,33 +18,33 @@ from sdr_ncota.scheme.shared import SharedRound
 
 @dataclass(frozen=True)
 class RoundOrder:
-    """The controller tells the nodes this as a round starts."""
+    """The controller's message to the nodes at the start of a round."""
 
     index: int
     present: Index
     scalars: Scalars
     make_up: Mapping[int, float]
-    """These nodes have skipped captures, and lengthen their consensus step by this weight."""
+    """Weight on the consensus step of each node that has skipped captures to make up for."""
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """The nodes tell the controller this as a round ends. Nodes go by their network index."""
+    """The nodes' message to the controller at the end of a round, with their network indices."""
 
     senders: Index
     receivers: Index
     pilot_gains: Real
-    """Each receiver's pilot showed this Σ Λ_ij over the senders. It is NaN if that is unknown."""
+    """Each receiver's pilot estimate of Σ Λ_ij over the senders, or NaN if that is unknown."""
     faults: Mapping[int, CaptureFault]
     reports: Mapping[str, Real] | None
-    """The scheme reported these numbers, one for each node. It is None if there was no update."""
+    """The scheme's reports by name, each with a number for each node, or None without an update."""
     moves: Real | None = field(default=None, kw_only=True)
     """Squared lengths of the nodes' consensus and learning moves, ``[nodes, 2]``, or None."""
 
 
 @dataclass(frozen=True)
 class Outcome(Feedback):
-    """Adds to the feedback what the receivers found, which stays in their own process."""
+    """The feedback, with the receivers' estimates, which stay in their own process."""
 
     round: Round
     estimate: Estimate
@@ -53,16 +53,17 @@ class Outcome(Feedback):
 
 @dataclass(frozen=True)
 class Turn:
-    """Holds a round that nodes have started. ``senders`` and ``receivers`` are rows."""
+    """A round that a batch of nodes has started. ``senders`` and ``receivers`` are its rows."""
 
     round: Round
     senders: Index
     receivers: Index
     frames: IQ
-    """The senders are to transmit these, ``[senders, buffers, samples]``."""
+    """The frames to transmit, ``[senders, buffers, samples]``."""
     make_up: Real
     gradients: threads.Job[Real] | None
-    """This is None in a round that leaves the models as they are."""
+    """The job that computes the gradients, or None in a round that leaves the models as they are.
+    """
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""What a scenario's [recording] section asks of a run."""
+"""The recording of the frames that a scenario's [recording] section chooses."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +13,7 @@ from sdr_ncota.phy.transceivers import Tap
 def make_tap(
     setup: Setup, folder: Path | None, provenance: Callable[[], Provenance] = Provenance
 ) -> Tap | None:
-    """Return what saves the chosen frames in ``folder/recordings``, or None if there are none.
+    """Return the tap that saves the chosen frames in ``folder/recordings``, or None if none are.
 
     It refuses a choice that cannot be met, and touches no file before the first frame. It
     never replaces a chosen round, so each node process and each resumed run may have its own.

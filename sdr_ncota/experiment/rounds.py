@@ -1,6 +1,6 @@
-"""This module orders a round across the network, for the simulator and the coordinator.
+"""The sequence of a round across the network, for the simulator and the coordinator.
 
-What each node does within a round is ordered by `sdr_ncota.experiment.nodes`.
+`sdr_ncota.experiment.nodes` has what each node does within a round.
 """
 
 from abc import ABC, abstractmethod
@@ -29,7 +29,7 @@ MAKE_UP = MakeUp()
 
 
 class RoundController(ABC):
-    """Sounds a network and runs its rounds. A subclass says how the nodes are reached.
+    """A controller that sounds a network and runs its rounds. A subclass reaches the nodes.
 
     It handles only a few numbers for each node, and never a model.
     """
@@ -42,7 +42,7 @@ class RoundController(ABC):
         """The median of Σ_j Λ_ij that sets γ₀. It is sounded, and may then be followed."""
         self.automatic_step = AutomaticStep(setup.scheme.step_rule.consensus_share)
         self.skipped = np.zeros((setup.problem.nodes, len(CAPTURE_FAULTS)), np.intp)
-        """Each node has skipped this many captures for each of `CAPTURE_FAULTS`."""
+        """Number of captures that each node has skipped, ``[nodes, CAPTURE_FAULTS]``."""
         self._owed: Owed = {}
         self._follower: GainFollower | None = None
         self._has_sounded = self._tones_are_due = False

@@ -1,4 +1,4 @@
-"""Builds a run's parts from its scenario. Only here do the parts meet the scenario."""
+"""A run's parts, built from its scenario. The parts themselves never see the scenario."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,7 +64,7 @@ class PhySetup:
 
     @property
     def roles(self) -> Roles:
-        """Return the rule by which each round's senders are chosen."""
+        """The rule by which each round's senders are chosen."""
         network, preferred = self.scenario.network, self.baseband.scheme.shares_roles
         shared = preferred if network.roles is None else network.roles == "shared"
         return Roles(network.transmit_probability, shared)

@@ -1,1 +1,1 @@
-"""This package runs a whole network in one process, on the loopback channel."""
+"""The simulator: a whole network in one process, on the loopback channel."""

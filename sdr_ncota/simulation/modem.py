@@ -1,4 +1,4 @@
-"""`Modem` gives one node's transmit and receive chains to a user who brings the channel."""
+"""`Modem`: one node's transmit and receive chains, for a user who brings the channel."""
 
 import logging
 import math
@@ -36,8 +36,10 @@ _FEWEST_SECRET_BYTES = 16
 _LEAST_SEARCHED_PPM = 25.0
 """The offset search allows each radio at least this error, even if the scenario claims less."""
 _PERIOD_MARGIN = 4.0
-"""The phase codebook's default period is this many times the rms coordinate of a model of the
-largest norm. The sine then distorts that model by about 3%."""
+"""The phase codebook's default period, over the rms coordinate of the longest model.
+
+The sine then distorts that model by about 3%.
+"""
 _ONLY_ROW = np.zeros(1, np.intp)
 
 

@@ -1,4 +1,4 @@
-"""A simulation holds a whole network in one process, on the loopback channel."""
+"""A whole network in one process, on the loopback channel."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +23,7 @@ from sdr_ncota.simulation.air import SimulatedAir
 
 
 class Simulation(RoundController):
-    """Holds all the nodes and the channel between them. It sounds the network when it is made."""
+    """All the nodes and the channel between them. It sounds the network when it is made."""
 
     def __init__(self, setup: Setup, tap: Tap | None = None) -> None:
         super().__init__(setup)
@@ -108,7 +108,7 @@ class Simulation(RoundController):
 
     @property
     def models(self) -> Real:
-        """Return the nodes' models. With `forge`, this serves a jammer as its `Insider`."""
+        """The nodes' models, ``[nodes, d]``. With `forge`, they serve a jammer as its `Insider`."""
         return np.asarray(self.learners.models)
 
     def forge(self, direction: Real, guess: SharedRound, key: Keys, tick: int) -> IQ:

@@ -1,4 +1,4 @@
-"""Runs a scenario in the simulator."""
+"""A scenario's run in the simulator, from its setup to its result folder."""
 
 import os
 from collections.abc import Callable, Mapping

@@ -66,7 +66,7 @@ class SlottedDefences:
     def _excise(
         self, spectrum: "SlottedSpectrum", rest: Real, marked: Real
     ) -> tuple[Reading, Real]:
-        """Read the energies ``rest``, with weights from the groups' totals as they were received."""
+        """Read the energies ``rest``, weighted by the groups' totals as they were received."""
         waveform, layout = self.waveform, self.waveform.layout(spectrum.shared)
         totals = sum_groups(spectrum.energies, waveform.plan.group_slots)
         usual = median(totals[:, layout.pilot_groups])

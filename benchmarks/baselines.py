@@ -15,7 +15,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.runs import FOLDER, SEEDS, row
 from sdr_ncota import BenchError, load_scenario
 from sdr_ncota.experiment.setup import Setup
-from sdr_ncota.plots.style import line, panels, png
+from sdr_ncota.plots.lines import line_styles
+from sdr_ncota.plots.style import panels, png
 from sdr_ncota.scheme.catalogue import scheme_label
 from sdr_ncota.simulation.network import Simulation
 
@@ -97,15 +98,14 @@ def figure() -> None:
     drawn, axes = panels(1, 2)
     row("Jammer", "Scheme", *NODES)
     for (jammer, title), panel in zip(JAMMERS.items(), axes, strict=True):
-        for index, scheme in enumerate(SCHEMES):
+        styles = line_styles([(scheme, jammer != "none") for scheme in SCHEMES])
+        for index, (scheme, style) in enumerate(zip(SCHEMES, styles, strict=True)):
             spreads = np.array([spread_s("paper", scheme, jammer, nodes) for nodes in NODES])
             row(jammer, scheme, *map(cell, spreads))
             best, median, worst = spreads.T
             places = np.array(NODES) * 1.04 ** (index - len(SCHEMES) // 2)
-            panel.plot(places, median, marker="o", label=scheme_label(scheme), **line(index))
-            panel.vlines(
-                places, *np.minimum([best, worst], 1e3), color=line(index)["color"], alpha=0.4
-            )
+            panel.plot(places, median, marker="o", label=scheme_label(scheme), **style)
+            panel.vlines(places, *np.minimum([best, worst], 1e3), color=style["color"], alpha=0.4)
         panel.set(title=title, xlabel="Nodes", ylabel=f"Airtime to error {ERROR} (s)")
         panel.set(xscale="log", yscale="log", ylim=(3e-3, 30))
         panel.set_xticks(NODES, map(str, NODES))

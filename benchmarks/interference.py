@@ -12,7 +12,8 @@ import numpy as np
 
 from benchmarks.runs import SEEDS, cell, errors, row, run
 from sdr_ncota import load_scenario, measure_bias
-from sdr_ncota.plots.style import line, panels, png
+from sdr_ncota.plots.lines import line_styles
+from sdr_ncota.plots.style import panels, png
 
 SCHEMES = {"ir-ncota": "IR-NCOTA", "phase-ncota": "Phase-NCOTA"}
 BENCH = {"network.nodes": 5, "rounds": 1500}
@@ -66,20 +67,23 @@ def bias() -> None:
 
 
 def figure() -> None:
-    drawn, axes = panels(1, 2)
-    for (scheme, label), panel in zip(SCHEMES.items(), axes, strict=True):
-        for index, (name, jammer) in enumerate(list(jammers("gaussian").items())[:-2]):
+    drawn, axes = panels(2, 3)
+    drawn.set_size_inches(8.8, 5.2)
+    styles = line_styles([(scheme, True) for scheme in SCHEMES])
+    for (name, jammer), panel in zip(list(jammers("gaussian").items())[:-2], axes, strict=True):
+        for (scheme, label), style in zip(SCHEMES.items(), styles, strict=True):
             settings = BENCH | {"scheme": scheme, "rounds": 500} | jammer
             found = [
                 np.median(errors("pluto-bench", settings | {"jammer.relative_power_db": power_db}))
                 for power_db in POWERS_DB
             ]
             row(label, name, *(f"{error:.3f}" for error in found))
-            panel.plot(POWERS_DB, found, marker="o", markersize=3, label=name, **line(index))
+            panel.plot(POWERS_DB, found, marker="o", markersize=3, label=label, **style)
         panel.axhline(1, color="0.35", linewidth=1)
-        panel.set(title=label, xlabel="Interferer's mean power (dB)", ylabel="Normalized error")
-        panel.set(yscale="log", ylim=(0.08, 2), xticks=POWERS_DB)
-    drawn.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        panel.set(title=name, yscale="log", ylim=(0.08, 2), xticks=POWERS_DB)
+    axes[4].set_xlabel("Interferer's mean power (dB)")
+    drawn.supylabel("Normalized error", fontsize="medium")
+    drawn.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     FIGURE.write_bytes(png(drawn))
 
 

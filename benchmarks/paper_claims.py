@@ -82,7 +82,8 @@ def by_deployment(curves: dict[tuple[str, str], Runs]) -> None:
 
 def curve(label: str, runs: Runs) -> Curve:
     low, high = ({k: np.percentile(v, edge, axis=0) for k, v in runs.items()} for edge in SPREAD)
-    return Curve(label, {name: values.mean(axis=0) for name, values in runs.items()}, (low, high))
+    mean = {name: values.mean(axis=0) for name, values in runs.items()}
+    return Curve(label, mean, (low, high), "ir-ncota", jammed=True)
 
 
 def main() -> None:

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import AgainstOption, XAxis, redraw_curves
 from sdr_ncota.cli.live import live_table, show_jammer_levels, show_notices
 from sdr_ncota.cli.options import (
     Emulate,
@@ -39,10 +40,13 @@ def launch(
     emulate: Emulate = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    against: AgainstOption = XAxis.AIRTIME,
     plugin: Plugins = None,
 ) -> None:
     """Start a coordinator and a node for each radio, on this machine."""
-    _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, launch=True)
+    _coordinate(
+        scenario, settings, rounds, seed, out, emulate, resume, overwrite, against, launch=True
+    )
 
 
 @app.command()
@@ -62,10 +66,13 @@ def coordinator(
     emulate: Emulate = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
+    against: AgainstOption = XAxis.AIRTIME,
     plugin: Plugins = None,
 ) -> None:
     """Coordinate the rounds of the nodes that connect, and save the result."""
-    _coordinate(scenario, settings, rounds, seed, out, emulate, resume, overwrite, bind, keys)
+    _coordinate(
+        scenario, settings, rounds, seed, out, emulate, resume, overwrite, against, bind, keys
+    )
 
 
 def _coordinate(
@@ -77,6 +84,7 @@ def _coordinate(
     emulate: EmulateChoice | None,
     resume: bool,
     overwrite: bool,
+    against: XAxis,
     bind: str | None = None,
     keys: Path | None = None,
     launch: bool = False,
@@ -106,6 +114,7 @@ def _coordinate(
             display.announce,
         )
         result = run.execute()
+    redraw_curves(result, folder, against)
     display.report([result], folder)
 
 

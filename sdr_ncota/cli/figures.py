@@ -1,6 +1,7 @@
 """The flags of the commands that draw a figure, and the writing of its file."""
 
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Self
 
@@ -12,6 +13,8 @@ from sdr_ncota.common.widths import width_in_inches
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from sdr_ncota.experiment.results import Result
 
 _SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -34,6 +37,25 @@ YLabels = Annotated[
     list[str] | None,
     typer.Option("--ylabel", metavar="TEXT", help="Set the y label. Repeat it for each panel."),
 ]
+
+
+class XAxis(StrEnum):
+    """The values of ``--against``."""
+
+    AIRTIME = "airtime"
+    ROUNDS = "rounds"
+
+
+AgainstOption = Annotated[XAxis, typer.Option(help="Put this on the curves' x axis.")]
+
+
+def redraw_curves(result: "Result", folder: Path, against: XAxis) -> None:
+    """Draw a saved result's curves again, unless they are against airtime, as it saved them."""
+    from sdr_ncota.experiment.results import plot_results
+    from sdr_ncota.plots.style import png
+
+    if against != XAxis.AIRTIME:
+        write_atomically(folder / "curves.png", png(plot_results([result], against=against.value)))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,15 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
-from sdr_ncota.cli.figures import FigureFile, FigureWidth, Title, XLabels, YLabels
+from sdr_ncota.cli.figures import (
+    AgainstOption,
+    FigureFile,
+    FigureWidth,
+    Title,
+    XAxis,
+    XLabels,
+    YLabels,
+)
 from sdr_ncota.cli.options import Overwrite, Plugins
 from sdr_ncota.common.errors import InputError
 
@@ -33,6 +41,7 @@ def plot(
         list[str] | None,
         typer.Option("--label", metavar="TEXT", help="Label a curve. Repeat it for each."),
     ] = None,
+    against: AgainstOption = XAxis.AIRTIME,
     title: Title = None,
     xlabels: XLabels = None,
     ylabels: YLabels = None,
@@ -58,6 +67,8 @@ def plot(
         raise InputError("a sweep is drawn alone; name only its folder")
     if layout and (is_sweep or len(runs) > 1 or labels or metrics):
         raise InputError("--layout takes the folder of one run, and neither --label nor --metric")
+    if against != XAxis.AIRTIME and (layout or is_bias):
+        raise InputError("--against is for learning curves, which this figure does not show")
     labels, metrics = labels or [], metrics or []
     if layout:
         figure = plot_layout(load_result(runs[0]).scenario, title=title, width=width)
@@ -65,10 +76,14 @@ def plot(
         points = bias_table.load_bias_sweep(folders[0])
         figure = points.plot(title or "", labels=labels, metrics=metrics, width=width)
     elif is_sweep:
-        figure = load_sweep(folders[0]).plot(title, labels=labels, metrics=metrics, width=width)
+        figure = load_sweep(folders[0]).plot(
+            title, labels=labels, metrics=metrics, width=width, against=against.value
+        )
     else:
         results = [load_result(run) for run in runs]
-        figure = plot_results(results, title or "", labels=labels, metrics=metrics, width=width)
+        figure = plot_results(
+            results, title or "", labels=labels, metrics=metrics, width=width, against=against.value
+        )
     file.write(figure)
     display.say(f"The figure is in {out}")
 

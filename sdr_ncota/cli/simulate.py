@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import AgainstOption, XAxis, redraw_curves
 from sdr_ncota.cli.live import show_jammer_levels, show_notices
 from sdr_ncota.cli.options import (
     Out,
@@ -30,7 +31,11 @@ Threads = Annotated[
 
 @app.command()
 def demo(
-    out: Out = None, rounds: Rounds = 4000, overwrite: Overwrite = False, threads: Threads = None
+    out: Out = None,
+    rounds: Rounds = 4000,
+    overwrite: Overwrite = False,
+    threads: Threads = None,
+    against: AgainstOption = XAxis.AIRTIME,
 ) -> None:
     """Learn Fashion-MNIST under a jammer, with the paper's two schemes and with ours."""
     from sdr_ncota.experiment.results import plot_results
@@ -55,10 +60,12 @@ def demo(
                         scenario, out=path, overwrite=overwrite, progress=show, threads=threads
                     )
                 )
+            redraw_curves(results[-1], path, against)
             if results[-1].summary.interrupted:
                 break
         title = "200 nodes learn Fashion-MNIST over the air, under a jammer"
-        write_atomically(folder / "curves.png", png(plot_results(results, title)))
+        figure = plot_results(results, title, against=against.value)
+        write_atomically(folder / "curves.png", png(figure))
     display.report(results, folder)
 
 
@@ -71,6 +78,7 @@ def run(
     out: Out = None,
     overwrite: Overwrite = False,
     threads: Threads = None,
+    against: AgainstOption = XAxis.AIRTIME,
     plugin: Plugins = None,
 ) -> None:
     """Simulate a scenario, and save its result."""
@@ -90,4 +98,5 @@ def run(
         setup = Setup.of(chosen)
         display.announce(describe_cost(setup))
         result = run_setup(setup, folder, overwrite, show)
+    redraw_curves(result, folder, against)
     display.report([result], folder)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sdr_ncota.cli import display
+from sdr_ncota.cli.figures import AgainstOption, XAxis
 from sdr_ncota.cli.live import show_notices
 from sdr_ncota.cli.options import (
     INTERRUPTED,
@@ -68,6 +69,7 @@ def sweep(
     keys: KeyFolder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    against: AgainstOption = XAxis.AIRTIME,
     out: Out = None,
     overwrite: StartAgain = False,
     plugin: Plugins = None,
@@ -78,7 +80,7 @@ def sweep(
     grid = Grid.of(scenario, overrides(settings, rounds, seed), parse_axes(vary or []), seeds)
     name, venue = Path(scenario).stem, _venue(workers, scheduler, transmit, emulate, bind, keys)
     display.announce(venue.notices(grid))
-    _run(grid, name, out or new_folder_name(f"{name}-sweep"), venue, overwrite)
+    _run(grid, name, out or new_folder_name(f"{name}-sweep"), venue, overwrite, against)
 
 
 @app.command()
@@ -106,6 +108,7 @@ def paper(
     keys: KeyFolder = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    against: AgainstOption = XAxis.AIRTIME,
     out: Out = None,
     overwrite: StartAgain = False,
     plugin: Plugins = None,
@@ -116,7 +119,7 @@ def paper(
     grid = paper_grid(overrides(settings, rounds, seed), realizations, quick, scenario)
     venue = _venue(workers, scheduler, transmit, emulate, bind, keys)
     display.announce(venue.notices(grid))
-    _run(grid, paper_title(grid), out or new_folder_name("paper-figure"), venue, overwrite)
+    _run(grid, paper_title(grid), out or new_folder_name("paper-figure"), venue, overwrite, against)
 
 
 @app.command()
@@ -134,6 +137,7 @@ def compare(
     ] = _TARGET_ERROR,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    against: AgainstOption = XAxis.AIRTIME,
     out: Out = None,
     overwrite: StartAgain = False,
     plugin: Plugins = None,
@@ -148,7 +152,7 @@ def compare(
     grid = comparison_grid(base, chosen, seeds, display.warn)
     name, report = Path(scenario).stem, partial(_report_standings, error)
     out = out or new_folder_name(f"{name}-compare")
-    _run(grid, name, out, _venue(workers, scheduler), overwrite, report)
+    _run(grid, name, out, _venue(workers, scheduler), overwrite, against, report)
 
 
 def _report_standings(error: float, averages: "list[Average]", out: Path) -> None:
@@ -209,6 +213,7 @@ def _run(
     out: Path,
     venue: "Venue",
     overwrite: bool,
+    against: XAxis,
     report: "Callable[[list[Average], Path], None]" = _report_means,
 ) -> None:
     from sdr_ncota.sweep.runner import run_missing
@@ -220,7 +225,7 @@ def _run(
         venue.open(grid, out, overwrite, display.say, display.warn) as (folder, pool),
         display.progress_bar("Rounds", total) as show,
     ):
-        outcome = run_missing(folder, pool, title, show)
+        outcome = run_missing(folder, pool, title, show, against.value)
     if outcome.averages:
         report(outcome.averages, out)
         display.say(f"Results are in {out}")

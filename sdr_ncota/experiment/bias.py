@@ -51,6 +51,7 @@ class Bias:
         senders: The mean number of senders, in the rounds that had one.
         injected_jammer: The jammers that the receivers added to their captures, in words.
         provenance: When and on what radios it was measured.
+        scheme: The name of the scheme.
 
     Example:
         >>> bias = Bias(100, np.array([[4.0]]), np.array([[5.0]]), np.array([[0.5]]))
@@ -72,6 +73,7 @@ class Bias:
     senders: float = math.nan
     injected_jammer: str = ""
     provenance: Provenance | None = field(default=None, repr=False)
+    scheme: str = ""
 
     @property
     def relative_bias(self) -> float:
@@ -111,7 +113,7 @@ class Bias:
 
         radios = [self.provenance.radios] if self.provenance else []
         note = figure_note(radios, bool(self.injected_jammer))
-        return plot_bias(self.truth, self.mean, self.stderr, title, width, note)
+        return plot_bias(self.truth, self.mean, self.stderr, title, width, note, self.scheme)
 
 
 def frozen_models(terms: Terms, seed: int, nodes: range, agree: bool = False) -> Real:
@@ -261,7 +263,7 @@ def run_trials(
             (agreed if agree else apart).add(trial)
             if progress:
                 progress(done + 1)
-    found = replace(apart.bias(), injected_jammer=scenario.injected_jammers)
+    found = replace(apart.bias(), injected_jammer=scenario.injected_jammers, scheme=scenario.scheme)
     if agreed.trials < FEWEST_TRIALS:
         return found
     pull, stderr = agreed.pull.result()

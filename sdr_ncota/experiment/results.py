@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from sdr_ncota.common.against import Against
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.provenance import Provenance, figure_note
@@ -260,8 +261,11 @@ def plot_results(
     labels: Sequence[str] = (),
     metrics: Sequence[str] = (),
     width: Width = None,
+    against: Against = "airtime",
 ) -> "Figure":
-    """Draw the learning curves of some runs together, against airtime.
+    """Draw the learning curves of some runs together.
+
+    A scheme has the same colour in every figure, and a jammed run's curve is dashed.
 
     Args:
         results: The runs, from `simulate` or `load_result`.
@@ -271,6 +275,7 @@ def plot_results(
             the first three that were measured.
         width: The printed width: ``"column"`` (3.5 in), ``"page"`` (7.16 in) or a number of
             inches. The default is a size for the screen.
+        against: The x axis: ``"airtime"`` or ``"rounds"``.
 
     Returns:
         A Matplotlib figure. Its ``savefig`` embeds TrueType fonts in a PDF or an SVG.
@@ -297,13 +302,22 @@ def plot_results(
         Curve(
             f"{run.label} ({origin.radios})" if origin and len(kinds) > 1 else run.label,
             run.metrics,
+            scheme=run.scenario.scheme,
+            jammed=run.scenario.is_jammed,
         )
         for run, origin in zip(results, origins, strict=True)
     ]
     note = figure_note(kinds, any(result.scenario.injected_jammers for result in results))
     optimum = results[0].summary.optimum.test_error
     return plot_curves(
-        curves, optimum, title, labels=labels, metrics=metrics, width=width, note=note
+        curves,
+        optimum,
+        title,
+        labels=labels,
+        metrics=metrics,
+        width=width,
+        note=note,
+        against=against,
     )
 
 

@@ -11,7 +11,8 @@ from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.widths import Width
 from sdr_ncota.plots.curves import MAX_CURVES, Curve, legend_below, listed, relabelled, scale_axes
-from sdr_ncota.plots.style import COLOURS, add_legend, drawing, fit_text, font_points, line, plain
+from sdr_ncota.plots.lines import line_styles, scheme_colour
+from sdr_ncota.plots.style import add_legend, drawing, fit_text, font_points, plain
 
 _MOST_POINTS = 5000
 _METRICS = {
@@ -25,18 +26,19 @@ _MOST_TICKED = 7
 
 
 def plot_bias(
-    truth: Real, mean: Real, stderr: Real, title: str, width: Width = None, note: str = ""
+    truth: Real, mean: Real, stderr: Real, title: str, width: Width, note: str, scheme: str
 ) -> Figure:
     """Draw the mean estimate against the truth, and the errors against their expected spread."""
     scale, stride = np.sqrt(np.mean(truth**2)), -(-truth.size // _MOST_POINTS)
     x, y = truth.ravel()[::stride] / scale, mean.ravel()[::stride] / scale
+    colour = scheme_colour(scheme)
     with drawing(2, title, width) as (figure, (scatter, histogram)):
-        scatter.plot(x, y, ".", color=COLOURS[0], markersize=2, label="one entry")
+        scatter.plot(x, y, ".", color=colour, markersize=2, label="one entry")
         scatter.axline((0, 0), slope=1, color="black", linewidth=1, linestyle="--", label="no bias")
         scatter.set(xlabel="True disagreement (rms = 1)", ylabel="Mean estimate")
         scatter.legend(markerscale=4, loc="upper left", fontsize="small")
         scores = (mean - truth)[stderr > 0] / stderr[stderr > 0]
-        histogram.hist(scores, bins=60, density=True, color=COLOURS[0], label="measured")
+        histogram.hist(scores, bins=60, density=True, color=colour, label="measured")
         z = np.linspace(-4, 4, 200)
         histogram.plot(
             z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "k--", linewidth=1, label="no bias"
@@ -73,12 +75,16 @@ def plot_bias_curves(
     if "pull" in names and not any(np.isfinite(each.columns["pull"]).any() for each in curves):
         raise InputError("the pull was not measured")
     places = np.unique(np.concatenate([curve.columns["x"] for curve in curves]))
+    # Points that are not joined show no dash, so only markers can tell them apart.
+    looks = line_styles([(curve.scheme, curve.jammed and not ticks) for curve in curves])
+    dots: dict[str, Any] = {"marker": "o", "markersize": 3}
+    styles = [dots | look | ({"linestyle": "none"} if ticks else {}) for look in looks]
     with drawing(len(names), title, width) as (figure, axes):
         for name, panel in zip(names, axes, strict=True):
-            for index, curve in enumerate(curves):
-                _draw_curve(curve, name, index, not ticks, panel)
+            for curve, style in zip(curves, styles, strict=True):
+                _draw_curve(curve, name, style, not ticks, panel)
             panel.set(xlabel=plain(xlabel), ylabel=_METRICS[name][0])
-            scale_axes(panel, log_airtime=False, log_values=name != "pull")
+            scale_axes(panel, log_x=False, log_values=name != "pull")
             if ticks:
                 panel.set_xticks(
                     places, [plain(tick) for tick in ticks], rotation=20 * (len(ticks) > 3)
@@ -89,19 +95,17 @@ def plot_bias_curves(
                 and np.diff(places).min(initial=np.inf) >= np.ptp(places) / 10
             ):
                 panel.set_xticks(places)
-        legend_below(figure, [curve.label for curve in curves], note)
+        legend_below(figure, [curve.label for curve in curves], styles, note)
     return figure
 
 
-def _draw_curve(curve: Curve, name: str, index: int, joined: bool, panel: Axes) -> None:
+def _draw_curve(curve: Curve, name: str, style: dict[str, Any], joined: bool, panel: Axes) -> None:
     x, (y, stderr) = curve.columns["x"], (curve.columns[key] for key in _METRICS[name][1:])
-    style: dict[str, Any] = line(index) | ({} if joined else {"linestyle": "none"})
-    panel.plot(x, y, marker="o", markersize=3, label=plain(curve.label), **style)
+    panel.plot(x, y, label=plain(curve.label), **style)
     if name == "bias":
         # A norm of errors is never 0. Without any bias, it lies on its standard error.
-        panel.plot(
-            x, stderr, marker="" if joined and len(x) > 1 else "_", lw=0.7, alpha=0.5, **style
-        )
+        thin = style | {"marker": "" if joined and len(x) > 1 else "_", "markersize": 6}
+        panel.plot(x, stderr, lw=0.7, alpha=0.5, **thin)
         panel.set_title("Thin: the standard error alone", fontsize="small")
     else:
         panel.vlines(x, y - stderr, y + stderr, color=style["color"], linewidth=0.8)

@@ -1,4 +1,4 @@
-"""Learning curves against airtime."""
+"""Learning curves against airtime or rounds."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -12,13 +12,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from sdr_ncota.common.against import Against, x_column
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.widths import Width
-from sdr_ncota.plots.style import drawing, font_points, letters_in, line, plain
+from sdr_ncota.plots.lines import line_styles
+from sdr_ncota.plots.style import drawing, font_points, letters_in, plain
 
 MAX_CURVES = 28
-"""Number of curves that differ from one another in colour or dash."""
+"""Most curves in one figure."""
 _AXIS_LABELS = {
     "normalized_error": "Normalized error",
     "suboptimality_gap": "Suboptimality gap",
@@ -28,14 +30,16 @@ _AXIS_LABELS = {
     "node_test_error": "Nodes' mean test error",
     "worst_test_error": "Worst node's test error",
 }
+_X_LABELS = {"airtime_s": "Airtime (s)", "round": "Round"}
 _DEFAULT_PANELS = 3
 _MOST_WITH_NODES = 4
 """Most curves that get a thin companion, for the test error of the nodes' own models."""
+_THIN = {"linewidth": 0.7, "alpha": 0.5, "marker": ""}
 _LEAST_LOG_RATIO = 10
 """Least ratio of values for a log axis. Over a smaller one it would have few labels."""
 _DECADES_ONLY_RATIO = 300
 """Ratio of values beyond which a log axis is labelled only at powers of ten."""
-_HANDLE_LETTERS = 8
+_HANDLE_LETTERS = 9
 """Width of a legend's sample of a line, with the gaps around it, in letters."""
 
 
@@ -45,27 +49,32 @@ class Curve:
 
     label: str
     columns: Mapping[str, Real]
-    """``airtime_s`` and the metrics, with NaN where a metric was not measured."""
+    """``round``, ``airtime_s`` and the metrics, with NaN where a metric was not measured."""
     band: tuple[Mapping[str, Real], Mapping[str, Real]] | None = None
     """The metrics at the lower and the upper edge of a shaded spread."""
+    scheme: str = ""
+    """Name of the scheme, which gives the curve its colour."""
+    jammed: bool = False
 
 
 def plot_curves(
     curves: Sequence[Curve],
     optimum_test_error: float | None,
     title: str = "",
-    log_airtime: bool = False,
+    log_x: bool = False,
     *,
     labels: Sequence[str] = (),
     metrics: Sequence[str] = (),
     width: Width = None,
     note: str = "",
+    against: Against = "airtime",
 ) -> Figure:
     """Draw a panel for each of ``metrics``, or else for the first three that have values.
 
     The ``note`` heads the legend, so that it stays whatever title the user gives.
     """
-    curves = relabelled(curves, listed(labels))
+    curves, x = relabelled(curves, listed(labels)), x_column(against)
+    styles = line_styles([(curve.scheme, curve.jammed) for curve in curves])
     known = [
         name
         for name in _AXIS_LABELS
@@ -73,23 +82,24 @@ def plot_curves(
     ]
     names = _choose(listed(metrics), known)
     # Round 0 has no place on a logarithmic axis, and a line from it would cross unmeasured time.
-    airtimes_s = np.concatenate([curve.columns["airtime_s"] for curve in curves])
-    first_s, last_s = airtimes_s[airtimes_s > 0].min(initial=np.inf), airtimes_s.max()
-    log_airtime = log_airtime and last_s >= _LEAST_LOG_RATIO * first_s
+    places = np.concatenate([curve.columns[x] for curve in curves])
+    log_x = log_x and places.max() >= _LEAST_LOG_RATIO * places[places > 0].min(initial=np.inf)
     with_nodes = "node_test_error" in known and not metrics and len(curves) <= _MOST_WITH_NODES
     with drawing(len(names), title, width) as (figure, axes):
         for name, panel in zip(names, axes, strict=True):
-            for index, curve in enumerate(curves):
-                _draw_curve(curve, name, index, log_airtime, panel)
+            for index, (curve, style) in enumerate(zip(curves, styles, strict=True)):
+                # Markers are staggered, so that curves which coincide all show theirs.
+                spacing = {"markevery": (0.15 * index / len(curves), 0.15)}
+                _draw_curve(curve, x, name, style | spacing, log_x, panel)
                 if name == "test_error" and with_nodes:
-                    own = Curve("", curve.columns)
-                    _draw_curve(own, "node_test_error", index, log_airtime, panel, thin=True)
+                    own, thin = Curve("", curve.columns), style | _THIN
+                    _draw_curve(own, x, "node_test_error", thin, log_x, panel)
                     panel.set_title("Thin: the nodes' own models", fontsize="small")
-            panel.set(xlabel="Airtime (s)", ylabel=_AXIS_LABELS[name])
-            scale_axes(panel, log_airtime, log_values=not name.endswith("test_error"))
+            panel.set(xlabel=_X_LABELS[x], ylabel=_AXIS_LABELS[name])
+            scale_axes(panel, log_x, log_values=not name.endswith("test_error"))
             if name.endswith("test_error") and optimum_test_error is not None:
                 _mark_optimum(optimum_test_error, panel)
-        legend_below(figure, [curve.label for curve in curves], note)
+        legend_below(figure, [curve.label for curve in curves], styles, note)
     return figure
 
 
@@ -121,20 +131,20 @@ def _choose(asked: list[str], known: list[str]) -> list[str]:
 
 
 def _draw_curve(
-    curve: Curve, name: str, index: int, log_airtime: bool, panel: Axes, thin: bool = False
+    curve: Curve, x: str, name: str, style: dict[str, Any], log_x: bool, panel: Axes
 ) -> None:
     """Draw the points at which the metric was measured, and nothing before the first of them."""
-    airtime_s, values = curve.columns["airtime_s"], curve.columns[name]
-    shown = np.isfinite(values) & ((airtime_s > 0) | (not log_airtime))
-    style: dict[str, Any] = line(index) | ({"linewidth": 0.7, "alpha": 0.5} if thin else {})
-    marker = "o" if shown.sum() <= 2 and not thin else ""
-    panel.plot(airtime_s[shown], values[shown], label=plain(curve.label), marker=marker, **style)
+    places, values = curve.columns[x], curve.columns[name]
+    shown = np.isfinite(values) & ((places > 0) | (not log_x))
+    if shown.sum() <= 2:
+        style = {"marker": "o"} | style | {"markevery": None}
+    panel.plot(places[shown], values[shown], label=plain(curve.label), **style)
     if curve.band:
         low, high = (edge[name][shown] for edge in curve.band)
-        panel.fill_between(airtime_s[shown], low, high, color=style["color"], alpha=0.1, lw=0)
+        panel.fill_between(places[shown], low, high, color=style["color"], alpha=0.1, lw=0)
 
 
-def scale_axes(panel: Axes, log_airtime: bool, log_values: bool) -> None:
+def scale_axes(panel: Axes, log_x: bool, log_values: bool) -> None:
     """Choose scales and ticks that give each axis at least two labels, however short the run."""
     values = np.concatenate([np.asarray(each.get_ydata()) for each in panel.lines])
     least = values[values > 0].min(initial=np.inf)
@@ -143,11 +153,12 @@ def scale_axes(panel: Axes, log_airtime: bool, log_values: bool) -> None:
         _label_log_axis(panel.yaxis, (1, 2, 5))
     else:
         panel.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 5))
-    if log_airtime:
+    if log_x:
         panel.set_xscale("log")
         _label_log_axis(panel.xaxis, (1, 3))
     else:
-        panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        whole = panel.get_xlabel() == _X_LABELS["round"]
+        panel.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], integer=whole))
         panel.ticklabel_format(axis="x", scilimits=(-3, 5))
 
 
@@ -165,15 +176,23 @@ def _mark_optimum(test_error: float, panel: Axes) -> None:
     legend.set_in_layout(False)
 
 
-def legend_below(figure: Figure, labels: list[str], note: str) -> None:
+def legend_below(
+    figure: Figure, labels: list[str], styles: list[dict[str, Any]], note: str
+) -> None:
     """Put the legend below the panels, in as many columns as fit. The figure grows to hold it."""
     letters = letters_in(figure.get_figwidth(), font_points())
     texts = [plain(textwrap.fill(label, letters - _HANDLE_LETTERS)) for label in labels]
-    handles = [Line2D([], [], **line(index)) for index in range(len(labels))]
+    handles = [Line2D([], [], **style) for style in styles]
     heading = textwrap.fill(note, letters) or None
     for columns in range(4, 0, -1):
         legend = figure.legend(
-            handles, texts, loc="outside lower center", ncols=columns, frameon=False, title=heading
+            handles,
+            texts,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            title=heading,
+            handlelength=2.6,
         )
         box = legend.get_window_extent()
         if box.width <= 0.98 * figure.bbox.width or columns == 1:

@@ -14,7 +14,6 @@ from sdr_ncota.plots.figure import SCREEN_DPI, PrintableFigure, render
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's palette, whose colours colour-blind readers can tell apart."""
-_DASHES = ("-", "--", "-.", ":")
 _MOST_COLUMNS = 3
 _PRINTED_PANEL_IN = 2.3, 1.85
 """Least width, and the height, of a printed panel with its labels, in inches."""
@@ -30,11 +29,6 @@ _LETTER_EM = 0.58
 """Generous mean width of a letter, as a share of the font's size."""
 _MARGINS_EM = 10, 5
 """Most of a panel's width and height that its labels take, in font sizes."""
-
-
-def line(index: int) -> dict[str, Any]:
-    """Return the colour and the dash of a figure's ``index``-th curve."""
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
 
 
 def panels(rows: int, columns: int) -> tuple[Figure, list[Axes]]:

@@ -125,6 +125,11 @@ class Scenario(Section):
         return self.jammer, *self.jammers
 
     @property
+    def is_jammed(self) -> bool:
+        """Whether there is a jammer, radiated or injected."""
+        return any(jammer.kind != "none" for jammer in self.all_jammers)
+
+    @property
     def injected_jammers(self) -> str:
         """The jammers that the receivers add, in words. It is empty if there are none."""
         injected = [jammer for jammer in self.all_jammers if jammer.is_injected]

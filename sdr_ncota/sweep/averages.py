@@ -25,9 +25,10 @@ class Average:
     spread: tuple[dict[str, Real], dict[str, Real]]
 
     @classmethod
-    def of(cls, label: str, records: list[Record]) -> Self:
-        """Average the records, each of which is one seed's run."""
-        values = _aligned([np.array([r.column(n) for n in COLUMNS], float) for r in records])
+    def of(cls, label: str, records: list[Record], x: str = "airtime_s") -> Self:
+        """Average the records, each of which is one seed's run, at equal values of column ``x``."""
+        runs = [np.array([record.column(name) for name in COLUMNS], float) for record in records]
+        values = _aligned(runs, COLUMNS.index(x))
         mean, low, high = (
             dict(zip(COLUMNS, columns, strict=True))
             for columns in (values.mean(axis=0), *np.percentile(values, SPREAD, axis=0))
@@ -56,15 +57,14 @@ def average(grid: Grid, records: Mapping[str, Record]) -> list[Average]:
     return averages
 
 
-def _aligned(runs: list[Real]) -> Real:
-    """Return ``[runs, columns, rows]``, at the airtimes of the run that ends first.
+def _aligned(runs: list[Real], x: int) -> Real:
+    """Return ``[runs, columns, rows]``, at the times in column ``x`` of the run that ends first.
 
     Where rounds differ in length, each run gives its latest measurement at each of those times.
     Interpolating would show part of a later measurement before it was made.
     """
-    airtime = COLUMNS.index("airtime_s")
-    times_s = min((run[airtime] for run in runs), key=lambda airtime_s: airtime_s[-1])
-    latest = (np.searchsorted(run[airtime], times_s * (1 + 1e-9), "right") - 1 for run in runs)
+    times = min((run[x] for run in runs), key=lambda each: each[-1])
+    latest = (np.searchsorted(run[x], times * (1 + 1e-9), "right") - 1 for run in runs)
     aligned = np.array([run[:, rows] for run, rows in zip(runs, latest, strict=True)])
-    aligned[:, airtime] = times_s
+    aligned[:, x] = times
     return aligned

@@ -144,22 +144,24 @@ class BiasSweep:
         x = np.array(
             table[across] if numeric else [ticks.index(value_text(v)) for v in table[across]]
         )
+        scenarios = [from_tables(tomllib.loads(row.scenario), to_run=False) for row in rows]
         members: dict[str, list[int]] = {}
         for row in range(len(rows)):
             others = {key: value_text(table[key][row]) for key in self.keys if key != across}
-            scheme = tomllib.loads(rows[row].scenario)["scheme"]
-            alone = "Measured" if across == "scheme" else scheme_label(scheme)
+            alone = "Measured" if across == "scheme" else scheme_label(scenarios[row].scheme)
             members.setdefault(label_of(others) or alone, []).append(row)
         columns = {"x": x} | {name: np.array(table[name], float) for name in FIGURES}
         curves = []
         for label, own in members.items():
             order = np.array(own)[x[own].argsort()]
-            curves.append(Curve(label, {name: each[order] for name, each in columns.items()}))
+            points = {name: each[order] for name, each in columns.items()}
+            scheme = "" if across == "scheme" else scenarios[own[0]].scheme
+            jammed = any(scenarios[row].is_jammed for row in own)
+            curves.append(Curve(label, points, None, scheme, jammed))
         xlabel, injected = _AXIS_LABELS.get(across, across), table["injected_jammer"]
-        if across == "jammer.relative_power_db" and any(injected):
-            scenarios = (tomllib.loads(row.scenario) for row in rows)
-            if all(scenario["jammer"]["inject"] for scenario in scenarios):
-                xlabel = "Jammer-to-signal ratio (dB)"
+        all_injected = any(injected) and all(scenario.jammer.inject for scenario in scenarios)
+        if across == "jammer.relative_power_db" and all_injected:
+            xlabel = "Jammer-to-signal ratio (dB)"
         ticks = [*map(scheme_label, ticks)] if across == "scheme" else ticks
         note = figure_note(table["radios"], any(injected))
         return plot_bias_curves(curves, xlabel, ticks, title, labels, metrics, width, note)

@@ -8,6 +8,7 @@ import tomllib
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from sdr_ncota.common.against import Against, x_column
 from sdr_ncota.common.provenance import figure_note
 from sdr_ncota.common.widths import Width
 from sdr_ncota.experiment.results import COLUMNS
@@ -48,17 +49,20 @@ def standings_csv(metric: str, error: float, rows: Sequence[Standing]) -> bytes:
     return text.getvalue().encode()
 
 
-def figure(averages: Sequence[Average], title: str, log_airtime: bool = False) -> bytes:
+def figure(
+    averages: Sequence[Average], title: str, log_x: bool = False, against: Against = "airtime"
+) -> bytes:
     """Return the PNG of the mean curves that a sweep's folder holds."""
     from sdr_ncota.plots.style import png
 
-    return png(plot_averages(averages, f"{title}\n{_caption(averages)}", log_airtime))
+    return png(plot_averages(averages, f"{title}\n{_caption(averages)}", log_x, against))
 
 
 def plot_averages(
     averages: Sequence[Average],
     title: str | None,
-    log_airtime: bool,
+    log_x: bool,
+    against: Against,
     labels: Sequence[str] = (),
     metrics: Sequence[str] = (),
     width: Width = None,
@@ -66,28 +70,26 @@ def plot_averages(
     """Draw the mean curves with their spread. With no title, the figure says what they are."""
     from sdr_ncota.plots.curves import MAX_CURVES, Curve, plot_curves
 
-    shown = averages[:MAX_CURVES]
+    x = x_column(against)
+    shown = [Average.of(each.label, each.records, x) for each in averages[:MAX_CURVES]]
+    scenarios = [from_tables(tomllib.loads(e.records[0].scenario), to_run=False) for e in shown]
+    radios = (run.radios for each in shown for run in each.records)
     # One line cannot mark the optimum of several tasks.
     optima = [each.records[0].optimum.test_error for each in shown]
     return plot_curves(
-        [Curve(each.label, each.mean, each.spread) for each in shown],
+        [
+            Curve(each.label, each.mean, each.spread, scenario.scheme, scenario.is_jammed)
+            for each, scenario in zip(shown, scenarios, strict=True)
+        ],
         optima[0] if len(set(optima)) == 1 else None,
         _caption(averages) if title is None else title,
-        log_airtime,
+        log_x,
         labels=labels,
         metrics=metrics,
         width=width,
-        note=_note(shown),
+        note=figure_note(radios, any(scenario.injected_jammers for scenario in scenarios)),
+        against=against,
     )
-
-
-def _note(averages: Sequence[Average]) -> str:
-    """Say what radios the curves are from, and whether their jammer was injected."""
-    texts = (each.records[0].scenario for each in averages)
-    injected = any(
-        from_tables(tomllib.loads(text), to_run=False).injected_jammers for text in texts
-    )
-    return figure_note((run.radios for each in averages for run in each.records), injected)
 
 
 def _caption(averages: Sequence[Average]) -> str:

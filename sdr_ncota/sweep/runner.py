@@ -6,6 +6,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
+from sdr_ncota.common.against import Against
 from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.storage import write_atomically
@@ -56,7 +57,11 @@ class Outcome:
 
 
 def run_missing(
-    folder: SweepFolder, pool: Pool, title: str, progress: Callable[[int], None]
+    folder: SweepFolder,
+    pool: Pool,
+    title: str,
+    progress: Callable[[int], None],
+    against: Against = "airtime",
 ) -> Outcome:
     """Perform the missing runs, and tell ``progress`` the rounds done in all.
 
@@ -84,6 +89,6 @@ def run_missing(
             if averages := average(grid, folder.records):
                 write_atomically(folder.path / TABLE, tidy_csv(grid, folder.records))
                 # A comparison's rounds differ in length by orders of magnitude.
-                log_airtime = any(point.by_seed for point in grid.points)
-                write_atomically(folder.path / FIGURE, figure(averages, title, log_airtime))
+                log_x = any(point.by_seed for point in grid.points)
+                write_atomically(folder.path / FIGURE, figure(averages, title, log_x, against))
     return Outcome(averages, failures, len(folder.records) + len(failures) < len(grid.jobs))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
+from sdr_ncota.common.against import Against
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.provenance import Provenance
@@ -68,7 +69,7 @@ class Sweep:
     table: dict[str, list[Any]] = field(repr=False)
     provenance: list[Provenance] = field(repr=False)
     _averages: list[Average] = field(repr=False)
-    _log_airtime: bool = field(repr=False)
+    _log_x: bool = field(repr=False)
 
     @property
     def means(self) -> dict[str, dict[str, Real]]:
@@ -82,6 +83,7 @@ class Sweep:
         labels: Sequence[str] = (),
         metrics: Sequence[str] = (),
         width: Width = None,
+        against: Against = "airtime",
     ) -> "Figure":
         """Draw the first 28 mean curves, each shaded from the 10th to the 90th percentile.
 
@@ -91,6 +93,7 @@ class Sweep:
             metrics: The metrics to draw, a panel for each, such as ``["test_error"]``.
             width: The printed width: ``"column"`` (3.5 in), ``"page"`` (7.16 in) or a number of
                 inches. The default is a size for the screen.
+            against: The x axis: ``"airtime"`` or ``"rounds"``.
 
         Returns:
             A Matplotlib figure. Its ``savefig`` embeds TrueType fonts in a PDF or an SVG.
@@ -99,7 +102,7 @@ class Sweep:
             InputError: The labels do not match the curves in number, a metric was not measured,
                 or the width is not valid.
         """
-        return plot_averages(self._averages, title, self._log_airtime, labels, metrics, width)
+        return plot_averages(self._averages, title, self._log_x, against, labels, metrics, width)
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:

@@ -22,7 +22,7 @@ from tests.support import EXAMPLES, small_paper
 )
 def test_each_rounds_sinr_follows_the_channel_model(keys, spread):
     plugins.load_files([EXAMPLES / "own_channel.py"])
-    links = Simulation(Setup.of(small_paper({"scheme": "digital"} | keys))).links
+    links = Simulation(Setup.of(small_paper({"scheme": "digital"} | keys))).air.links
     ratios = np.array([links.sinr(k)[0, 1:] / links.sinr()[0, 1:] for k in range(500)])
     assert links.fades == (spread > 0) and links.rayleigh == ("rayleigh" in keys.values())
     # Over 2000 draws, the standard errors are at most 2.2% and 3.2%.

@@ -11,8 +11,11 @@ from sdr_ncota.sweep.grid import Grid
 
 _QUICK = {"optimizer.profile": "tuned", "rounds": 4000}
 """Keys of ``--quick``. Under the paper's own profile the curves are alike for 10,000 rounds."""
-_CONSENSUS_SHARE = 0.04
-"""Share of the summed gain for both schemes on radios. The automatic one differs between runs."""
+_UNTIMED_SHARE, _TIMED_SHARE = 0.04, 0.02
+"""Consensus shares at which both schemes learn on three quiet Plutos, and on three timed USRPs.
+
+The automatic share would differ between the schemes, and between the quiet and the jammed runs.
+"""
 
 
 def paper_grid(
@@ -53,7 +56,7 @@ def _alike(base: Scenario) -> dict[str, object]:
     own = base.optimizer
     alike: dict[str, object] = {"noise_guard": False, "follow_gains": False}
     if own.consensus_step is None and not base.waveform.waveform_class.ideal:
-        alike["consensus_share"] = _CONSENSUS_SHARE
+        alike["consensus_share"] = _TIMED_SHARE if base.waveform.needs_timing else _UNTIMED_SHARE
     return {f"optimizer.{key}": value for key, value in alike.items() if getattr(own, key) is None}
 
 

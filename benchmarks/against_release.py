@@ -1,4 +1,4 @@
-"""Times rounds in turns with their limit, and with other checkouts. It needs an idle computer.
+"""A round's time, in turns with its limit and with other checkouts. It needs an idle computer.
 
 python -m benchmarks.against_release [OTHER_CHECKOUT ...]
 """
@@ -16,7 +16,7 @@ from sdr_ncota.common.threads import usable_cores
 
 OURS, TURNS = Path(__file__).parents[1], 21
 ROUNDS_A_TURN = {"paper": 1000, "pluto-bench": 100}
-"""About a second, since threads that have slept take a while to find a core each."""
+"""Rounds in about a second. Threads that have slept take a while to find a core each."""
 # It uses only what every release exports. Each line on its input asks for one turn.
 CHILD = """
 import inspect, sys, time, sdr_ncota

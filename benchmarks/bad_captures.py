@@ -26,7 +26,7 @@ def jammer(kind, power_db):
 
 
 def outcomes(scenario, rounds):
-    """The captures of each kind, and those of them that were skipped. Frames have one buffer.
+    """Count the captures of each kind, and those that were skipped. Frames have one buffer.
 
     Rounds in which no node sent are left out, and so are stale captures of air that held no signal.
     A jammer stays at 0 dB until the sounding is over, which it could otherwise prevent.

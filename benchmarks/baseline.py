@@ -20,20 +20,20 @@ BANDWIDTH_HZ = 5e6
 WAVELENGTH_M = 299_792_458 / 3e9
 AREA_RADIUS_M = 2000
 ENERGY = 0.1 / BANDWIDTH_HZ
-"""E, from 20 dBm."""
+"""The energy E of a sample, from 20 dBm."""
 NOISE = 1e-3 * 10 ** (-173 / 10)
-"""N₀, from −173 dBm/Hz."""
+"""The noise density N₀, from −173 dBm/Hz."""
 P_TX = 0.34
 PILOT_LENGTH = 10
 MU = 0.001
 GAMMA_0 = 1.7e7
 ETA_0 = 2 / (MU + MU + 2)
 DELTA = 0.8 * MU * ETA_0
-"""The paper prints 5/(4μη₀), with which the steps vanish at once."""
+"""The decay δ. The paper prints 5/(4μη₀), with which the steps vanish at once."""
 
 
 def load_images(split: str) -> tuple[Floats, Integers]:
-    """``[1000, 50]`` features of unit norm, sorted by class, and their labels."""
+    """Return ``[1000, 50]`` features of unit norm, sorted by class, and their labels."""
     with np.load(IMAGES) as arrays:
         pixels = arrays[split].reshape(-1, 49) / (16 * 255)
     features = np.hstack([pixels, np.ones((len(pixels), 1))])
@@ -42,7 +42,7 @@ def load_images(split: str) -> tuple[Floats, Integers]:
 
 
 def gradients(w: Floats, features: Floats, labels: Integers) -> Floats:
-    """∇f_i(w_i), from ``features[nodes, samples, 50]`` and ``labels[nodes, samples]``."""
+    """Return ∇f_i(w_i), from ``features[nodes, samples, 50]`` and ``labels[nodes, samples]``."""
     nodes, samples, width = features.shape
     logits = features @ w.reshape(nodes, 9, width).transpose(0, 2, 1)
     logits = np.concatenate([np.zeros((nodes, samples, 1), np.float32), logits], axis=2)
@@ -53,14 +53,14 @@ def gradients(w: Floats, features: Floats, labels: Integers) -> Floats:
 
 
 def friis(positions: NDArray[np.complex128]) -> Floats:
-    """Λ_ij between points of the complex plane."""
+    """Return the free-space gains Λ_ij between points of the complex plane."""
     distances = np.abs(positions[:, None] - positions)
     np.fill_diagonal(distances, np.inf)
     return np.asarray((WAVELENGTH_M / (4 * np.pi * distances)) ** 2, np.float32)
 
 
 def encode(w: Floats, r: float) -> Floats:
-    """x = √(E·M·p)."""
+    """Return the symbols x = √(E·M·p)."""
     d = w.shape[1]
     p = np.hstack([np.maximum(w, 0), np.maximum(-w, 0)]) / (math.sqrt(d) * r)
     p = np.hstack([p, np.maximum(1 - p.sum(axis=1, keepdims=True), 0)])
@@ -68,13 +68,13 @@ def encode(w: Floats, r: float) -> Floats:
 
 
 def ir_frame(w: Floats, r: float, sign: float, phases: Floats) -> Complexes:
-    """The rotated model's symbols, and then the pilot."""
+    """Return the rotated model's symbols, and then the pilot."""
     pilot = math.sqrt(ENERGY) * np.exp(1j * phases)
     return np.hstack([encode(sign * w, r), np.tile(pilot, (len(w), 1))])
 
 
 def ncota_estimate(y: Complexes, w: Floats, r: float) -> Floats:
-    """d̂ = Σ r_m·(z_m − w)."""
+    """Return NCOTA's d̂ = Σ r_m·(z_m − w)."""
     d = w.shape[1]
     energies = (np.abs(y) ** 2 - NOISE) / ((1 - P_TX) * P_TX * ENERGY * (2 * d + 1))
     s = math.sqrt(d) * r * (energies[:, :d] - energies[:, d : 2 * d])
@@ -82,7 +82,7 @@ def ncota_estimate(y: Complexes, w: Floats, r: float) -> Floats:
 
 
 def ir_estimate(y: Complexes, w: Floats, r: float, sign: float, phases: Floats) -> Floats:
-    """d̂ = Uᵀ·Σ r_m·z_m − Λ̂·w."""
+    """Return IR-NCOTA's d̂ = Uᵀ·Σ r_m·z_m − Λ̂·w."""
     d, n = w.shape[1], len(phases)
     energies = np.abs(y[:, : 2 * d]) ** 2 / ((1 - P_TX) * P_TX * ENERGY * (2 * d + 1))
     s = sign * math.sqrt(d) * r * (energies[:, :d] - energies[:, d:])
@@ -93,7 +93,7 @@ def ir_estimate(y: Complexes, w: Floats, r: float, sign: float, phases: Floats) 
 
 
 def update(w: Floats, disagreement: Floats, gradient: Floats, k: int, r: float) -> Floats:
-    """One step of projected DGD."""
+    """Take one step of projected DGD."""
     w = w + GAMMA_0 / (1 + k * DELTA) ** 0.75 * disagreement - ETA_0 / (1 + k * DELTA) * gradient
     return np.asarray(w * (r / np.maximum(np.linalg.norm(w, axis=1, keepdims=True), r)), np.float32)
 
@@ -106,11 +106,11 @@ class Draws:
     sign: float
     phases: Floats
     fading: Complexes
-    """``[receivers, transmitters]``, and one more column if there is a jammer."""
+    """The fading, ``[receivers, transmitters]``, with one more column if there is a jammer."""
     noise: Complexes
-    """``[receivers, samples]``."""
+    """The noise, ``[receivers, samples]``."""
     jam: Complexes | None
-    """``[1, samples]``."""
+    """The jammer's signal, ``[1, samples]``."""
 
 
 @dataclass
@@ -126,7 +126,7 @@ class Network:
         area, turns = self.rng.random((2, self.nodes))
         positions = AREA_RADIUS_M * np.sqrt(area) * np.exp(2j * np.pi * turns)
         self.gains = friis(np.append(positions, 0))
-        """The jammer is the last node."""
+        """The link gains Λ, with the jammer as the last node."""
         features, labels = load_images("train")
         self.features = features.reshape(self.nodes, -1, 50)
         self.labels = labels.reshape(self.nodes, -1)
@@ -141,7 +141,7 @@ class Network:
         self.k += 1
 
     def _exchange(self, draws: Draws) -> Floats:
-        """d̂ of every node, which is zero for those that transmit."""
+        """Return every node's d̂, which is zero for those that transmit."""
         tx, rx = np.flatnonzero(draws.transmits), np.flatnonzero(~draws.transmits)
         w, r = self.w, self.r
         x = ir_frame(w[tx], r, draws.sign, draws.phases) if self.robust else encode(w[tx], r)

@@ -51,7 +51,7 @@ def rehearse(settings: dict, realizations: int, after_each: Callable[[], None]) 
 
 
 def pause() -> None:
-    """Time from the last round of one run to the first round of the next, sounding included."""
+    """Print the time from one run's last round to the next one's first, sounding included."""
     play, spans_s = campaign.play_rounds, []
 
     def timed(network, progress, stop):
@@ -76,7 +76,7 @@ def pause() -> None:
 
 
 def memory() -> None:
-    """Resident memory of the coordinator, and of its nodes and their guardians, over 100 runs."""
+    """Print the resident memory of the coordinator, its nodes and their guardians over 100 runs."""
     own, rows = psutil.Process(), []
 
     def note() -> None:

@@ -15,7 +15,7 @@ from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 
 
 def both_chains(setup: Setup) -> Callable[[], object]:
-    """Each call is a new round, with its shared randomness and the checks for a bad capture."""
+    """Return a function that plays a new round, with its shared randomness and capture check."""
     node, row, everyone = setup.nodes(range(1), 0).transceivers, np.zeros(1, np.intp), np.arange(10)
     model = draws.normal(draws.keys_from(0, "model"), 0, setup.problem.dimension).real.copy()
     secret, rounds, scalars = seeded_secret(0), itertools.count(), setup.scheme.frozen_scalars()

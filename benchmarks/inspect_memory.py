@@ -47,7 +47,7 @@ def write(path: Path, size_mb: int) -> None:
 
 
 def measure(name: str, size_mb: int) -> tuple[float, float]:
-    """Peak resident megabytes, and CPU seconds."""
+    """Return the peak resident megabytes, and the CPU seconds."""
     command = [sys.executable, "-m", "sdr_ncota", "inspect", name, "--rate", str(RATE_HZ)]
     with tempfile.TemporaryDirectory() as folder:
         # A child's peak starts from its parent's, so the parent must never hold the samples.

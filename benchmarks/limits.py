@@ -13,7 +13,7 @@ KEYS = draws.keys_from(0, "limits", 200)
 
 
 def bare_arithmetic(scenario: str) -> dict[str, Callable[[], object]]:
-    """For a round with the usual number of senders."""
+    """Return the bare calls of a round with the usual number of senders, by name."""
     return {"paper": _paper, "pluto-bench": _pluto_bench}[scenario]()
 
 

@@ -1,4 +1,4 @@
-"""Checks `Modem` and our impairments against GNU Radio's channel model, and counts false alarms.
+"""`Modem` and our impairments against GNU Radio's channel model, and a count of false alarms.
 
 python -m benchmarks.modem [impairments] [offsets] [false-alarms]
 """
@@ -19,9 +19,9 @@ from sdr_ncota.kernels.mixing import mix_multipath
 RATE_HZ, DIMENSION, FRAMES, TRIES, CONTROLS = 5e6, 450, 8, 1000, 100
 OFFSETS_HZ = (0, 3e3, -17e3, 40e3, -40e3)
 ECHOES = (0.98, 0.15j, -0.05)
-"""These are as strong as the echoes of `pluto-desk`."""
+"""Taps as strong as the echoes of `pluto-desk`."""
 GNURADIO_ADVANCE = 3
-"""The channel model's resampler skips this many samples."""
+"""Number of samples that the channel model's resampler skips."""
 CASES = {
     "IR-NCOTA, direct": {"waveform.kind": "direct"},
     "IR-NCOTA, ofdm": {"waveform.kind": "ofdm"},

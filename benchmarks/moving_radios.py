@@ -22,7 +22,7 @@ DISPERSING = {
 
 
 def errors(settings, rounds, seeds):
-    """For each seed, the mean over the last tenth of the run."""
+    """Return each seed's mean error over the last tenth of the run."""
     found = []
     for seed in range(seeds):
         result = simulate(load_scenario("pluto-bench", settings | {"rounds": rounds, "seed": seed}))

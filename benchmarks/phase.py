@@ -36,7 +36,7 @@ def paper() -> None:
 
 
 def best_steps() -> dict:
-    """IR-NCOTA's, with shared roles and the noise guard, on a seed that is not reported."""
+    """Tune IR-NCOTA's steps, with shared roles and the noise guard, on an unreported seed."""
     trials = [
         {"optimizer.consensus_share": share, "optimizer.consensus_power": power}
         | {"optimizer.learning_step": step}

@@ -37,7 +37,7 @@ def schemes() -> None:
 
 
 def folded(iq: np.ndarray) -> np.ndarray:
-    """SciPy vectorises across transforms only, so the four-step method speeds it up too."""
+    """Speed up SciPy's FFT by the four-step method, as it vectorises only across transforms."""
     columns = scipy.fft.fft(iq.reshape(*iq.shape[:-1], 256, 256), axis=-2)
     columns *= TURNS
     return scipy.fft.fft(columns.mT, axis=-2).reshape(iq.shape)

@@ -17,11 +17,11 @@ from sdr_ncota.scenario.files import to_toml
 
 FOLDER = Path("results", "benchmarks")
 SEEDS = range(int(os.environ.get("SEEDS", "5")))
-"""Those reported. All tuning used seeds from 100."""
+"""The seeds that are reported. All tuning used seeds from 100."""
 
 
 def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
-    """The errors against airtime, which are NaN if sounding refused the bench."""
+    """Return the errors against airtime, which are NaN if sounding refused the bench."""
     scenario = load_scenario(base, {**settings, "seed": seed})
     text = to_toml(scenario)
     path = FOLDER / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
@@ -51,7 +51,7 @@ def errors(base: str, settings: Mapping[str, object], seeds: Iterable[int] = SEE
 
 
 def cell(values: Iterable[float]) -> str:
-    """The median, and the worst."""
+    """Format the median and the worst value for a table."""
     return f"{np.median(values):.3f} ({np.max(values):.3f})"
 
 

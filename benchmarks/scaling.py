@@ -13,11 +13,11 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
 
 SIZES = [(200, 450), (2000, 450), (200, 4500)]
-"""Nodes and d. The first is the paper's."""
+"""Pairs of a number of nodes and a dimension d. The first is the paper's."""
 
 
 def simulation(scheme: str, nodes: int, dimension: int) -> Simulation:
-    """`paper` on random images, five a node as in the paper, so that only the size differs."""
+    """Build `paper` on five random images a node, so that only the size differs from it."""
     rng = np.random.default_rng(0)
     features = rng.random((5 * nodes, dimension // 9))
     features /= np.linalg.norm(features, axis=1, keepdims=True)
@@ -27,7 +27,7 @@ def simulation(scheme: str, nodes: int, dimension: int) -> Simulation:
 
 
 def peak_bytes(action: Callable[[], object]) -> int:
-    """The most that Python, NumPy and Numba held at once, beyond what they held before."""
+    """Return the most that Python, NumPy and Numba held at once, beyond what they held before."""
     gc.collect()
     tracemalloc.start()
     try:

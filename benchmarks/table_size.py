@@ -1,4 +1,4 @@
-"""Measures the time and the peak memory that loading a table takes as it grows. Linux only.
+"""The time and the peak memory that loading a table takes as it grows. Linux only.
 
 python -m benchmarks.table_size
 """
@@ -17,7 +17,7 @@ from sdr_ncota.learning.tasks import load_task
 
 ROWS = (10_000, 100_000, 1_000_000)
 A9A_ROWS, A9A_FEATURES, A9A_LISTED = 32_561, 123, 14
-"""LIBSVM's a9a has this many rows and features, and lists about this many in each row."""
+"""The rows and features of LIBSVM's a9a, and about how many features each row lists."""
 
 
 def write_csv(path: Path, rows: int) -> None:

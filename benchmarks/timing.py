@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 def seconds_each(
     actions: Mapping[str, Callable[[], object]], turns: int = 15, turn_s: float = 0.2
 ) -> dict[str, float]:
-    """The CPU time of one call of each action, on one core.
+    """Return the CPU time of one call of each action, on one core.
 
     The actions take turns, so that a change in the computer's speed reaches all alike. The result
     is the median over the turns, after a first call that compiles.

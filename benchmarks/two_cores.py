@@ -11,7 +11,7 @@ RUNS, ROUNDS = 4, 15_000
 
 
 def sweep(folder: Path, workers: int, rounds: int) -> tuple[float, float]:
-    """The command's wall time, and the sum of its runs' own."""
+    """Return the command's wall time, and the sum of its runs' own."""
     options = [f"--seeds={RUNS}", f"--rounds={rounds}", f"--workers={workers}", f"--out={folder}"]
     started = time.perf_counter()
     command = [sys.executable, "-m", "sdr_ncota", "sweep", "paper", *options]

@@ -17,14 +17,14 @@ BENCH_FILE = "hardware/usrps-shared-clock.toml"
 IDEAL = {"impairments": {}, "channel.taps": [1]}
 DIRECT = {"waveform.kind": "direct", "waveform.pilot_length": 64}
 LATE = {"impairments.timing_error_samples": 7}
-"""A link is up to 14 samples early or late, and its last echo 2 more: half the prefix."""
+"""Links up to 14 samples early or late, with a last echo 2 more: half the prefix."""
 HARSH = {
     "channel.taps": [0.85, 0, 0, 0.4, 0, 0, 0, 0, 0.25, 0, 0, 0, 0.2],
     "impairments.timing_error_samples": 2,
 }
-"""The last echo is 12 samples late, and a link's timing adds up to 4 more: half the prefix."""
+"""A last echo 12 samples late, to which a link's timing adds up to 4: half the prefix."""
 BIAS_TRIALS = {"ir-ncota": 400, "ncota": 3000}
-"""NCOTA has no defence against bursts, so its bias takes longer to stand out of its noise."""
+"""Trials by scheme. NCOTA has no defence against bursts, so its bias is slower to stand out."""
 
 
 def learning() -> None:

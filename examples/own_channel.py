@@ -21,9 +21,9 @@ class Hall(ncota.Channel):
 
     class Settings(ncota.Settings):
         decay_s: float = Field(default=200e-9, ge=1e-8)
-        """`channel.decay_s`: the echoes' power falls by a factor of e in this time."""
+        """`channel.decay_s`: the time in which the echoes' power falls by a factor of e."""
         echo_share: float = Field(default=0.2, ge=0, le=1)
-        """`channel.echo_share`: the echoes hold this share of a link's power."""
+        """`channel.echo_share`: the echoes' share of a link's power."""
 
     def taps(self, tick):
         scene, share = self.scene, self.settings.echo_share

@@ -13,7 +13,7 @@ ORDERS = (2, 4, 8)  # BPSK, QPSK and 8-PSK
 
 
 def bursts(count, snr_db, seed):
-    """``[count, 2, 64]`` of I and Q, and each burst's class. Read your own captures here."""
+    """Return ``[count, 2, 64]`` of I and Q, and each burst's class. Read your captures here."""
     rng = np.random.default_rng(seed)
     labels = rng.integers(len(ORDERS), size=count)
     orders = np.take(ORDERS, labels)[:, None]
@@ -39,7 +39,7 @@ class Modulations(ncota.Task):
 
     class Settings(ncota.Settings):
         snr_db: float = 20
-        """`task.snr_db`: of the first node's bursts. Each further node's are 1 dB weaker."""
+        """`task.snr_db`: the SNR of the first node's bursts. Each further node's is 1 dB lower."""
 
     def problem(self, nodes):
         snr_db = self.settings.snr_db

@@ -11,13 +11,13 @@ import sdr_ncota as ncota
 
 @ncota.register
 class Balance(ncota.Scheme):
-    """The powers are p± = (1 ± x)/2d, where x is a coordinate over a limit, with a shared sign."""
+    """Powers p± = (1 ± x)/2d, where x is a coordinate over a limit, with a shared sign."""
 
     name, label, reported = "example", "Balance", ("rms",)
 
     class Settings(ncota.Settings):
         span: float = Field(default=2.0, gt=0)
-        """`schemes.example.span`: coordinates are clipped at this many times a model's rms."""
+        """`schemes.example.span`: the limit on a coordinate, as a multiple of a model's rms."""
 
     @property
     def symbols(self):

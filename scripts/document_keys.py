@@ -65,7 +65,7 @@ def tables() -> Iterator[str]:
 
 
 def docstrings(section: type) -> dict[str, str]:
-    """Each field's. Pydantic could read them, but would then do so at every start."""
+    """Return each field's docstring. Pydantic could read them, but would do so at every start."""
     ours = [base for base in section.__mro__[::-1] if base.__module__.startswith("sdr_ncota")]
     body = [line for base in ours for line in ast.parse(inspect.getsource(base)).body[0].body]
     return {

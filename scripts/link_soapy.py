@@ -13,7 +13,7 @@ FINDER = Path(__file__).resolve().parents[1] / "sdr_ncota" / "radio" / "soapy_bi
 
 
 def import_error() -> str:
-    """Why a fresh interpreter cannot import SoapySDR; empty if it can."""
+    """Return why a fresh interpreter cannot import SoapySDR, or nothing if it can."""
     result = subprocess.run([sys.executable, "-c", "import SoapySDR"], capture_output=True)
     lines = result.stderr.decode(errors="replace").splitlines() or ["the interpreter crashed"]
     return lines[-1] if result.returncode else ""

@@ -1,4 +1,4 @@
-"""Runs every `sh` and `python` block of the manual, with the package of the Python that runs this.
+"""Run every `sh` and `python` block of the manual, with this Python's copy of the package.
 
 Each page gets an empty folder. Blocks that cannot run as they stand are marked `text`. The README's
 `make` targets need the checkout, and sweeps are cut short.
@@ -26,7 +26,7 @@ def blocks(page: Path, language: str) -> list[str]:
 
 
 def run(arguments: list[str], folder: str) -> None:
-    """Whatever it leaves in the background is ended."""
+    """Run a command in ``folder``, and end whatever it leaves in the background."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     with tempfile.TemporaryFile() as said:
         options = {"stdout": said, "stderr": said, "env": os.environ | {"PATH": path}}

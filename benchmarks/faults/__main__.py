@@ -1,4 +1,4 @@
-"""Inflicts the faults, prints the figures as JSON, and exits with 1 if a promise was broken."""
+"""A command that inflicts the faults, prints the figures as JSON, and exits with 1 on a failure."""
 
 import json
 import random
@@ -27,11 +27,11 @@ MIX = {
     "coordinator frozen": 1,
     "garbage": 5,
 }
-"""Each twenty faults are these, shuffled."""
+"""Number of faults of each kind in every twenty, which are shuffled."""
 
 
 def inflict(bench: Bench, kind: str, draws: random.Random) -> None:
-    """Waits until the fault has a target, so that every one counts."""
+    """Inflict one fault. Wait until it has a target, so that every one counts."""
     seconds = draws.uniform(0.1, LONGEST_FAULT_S)
     targets = [COORDINATOR] if "coordinator" in kind else draws.sample(range(NODES), NODES)
     act = {"killed": bench.kill, "frozen": bench.freeze, "unplugged": bench.unplug}.get(
@@ -42,7 +42,7 @@ def inflict(bench: Bench, kind: str, draws: random.Random) -> None:
 
 
 def settle(bench: Bench, rounds: int) -> None:
-    """Until every node has taken part in this many more rounds."""
+    """Wait until every node has taken part in this many more rounds."""
 
     def done() -> np.ndarray:
         return np.array([len({e["next_round"] for e in each}) for each in journals(bench.folder)])

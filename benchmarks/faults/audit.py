@@ -1,11 +1,11 @@
-"""Judges a run from the nodes' journals and from the air."""
+"""An audit of a run, from the nodes' journals and from the air."""
 
 from collections import Counter, defaultdict
 from itertools import pairwise
 
 
 def models_lost(journal: list[dict]) -> int:
-    """How often a node entered a burst with another model than its last burst had left it.
+    """Count the bursts that a node entered with another model than its last burst had left it.
 
     A node that is killed within a burst may or may not have saved that burst's update.
     """
@@ -18,7 +18,7 @@ def models_lost(journal: list[dict]) -> int:
 
 
 def draws_reused(journals: list[list[dict]]) -> int:
-    """How many rounds' or probes' shared randomness served one node twice, or two bursts."""
+    """Count the rounds and probes whose shared randomness served one node twice, or two bursts."""
     ticks, reused = defaultdict(set), set()
     for journal in journals:
         entries = [entry for entry in journal if entry.get("draw")]
@@ -29,7 +29,7 @@ def draws_reused(journals: list[list[dict]]) -> int:
 
 
 class Unattended:
-    """Times each burst that stays on the air, from when its node or the coordinator went away.
+    """A timer of each burst that stays on the air after its node or the coordinator has gone.
 
     The clock does not stop if they come back. It also starts by itself once the burst has outlived
     ``longest_burst_s``.
@@ -41,7 +41,7 @@ class Unattended:
         self._on_air: dict[int, tuple[int, float]] = {}
 
     def observe(self, now_s: float, bursts: dict[int, int], away: set[int]) -> None:
-        """``bursts`` numbers the burst of each node that radiates, if only its carrier."""
+        """Note the air's state. ``bursts`` numbers each node's burst, even if only its carrier."""
         for node, (burst, since_s) in list(self._on_air.items()):
             if bursts.get(node) != burst:
                 del self._on_air[node]

@@ -29,13 +29,13 @@ _POLL_S = 0.01
 
 
 class Bench:
-    """Half of the Plutos are on ``ip:`` and half on ``usb:``. A process that ends is restarted."""
+    """Emulated Plutos, half on ``ip:`` and half on ``usb:``. A process that ends is restarted."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.unattended = Unattended(2 * DEADLINE_S)
         self.endings: Counter[str] = Counter()
-        """Of the processes that ended without being killed here."""
+        """Tally of how the processes ended that were not killed here."""
         channel = warm_channel(Setup.of(SCENARIO, PROBLEM))
         self._radios = EmulatedBench(channel, NODES, SCENARIO.radio.sample_rate_hz)
         radios = [
@@ -115,7 +115,7 @@ class Bench:
         return True
 
     def garble(self, draws: random.Random) -> bool:
-        """Noise at the coordinator's port or, from a peer with a good key, as a message."""
+        """Send noise to the coordinator's port or, from a peer with a good key, as a message."""
         report = Report(sequence=draws.randrange(10**4), state="done", model=b"123").encode()
         noise = draws.randbytes(draws.randrange(1, 2000))
         cut = report[: draws.randrange(len(report))]

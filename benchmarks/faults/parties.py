@@ -20,7 +20,7 @@ from sdr_ncota.radio.libraries import import_pluto
 NODES = 6
 DEADLINE_S = 0.5
 CAPTURE_S = 0.04
-"""An emulated Pluto answers at once. This wait stands in for USB, and spares the processor."""
+"""A wait that stands in for USB and spares the processor. An emulated Pluto answers at once."""
 TARGETS = 1 + np.random.default_rng(0).normal(size=(NODES, 8))
 PROBLEM = ncota.consensus(TARGETS)
 SCENARIO = ncota.load_scenario(

@@ -1,6 +1,6 @@
 """Whether an injected jammer stands in for a radio, and how small an error the pull finds.
 
-python -m benchmarks.estimate [mse] [pull] [bench]
+python -m benchmarks.estimate [mse] [pull] [sag] [bench]
 """
 
 import sys
@@ -72,6 +72,14 @@ def _pull(scenario: Scenario) -> tuple[float, float]:
     return found.pull, found.pull_stderr
 
 
+def sag() -> None:
+    """Print the pull under an amplifier's sag, with the pilot last and placed by the secret."""
+    scenario = load_scenario("usrp-bench", {"impairments.gain_sag_db": 0.1})
+    for shuffle in (False, True):
+        found, stderr = _pull(load_scenario(scenario, {"waveform.shuffle": shuffle}))
+        row(f"shuffle = {shuffle}", f"{found:+.2%} ± {stderr:.2%}")
+
+
 def bench() -> None:
     """Print the pull on emulated Plutos, under the injected jammer."""
     vary = {"scheme": ["ir-ncota", "weak-data"]}
@@ -84,6 +92,6 @@ def bench() -> None:
 
 if __name__ == "__main__":
     plugins.load_files([Path(__file__).with_name("weak_data.py")])
-    parts = {part.__name__: part for part in (mse, pull, bench)}
+    parts = {part.__name__: part for part in (mse, pull, sag, bench)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

@@ -21,8 +21,8 @@ _METRICS = {
     "pull": ("Pull", "pull", "pull_stderr"),
 }
 """Each panel's axis label, and the columns of its values and their standard errors."""
-_MOST_TICKED = 7
-"""Most values of a key that each get a tick."""
+_MOST_TICK_GAPS = 8
+"""Most times that the gap between two ticks may fit in the axis."""
 
 
 def plot_bias(
@@ -81,30 +81,37 @@ def plot_bias_curves(
     styles = [dots | look | ({"linestyle": "none"} if ticks else {}) for look in looks]
     with drawing(len(names), title, width) as (figure, axes):
         for name, panel in zip(names, axes, strict=True):
-            for curve, style in zip(curves, styles, strict=True):
-                _draw_curve(curve, name, style, not ticks, panel)
+            for index, (curve, style) in enumerate(zip(curves, styles, strict=True)):
+                # Categories have their points side by side, so that none hides another.
+                shift = 0.6 * ((index + 0.5) / len(curves) - 0.5) if ticks else None
+                _draw_curve(curve, name, style, shift, panel)
             panel.set(xlabel=plain(xlabel), ylabel=_METRICS[name][0])
             scale_axes(panel, log_x=False, log_values=name != "pull")
-            if ticks:
-                panel.set_xticks(
-                    places, [plain(tick) for tick in ticks], rotation=20 * (len(ticks) > 3)
-                )
-                panel.set_xlim(-0.5, len(ticks) - 0.5)
-            elif (
-                len(places) <= _MOST_TICKED
-                and np.diff(places).min(initial=np.inf) >= np.ptp(places) / 10
-            ):
-                panel.set_xticks(places)
+            _mark_places(places, ticks, panel)
         legend_below(figure, [curve.label for curve in curves], styles, note)
     return figure
 
 
-def _draw_curve(curve: Curve, name: str, style: dict[str, Any], joined: bool, panel: Axes) -> None:
-    x, (y, stderr) = curve.columns["x"], (curve.columns[key] for key in _METRICS[name][1:])
+def _mark_places(places: Real, ticks: Sequence[str], panel: Axes) -> None:
+    """Name each category, or give each value a tick if there is room."""
+    if ticks:
+        slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(ticks) > 3 else {}
+        panel.set_xticks(places, [plain(tick) for tick in ticks], **slant)
+        panel.set_xlim(-0.5, len(ticks) - 0.5)
+    elif np.diff(places).min(initial=np.inf) >= np.ptp(places) / _MOST_TICK_GAPS:
+        panel.set_xticks(places)
+
+
+def _draw_curve(
+    curve: Curve, name: str, style: dict[str, Any], shift: float | None, panel: Axes
+) -> None:
+    """Draw one metric as a line or, given a ``shift`` along x, as points."""
+    y, stderr = (curve.columns[key] for key in _METRICS[name][1:])
+    x, joined = curve.columns["x"] + (shift or 0), shift is None and len(y) > 1
     panel.plot(x, y, label=plain(curve.label), **style)
     if name == "bias":
         # A norm of errors is never 0. Without any bias, it lies on its standard error.
-        thin = style | {"marker": "" if joined and len(x) > 1 else "_", "markersize": 6}
+        thin = style | {"marker": "" if joined else "_", "markersize": 6}
         panel.plot(x, stderr, lw=0.7, alpha=0.5, **thin)
         panel.set_title("Thin: the standard error alone", fontsize="small")
     else:

@@ -43,7 +43,7 @@ def test_the_tally_gives_a_known_mse_and_a_known_pull():
 
 @pytest.mark.parametrize("error_db", [0, 0.05])
 def test_the_pull_finds_a_small_error_of_the_pilots_gain_and_no_other(error_db, monkeypatch):
-    """The standard error is about 0.0006, against the 0.0116 of 0.05 dB."""
+    """The standard error is about 0.0002, against the 0.0116 of 0.05 dB."""
     modulate = Direct.modulate
 
     def with_a_weak_pilot(self, *arguments):
@@ -54,11 +54,11 @@ def test_the_pull_finds_a_small_error_of_the_pilots_gain_and_no_other(error_db, 
     monkeypatch.setattr(Direct, "modulate", with_a_weak_pilot)
     found = measure_bias(small_paper(TWO_SEND), trials=10, pull_trials=100, threads=1)
     assert found.pull_stderr < 0.002
-    assert found.pull == pytest.approx(10 ** (error_db / 10) - 1, abs=3 * found.pull_stderr + 1e-5)
+    assert found.pull == pytest.approx(10 ** (error_db / 10) - 1, abs=3 * found.pull_stderr)
 
 
 def test_an_injected_jammer_gives_the_mse_of_a_radiated_one_at_the_same_ratio():
-    """Each MSE has a standard error of about 6%. Twice the power nearly triples it."""
+    """Each MSE has a standard error of about 7%. Twice the power triples it."""
     equal = {"network.link_gains": (1e-5 - 1e-5 * np.eye(3)).tolist(), "channel.taps": [1]}
     equal |= {"jammer.link_gains": [1e-5] * 3, "impairments.gain_mismatch_db": 0, LEVEL: 10}
     injected, radiated, louder = (

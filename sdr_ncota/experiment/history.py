@@ -79,6 +79,7 @@ class History:
         metrics = [row for _, row in sorted(self.rows.items())]
         summary = Summary(
             provenance=provenance or Provenance(),
+            injected_jammer=scenario.injected_jammers,
             scheme=scenario.scheme,
             rounds=rounds,
             interrupted=rounds < scenario.rounds,

@@ -80,6 +80,8 @@ class Summary(BaseModel):
     format: int = FORMAT
     provenance: Provenance | None = None
     """When and on what radios the run was made. Releases up to 0.3 stored none."""
+    injected_jammer: str = ""
+    """The jammers that the receivers added to their own captures, in words."""
     scheme: str
     rounds: int
     """This many rounds were completed."""

@@ -19,7 +19,6 @@ from sdr_ncota.optimizer.gain_following import GainFollower
 from sdr_ncota.optimizer.make_up import MakeUp, Owed
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.capture_check import CAPTURE_FAULTS
-from sdr_ncota.phy.injection import measure_mean_links
 from sdr_ncota.phy.sounding.sounder import Measurement
 from sdr_ncota.scheme import scalars
 from sdr_ncota.scheme.interface import Scalars
@@ -46,8 +45,6 @@ class RoundController(ABC):
         self._owed: Owed = {}
         self._follower: GainFollower | None = None
         self._has_sounded = self._tones_are_due = False
-        self.mean_links: Real = np.zeros(setup.problem.nodes)
-        """Each node's mean sounded link, if that sets the level of an injected jammer."""
         self._round_durations = deque([float(setup.baseband.waveform.buffers)], maxlen=2)
 
     @abstractmethod
@@ -77,18 +74,12 @@ class RoundController(ABC):
         setup, calibrator = self.setup, self.calibrator
         self.set_gains(calibrator.sound(nodes, need_gain=setup.choice.fixed_consensus_step is None))
         self._has_sounded = True
+        self._tones_are_due = bool(setup.injector) and setup.baseband.waveform.notches
         announce_verdict(setup.scenario, calibrator)
         if setup.choice.follows_gains:
             self._follower = GainFollower(
                 setup.problem.nodes, self.summed_gain, calibrator.link_gains
             )
-
-    def set_injection(self, nodes: Sequence[int]) -> None:
-        """Set the level of any injected jammer, just after these nodes have been sounded."""
-        if self.setup.injector:
-            survey, size = self.calibrator.survey, len(self.mean_links)
-            self.mean_links = measure_mean_links(survey, self.probe, nodes, size)
-            self._tones_are_due = self.setup.baseband.waveform.notches
 
     def set_gains(self, summed_gains: Real) -> None:
         """Base γ₀ on each node's Σ_j Λ_ij."""
@@ -106,10 +97,9 @@ class RoundController(ABC):
     def follow_carriers(self, round_index: int, nodes: Sequence[int]) -> None:
         """Probe if that is due, and give the nodes their CFOs for the middle of the frame."""
         if self._tones_are_due:
-            # Sounding held no injected jammer. In two probes, every node hears its tones.
             self._tones_are_due = False
-            self.calibrator.track(nodes)
-            self.track(nodes)
+            self.calibrator.find_tones(nodes)
+            self.tune()
         if probed := self.calibrator.tracking_is_due(round_index):
             self.calibrator.track(nodes)
         # The frame comes at the end of the round, after the gradients. The shorter of the last two

@@ -14,14 +14,11 @@ from typing import Any
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real
-from sdr_ncota.phy.sounding.calibration import Probe
 from sdr_ncota.phy.sounding.sounder import Sounder
-from sdr_ncota.phy.sounding.survey import Survey
 from sdr_ncota.phy.waveform import Waveform
 
 _FLOOR_BURSTS = 5
 """Number of bursts over which a jammer's part of the noise floor is a median, as in sounding."""
-_GROUP_PROBES = 64
 
 
 @dataclass(frozen=True)
@@ -73,24 +70,3 @@ class Injector:
             if (iq := jammer.emit(burst, samples)) is not None:
                 total += np.float32(self._rms * 10 ** (jammer.relative_power_db / 20)) * iq
         return total
-
-
-def measure_mean_links(
-    survey: Survey | None, probe: Probe, nodes: Sequence[int], size: int
-) -> Real:
-    """Return Λ̄ for each of a network's ``size`` nodes, of which ``nodes`` have just been sounded.
-
-    It is the mean gain of the links that a node heard, or 0 if it heard none. Where sounding made
-    no survey of the links, half of the nodes at a time send further probes.
-    """
-    if survey:
-        sums, links = survey.gains.sum(axis=1), (survey.gains > 0).sum(axis=1)
-        return np.asarray(sums / np.maximum(links, 1))
-    sums, links = np.zeros((2, size))
-    rng = np.random.default_rng(0)
-    for _ in range(_GROUP_PROBES):
-        senders = sorted(rng.choice(nodes, len(nodes) // 2, replace=False).tolist())
-        for node, seen in probe(senders).items():
-            sums[node] += seen.gain
-            links[node] += len(senders)
-    return np.asarray(sums / np.maximum(links, 1))

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.learning.problem import count
-from sdr_ncota.phy.injection import measure_mean_links
 from sdr_ncota.scenario.files import ScenarioLike
 from sdr_ncota.scenario.pieces import INTERFERERS
 from sdr_ncota.simulation.air import SimulatedAir
@@ -49,11 +48,9 @@ class Loopback:
         self._air = air = SimulatedAir(setup, radios)
         calibrator = setup.calibrator(air.probe, lambda: air.tick)
         calibrator.sound(everyone, need_gain=False)
-        if setup.injector:
-            size = len(everyone)
-            radios.mean_links = measure_mean_links(calibrator.survey, air.probe, everyone, size)
-            for _ in range(2):  # Every node hears one of these probes, with the jammer's tones.
-                calibrator.track(everyone)
+        radios.mean_links = calibrator.mean_links
+        if setup.injector and setup.baseband.waveform.notches:
+            calibrator.find_tones(everyone)
         radios.corrections = calibrator.corrections
 
     @property

@@ -43,7 +43,6 @@ class Simulation(RoundController):
         else:
             self.round_s = setup.baseband.frame_s
             self.sound(self._everyone.tolist())
-            self.set_injection(self._everyone.tolist())
         self.tune()
 
     def step(self, learn: bool = True) -> Outcome:
@@ -67,7 +66,7 @@ class Simulation(RoundController):
 
     def tune(self) -> None:
         self.transceivers.corrections, self.learners.steps = self.calibrator.corrections, self.steps
-        self.transceivers.mean_links = self.mean_links
+        self.transceivers.mean_links = self.calibrator.mean_links
 
     def probe(self, senders: Sequence[int]) -> dict[int, Measurement]:
         return self.air.probe(senders)

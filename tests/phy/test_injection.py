@@ -8,6 +8,7 @@ import pytest
 import sdr_ncota as ncota
 from sdr_ncota import InputError, Loopback, load_scenario, simulate
 from sdr_ncota.bench.radios import check_bench, participants
+from sdr_ncota.experiment.recording import make_tap
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.simulation.network import Simulation
 from tests.support import small_bench, small_paper, small_usrps
@@ -47,15 +48,19 @@ def test_a_network_whose_links_are_not_sounded_one_by_one_gets_its_level_too():
 @pytest.mark.parametrize(("start", "biased"), [("first-transmission", True), ("always", False)])
 def test_ncota_subtracts_only_a_jammer_that_was_always_on(start, biased):
     scenario = small_bench(INJECTED | SOUND | {"scheme": "ncota", "jammer.start": start})
-    bias = ncota.measure_bias(scenario, trials=60, threads=1)
+    bias = ncota.measure_bias(scenario, trials=60, pull_trials=0, threads=1)
     assert (bias.relative_bias > 2 * bias.relative_stderr) == biased
 
 
-def test_a_tone_is_notched_from_the_first_round():
-    simulation = Simulation(Setup.of(small_bench(INJECTED | SOUND | {"jammer.kind": "tone"})))
+@pytest.mark.parametrize("ppm", [25, 0])
+def test_a_tone_is_notched_from_the_first_round(ppm):
+    clocks = {"waveform.max_offset_ppm": ppm, "impairments.oscillator_ppm": ppm}
+    tone = INJECTED | SOUND | clocks | {"jammer.kind": "tone"}
+    simulation = Simulation(Setup.of(small_bench(tone)))
     simulation.step()
-    for tones_hz in simulation.transceivers.corrections.tones_hz:
-        assert tones_hz == pytest.approx([0.1234 * 5e6], abs=400)
+    np.testing.assert_allclose(
+        simulation.transceivers.corrections.tones_hz, [[617e3]] * 4, atol=400
+    )
 
 
 def test_it_raises_no_false_alarm_and_hides_no_fault_of_a_radio():
@@ -71,8 +76,6 @@ def test_it_raises_no_false_alarm_and_hides_no_fault_of_a_radio():
 
 @pytest.mark.parametrize("scheme", ["ncota", "ir-ncota"])
 def test_a_recording_says_so_and_decodes_to_what_the_node_used(scheme, tmp_path):
-    from sdr_ncota.experiment.recording import make_tap
-
     chosen = {"scheme": scheme, "jammer.start": "always", "network.roles": "shared"}
     setup = Setup.of(small_bench(LOUD | SOUND | chosen | {"recording.rounds": [0]}))
     outcome = Simulation(setup, make_tap(setup, tmp_path)).step()
@@ -123,4 +126,5 @@ def test_node_processes_inject_what_the_simulator_does(tmp_path):
     scenario = small_bench(INJECTED | SOUND | short)
     launched = ncota.launch(scenario, out=tmp_path, emulate="loopback")
     np.testing.assert_allclose(launched.models, simulate(scenario, threads=1).models, atol=1e-5)
+    assert launched.summary.injected_jammer == "gaussian at +5 dB"
     assert launched.label == "IR-NCOTA, injected gaussian jammer"

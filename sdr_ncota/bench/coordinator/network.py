@@ -85,7 +85,6 @@ class Network(RoundController):
         self._is_sounding = True
         try:
             super().sound(nodes)
-            self.set_injection(nodes)
         finally:
             self._is_sounding = False
 
@@ -195,7 +194,7 @@ class Network(RoundController):
                     gain_factor=corrections.gain_factor[member.index],
                     noise_floor=corrections.noise_floor[member.index],
                     tones_hz=corrections.tones_hz[member.index] if corrections.tones_hz else (),
-                    mean_link=self.mean_links[member.index],
+                    mean_link=self.calibrator.mean_links[member.index],
                     steps=steps,
                 )
                 self.roster.tell(member, tune.encode())

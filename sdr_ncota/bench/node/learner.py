@@ -131,10 +131,11 @@ class Learner:
         if arm.round_index is None or self._turn is None:
             iq = radio.capture(sounder.samples, burst)
             probe = SharedRound.derive(secret, arm.tick, "probe") if arm.probe_senders else None
+            level = float(np.vdot(iq, iq).real) / len(iq)
             if arm.tracks:
                 iq = self._nodes.transceivers.inject(_ONLY, iq[None, None], arm.tick)[0, 0]
             seen = sounder.measure(iq, probe)
-            return Report(sequence=arm.sequence, state="done", level=seen.level, measurement=seen)
+            return Report(sequence=arm.sequence, state="done", level=level, measurement=seen)
         iq = radio.capture(self._waveform.samples, burst)
         self._heard.append(iq)
         measured = {

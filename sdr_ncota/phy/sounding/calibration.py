@@ -109,6 +109,8 @@ class Calibrator:
         """The latest sounding's levels, even if it showed a fault."""
         self.link_gains: Real | None = None
         """The last good survey's gains ``[receiver, sender]``, times each receiver's factor."""
+        self.mean_links: Real = np.zeros(self._size)
+        """Mean gain of the links that each node heard, which sets an injected jammer's level."""
         self.warnings: list[str] = []
         """What the `Judge` found in the last good survey."""
 
@@ -127,11 +129,13 @@ class Calibrator:
                 self._drift.forget()
             self.track(list(rows))
         else:
+            need_gain |= self._declared.injected_ratio > 0
             gains = self._group_gains(rows, log) if need_gain else np.zeros(self._size)
             budget = self._weigh(log, gains, np.full(self._size, len(rows) - 1))
             summed_gains = gains[rows]
             if need_gain and np.median(summed_gains) <= 0:
                 self._judge.refuse_deaf(rows[summed_gains.argmin()], budget)
+        self.mean_links = budget.link / self._probe_power
         # A floor is kept from when it was first measured, before the run.
         known = self.corrections.noise_floor
         self.corrections = replace(self.corrections, noise_floor=np.where(known > 0, known, floor))
@@ -170,6 +174,11 @@ class Calibrator:
             self._drift.learn(rows, (offsets_hz - self.corrections.offset_hz)[rows])
         self.corrections = replace(self.corrections, offset_hz=offsets_hz)
 
+    def find_tones(self, nodes: Sequence[int]) -> None:
+        """Have each node hear one more probe, since sounding holds no injected jammer's tones."""
+        for sender in nodes[:2]:
+            self._probe([sender])
+
     def _probe(self, senders: Sequence[int]) -> Mapping[int, Measurement]:
         """Send one probe, which also renews its listeners' lists of interfering tones."""
         heard = self._send_probe(senders)
@@ -204,7 +213,9 @@ class Calibrator:
     def _group_gains(self, rows: Index, log: LevelLog) -> Real:
         """Measure the summed gains without measuring each link, with half of the nodes sending."""
         sums, turns = np.zeros((2, self._size))
-        for index in range(max(2, 64 // len(rows)) * self._settings.repeats):
+        # An injected jammer needs each node's own gain, where the steps need only the median.
+        fewest = 16 if self._declared.injected_ratio else 2
+        for index in range(max(fewest, 64 // len(rows)) * self._settings.repeats):
             order = draws.uniform(draws.keys_from(0, "groups"), index, len(rows))[0].argsort()
             senders = sorted(rows[order[: len(rows) // 2]].tolist())
             for node, seen in self._logged_probe(senders, log).items():

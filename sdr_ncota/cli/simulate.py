@@ -1,4 +1,4 @@
-"""These commands run the simulator, in one process."""
+"""The commands that run the simulator, in one process."""
 
 import logging
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""Defines a run's result, and writes and reads the result folder."""
+"""A run's result, and the folder that stores it."""
 
 import csv
 import io
@@ -37,35 +37,35 @@ FORMAT = 1
 METRICS = tuple(each.name for each in fields(Metrics))
 COLUMNS = ("round", "airtime_s", *METRICS)
 FIRST_COLUMNS = COLUMNS[:6]
-"""Every release has stored these columns."""
+"""The columns that every release has stored."""
 _LINK_GAINS = "link_gains.npy"
 SHARED = "shared_"
-"""A column whose name has this prefix holds one of the scheme's shared scalars."""
+"""Prefix of the columns that hold the scheme's shared scalars."""
 
 
 @dataclass(frozen=True)
 class NodeSummary:
-    """Holds one node's corrections from sounding and its counters, at the end of a run."""
+    """One node's corrections from sounding and its counters, at the end of a run."""
 
     name: str
     offset_hz: float
-    """The node corrected its carrier frequency offset by this much."""
+    """Carrier frequency offset that the node corrected."""
     gain_factor: float
-    """The node scaled its received energies by this factor, to make the links symmetric."""
+    """Factor on its received energies, which makes the links symmetric."""
     clipped_samples: int
     missed_rounds: int = 0
     device_calls: int = 0
-    """Its radio got this many requests, sounding included, since the coordinator last started."""
+    """Number of requests to its radio, sounding included, since the coordinator last started."""
     reports: dict[str, float] = field(default_factory=dict)
-    """These are the last values that it reported to the scheme."""
+    """The last values that it reported to the scheme."""
     absent_s: float = 0.0
-    """It could not take part for this long, being dead, starting, late or without its radio."""
+    """Time for which it was dead, starting, late or without its radio."""
     restarts: int = 0
-    """``launch`` restarted its process this many times."""
+    """Number of times that ``launch`` restarted its process."""
     discounted: float = 0.0
-    """On average it excised this share of each received frame for interference."""
+    """Mean share of a received frame that it excised for interference."""
     skipped_captures: dict[str, int] = field(default_factory=dict)
-    """It skipped this many captures for each fault: ``silent``, ``gapped`` and ``stale``."""
+    """Number of captures skipped for each fault: ``silent``, ``gapped`` and ``stale``."""
     snr_db: float | None = None
     """Its summed links over its noise, in sounding. It is None if no link was sounded."""
     jammer_to_signal_db: float | None = None
@@ -73,7 +73,7 @@ class NodeSummary:
 
 
 class Summary(BaseModel):
-    """Holds the content of ``summary.json``: how the run ended, and the values that it used."""
+    """The content of ``summary.json``: how the run ended, and the values that it used."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -84,11 +84,11 @@ class Summary(BaseModel):
     """The jammers that the receivers added to their own captures, in words."""
     scheme: str
     rounds: int
-    """This many rounds were completed."""
+    """Number of completed rounds."""
     interrupted: bool
-    """This is true if fewer rounds were completed than the scenario asked for."""
+    """Whether fewer rounds were completed than the scenario asked for."""
     airtime_s: float
-    """The rounds' frames lasted this long in all."""
+    """Total duration of the rounds' frames."""
     sounding_airtime_s: float
     wall_s: float
     final: Metrics
@@ -96,19 +96,19 @@ class Summary(BaseModel):
     radius: float
     steps: Steps
     scalars: dict[Annotated[str, Field(pattern=SCALAR_NAME)], float] = {}
-    """These are the scheme's shared scalars after the last round."""
+    """The scheme's shared scalars after the last round."""
     nodes: list[NodeSummary]
     notes: list[str] = []
-    """These sentences say what was dropped, filled in or assumed in reading the data."""
+    """Sentences on what was dropped, filled in or assumed in reading the data."""
     warnings: list[str] = []
     """What sounding found wrong with the bench, before the first round."""
     diagnosis: list[str] = []
-    """These sentences say why the run failed to learn or to agree. A sound run has none."""
+    """Sentences on why the run failed to learn or to agree. A sound run has none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A result holds a run's final models, its learning curves and its summary.
+    """A run's final models, its learning curves and its summary.
 
     `simulate`, `coordinate` and `load_result` return one.
 
@@ -207,7 +207,7 @@ class Result:
 
     @property
     def label(self) -> str:
-        """Name the scheme and the jammer in words, for a plot's legend."""
+        """The scheme and the jammer in words, for a plot's legend."""
         name = self.scenario.scheme
         if not SCHEMES.all().get(name, Consensus).hears_jammer:
             return scheme_label(name)

@@ -1,4 +1,4 @@
-"""This module measures every sample of a capture in one pass, in constant memory."""
+"""A capture's statistics, from one pass over every sample in constant memory."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,33 +12,33 @@ from sdr_ncota.common.arrays import FULL_SCALE, IQ, Real, floats
 
 _TRACE_POINTS = 1024
 _SEGMENT = 4096
-"""The spectrum has this many bins, unless the capture has fewer samples."""
+"""Number of bins in the spectrum, unless the capture has fewer samples."""
 _SPECTROGRAM_TIMES = 256
 _LEVEL_SHIFT = 19
-"""A float32's bits, shifted by this, number 16 levels in each octave."""
+"""Shift of a float32's bits that leaves 16 levels in each octave."""
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """These are a capture's statistics. Powers are against a full scale of 1 on each of I and Q."""
+    """A capture's statistics. Powers are against a full scale of 1 on each of I and Q."""
 
     times_s: Real
     mean_powers: Real
     peak_powers: Real
-    """These two have a value for each of the stretches that begin at ``times_s``."""
+    """Peak power of each stretch that begins at ``times_s``. Its mean is the field above."""
     frequencies_hz: Real
     spectrum: Real
-    """This is the mean power in each bin."""
+    """Mean power in each bin."""
     spectrogram: Real
     """``[times, bins]``: likewise for each stretch of time, from the lowest frequency."""
     levels: Real
     shares: Real
-    """This is the share of samples whose I or Q reaches each of ``levels``."""
+    """Share of samples whose I or Q reaches each of ``levels``."""
     mean: complex
     powers_iq: tuple[float, float]
     peak: float
     full_scale: float | None
-    """This is the converter's limit, or None for floats that are scaled in some unknown way."""
+    """The converter's limit, or None for floats in an unknown scale or with a jammer injected."""
     clipped_samples: int
 
     @property
@@ -82,7 +82,7 @@ def scan(capture: Capture, progress: Callable[[int], None] | None = None) -> Sca
 
 
 class _Trace:
-    """This accumulates the summed and the peak power of each stretch of time."""
+    """The summed and the peak power of each stretch of time."""
 
     def __init__(self, samples: int) -> None:
         self.width = -(-samples // _TRACE_POINTS)
@@ -96,7 +96,7 @@ class _Trace:
 
 
 class _Welch:
-    """This averages spectra over stretches of time, with Hann windows that overlap by half."""
+    """Mean spectra of stretches of time, from Hann windows that overlap by half."""
 
     def __init__(self, samples: int, size: int) -> None:
         # A lone segment is not tapered: that would hide a direct frame's last symbol and pilot.
@@ -135,7 +135,7 @@ class _Welch:
 
 
 class _Levels:
-    """This counts the levels of the larger of |I| and |Q|, and the samples that clip.
+    """Counts of the levels of the larger of |I| and |Q|, and of the samples that clip.
 
     A narrow converter in a wide type, such as a Pluto's 12 bits in ci16 or unscaled in cf32,
     shows as a peak at exactly its highest code.

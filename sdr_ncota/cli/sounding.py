@@ -48,6 +48,8 @@ def show_sounding(found: Examination, file: FigureFile, title: str) -> None:
     if jammed and (ratios := describe_jsr(names, budget.jsr_db)):
         display.say(ratios)
     display.say(describe_carrier(scenario, budget))
+    if pull := found.trials.pull:
+        display.say(f"The pull on nodes that agree was {pull}.")
     _show_advice(names, advice)
     measured = survey.gains, offsets_hz, advice.headroom_db
     file.write(plot_bench(names, *measured, TARGET_HEADROOM_DB, title, file.width))

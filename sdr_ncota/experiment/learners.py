@@ -12,6 +12,7 @@ from sdr_ncota.common import threads
 from sdr_ncota.common.arrays import Index, Real, State
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.returns import any_array, returned_array, returned_instance
+from sdr_ncota.experiment.overflow import describe_overflow
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.automatic_step import squared_moves
 from sdr_ncota.optimizer.dgd import project
@@ -100,10 +101,7 @@ class Learners:
         source = f"update() of the optimizer {self._optimizer.name}"
         moved = returned_array(source, moved, models.shape, dtype=f32, finite=False)
         if not math.isfinite(np.vdot(moved, moved)):
-            raise InputError(
-                f"round {round.index} made a model NaN or infinite: a gradient or a step size is "
-                "too large for 32-bit arithmetic"
-            )
+            raise InputError(describe_overflow(step, moved, self._first))
         self.models = project(moved, scheme.terms.radius) if scheme.bounded else moved
         moves = squared_moves(models, moved, gamma * disagreement) if self.steps.automatic else None
         return _checked_reports(scheme, scheme.report(step, round), len(models)), moves

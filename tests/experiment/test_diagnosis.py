@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from sdr_ncota import classification, custom_problem, load_scenario, simulate
+from sdr_ncota import InputError, classification, custom_problem, load_scenario, simulate
 from tests.learning.sensors import text
 from tests.support import small_bench, small_paper, small_usrps
 
@@ -79,3 +79,16 @@ def test_a_problem_with_no_optimum_is_judged_by_its_loss_and_its_spread(rate, se
     )
     said = diagnosis(small_paper(IDEAL | settings), problem)
     assert finding in said and bool(said) == bool(finding)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"optimizer.learning_step": 100}, "Lower optimizer.learning_step"),
+        ({"optimizer.consensus_share": 100}, "Lower optimizer.consensus_step"),
+    ],
+)
+def test_an_overflow_names_the_term_that_caused_it(settings, message):
+    unbounded = {"task.kind": "consensus", "optimizer.overshoot_guard": False, "optimizer.decay": 0}
+    with pytest.raises(InputError, match=rf"model of node \d .*consensus term moved it.*{message}"):
+        simulate(small_paper(unbounded | settings | {"scheme": "phase-ncota", "rounds": 500}))

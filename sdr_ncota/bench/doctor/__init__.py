@@ -1,1 +1,1 @@
-"""Checks a bench without learning: its radios, its gains, and a report of all that it measures."""
+"""The check of a bench without learning: its radios, its gains, its pull, and a report."""

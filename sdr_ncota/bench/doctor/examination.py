@@ -1,4 +1,4 @@
-"""Opens and sounds a bench without learning."""
+"""The doctor's examination, which opens and sounds a bench without learning."""
 
 import os
 import secrets
@@ -13,6 +13,7 @@ from pathlib import Path
 from sdr_ncota.bench.bias import send_frame
 from sdr_ncota.bench.coordinator.network import Network, open_network
 from sdr_ncota.bench.coordinator.roster import Member
+from sdr_ncota.bench.doctor.pull import pull_warnings
 from sdr_ncota.bench.doctor.trials import Trials
 from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.messages import Check, Description, Report
@@ -36,25 +37,26 @@ _MOST_QUIET_PROBES = 48
 
 @dataclass(frozen=True)
 class Examination:
-    """Holds everything that `examine` found."""
+    """Everything that `examine` found."""
 
     scenario: Scenario
     radio_faults: dict[str, str]
-    """For each radio's name, this says why it did not open. It is empty if the radio opened."""
+    """Why each named radio did not open, or ``""`` if it did."""
     fault: str
-    """This says what sounding found wrong. It is empty if nothing was."""
+    """The fault that sounding found, or ``""``."""
     survey: Survey | None
     serials: dict[str, str]
-    """Each radio's name maps to its serial number, which is empty if it reported none."""
+    """Each named radio's serial number, or ``""`` if it reported none."""
     emulated: bool
     trials: Trials
-    """The trials hold only the quiet readings, unless the examination was thorough."""
+    """The test bursts. They hold only the pull, unless the examination was thorough."""
     descriptions: dict[str, Description]
     budget: Budget | None = None
     warnings: Sequence[str] = ()
 
     @property
     def healthy(self) -> bool:
+        """Whether the bench can run, with or without warnings."""
         return not self.fault and not any(self.radio_faults.values())
 
 
@@ -66,9 +68,10 @@ def examine(
     *,
     thorough: bool = False,
 ) -> Examination:
-    """Sound the bench. Its nodes start on this machine or, given ``bind``, join at that address.
+    """Sound the bench, and measure its pull.
 
-    If ``thorough``, it goes on to the tests of a report, with whichever radios work.
+    Its nodes start on this machine or, given ``bind``, join at that address. If ``thorough``, run
+    the tests of a report too, with whichever radios work.
     """
     if emulate:
         scenario = rehearsal(scenario)
@@ -107,8 +110,12 @@ def examine(
                 raise KeyboardInterrupt
             fault = _sound(network)
             ready = [member.index for member in network.nodes if member.state == "ready"]
+            survey = network.calibrator.survey
+            whole = not fault and len(ready) == len(network.nodes)
             if thorough and len(ready) >= 2:
-                trials.run(ready, secret, with_bias=not fault and len(ready) == setup.problem.nodes)
+                trials.run(ready, secret, with_bias=whole)
+            elif survey and whole:
+                trials.send_frames(secret, survey.gains)
             descriptions = network.pacer.describe([m for m in members if m.peer])
         finally:
             radio_faults = {member.name: _fault(member) for member in members}
@@ -117,19 +124,19 @@ def examine(
         scenario=scenario,
         radio_faults=radio_faults,
         fault=fault,
-        survey=network.calibrator.survey,
+        survey=survey,
         serials={member.name: member.serial for member in members},
         emulated=emulate is not None,
         trials=trials,
         descriptions=descriptions,
         budget=network.calibrator.budget,
-        warnings=network.calibrator.warnings,
+        warnings=[*network.calibrator.warnings, *pull_warnings(setup, trials.pull)],
     )
 
 
 @dataclass(frozen=True)
 class _Bench:
-    """Lets `Trials` run its bursts on the node processes."""
+    """The node processes, as the `Bench` on which `Trials` runs its bursts."""
 
     network: Network
     stop: threading.Event

@@ -1,4 +1,4 @@
-"""Estimates each radio's and link's parameters from the nodes' readings. NaN means unknown."""
+"""Each radio's and link's parameters, estimated from the nodes' readings. NaN means unknown."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,45 +12,43 @@ from sdr_ncota.phy.sounding.calibration import own_parts
 from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 
 _FADING_SPREAD = 0.4
-"""A link fades if its gain's deviation is this share of its mean. Flat Rayleigh fading gives 1."""
+"""Least deviation of a fading link's gain, over its mean. Flat Rayleigh fading gives 1."""
 _WEAKEST_TAP = 0.02
 _SIGMAS = 3.0
 
 
 @dataclass(frozen=True)
 class Figures:
-    """Holds a bench's measured parameters.
+    """A bench's measured parameters.
 
     Arrays are ``[nodes]`` or ``[receiver, sender]``, and powers are relative to full scale.
     """
 
     gains: Real
-    """The link gains Λ are from DAC to ADC, and are 0 where a link was not heard."""
+    """Link gains Λ from DAC to ADC, or 0 where a link was not heard."""
     offset_hz: Real
-    """Each carrier frequency offset is from the radios' mean, at the time of the first comb."""
+    """Carrier frequency offset from the radios' mean, at the time of the first comb."""
     drift_hz_per_s: Real
     noise: Real
     rx_dc: Real
     jammer: Real
-    """The jammer adds this power to each node's level."""
+    """Power that the jammer adds to each node's level."""
     tx_image: Real
-    """The TX image and the carrier leak are relative to the signal, and NaN if lost in the noise.
-    """
+    """TX image against the signal, or NaN if it is lost in the noise. So is `carrier_leak`."""
     carrier_leak: Real
     rx_imbalance: Real
-    """The receivers' IQ imbalance is ``[nodes, 2]``, in dB and degrees, or 0 if lost in the noise.
-    """
+    """IQ imbalance as ``[nodes, 2]``, in dB and degrees, or 0 if it is lost in the noise."""
     linewidth_hz: float
-    """This is the mean linewidth of one oscillator."""
+    """Mean linewidth of one oscillator."""
     start_spread_samples: float
     taps: tuple[float, ...]
-    """These are the channel's tap amplitudes, whose powers sum to 1."""
+    """The channel's tap amplitudes, whose powers sum to 1."""
     fades: bool
     bits: int
     dropped_share: float
-    """No listener heard this share of the test signals."""
+    """Share of the test signals that no listener heard."""
     missed_share: float
-    """This share of the captures missed a test signal that another listener heard."""
+    """Share of the captures that missed a test signal that another listener heard."""
 
     @classmethod
     def of(cls, trials: Trials, samples: int) -> Self:

@@ -1,4 +1,4 @@
-"""Finds the scenario keys with which the simulator behaves like a measured bench.
+"""The scenario keys with which the simulator behaves like a measured bench.
 
 The simulator draws each radio's faults within ± a level, so the levels are those that give the same
 mean squares. The link gains hold the radios' gain errors, and all receivers get the mean noise. On

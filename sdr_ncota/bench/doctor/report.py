@@ -1,4 +1,4 @@
-"""Writes the bench report, which a user can send us, and the scenario that predicts their bench.
+"""The bench report, which a user can send us, and the scenario that predicts their bench.
 
 The report holds no key, secret, address, host name, path, sample or model. It does hold the radios'
 names and serial numbers, and the carrier frequency. Its link gains are in dB from DAC to ADC, with
@@ -36,7 +36,7 @@ NOT_MEASURED = (
     "Distortion short of clipping. Bursts on the carrier are reported, but not simulated.",
 )
 _SHOWN = ("scheme", "radio", "waveform", "sounding", "control", "bench")
-"""The report shows these sections, which hold no path, address or plug-in's key."""
+"""The sections that the report shows, which hold no path, address or plug-in's key."""
 _MEASURED_HEADING = """\
 # Your bench as `sdr-ncota doctor --report` measured it. `sdr-ncota run` on this file predicts it.
 # The measured keys, and what cannot be measured, are listed in report.json.
@@ -56,11 +56,13 @@ def write_report(found: Examination, folder: Path) -> dict[str, Any]:
 
 
 def predicted_scenario(scenario: Scenario, measured: dict[str, dict[str, Any]]) -> Scenario:
+    """Return the scenario with the ``measured`` keys of a report."""
     keys = {f"{name}.{key}": v for name, table in measured.items() for key, v in table.items()}
     return load_scenario(scenario, keys | {"channel.kind": "multipath"})
 
 
 def build_report(found: Examination) -> dict[str, Any]:
+    """Return the content of `REPORT`, with None for whatever is unknown."""
     scenario, trials = found.scenario, found.trials
     setup, tables = trials.setup, to_tables(scenario)
     figures, bias = Figures.of(trials, Sounder(setup.baseband.waveform).samples), trials.bias
@@ -94,7 +96,9 @@ def build_report(found: Examination) -> dict[str, Any]:
             "relative_stderr": bias.relative_stderr,
             "excess_bias": bias.excess_bias,
             "max_z": bias.max_z,
+            "nmse": bias.nmse,
         },
+        "pull": trials.pull and asdict(trials.pull),
         "measured": measured,
         "not_measured": NOT_MEASURED,
     }

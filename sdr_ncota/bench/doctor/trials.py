@@ -1,7 +1,7 @@
-"""Runs the test bursts of a bench report, and records the nodes' readings of each.
+"""The doctor's test bursts, and the nodes' readings of each.
 
 Each node analyses its own captures, and sends back a few numbers. The jammer is off but for the
-last two.
+last two tests. Without a report, only the pull is measured.
 
 - Quiet air gives noise and DC.
 - Sounding's comb, from each node at the start and at the end, gives link gains, carrier offsets and
@@ -11,7 +11,7 @@ last two.
   puts the sender's image and the receiver's on different bins, if it is over 7 of them.
 - The jammer alone gives its gain to each node.
 - 200 rounds of frozen models give the bias, against the measured gains, and a burst's time. In
-  200 more the nodes agree, which gives the pull.
+  200 to 800 more the nodes agree, which gives the pull.
 
 A signal that none hears counts as a dropped buffer, and one that some miss as stale captures.
 """
@@ -25,6 +25,7 @@ from typing import Generic, Literal, Protocol, TypeVar
 import numpy as np
 
 from sdr_ncota.bench.bias import BenchTrials
+from sdr_ncota.bench.doctor.pull import Pull, measure_pull, pull_limit
 from sdr_ncota.bench.protocol.messages import Check, Report
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import ControlError
@@ -33,7 +34,7 @@ from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.phy.sounding.gauge import CombReading, QuietReading, ToneReading
 from sdr_ncota.radio.base import ReadBack
 
-BIAS_ROUNDS = TrialCounts(bias=200, pull=200)
+BIAS_ROUNDS = TrialCounts(bias=200, pull=0)
 _TONES = (0.15, -0.15, 0.27, -0.27)
 """The test tones are in cycles a sample. Each has its mirror, so a link's slope cancels out."""
 _QUIET_BURSTS = 4
@@ -41,11 +42,11 @@ _JAMMED_BURSTS = 16
 
 Reading = TypeVar("Reading")
 Link = tuple[int, int]
-"""A link is a receiver's index and a sender's."""
+"""A receiver's index and a sender's."""
 
 
 class Bench(Protocol):
-    """A bench runs bursts, and returns the reports of the nodes that took part, by index."""
+    """What runs bursts, and returns the reports of the nodes that took part, by index."""
 
     def check(self, check: Check, senders: Sequence[int], jam: bool) -> Mapping[int, Report]: ...
 
@@ -54,12 +55,12 @@ class Bench(Protocol):
 
 @dataclass(frozen=True)
 class Heard(Generic[Reading]):
-    """Holds what each listener measured of one test burst."""
+    """What each listener measured of one test burst."""
 
     time_s: float
     sender: int
     readings: dict[int, Reading | None]
-    """Each listener has a reading, which is None if it did not hear the signal."""
+    """Each listener's reading, or None if it did not hear the signal."""
 
 
 def by_link(bursts: Sequence[Heard[Reading]]) -> dict[Link, tuple[Real, list[Reading]]]:
@@ -78,7 +79,7 @@ def by_link(bursts: Sequence[Heard[Reading]]) -> dict[Link, tuple[Real, list[Rea
 
 @dataclass
 class Trials:
-    """Runs the tests, and holds their records."""
+    """The tests, and their records."""
 
     setup: Setup
     bench: Bench
@@ -88,8 +89,9 @@ class Trials:
     combs: list[Heard[CombReading]] = field(default_factory=list)
     tones: list[Heard[ToneReading]] = field(default_factory=list)
     sending: dict[int, ReadBack] = field(default_factory=dict)
-    """These are the settings that each radio read back while it sent."""
+    """The settings that each radio read back while it sent."""
     bias: Bias | None = None
+    pull: Pull | None = None
     burst_period_s: float | None = None
 
     def run(self, nodes: Sequence[int], secret: bytes, *, with_bias: bool) -> None:
@@ -102,8 +104,8 @@ class Trials:
                 self._send(self.tones, ToneReading, "tone", sender, frequency)
         if scenario.jammer_radio and scenario.jammer.kind != "none":
             self._listen(self.jammed, _JAMMED_BURSTS, jam=True)
-        if with_bias:
-            self._check_bias(secret)
+        if with_bias and (gains := self.gains()).any(axis=1).all():
+            self.send_frames(secret, gains, with_bias=True)
         self._send_combs(nodes)
 
     def _listen(self, into: dict[int, list[QuietReading]], bursts: int, *, jam: bool) -> None:
@@ -142,8 +144,8 @@ class Trials:
             gains[link] = np.mean([each.gain for each in readings])
         return gains
 
-    def _check_bias(self, secret: bytes) -> None:
-        """Measure the bias, the MSE and the pull as `bias` does, and time the bursts."""
+    def send_frames(self, secret: bytes, gains: Real, *, with_bias: bool = False) -> None:
+        """Measure the pull, and perhaps the bias, against ``gains``. Also time the bursts."""
         setup, times_s = self.setup, [self.clock_s()]
 
         def frame(round_index: int, check: Check) -> Mapping[int, Report]:
@@ -151,7 +153,9 @@ class Trials:
             times_s.append(self.clock_s())
             return reports
 
-        play = BenchTrials(setup, frame, secret, self.gains())
+        play = BenchTrials(setup, frame, secret, gains)
         with suppress(ControlError):  # The radios' own faults are reported.
-            self.bias = run_trials(setup, play, BIAS_ROUNDS, threading.Event())
+            if with_bias:
+                self.bias = run_trials(setup, play, BIAS_ROUNDS, threading.Event())
+            self.pull = measure_pull(setup, play, pull_limit(setup, gains))
         self.burst_period_s = float(np.median(np.diff(times_s))) / setup.baseband.waveform.buffers

@@ -1,1 +1,1 @@
-"""Sounding: the probes, and the corrections that they give each node."""
+"""Sounding: the probes, the corrections that they give each node, and the verdict on a bench."""

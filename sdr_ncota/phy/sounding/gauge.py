@@ -1,4 +1,4 @@
-"""The bench report measures a link, and its two radios' impairments, with these test signals.
+"""The test signals with which the bench report measures a link, and its radios' impairments.
 
 Frequencies are in cycles a sample, and powers are relative to full scale.
 """
@@ -19,59 +19,59 @@ from sdr_ncota.phy.window import tukey
 from sdr_ncota.scheme.shared import SharedRound
 
 ECHOES = 7
-"""Echoes are looked for up to this many samples late."""
+"""Longest delay, in samples, at which echoes are looked for."""
 _LOBE = np.arange(-3, 4)
-"""Under a Hann window, these bins about a spectral line hold its power."""
+"""The bins about a spectral line that hold its power, under a Hann window."""
 _NEARBY = np.arange(-100, 101)
 _TONE_OVER_FLOOR = 100.0
 _WIDEST_SEARCH = 0.1
 _PHASE_BLOCKS = 128
 _SHORT_OF_ONE = 1 - 1e-6
-"""This factor keeps the imbalance of a receiver with a dead I or Q finite."""
+"""A factor that keeps the imbalance of a receiver with a dead I or Q finite."""
 
 
 @dataclass(frozen=True)
 class QuietReading:
-    """A receiver measures this while no node transmits."""
+    """What a receiver measures while no node transmits."""
 
     level: float
     noise: float
-    """White noise of the passband's density would have this power."""
+    """Power of white noise that has the passband's density."""
     dc: tuple[float, float]
 
 
 @dataclass(frozen=True)
 class CombReading:
-    """A receiver measures this from one sender's sounding comb."""
+    """What a receiver measures of one sender's sounding comb."""
 
     gain: float
     offset_hz: float
     start_samples: int
-    """The cyclic buffer begins at this sample of the capture."""
+    """Sample of the capture at which the cyclic buffer begins."""
     ripple: tuple[float, ...]
-    """This is |r_k|² less its noise, for lags k of 1 to `ECHOES` of the taps' autocorrelation r."""
+    """|r_k|² less its noise, for lags k of 1 to `ECHOES` of the taps' autocorrelation r."""
     bits: int
-    """This many bits hold the samples exactly. It is 0 if they are no converter's codes."""
+    """The result of `converter_bits`."""
 
 
 @dataclass(frozen=True)
 class ToneReading:
-    """A receiver measures this from one tone. Powers are relative to it, and may be negative."""
+    """What a receiver measures of one tone. Powers are relative to it, and may be negative."""
 
     floor: float
-    """This is the standard error of `tx_image` and of `carrier_leak`."""
+    """Standard error of `tx_image` and of `carrier_leak`."""
     apart: bool
-    """It is true if the carriers differ enough to tell the sender's faults from the receiver's."""
+    """Whether the carriers differ enough to tell the sender's faults from the receiver's."""
     tx_image: float
     carrier_leak: float
     rx_imbalance: tuple[float, float]
-    """The receiver's Q differs from its I by this gain in dB and this phase in degrees."""
+    """Gain in dB and phase in degrees by which the receiver's Q differs from its I."""
     linewidth_hz: float
-    """This is the sum of the two oscillators' linewidths."""
+    """Sum of the two oscillators' linewidths."""
 
 
 class Gauge:
-    """Makes the test tone, and measures captures of it, of a comb and of a quiet channel."""
+    """The maker of the test tone, and the meter of it, of a comb and of a quiet channel."""
 
     def __init__(self, baseband: Baseband, sounder: Sounder) -> None:
         self._sounder, self._radio = sounder, baseband.radio
@@ -87,6 +87,7 @@ class Gauge:
         return np.asarray(self._rms * np.exp(2j * np.pi * turns), np.complex64)
 
     def read_quiet(self, iq: IQ) -> QuietReading:
+        """Measure a capture made while no node sent."""
         passband = np.abs(scipy.fft.fftfreq(self.samples)) < PASSBAND
         # The median ignores spurs. It is ln 2 of the mean for noise.
         density = np.median(np.abs(self._spectrum(iq)[passband]) ** 2) / math.log(2)

@@ -116,10 +116,8 @@ class Transceivers:
         state = {name: values[rows] for name, values in state.items()}
         memory = Memory(state, self._checksums[rows], self._earlier)
         raw = Captured(iq, self.corrections.noise_floor[rows]) if self._injector else None
-        iq, corrections = (
-            self.inject(rows, iq, round.index * iq.shape[1]),
-            self.corrections_of(rows),
-        )
+        iq = self.inject(rows, iq, round.index * iq.shape[1])
+        corrections = self.corrections_of(rows)
         received = self._receiver.receive(iq, models, own, corrections, memory, raw)
         skipped = {row: fault.kind for row, fault in received.faults.items()}
         self._record(round, rows, "receive", iq, models, corrections, skipped)

@@ -256,10 +256,8 @@ class Modem:
         return self._radio.draw_round(round_index, shared, everyone, self.scalars).of(_ONLY_ROW)
 
     def _model(self, values: ArrayLike) -> Real:
-        model, dimension = (
-            finite_array("the model", values, 1),
-            self._baseband.scheme.terms.dimension,
-        )
+        model = finite_array("the model", values, 1)
+        dimension = self._baseband.scheme.terms.dimension
         if len(model) != dimension:
             raise InputError(f"the model must have {dimension} entries, not {len(model)}")
         return model

@@ -186,15 +186,11 @@ class Progress:
         """
         corrections, summaries = network.calibrator.corrections, []
         for member in network.nodes:
-            offset_hz, factor = (
-                corrections.offset_hz[member.index],
-                corrections.gain_factor[member.index],
-            )
             summaries.append(
                 NodeSummary(
                     member.name,
-                    offset_hz,
-                    factor,
+                    corrections.offset_hz[member.index],
+                    corrections.gain_factor[member.index],
                     member.clipped,
                     member.missed,
                     member.device_calls,

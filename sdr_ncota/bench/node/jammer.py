@@ -13,10 +13,8 @@ class Jammer:
     def __init__(self, interferer: Interferer, baseband: Baseband) -> None:
         self._interferer = interferer
         self._amplitude = baseband.waveform.rms * 10 ** (-interferer.crest_db / 20)
-        self._samples, self._probe_samples = (
-            baseband.waveform.samples,
-            Sounder(baseband.waveform).samples,
-        )
+        self._samples = baseband.waveform.samples
+        self._probe_samples = Sounder(baseband.waveform).samples
         interferer.checked(0, self._samples)  # Loads its kernels, and shows a fault now.
 
     def arm(self, radio: Radio, arm: Arm) -> Report:

@@ -183,10 +183,8 @@ class OrderLoop:
             if radio := self._radio:
                 report = act(radio)
                 if report.state != "listening":
-                    calls, self._calls_reported = (
-                        radio.device_calls - self._calls_reported,
-                        radio.device_calls,
-                    )
+                    calls = radio.device_calls - self._calls_reported
+                    self._calls_reported = radio.device_calls
                     report = report.model_copy(update={"device_calls": calls})
         except BurstLostError as error:
             logger.info("%s", error)

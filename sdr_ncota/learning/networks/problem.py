@@ -156,11 +156,8 @@ class _Network(Problem):
         learning_step: float,
         seed: int,
     ) -> None:
-        self.nodes, self.learning_step, self.smoothness = (
-            len(shares),
-            learning_step,
-            1 / learning_step,
-        )
+        self.nodes = len(shares)
+        self.learning_step, self.smoothness = learning_step, 1 / learning_step
         self._shares, self._weights, self._test = shares, weights, test
         self._batches = Minibatches([share.size if share else 0 for share in shares], batch_size)
         sample = next(filter(None, [*shares, test]), None)

@@ -72,10 +72,8 @@ class SlottedFinder:
 
     def _gains(self, search: Search, powers: Real, shift: float) -> Real:
         """Return the gain that each pilot group shows under this shift, ``[buffers, groups]``."""
-        (_, pattern), (contrasts,) = (
-            self._pilot(search),
-            self._contrasts(search, powers, np.array([shift])),
-        )
+        _, pattern = self._pilot(search)
+        (contrasts,) = self._contrasts(search, powers, np.array([shift]))
         gains = np.vecdot(contrasts, pattern) / np.maximum(np.vecdot(pattern, pattern), 1e-12)
         return np.asarray(gains).reshape(search.buffers, -1)
 

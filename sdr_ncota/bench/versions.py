@@ -2,8 +2,8 @@
 
 import platform
 from collections.abc import Collection
-from importlib import metadata
 
+from sdr_ncota.common.packages import installed_version
 from sdr_ncota.radio.libraries import check_pluto, check_soapy
 
 _PACKAGES = ("sdr-ncota", "numpy", "scipy", "numba", "pyzmq")
@@ -15,11 +15,7 @@ def versions(drivers: Collection[str]) -> dict[str, str]:
     The result names no host, user or path.
     """
     found = {"system": platform.platform(), "python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            found[package] = "unknown"
+    found |= {package: installed_version(package) for package in _PACKAGES}
     checks = check_pluto() if "pluto" in drivers else []
     checks += [check_soapy()] if "soapy" in drivers else []
     return found | {check.name: check.detail if check.ok else "unusable" for check in checks}

@@ -2,23 +2,13 @@
 
 from collections.abc import Iterable
 from datetime import UTC, datetime
-from functools import cache
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from sdr_ncota.common.packages import installed_version
+
 Radios = Literal["simulated", "emulated", "physical"]
-
-
-@cache
-def own_version() -> str:
-    """Return the installed version of this package."""
-    from importlib import metadata
-
-    try:
-        return metadata.version("sdr-ncota")
-    except metadata.PackageNotFoundError:
-        return "unknown"
 
 
 def utc_now() -> str:
@@ -33,7 +23,7 @@ class Provenance(BaseModel):
 
     created: str = Field(default_factory=utc_now)
     """Time at which it was made, in UTC."""
-    version: str = Field(default_factory=own_version)
+    version: str = Field(default_factory=installed_version)
     """Version of sdr-ncota that made it."""
     radios: Radios = "simulated"
     """Kind of the radios. Emulated ones are virtual devices behind the real drivers."""

@@ -6,7 +6,6 @@ Nothing here opens a device or looks for one.
 import ctypes
 import ctypes.util
 import importlib
-import importlib.metadata
 import shlex
 import sys
 import sysconfig
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sdr_ncota.common.errors import RadioError
+from sdr_ncota.common.packages import installed_version
 from sdr_ncota.radio import soapy_binding
 
 
@@ -153,7 +153,7 @@ def _check_libiio(version: tuple[int, int] | None, with_ports: bool = False) -> 
 
 def _check_pylibiio(libiio: tuple[int, int] | None) -> LibraryCheck:
     cure = f"pip install pylibiio=={'0.23.1' if libiio == (0, 23) else '0.25'}"
-    version = _version("pylibiio")
+    version = installed_version("pylibiio")
     if libiio is None or not _usable(libiio):
         return LibraryCheck("pylibiio", False, "needs libiio", _check_libiio(libiio).cure)
     try:
@@ -178,7 +178,7 @@ def _check_pyadi(pylibiio: LibraryCheck) -> LibraryCheck:
         absent = isinstance(error, ModuleNotFoundError) and error.name == "adi"
         detail = "not installed" if absent else f"fails to import ({error})"
         return LibraryCheck("pyadi-iio", False, detail, _INSTALL_PYADI)
-    return LibraryCheck("pyadi-iio", True, _version("pyadi-iio"))
+    return LibraryCheck("pyadi-iio", True, installed_version("pyadi-iio"))
 
 
 def _diagnose_soapy(error: Exception) -> tuple[str, str]:
@@ -198,10 +198,3 @@ def _diagnose_soapy(error: Exception) -> tuple[str, str]:
             shlex.join(["ln", "-sf", *map(str, binding), sysconfig.get_path("platlib")]),
         )
     return f"fails to import ({error})", f"remove it, and {_system().install_soapy}"
-
-
-def _version(distribution: str) -> str:
-    try:
-        return importlib.metadata.version(distribution)
-    except importlib.metadata.PackageNotFoundError:
-        return "unknown"

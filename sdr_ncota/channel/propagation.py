@@ -35,8 +35,8 @@ class Propagation:
         self._amplitudes = lru_cache(2)(
             lambda tick: np.sqrt(gains_at(tick * tick_s)) if gains_at else still
         )
-        tuning = radio.carrier_hz, radio.sample_rate_hz
-        scene = Scene(layout.positions_m.copy(), *tuning, tick_s, layout.doppler_hz, seed)
+        positions_m, doppler_hz = layout.positions_m.copy(), layout.doppler_hz
+        scene = Scene(positions_m, radio.carrier_hz, radio.sample_rate_hz, tick_s, doppler_hz, seed)
         kind = CHANNELS[settings.kind]
         own = {key: value for key, value in settings if key in kind.Settings.model_fields}
         channel = kind(kind.Settings.model_validate(own), scene)

@@ -71,8 +71,8 @@ def declare(scenario: Scenario, waveform: Waveform[Any], on_bench: bool) -> Decl
 
 def make_layout(scenario: Scenario) -> Layout:
     """Place the nodes and the jammers."""
-    air = scenario.radio.carrier_hz, scenario.channel.path_loss_exponent
-    return Layout.of(scenario.network, scenario.all_jammers, *air, scenario.seed)
+    carrier_hz, exponent = scenario.radio.carrier_hz, scenario.channel.path_loss_exponent
+    return Layout.of(scenario.network, scenario.all_jammers, carrier_hz, exponent, scenario.seed)
 
 
 def make_channel(scenario: Scenario, waveform: Waveform[Any]) -> LoopbackChannel:

@@ -102,8 +102,8 @@ class Nodes:
             received = self.transceivers.receive(round, rows, models, iq)
             estimate, pilot_gains = received.estimate, received.pilot_gains
             senders = math.inf if round.senders is None else len(round.senders)
-            gains = estimate.gain, pilot_gains / round.duty
-            quality = FrameQuality(rows, *gains, received.noise, turn.make_up, senders)
+            full_gain, noise = pilot_gains / round.duty, received.noise
+            quality = FrameQuality(rows, estimate.gain, full_gain, noise, turn.make_up, senders)
             if received.faults:
                 faults = {int(round.nodes[rows[n]]): f.kind for n, f in received.faults.items()}
                 usable = ~np.isin(round.nodes[rows], list(faults))
@@ -117,9 +117,9 @@ class Nodes:
         if turn.gradients:
             gradients = turn.gradients.result()
             reports, moves = self.learners.update(round, gradients, rows, estimate, quality)
-        roles = round.nodes[turn.senders], round.nodes[rows]
+        sent, heard = round.nodes[turn.senders], round.nodes[rows]
         return Outcome(
-            *roles, pilot_gains, faults, reports, round, estimate, turn.make_up, moves=moves
+            sent, heard, pilot_gains, faults, reports, round, estimate, turn.make_up, moves=moves
         )
 
     def rehearse(self) -> None:

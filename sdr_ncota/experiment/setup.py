@@ -50,8 +50,8 @@ class PhySetup:
         if waveform.random_phase is None:
             fades = scenario.channel.is_rayleigh and not scenario.radios
             waveform = waveform.model_copy(update={"random_phase": not fades})
-        kind, sizes = SCHEMES[scenario.scheme], (scenario.network.nodes, dimension, radius)
-        terms = scheme_terms(*sizes, scenario.radio, waveform, kind)
+        kind, nodes = SCHEMES[scenario.scheme], scenario.network.nodes
+        terms = scheme_terms(nodes, dimension, radius, scenario.radio, waveform, kind)
         scheme = kind(settings_of(kind, dict(scenario.schemes).get(kind.name, {})), terms)
         if isinstance(scheme, Scheme):
             return PhySetup(scenario, scheme, Baseband(scheme, scenario.radio, waveform))

@@ -52,8 +52,8 @@ class Dgd(Optimizer):
     name = "dgd"
 
     def update(self, step: Step, state: State) -> Real:
-        sizes = step.consensus_step, step.learning_step
-        return descend(step.models, step.disagreement, step.gradients, *sizes)
+        gamma, eta = step.consensus_step, step.learning_step
+        return descend(step.models, step.disagreement, step.gradients, gamma, eta)
 
 
 OPTIMIZERS = Registry[type[Optimizer]]("optimizer", [Dgd])

@@ -108,8 +108,9 @@ class Round:
     def of(self, rows: Index) -> "Round":
         """Return the round as the nodes in ``rows`` see it, with a copy of their state."""
         state = {name: values[rows] for name, values in self.state.items()}
-        fixed = self.index, self.shared, self.duty
-        return Round(*fixed, self.nodes[rows], self.senders, self.scalars, state)
+        return Round(
+            self.index, self.shared, self.duty, self.nodes[rows], self.senders, self.scalars, state
+        )
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -141,15 +142,10 @@ class CheckedLinkScheme:
     def exchange(self, models: Real, links: Links, round: Round) -> Estimate:
         what, given = self._named("exchange"), self.scheme.exchange(models, links, round)
         returned_instance(what, given, Estimate)
-        parts = (
-            ("disagreement", given.disagreement, models.shape),
-            ("gain", given.gain, models.shape[:1]),
-        )
+        real = partial(returned_array, dtype=np.float32)
         return Estimate(
-            *(
-                returned_array(f"{what}, for the {name},", values, shape, dtype=np.float32)
-                for name, values, shape in parts
-            )
+            real(f"{what}, for the disagreement,", given.disagreement, models.shape),
+            real(f"{what}, for the gain,", given.gain, models.shape[:1]),
         )
 
     def _named(self, method: str) -> str:

@@ -30,9 +30,14 @@ class Orthogonal(PhaseNcota):
 
     def equalise(self, reading: Reading) -> Reading:
         gain = np.maximum(reading.gains.mean(axis=1), 0.01 * reading.noise + 1e-30)[:, None]
-        levels = (each / gain for each in (reading.energies, reading.gains, reading.noise_floor))
-        noises = (each / gain[:, 0] for each in (reading.noise, reading.interference))
-        return Reading(*[*levels, *noises, reading.discounted])
+        return replace(
+            reading,
+            energies=reading.energies / gain,
+            gains=reading.gains / gain,
+            noise_floor=reading.noise_floor / gain,
+            noise=reading.noise / gain[:, 0],
+            interference=reading.interference / gain[:, 0],
+        )
 
     def expected(self, gains: Real, models: Real, round: Round) -> Real:
         """Give the round's one link a weight of 1, whatever its gain."""

@@ -265,8 +265,8 @@ class Modem:
 
 def frame_setup(source: ScenarioLike, dimension: int, radius: float) -> PhySetup:
     """Return the physical layer for frames that are sent by hand."""
-    sizes = count("dimension", dimension, 1, MAX_DIMENSION), positive("radius", radius)
-    setup = PhySetup.sized(load_scenario(source), *sizes)
+    dimension, radius = count("dimension", dimension, 1, MAX_DIMENSION), positive("radius", radius)
+    setup = PhySetup.sized(load_scenario(source), dimension, radius)
     setup.require_iq("no frames")
     return setup
 

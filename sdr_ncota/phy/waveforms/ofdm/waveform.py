@@ -241,9 +241,12 @@ class Ofdm(Waveform[OfdmSpectrum]):
             turns = shared.choices("turns", groups, size)
         else:
             cells, turns = np.arange(groups), np.zeros(groups, np.intp)
-        symbols = loops.place_symbols(cells, turns, size, self._sent, BINS, FFT_SAMPLES)
+        symbol_bins, symbol_cells = loops.place_symbols(
+            cells, turns, size, self._sent, BINS, FFT_SAMPLES
+        )
         pilot = shared.pilot(self.pilot_length * width).reshape(self.pilot_length, width)
         start, times = self.data_symbols, np.arange(self.data_symbols)
         if self.pilot_length and self.settings.shuffle and self.settings.revision > 1:
             start = size * int(shared.choices("pilot time", 1, self.blocks + 1)[0])
-        return CellMap(*symbols, cells, pilot, start, times + self.pilot_length * (times >= start))
+        times += self.pilot_length * (times >= start)
+        return CellMap(symbol_bins, symbol_cells, cells, pilot, start, times)

@@ -52,8 +52,8 @@ class _Client:
 class IiodServer:
     """One node's Pluto at ``ip:127.0.0.1:PORT``. It answers without waiting for airtime."""
 
-    def __init__(self, air: Air, node: int, board: Board = context.PLUTO) -> None:
-        self.board = board
+    def __init__(self, air: Air, node: int) -> None:
+        self.board: Board = context.PLUTO
         """The emulated board. A change takes effect at the next power-up."""
         self.serial = f"emulated{node:04d}"
         self.faults = Faults()

@@ -17,7 +17,6 @@ from sdr_ncota.learning.problem import Problem
 from sdr_ncota.learning.settings import require_size
 from sdr_ncota.learning.tasks import load_task
 from sdr_ncota.optimizer.dgd import OPTIMIZERS
-from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.baseband import Baseband, scheme_terms
 from sdr_ncota.phy.injection import Injector
 from sdr_ncota.phy.settings import RadioSettings, WaveformSettings
@@ -142,10 +141,6 @@ class Setup(PhySetup):
         optimizer = kind(settings_of(kind, dict(section)))
         learners = Learners(indices, self.problem, self.scheme, optimizer, self.scenario.seed)
         return Nodes(self.transceivers(indices, learners.models, private_seed, tap), learners)
-
-    def steps(self, summed_gain: float) -> Steps:
-        """Return the step sizes, given the median over the nodes of Σ_j Λ_ij."""
-        return self.choice.steps(self.problem, summed_gain)
 
 
 def _reference_baseband(terms: Terms, radio: RadioSettings, waveform: WaveformSettings) -> Baseband:

@@ -10,7 +10,8 @@ from sdr_ncota.scheme.shared import SharedRound
 
 
 def test_the_paper_profile_has_the_papers_steps_with_delta_corrected():
-    steps = Setup.of("paper").steps(summed_gain=1.0)
+    setup = Setup.of("paper")
+    steps = setup.choice.steps(setup.problem, summed_gain=1.0)
     eta = 2 / (0.001 + 2.001)
     assert not steps.overshoot_guard
     elapsed = 1 + 5000 * 0.8 * 0.001 * eta
@@ -18,7 +19,8 @@ def test_the_paper_profile_has_the_papers_steps_with_delta_corrected():
 
 
 def test_another_deployment_takes_its_consensus_step_from_the_gains():
-    assert Setup.of(load_scenario("paper", {"network.nodes": 20})).steps(4.0).consensus_step == 0.05
+    setup = Setup.of(load_scenario("paper", {"network.nodes": 20}))
+    assert setup.choice.steps(setup.problem, summed_gain=4.0).consensus_step == 0.05
 
 
 def test_the_update_and_the_projection_are_the_papers():

@@ -11,6 +11,11 @@ from tests.support import small_bench
 TARGETS = np.array([[1.0, -2], [3, 0], [-1, 5]])
 
 
+def steps_of(settings):
+    setup = Setup.of(small_bench(settings))
+    return setup.choice.steps(setup.problem, summed_gain=1)
+
+
 def run_alone(settings):
     """Each node descends ½‖w − target‖² from zero with η = 0.1, and hears no one."""
     steps = {"optimizer.learning_step": 0.1, "optimizer.decay": 0}
@@ -26,10 +31,7 @@ def run_alone(settings):
 
 
 def test_the_cool_down_takes_eta_to_zero_and_leaves_gamma():
-    plain, cooled = (
-        Setup.of(small_bench({"rounds": 10, "optimizer.cooldown": share})).steps(1)
-        for share in (0, 0.4)
-    )
+    plain, cooled = (steps_of({"rounds": 10, "optimizer.cooldown": share}) for share in (0, 0.4))
     ratios = np.array([np.divide(cooled.at(k), plain.at(k)) for k in range(12)])
     assert ratios[:, 0] == pytest.approx(1)
     assert ratios[:, 1] == pytest.approx([1] * 7 + [0.8536, 0.5, 0.1464, 0, 0], abs=1e-4)
@@ -50,7 +52,7 @@ def test_local_steps_are_plain_gradient_steps():
 
 def test_the_decay_follows_the_local_steps_unless_it_is_set():
     def decay(settings):
-        return Setup.of(small_bench(settings)).steps(1).decay
+        return steps_of(settings).decay
 
     assert decay({"optimizer.local_steps": 10}) == pytest.approx(10 * decay({}))
     assert decay({"optimizer.local_steps": 10, "optimizer.decay": 0.01}) == 0.01
@@ -59,7 +61,7 @@ def test_the_decay_follows_the_local_steps_unless_it_is_set():
 def test_each_local_step_has_a_minibatch_of_its_own(monkeypatch):
     setup, batches = Setup.of(small_bench({"optimizer.local_steps": 3})), []
     nodes = setup.nodes(range(4), 0).learners
-    nodes.steps = setup.steps(1)
+    nodes.steps = setup.choice.steps(setup.problem, summed_gain=1)
 
     def note(models, first_node, batch, seed):
         batches.append(batch)

@@ -47,7 +47,7 @@ def test_a_direct_frame_has_energy_e_a_sample_and_fits_the_dac(point, pilot_leng
     model, radius = point
     settings = WaveformSettings(kind="direct", pilot_length=pilot_length or None)
     symbols = Symbols(2 * len(model) + 1, pilot=pilot_length > 0)
-    waveform = Direct(symbols, RadioSettings(carrier_hz=1e9), settings)
+    waveform = Direct(symbols, RadioSettings(carrier_hz=1e9), settings, may_narrow=False)
     probabilities = encode(model[None].astype(np.float32), radius)
     private = partial(draws.uniform, draws.keys_from(0, "test"), 0)
     iq = waveform.modulate(

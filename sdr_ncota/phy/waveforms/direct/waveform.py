@@ -44,13 +44,9 @@ class Direct(Waveform[DirectSpectrum]):
     delay_limit_samples = 1  # Sounding measures whole samples, so a mere fraction may read as 1.
 
     def __init__(
-        self,
-        symbols: Symbols,
-        radio: RadioSettings,
-        settings: WaveformSettings,
-        may_narrow: bool = False,
+        self, symbols: Symbols, radio: RadioSettings, settings: WaveformSettings, may_narrow: bool
     ) -> None:
-        super().__init__(symbols, radio, settings)
+        super().__init__(symbols, radio, settings, may_narrow)
         self.data_samples, self.samples = symbols.count, symbols.count + self.pilot_length
         self.rms = _PEAK / math.sqrt(symbols.count)
         self._pilot = lru_cache(1)(lambda shared: shared.pilot(self.pilot_length))

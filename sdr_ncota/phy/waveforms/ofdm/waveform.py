@@ -95,13 +95,9 @@ class Ofdm(Waveform[OfdmSpectrum]):
     first_sample, tail_samples = WINDOW_START, TAIL_SAMPLES
 
     def __init__(
-        self,
-        symbols: Symbols,
-        radio: RadioSettings,
-        settings: WaveformSettings,
-        may_narrow: bool = False,
+        self, symbols: Symbols, radio: RadioSettings, settings: WaveformSettings, may_narrow: bool
     ) -> None:
-        super().__init__(symbols, radio, settings)
+        super().__init__(symbols, radio, settings, may_narrow)
         width, self._sent = len(SUBCARRIERS), symbols.count - symbols.unread
         self._groups = -(-self._sent // symbols.group_size)
         self.blocks = -(-self._groups // width)

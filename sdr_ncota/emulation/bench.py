@@ -22,8 +22,7 @@ set to another one before a replug. A SoapySDR device takes these keys in its ad
 import math
 from typing import Literal, Self, get_args
 
-import numpy as np
-
+from sdr_ncota.common.arrays import keep_freed_memory
 from sdr_ncota.common.choices import Driver
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.emulation import usb
@@ -44,7 +43,6 @@ DRIVERS: dict[Kind, Driver] = {
 """The `RadioConfig.driver` that opens each kind of emulated radio."""
 USRP_DELAY_SAMPLES = 35
 """Delay of a timed burst through the filters of two virtual USRPs, to the nearest sample."""
-_LARGE_BLOCK_BYTES = 2**24
 
 
 class EmulatedBench:
@@ -70,8 +68,7 @@ class EmulatedBench:
             raise InputError(f"a bench needs at least one node, not {nodes}")
         if not 0 < sample_rate_hz < math.inf:
             raise InputError(f"sample_rate_hz must be positive and finite, not {sample_rate_hz}")
-        # glibc unmaps freed buffers, to fault them in again, until it has freed a larger block.
-        np.empty(_LARGE_BLOCK_BYTES, np.uint8)
+        keep_freed_memory()
         self.air = Air(medium, nodes, sample_rate_hz)
         self._server = AirServer(self.air)
         self._plutos: dict[int, IiodServer] = {}

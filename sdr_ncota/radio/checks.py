@@ -6,15 +6,13 @@ import operator
 
 import numpy as np
 
-from sdr_ncota.common.arrays import IQ
+from sdr_ncota.common.arrays import FULL_SCALE, IQ
 from sdr_ncota.common.errors import InputError, RadioError
 from sdr_ncota.radio.air_protocol import MAX_SAMPLES
 from sdr_ncota.radio.base import Burst, Identity, RadioConfig
 
 logger = logging.getLogger(__name__)
 
-LARGEST_SAMPLE = 2047 / 2048
-"""Highest code of a 12-bit converter. In two's complement, +1.0 itself wraps to −1.0."""
 
 CARRIER_TOLERANCE_HZ = 100.0
 RATE_TOLERANCE_HZ = 5.0
@@ -97,7 +95,8 @@ class Clipper:
         if not self._warned and (peak := float(np.abs(parts).max())) > 1:
             self._warned = True
             logger.warning("%s: clipping samples of %.2f times full scale", self._address, peak)
-        return np.clip(parts, -LARGEST_SAMPLE, LARGEST_SAMPLE).view(np.complex64)
+        # In two's complement, +1.0 itself would wrap to −1.0.
+        return np.clip(parts, -FULL_SCALE, FULL_SCALE).view(np.complex64)
 
 
 def confirm(address: str, name: str, wanted: float, actual: float, tolerance: float) -> None:

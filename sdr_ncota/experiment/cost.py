@@ -107,8 +107,8 @@ def cost_of(setup: Setup) -> RoundCost:
     first_round = np.arange(nodes), 0, SharedRound(bytes(SECRET_BYTES))
     chosen, _ = setup.roles.choose(scheme, *first_round)
     senders = nodes * setup.roles.transmit_probability if chosen is None else len(chosen)
-    tracks = scenario.waveform.max_offset_ppm and scenario.sounding.interval_rounds
-    probes = 1 / -(-scenario.sounding.interval_rounds // waveform.buffers) if tracks else 0
+    interval = scenario.sounding.rounds_between_probes(waveform.buffers)
+    probes = 1 / interval if interval and scenario.waveform.max_offset_ppm else 0
     burst_s = _burst_s(setup)
     advice = []
     if share < 1 and scenario.waveform.slot_bins == "wide" and scheme.bears_narrow_slots:

@@ -166,6 +166,10 @@ class SoundingSettings(Section):
     repeats: Whole = Field(default=4, ge=1, le=1000)
     """Probes from each node before the run. Fading links need more."""
     interval_rounds: Whole = Field(default=25, ge=0)
-    """Rounds between the probes that track the CFOs. 0 turns tracking off."""
+    """Bursts between the probes that track the CFOs. 0 turns tracking off."""
     correct_gains: bool = True
     """Scaling of each receiver, to make the link gains symmetric."""
+
+    def rounds_between_probes(self, buffers: int) -> int:
+        """Return the tracking interval for frames of this many buffers, or 0 for no tracking."""
+        return -(-self.interval_rounds // buffers)

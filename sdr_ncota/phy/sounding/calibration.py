@@ -145,7 +145,7 @@ class Calibrator:
         """Say whether a tracking probe should precede this round."""
         if self._drift:
             return self._drift.wants_probe(self._clock())
-        interval = -(-self._settings.interval_rounds // self._buffers)
+        interval = self._settings.rounds_between_probes(self._buffers)
         return bool(interval and round_index and round_index % interval == 0)
 
     def predict(self, ahead: float = 0.0) -> bool:

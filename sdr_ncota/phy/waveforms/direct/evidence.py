@@ -1,7 +1,6 @@
 """Detection of an earlier burst's pilot in a capture of the `direct` waveform."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -14,21 +13,16 @@ if TYPE_CHECKING:
     from sdr_ncota.phy.waveforms.direct.waveform import DirectSpectrum
 
 
-@dataclass(frozen=True)
-class DirectThresholds:
-    """Thresholds on how closely a stale capture must match an earlier pilot."""
-
-    false_alarm: float = 1e-8
-    """Largest probability that any other signal passes for a match with a random pilot."""
-    noise_margin: float = 3.0
-    """Multiple of the noise energy that the earlier pilot may leave unexplained."""
-
-
 class DirectEvidence:
     """A test for stale captures. The pilot is short, so it needs a high SNR, and finds no gaps."""
 
-    def __init__(self, length: int, limits: DirectThresholds = DirectThresholds()) -> None:
-        self._length, self._limits = length, limits
+    false_alarm = 1e-8
+    """Largest probability that any other signal passes for a match with a random pilot."""
+    noise_margin = 3.0
+    """Multiple of the noise energy that the earlier pilot may leave unexplained."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
         self._pilot = lru_cache(8)(lambda shared: shared.pilot(self._length))
 
     def judge(
@@ -42,7 +36,7 @@ class DirectEvidence:
         energy = np.vecdot(received, received).real
         residual = energy - (np.abs(received @ np.conj(pilots).T) ** 2).max(axis=1) / length
         # If a jammer replayed the old burst, this burst's own pilot would be left in the residual.
-        only_noise = residual < self._limits.noise_margin * length * noise + PILOT_LEAKAGE * energy
+        only_noise = residual < self.noise_margin * length * noise + PILOT_LEAKAGE * energy
         # Of any other signal, a share under s lies off a random pilot with probability s^(n − 1).
-        matches = residual < self._limits.false_alarm ** (1 / (length - 1)) * energy
+        matches = residual < self.false_alarm ** (1 / (length - 1)) * energy
         return only_noise & matches, none

@@ -10,9 +10,7 @@ from sdr_ncota.common.arrays import IQ, Mask, Real
 from sdr_ncota.kernels.compiler import compiled
 from sdr_ncota.phy.evidence import PILOT_LEAKAGE, KnownBurst
 from sdr_ncota.phy.pilot import correlate_pilot
-from sdr_ncota.phy.waveforms.ofdm.grid import (
-    SUBCARRIERS,
-)
+from sdr_ncota.phy.waveforms.ofdm.grid import SUBCARRIERS
 from sdr_ncota.phy.waveforms.ofdm.loops import remove_pilot
 
 if TYPE_CHECKING:
@@ -20,9 +18,10 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class OfdmThresholds:
-    """Thresholds on how closely a stale capture must match an earlier pilot."""
+class OfdmEvidence:
+    """A test for stale captures, which needs a high SNR. A timed radio reports its own gaps."""
 
+    waveform: "Ofdm"
     matching_share: float = 0.8
     """Share of the subcarriers on which the earlier pilot's Λ̂ must be positive.
 
@@ -32,26 +31,19 @@ class OfdmThresholds:
     noise_margin: float = 3.0
     """Multiple of the noise energy that the earlier pilot may leave unexplained."""
 
-
-class OfdmEvidence:
-    """A test for stale captures, which needs a high SNR. A timed radio reports its own gaps."""
-
-    def __init__(self, waveform: "Ofdm", limits: OfdmThresholds = OfdmThresholds()) -> None:
-        self._waveform, self._limits = waveform, limits
-
     def judge(
         self, spectrum: "OfdmSpectrum", buffer: int, noise: Real, earlier: Sequence[KnownBurst]
     ) -> tuple[Mask, Mask]:
-        waveform, limits, width = self._waveform, self._limits, len(SUBCARRIERS)
+        waveform, width = self.waveform, len(SUBCARRIERS)
         stale = np.zeros(len(noise), bool)
         for burst in earlier:
             if burst.buffer is None:
                 continue
             received, pilot = waveform.pilots(spectrum.bins, burst.shared)
-            for row in _matching(received, pilot, limits.matching_share * width):
+            for row in _matching(received, pilot, self.matching_share * width):
                 # If a jammer replayed the burst, this burst's pilot would be left unexplained.
                 old = waveform.measure_pilot(replace(spectrum, shared=burst.shared))
-                floor = limits.noise_margin * waveform.shares * spectrum.noise_floor[row, 0]
+                floor = self.noise_margin * waveform.shares * spectrum.noise_floor[row, 0]
                 stale[row] |= old.noise[row].mean() < floor + PILOT_LEAKAGE * old.gains[row].mean()
         return stale, np.zeros_like(stale)
 

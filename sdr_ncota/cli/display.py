@@ -135,8 +135,7 @@ def _report_jammer(result: "Result") -> None:
     from sdr_ncota.phy.sounding.budget import describe_jsr
 
     scenario, ratios_db = result.scenario, [n.jammer_to_signal_db for n in result.summary.nodes]
-    jammed = any(jammer.kind != "none" for jammer in scenario.all_jammers)
-    if jammed and (ratios := describe_jsr(scenario.node_names, ratios_db)):
+    if scenario.is_jammed and (ratios := describe_jsr(scenario.node_names, ratios_db)):
         say(ratios)
 
 

@@ -44,8 +44,7 @@ def show_sounding(found: Examination, file: FigureFile, title: str) -> None:
         for row, name in enumerate(names)
     ]
     display.console().print(display.table(["node", *columns], rows))
-    jammed = any(jammer.kind != "none" for jammer in scenario.all_jammers)
-    if jammed and (ratios := describe_jsr(names, budget.jsr_db)):
+    if scenario.is_jammed and (ratios := describe_jsr(names, budget.jsr_db)):
         display.say(ratios)
     display.say(describe_carrier(scenario, budget))
     if pull := found.trials.pull:

@@ -127,7 +127,7 @@ class History:
             learning_step=steps.learning_step,
             radius=self._radius if scheme.bounded else None,
             noisy=scheme.hears_jammer,
-            jammed=scheme.hears_jammer and any(j.kind != "none" for j in scenario.all_jammers),
+            jammed=scheme.hears_jammer and scenario.is_jammed,
             biased=scheme.biased_by_jammer,
             smeared=filtered
             and scenario.waveform.waveform_class.ideal

@@ -11,7 +11,7 @@ logger = logging.getLogger(__name__)
 
 def announce_verdict(scenario: Scenario, calibrator: Calibrator) -> None:
     """Log the jammer's level at the receivers, if there is a jammer, and then the warnings."""
-    budget, jammed = calibrator.budget, any(each.kind != "none" for each in scenario.all_jammers)
+    budget, jammed = calibrator.budget, scenario.is_jammed
     if budget and jammed and (ratios := describe_jsr(scenario.node_names, budget.jsr_db)):
         logger.info("%s", ratios)
     for warning in calibrator.warnings:

@@ -73,7 +73,7 @@ def pull_warnings(setup: Setup, pull: Pull | None) -> list[str]:
     if pull is None or not pull.exceeds_limit():
         return []
     cure = "Lower optimizer.consensus_share in proportion, or use scheme = phase-ncota"
-    if setup.scheme.biased_by_jammer and any(j.kind != "none" for j in setup.scenario.all_jammers):
+    if setup.scheme.biased_by_jammer and setup.scenario.is_jammed:
         cure = "A jammer does that to this scheme. Use scheme = ir-ncota"
     elif not setup.scheme.bounded:
         cure = "Lower optimizer.consensus_share in proportion"

@@ -13,7 +13,6 @@ from sdr_ncota.common.errors import InputError, NcotaError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.common.threads import using
 from sdr_ncota.experiment.bias import Bias, TrialCounts
-from sdr_ncota.experiment.cost import duration
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.scenario.files import ScenarioLike, load_scenario
@@ -160,13 +159,8 @@ class BiasRuns:
                 yield lambda each, stop, show: simulate_bias(Setup.of(each), counts, stop, show)
             return
         bench = StandingBench(access, scenarios, base)
-        span = duration(sum(counts.total * cost.bench_s / cost.rounds for cost in bench.costs))
-        carriers = ", ".join(f"{hz / 1e6:g}" for hz in {s.radio.carrier_hz: 0 for s in scenarios})
-        self.say(
-            f"Real radios would take about {span}. This rehearsal runs on emulated ones."
-            if access.emulate
-            else f"The radios will transmit at {carriers} MHz for about {span}. Ctrl-C stops them."
-        )
+        seconds = sum(counts.total * cost.bench_s / cost.rounds for cost in bench.costs)
+        self.say(access.forecast(seconds, (each.radio.carrier_hz for each in scenarios)))
 
         def measure(scenario: Scenario, stop: threading.Event, show: Progress) -> Bias:
             with bench.run(scenario, stop) as network:

@@ -11,7 +11,6 @@ from sdr_ncota.bench.coordinator.progress import Progress
 from sdr_ncota.bench.coordinator.rounds import play_rounds
 from sdr_ncota.bench.coordinator.standing import Access, StandingBench
 from sdr_ncota.common.errors import ControlError, InputError, NcotaError
-from sdr_ncota.experiment.cost import duration
 from sdr_ncota.sweep.grid import Grid, Job
 from sdr_ncota.sweep.record import Record, Reply
 
@@ -41,12 +40,8 @@ class Campaign:
 
     def forecast(self, jobs: Sequence[Job]) -> str:
         """Say how long these jobs will take."""
-        span = duration(sum(self._run_s[job.point.label] for job in jobs))
-        if self._access.emulate:
-            return f"Real radios would take about {span}. This rehearsal runs on emulated ones."
-        carriers = sorted({job.scenario.radio.carrier_hz / 1e6 for job in jobs})
-        listed = ", ".join(f"{carrier:g}" for carrier in carriers)
-        return f"The radios will transmit at {listed} MHz for about {span}. Ctrl-C stops them."
+        seconds = sum(self._run_s[job.point.label] for job in jobs)
+        return self._access.forecast(seconds, sorted(job.scenario.radio.carrier_hz for job in jobs))
 
     def __call__(
         self, jobs: Sequence[Job], stop: threading.Event

@@ -6,7 +6,7 @@ import secrets
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -24,7 +24,7 @@ from sdr_ncota.bench.protocol.transport import ANY_LOCAL_PORT, Hub, checked_endp
 from sdr_ncota.bench.radios import Emulation, Emulator, check_bench, participants, rehearsal
 from sdr_ncota.bench.refusals import real_refusals
 from sdr_ncota.common.errors import ControlError, InputError
-from sdr_ncota.experiment.cost import RoundCost, cost_of
+from sdr_ncota.experiment.cost import RoundCost, cost_of, duration
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.learning.tasks import load_task
 from sdr_ncota.scenario.schema import Scenario
@@ -71,6 +71,14 @@ class Access:
     def as_run(self, scenario: Scenario) -> Scenario:
         """Return the scenario as these radios run it. Emulated ones have typical impairments."""
         return rehearsal(scenario) if self.emulate else scenario
+
+    def forecast(self, seconds: float, carriers_hz: Iterable[float]) -> str:
+        """Return the notice of how long real radios will transmit, and on which carriers."""
+        span = duration(seconds)
+        if self.emulate:
+            return f"Real radios would take about {span}. This rehearsal runs on emulated ones."
+        listed = ", ".join(f"{hz / 1e6:g}" for hz in dict.fromkeys(carriers_hz))
+        return f"The radios will transmit at {listed} MHz for about {span}. Ctrl-C stops them."
 
 
 def only_simulated(scenario: Scenario) -> str:

@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -11,13 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field
 
 from sdr_ncota.common.against import Against
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.provenance import Provenance, figure_note
 from sdr_ncota.common.storage import claim_folder, write_atomically
+from sdr_ncota.common.versioned import reading
 from sdr_ncota.common.widths import Width
 from sdr_ncota.learning.metrics import Metrics, Optimum
 from sdr_ncota.learning.problem import warn
@@ -347,10 +347,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         5
     """
     path = Path(folder)
-    try:
-        stored = json.loads((path / "summary.json").read_bytes())
-        if stored["format"] > FORMAT:
-            raise ValueError(f"it has format {stored['format']}; upgrade sdr-ncota")
+    with reading(path / "summary.json", FORMAT, f"the result in {path}") as stored:
         summary = Summary.model_validate(stored)
         with (path / "metrics.csv").open(newline="", encoding="utf-8-sig") as file:
             rows = list(csv.DictReader(file))
@@ -360,13 +357,6 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
         metrics = {name: np.array([float(row[name] or "nan") for row in rows]) for name in names}
         models = np.load(path / "models.npy")
         link_gains = np.load(path / _LINK_GAINS) if (path / _LINK_GAINS).exists() else None
-    except ValidationError as error:
-        key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{path}/summary.json has no valid {key}") from None
-    except KeyError as error:
-        raise InputError(f"cannot read the result in {path}: it has no {error}") from None
-    except (OSError, ValueError, TypeError, EOFError) as error:
-        raise InputError(f"cannot read the result in {path}: {error}") from None
     tables, origin = read_tables(path / "scenario.toml")
     scenario = from_tables(as_it_ran(tables), origin, to_run=False)
     return Result(scenario, summary, metrics, models, load_readout(path), link_gains)

@@ -1,11 +1,8 @@
 """Loading of the `Readout` that a result folder keeps."""
 
-import json
 from pathlib import Path
 
-from pydantic import ValidationError
-
-from sdr_ncota.common.errors import InputError
+from sdr_ncota.common.versioned import reading
 from sdr_ncota.learning.linear import LinearReadout
 from sdr_ncota.learning.networks.readout import Description, NetworkReadout
 from sdr_ncota.learning.readout import DESCRIPTION, FORMAT, WEIGHTS, Readout
@@ -16,17 +13,7 @@ def load_readout(folder: Path) -> Readout | None:
     path = folder / DESCRIPTION
     if not path.exists():
         return None
-    try:
-        stored = json.loads(path.read_bytes())
-        if stored["format"] > FORMAT:
-            raise ValueError(f"it has format {stored['format']}; upgrade sdr-ncota")
+    with reading(path, FORMAT, str(path)) as stored:
         if stored["kind"] == "linear":
             return LinearReadout.model_validate(stored)
         return NetworkReadout(Description.model_validate(stored), (folder / WEIGHTS).read_bytes())
-    except ValidationError as error:
-        key = ".".join(map(str, error.errors()[0]["loc"]))
-        raise InputError(f"{path} has no valid {key!r}") from None
-    except KeyError as error:
-        raise InputError(f"cannot read {path}: it has no {error}") from None
-    except (OSError, ValueError, TypeError, RecursionError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None

@@ -92,6 +92,7 @@ def test_under_a_jammer_on_the_bench_ir_ncota_learns_and_ncota_does_not():
     [
         ("summary.json", '{"format": 2}', "upgrade"),
         ("summary.json", '{"format": 1}', "no valid scheme"),
+        pytest.param("summary.json", "[" * 100_000, "cannot read", id="nested too deep"),
         ("metrics.csv", "round\n1\n", "airtime_s"),
         ("models.npy", "", "cannot read"),
     ],

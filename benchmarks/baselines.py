@@ -1,4 +1,4 @@
-"""Measures the figure and the table of docs/comparison.md, or the tuning behind them.
+"""The figure and the table of docs/comparison.md, or the tuning behind them.
 
 python -m benchmarks.baselines [tune]
 """

@@ -27,7 +27,7 @@ Runs = dict[str, Real]
 
 
 def read(folder: Path) -> dict[tuple[str, str], Runs]:
-    """By jammer and scheme, over the seeds that all of them finished."""
+    """Read the runs by jammer and scheme, over the seeds that all of them finished."""
     rows: dict[tuple[str, str], dict[int, list[list[float]]]] = defaultdict(dict)
     with (folder / "sweep.csv").open(newline="", encoding="utf-8") as file:
         for row in csv.DictReader(file):
@@ -42,7 +42,7 @@ def read(folder: Path) -> dict[tuple[str, str], Runs]:
 
 
 def around(runs: Runs, name: str, share: float) -> Real:
-    """``[seeds]``: the mean over the twentieth of the run that ends at this share of it."""
+    """Return each seed's mean over the twentieth of the run that ends at this share of it."""
     rounds = runs["round"][0] / runs["round"][0, -1]
     return np.asarray(runs[name][:, (share - 0.05 < rounds) & (rounds <= share)].mean(axis=1))
 
@@ -71,7 +71,7 @@ def describe(label: str, runs: Runs) -> None:
 
 
 def by_deployment(curves: dict[tuple[str, str], Runs]) -> None:
-    """Each seed's final errors, in order of the distance between its two closest nodes."""
+    """Print each seed's final errors, in order of the distance between its two closest nodes."""
     seeds, network = next(iter(curves.values()))["seed"][:, 0], load_scenario("paper").network
     closest_m = [pdist(place(network, int(seed))).min() for seed in seeds]
     errors = np.array([around(runs, "normalized_error", 1) for runs in curves.values()]).T

@@ -1,4 +1,4 @@
-"""This module opens a bench's radios in one process, for a user who drives them by hand."""
+"""A bench's radios in one process, for a user who drives them by hand."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager

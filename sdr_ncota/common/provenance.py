@@ -37,9 +37,9 @@ def figure_note(radios: Iterable[Radios], injected: bool) -> str:
     """Return what a figure must say of its runs' radios and jammer. A plain simulation needs none.
 
     >>> figure_note(["emulated", "emulated"], injected=True)
-    'Emulated radios; the jammer was injected at the receivers'
+    'Emulated radios, with an injected jammer'
     """
     kinds = sorted(set(radios))
     parts = [f"{' and '.join(kinds)} radios"] if set(kinds) - {"simulated"} else []
-    parts += ["the jammer was injected at the receivers"] * injected
-    return "; ".join(parts).capitalize()
+    parts += ["with an injected jammer"] * injected
+    return ", ".join(parts).capitalize()

@@ -96,7 +96,12 @@ class SweepFolder:
             "keys": self.grid.keys,
             "seeds": list(self.grid.seeds),
             "runs": [
-                {"values": job.point.values, "seed": job.seed, "file": self._file(job)}
+                {
+                    "label": job.point.label,
+                    "values": job.point.values,
+                    "seed": job.seed,
+                    "file": self._file(job),
+                }
                 for job in self.grid.jobs
             ],
         }

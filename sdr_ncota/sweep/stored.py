@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -33,6 +33,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 class _Run(BaseModel):
     values: list[Any]
     seed: int
+    label: str = ""
     file: str = Field(pattern=r"^runs/[0-9a-f]{16}\.json$")
 
 
@@ -69,6 +70,8 @@ class Sweep:
     table: dict[str, list[Any]] = field(repr=False)
     provenance: list[Provenance] = field(repr=False)
     _averages: list[Average] = field(repr=False)
+    _legend: dict[str, str] = field(repr=False)
+    """Label of each curve in the folder's own figure, where the manifest stores it."""
     _log_x: bool = field(repr=False)
 
     @property
@@ -102,7 +105,8 @@ class Sweep:
             InputError: The labels do not match the curves in number, a metric was not measured,
                 or the width is not valid.
         """
-        return plot_averages(self._averages, title, self._log_x, against, labels, metrics, width)
+        curves = [replace(c, label=self._legend.get(c.label) or c.label) for c in self._averages]
+        return plot_averages(curves, title, self._log_x, against, labels, metrics, width)
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
@@ -134,10 +138,12 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     manifest = _read(_Manifest, path / MANIFEST)
     table: dict[str, list[Any]] = {name: [] for name in (*manifest.keys, "seed", *COLUMNS)}
     points: dict[str, list[Record]] = {}
+    legend: dict[str, str] = {}
     for run in manifest.runs:
         values = dict(zip(manifest.keys, run.values, strict=False))
         texts = {key: _as_typed(value) for key, value in values.items()}
         records = points.setdefault(label_of(texts), [])
+        legend[label_of(texts)] = run.label
         if not (path / run.file).exists():
             continue
         records.append(record := _read(Record, path / run.file))
@@ -153,7 +159,8 @@ def load_sweep(folder: str | os.PathLike[str]) -> Sweep:
     if not averages:
         raise InputError(f"no run of the sweep in {path} has finished")
     origins = [run.provenance for runs in points.values() for run in runs if run.provenance]
-    return Sweep(tuple(manifest.keys), table, origins, averages, (path / comparison.TABLE).exists())
+    is_comparison = (path / comparison.TABLE).exists()
+    return Sweep(tuple(manifest.keys), table, origins, averages, legend, is_comparison)
 
 
 def _read(model: type[_Model], file: Path) -> _Model:

@@ -1,6 +1,7 @@
 """Sweeps on a standing bench. All but the launched test have their nodes as threads."""
 
 import json
+import re
 import threading
 from pathlib import Path
 
@@ -174,7 +175,14 @@ def test_without_a_flag_a_bench_file_is_only_simulated_and_says_so(command, monk
     status, said = command("paper", HARDWARE / "plutos-paper.toml", "--set=radio.carrier_hz=1e9")
     assert status == 0 and "only simulates" in said and "12 runs in" in said
     assert "only simulates" not in command("paper", "pluto-desk")[1]
-    assert len(run_paper("pluto-desk", out="figure", realizations=1).means) == 4
+    legend = run_paper("pluto-desk", out="figure", realizations=1).plot().legends[0]
+    assert legend.get_texts()[-1].get_text() == "IR-NCOTA, jammed"
+
+
+def test_a_campaign_takes_as_long_as_the_guide_says():
+    grid = paper_grid({"radio.carrier_hz": 2.44e9}, None, False, HARDWARE / "plutos-paper.toml")
+    forecast = Campaign(grid, Access("pluto")).forecast(grid.jobs)
+    assert re.search(r"about \d+ minutes", forecast)[0] in (HARDWARE / "README.md").read_text()
 
 
 @pytest.mark.parametrize("name", ["plutos-paper", "usrps-shared-clock"])

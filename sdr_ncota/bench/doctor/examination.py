@@ -19,6 +19,7 @@ from sdr_ncota.bench.protocol.keys import COORDINATOR, load_keys, throwaway_keys
 from sdr_ncota.bench.protocol.messages import Check, Description, Report
 from sdr_ncota.bench.protocol.transport import checked_endpoint
 from sdr_ncota.bench.radios import Emulation, check_bench, participants, rehearsal
+from sdr_ncota.bench.refusals import warn_of_refusals
 from sdr_ncota.common.errors import BenchError
 from sdr_ncota.common.stopping import stop_requests
 from sdr_ncota.experiment.setup import Setup
@@ -89,6 +90,8 @@ def examine(
     # Nodes with their own copy of the file would refuse a changed one.
     setup = Setup.of(scenario if bind else load_scenario(scenario, settings))
     check_bench(setup, emulate, one_host=not bind)
+    if emulate:
+        warn_of_refusals(setup, one_host=not bind)
     keyring = None if keys is None else load_keys(keys, COORDINATOR)
     if not bind:
         keyring, node_keys = throwaway_keys(participants(setup.scenario))

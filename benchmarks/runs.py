@@ -29,7 +29,7 @@ def run(base: str, settings: Mapping[str, object], seed: int) -> dict:
         # Many of these runs are meant to fail, and their warnings would break up the table.
         logging.disable(logging.WARNING)
         try:
-            if (result := simulate(scenario)).summary.interrupted:
+            if (result := simulate(scenario, threads=1)).summary.interrupted:
                 raise KeyboardInterrupt
             found = {
                 name: result.metrics[name].tolist() for name in ("airtime_s", "normalized_error")

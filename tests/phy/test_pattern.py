@@ -20,16 +20,17 @@ def test_a_comb_is_subtracted_without_bias(scheme, tmp_path, noise, monkeypatch)
     assert subtracted.relative_bias < 1.2 * subtracted.relative_stderr
 
 
-def test_white_noise_and_one_burst_leave_nothing_to_subtract():
+@pytest.mark.parametrize("duty", [0.01, 0.3, 0.7])
+def test_white_noise_and_packets_leave_nothing_to_subtract(duty):
     rng, defence = np.random.default_rng(0), SteadyPattern()
     state, scale, removed = defence.initial_state(1, 1000), np.ones((1, 1), np.float32), []
-    for frame in range(300):
+    for _ in range(300):
         energies = rng.gamma(5, size=(1, 1000)).astype(np.float32)
-        energies[0, 100:110] += 1e4 * rng.random(10) * (frame == 50)
+        energies[0, 100:110] += 1e3 * np.arange(10) * (rng.random() < duty)
         rest, state = defence.subtract(energies, scale, 2, state)
         removed.append(np.mean((rest - energies) ** 2))
     # A slot's energy has the variance 5.
-    assert np.mean(removed) < 0.005 * 5
+    assert np.mean(removed[100:]) < 0.005 * 5
 
 
 def test_a_modem_learns_the_pattern_from_its_frames(noise):

@@ -25,7 +25,9 @@ class SteadyPattern:
     """A running mean m of each slot's energy less its group's, and the part of it to subtract.
 
     With v the variance of m, that part is P/(P + v) for a pattern of power P over the whole band.
-    A slot that stands out by itself has 1 − `lone_threshold`·v/m² if that is more.
+    A slot that is steady by itself has 1 − `lone_threshold`·s²/m² if that is more, where s² is its
+    variance from frame to frame. Packets on one channel also leave a mean, but they come and go,
+    and subtracting it would spoil the frames between them.
     """
 
     averaged_frames: int = 100
@@ -34,8 +36,8 @@ class SteadyPattern:
     """Number of frames before which nothing is subtracted, since v is not yet known well."""
     band_threshold: float = 1.5
     """Multiple of the typical v that the typical m² must pass. P is the excess."""
-    lone_threshold: float = 25.0
-    """Multiple of its own v from which one slot's m² counts."""
+    lone_threshold: float = 4.0
+    """Multiple of its own s² from which one slot's m² counts."""
 
     def initial_state(self, nodes: int, slots: int) -> State:
         """Return the running means of the differences and of their squares, and their frames."""
@@ -75,7 +77,7 @@ def _steady_part(mean: Real, square: Real, frames: float, band: float, lone: flo
         power = max(power, 0.0)
         for slot in range(len(mean)):
             m, v = float(mean[slot]), variances[slot] + 1e-60
-            pattern[slot] = m * max(power / (power + v), 1 - lone * v / (m * m + 1e-60))
+            pattern[slot] = m * max(power / (power + v), 1 - lone * frames * v / (m * m + 1e-60))
     return pattern
 
 

@@ -13,11 +13,11 @@ from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.common.returns import returned_instance
 from sdr_ncota.experiment.diagnosis import Circumstances, diagnose
 from sdr_ncota.experiment.results import COLUMNS, SHARED, NodeSummary, Result, Summary
+from sdr_ncota.experiment.rounds import RoundController
 from sdr_ncota.learning.metrics import Evaluator, Metrics
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.steps import Steps
 from sdr_ncota.phy.sounding.budget import Budget
-from sdr_ncota.phy.sounding.calibration import Calibrator
 from sdr_ncota.scenario.schema import Scenario
 from sdr_ncota.scheme.catalogue import SCHEMES
 from sdr_ncota.scheme.interface import Scalars, Scheme
@@ -59,12 +59,10 @@ class History:
         self,
         rounds: int,
         models: Real,
-        scalars: Scalars,
-        steps: Steps,
+        controller: RoundController,
         round_s: float,
         probe_samples: int,
         nodes: Sequence[NodeSummary],
-        calibrator: Calibrator,
         provenance: Provenance | None = None,
     ) -> Result:
         """Measure the final models, log any diagnosis, and return the run's result.
@@ -72,7 +70,8 @@ class History:
         ``round_s`` is one round's airtime, and ``probe_samples`` counts all that sounding sent.
         Without a ``provenance``, the run was simulated.
         """
-        scenario = self._scenario
+        scenario, calibrator = self._scenario, controller.calibrator
+        scalars, steps = controller.scalars, controller.steps
         self.measure(rounds, models, scalars, last=True)
         nodes = _with_levels(nodes, calibrator.budget)
         run = self._circumstances(rounds, round_s, steps, nodes, calibrator.warnings)

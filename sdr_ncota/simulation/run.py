@@ -106,9 +106,9 @@ def _result(
         )
         for node, name in enumerate(simulation.setup.scenario.node_names)
     ]
-    ending = simulation.learners.models, simulation.scalars, simulation.steps, simulation.round_s
+    models, round_s = simulation.learners.models, simulation.round_s
     probe_samples = simulation.air.probes * radios.sounder.samples
-    return history.result(rounds, *ending, probe_samples, summaries, simulation.calibrator)
+    return history.result(rounds, models, simulation, round_s, probe_samples, summaries)
 
 
 def _draw_layout(setup: Setup) -> bytes:

@@ -208,8 +208,7 @@ class Progress:
                 if saved and (model := unpack(saved.model, self.models.shape[1])) is not None:
                     self.models[member.index] = model
         probe_samples = network.pacer.probes * network.probe_samples
-        ending = self.models, network.scalars, network.steps, self._setup.baseband.frame_s
-        origin = network.provenance()
+        round_s, origin = self._setup.baseband.frame_s, network.provenance()
         return self.history.result(
-            self.next_round, *ending, probe_samples, summaries, network.calibrator, origin
+            self.next_round, self.models, network, round_s, probe_samples, summaries, origin
         )

@@ -50,8 +50,8 @@ def show_sounding(found: Examination, file: FigureFile, title: str) -> None:
     if pull := found.trials.pull:
         display.say(f"The pull on nodes that agree was {pull}.")
     _show_advice(names, advice)
-    measured = survey.gains, offsets_hz, advice.headroom_db
-    file.write(plot_bench(names, *measured, TARGET_HEADROOM_DB, title, file.width))
+    gains, headroom_db, width = survey.gains, advice.headroom_db, file.width
+    file.write(plot_bench(names, gains, offsets_hz, headroom_db, TARGET_HEADROOM_DB, title, width))
     display.say(f"The plot is in {file.path}")
 
 

@@ -235,8 +235,9 @@ class BiasTally:
         """Return all that rounds of different models show."""
         done, truth, total = self.trials, self._truth, self._total
         variance = np.maximum(self._squares - total**2 / done, 0) / (done - 1)
-        arrays = truth / done, (truth + total) / done, np.sqrt(variance / done)
-        return Bias(done, *arrays, *self.nmse.result(), senders=self._senders.result()[0])
+        mean, stderr = (truth + total) / done, np.sqrt(variance / done)
+        (nmse, nmse_stderr), (senders, _) = self.nmse.result(), self._senders.result()
+        return Bias(done, truth / done, mean, stderr, nmse, nmse_stderr, senders=senders)
 
 
 def run_trials(

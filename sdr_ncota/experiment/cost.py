@@ -104,8 +104,8 @@ def cost_of(setup: Setup) -> RoundCost:
     """Return the `RoundCost` of a setup whose scheme sends IQ."""
     scenario, waveform, nodes = setup.scenario, setup.baseband.waveform, setup.problem.nodes
     share, scheme = setup.baseband.symbols.model_share, setup.baseband.scheme
-    first_round = np.arange(nodes), 0, SharedRound(bytes(SECRET_BYTES))
-    chosen, _ = setup.roles.choose(scheme, *first_round)
+    everyone, shared = np.arange(nodes), SharedRound(bytes(SECRET_BYTES))
+    chosen, _ = setup.roles.choose(scheme, everyone, 0, shared)
     senders = nodes * setup.roles.transmit_probability if chosen is None else len(chosen)
     interval = scenario.sounding.rounds_between_probes(waveform.buffers)
     probes = 1 / interval if interval and scenario.waveform.max_offset_ppm else 0
@@ -115,7 +115,8 @@ def cost_of(setup: Setup) -> RoundCost:
         advice.append('With waveform.slot_bins = "auto", narrower slots would carry more.')
     if scenario.waveform.revision == 1 and not waveform.ideal:
         advice.append("These are the noisier frames of release 0.3; set waveform.revision = 2.")
-    if senders == 1 and nodes > 2 and setup.roles.shared and scheme.senders(*first_round) is None:
+    sends_alone = senders == 1 and nodes > 2 and setup.roles.shared
+    if sends_alone and scheme.senders(everyone, 0, shared) is None:
         advice.append(
             f"One sender leaves the air nothing to add up; with network.transmit_probability = "
             f"{2 / nodes:.2g}, two send at once."

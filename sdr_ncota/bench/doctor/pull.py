@@ -47,7 +47,7 @@ def pull_limit(setup: Setup, gains: Real) -> float:
     Without strong convexity nothing moves a model back, and the run's length sets the limit.
     """
     summed_gain = float(np.median(balance(gains) * gains.sum(axis=1)))
-    steps = setup.steps(summed_gain)
+    steps = setup.choice.steps(setup.problem, summed_gain)
     restoring = steps.learning_step * steps.local_steps * setup.problem.strong_convexity
     share = steps.consensus_step * summed_gain
     return _TOLERATED_SHARE * max(restoring, 1 / setup.scenario.rounds) / share

@@ -54,8 +54,8 @@ def redraw_curves(result: "Result", folder: Path, against: XAxis) -> None:
     from sdr_ncota.experiment.results import plot_results
     from sdr_ncota.plots.style import png
 
-    if against != XAxis.AIRTIME:
-        write_atomically(folder / "curves.png", png(plot_results([result], against=against.value)))
+    if against == XAxis.ROUNDS:
+        write_atomically(folder / "curves.png", png(plot_results([result], against="rounds")))
 
 
 @dataclass(frozen=True)

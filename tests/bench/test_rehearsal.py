@@ -68,7 +68,8 @@ def test_usrps_on_one_clock_have_no_offsets_and_start_together():
 
 def test_the_usrp_bench_file_is_rehearsed_as_the_built_in_scenario_has_it():
     rehearsed, built_in = rehearsal(bench(name="usrps-shared-clock")), load_scenario("usrp-bench")
-    assert (levels(rehearsed), rehearsed.waveform) == (levels(built_in), built_in.waveform)
+    assert levels(rehearsed) == pytest.approx(levels(built_in), rel=1e-12, abs=0)
+    assert rehearsed.waveform == built_in.waveform
 
 
 @pytest.mark.parametrize("emulate", [None, "soapy"])

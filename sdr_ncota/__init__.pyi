@@ -19,6 +19,10 @@ from .common.settings import Settings as Settings
 from .experiment.bias import Bias as Bias
 from .experiment.cost import RoundCost as RoundCost, round_cost as round_cost
 from .experiment.layout_figure import plot_layout as plot_layout
+from .experiment.received_frames import (
+    ReceivedFrame as ReceivedFrame,
+    received_frames as received_frames,
+)
 from .experiment.results import (
     Result as Result,
     load_result as load_result,

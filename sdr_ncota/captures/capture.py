@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sdr_ncota.captures.changes import ChangesLike, parse_changes
 from sdr_ncota.captures.contents import (
     CARRIERS_HZ,
     RATES_HZ,
@@ -19,7 +20,8 @@ from sdr_ncota.captures.contents import (
     Stated,
     UndescribedError,
 )
-from sdr_ncota.captures.extension import decode_frame, require_frame
+from sdr_ncota.captures.decoding import baseband_for, decode_frame
+from sdr_ncota.captures.extension import require_frame
 from sdr_ncota.captures.formats.detection import read_any
 from sdr_ncota.captures.formats.names import parse_name
 from sdr_ncota.captures.formats.numpy_files import read_in_memory
@@ -47,8 +49,8 @@ class Capture:
         sample_rate_hz: The sample rate.
         carrier_hz: The centre frequency, or None if the file gives none or several.
         sample_type: How the samples are stored. Its ``name`` is SigMF's, such as ``ci16_le``.
-        frame: The ``round``, ``role``, ``node``, ``node_name`` and ``model`` of a recording that
-            a run saved. It is None for any other capture.
+        frame: The ``round``, ``role``, ``node``, ``node_name``, ``model``, ``skipped`` and
+            ``scheme_class`` of a recording that a run saved. It is None for any other capture.
         remarks: Sentences on any choice that was made in reading the file.
         provenance: A sentence that says where the rate and the carrier came from.
 
@@ -119,22 +121,42 @@ class Capture:
                     "belong to other metadata"
                 )
 
-    def decode(self) -> Reception:
-        """Run the receiver on a frame that a run saved.
+    def decode(self, changes: ChangesLike = None) -> Reception:
+        """Run the receiver on a frame that a run saved. It needs nothing but the recording.
+
+        The receiver's keys are ``waveform.notch``, ``waveform.discount``, ``waveform.taper``,
+        ``optimizer.skip_bad_captures``, ``sounding.correct_gains``, ``scheme`` and
+        ``schemes.NAME.KEY``. Another scheme must send the same frames as the recorded one, as a
+        subclass of ``frame.scheme_class`` with its own ``estimate`` does. It need not be
+        registered. A defence that the node had off starts without the memory of earlier frames,
+        and the result's ``warnings`` say what it lacks.
+
+        Args:
+            changes: New values of the receiver's keys, such as ``{"waveform.notch": False}``, or a
+                scheme's class or name.
 
         Returns:
-            The `Reception` that the node computed during the run. A frame that the node sent is
-            decoded as if through a wire, so its `gain` is 1 and its `mean_model` is the model sent.
+            The `Reception`. With no changes it is what the node used, so its estimate is 0 if the
+            node skipped the capture. A frame that the node sent is decoded as if through a wire,
+            so its `gain` is 1 and its `mean_model` is the model sent.
 
         Raises:
-            InputError: No run saved this capture, its scheme is not loaded, or it is damaged.
+            InputError: A key is not the receiver's, no run saved this capture, its scheme is not
+                loaded, or it is damaged.
         """
-        frame = self.frame
-        if frame is None:
-            raise InputError(f"{self.path} cannot be decoded. {self._contents.no_frame_reason}")
-        iq = np.concatenate(list(self.blocks()))
+        frame = self.recorded_frame()
         with _naming(self.path):
-            return decode_frame(frame, iq)
+            frame.as_round()  # Faults of the file are told apart from those of the changes.
+        asked = parse_changes(frame, changes)
+        baseband, iq = baseband_for(frame, asked), np.concatenate(list(self.blocks()))
+        with _naming(self.path):
+            return decode_frame(frame, iq, baseband, asked)
+
+    def recorded_frame(self) -> Frame:
+        """Return `frame`, or raise an `InputError` that says why the capture has none."""
+        if self.frame is None:
+            raise InputError(f"{self.path} cannot be decoded. {self._contents.no_frame_reason}")
+        return self.frame
 
     def _block(self, first: int, count: int) -> IQ:
         iq = self.sample_type.convert(self._contents.read(first, count))

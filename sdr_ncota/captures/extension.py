@@ -1,19 +1,11 @@
-"""This module reads our SigMF extension, checks it against the samples, and decodes the frame."""
+"""The reading of our SigMF extension, and its check against the samples."""
 
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from sdr_ncota.captures.frame import DATATYPE, MAX_FRAME_SAMPLES, NAMESPACE, VERSION, Frame
 from sdr_ncota.captures.samples import SampleType
 from sdr_ncota.captures.validation import validated
-from sdr_ncota.common.arrays import IQ
 from sdr_ncota.common.errors import InputError
-from sdr_ncota.phy.receiver import Receiver
-from sdr_ncota.phy.reception import Reception, reception_of
-from sdr_ncota.phy.spectrum import Corrections
-from sdr_ncota.phy.views import FrameView
 from sdr_ncota.scheme.catalogue import SCHEMES
 
 _KNOWN_VERSIONS = ("1", "2", "3", "4")
@@ -61,46 +53,3 @@ def require_frame(frame: Frame, sample_type: SampleType, rate_hz: float, samples
         )
     if samples > MAX_FRAME_SAMPLES:
         raise InputError(f"its frame of {samples:,} samples is past {MAX_FRAME_SAMPLES:,}")
-
-
-def decode_frame(frame: Frame, samples: IQ) -> Reception:
-    """Run the receiver on a recorded frame, with the node's own model, state and corrections."""
-    baseband, round, corrections = frame.baseband, frame.as_round(), _corrections(frame)
-    iq, model = (
-        samples.reshape(1, baseband.waveform.buffers, -1),
-        np.array([frame.model], np.float32),
-    )
-    # Without a ball a frame tells only differences, so one that was sent is read against itself.
-    if frame.role == "transmit" and baseband.scheme.bounded:
-        model = np.zeros_like(model)
-    # The recording holds the capture check's verdict, which needed the bursts before this one.
-    receiver = Receiver(baseband, checks_captures=False)
-    memory = replace(receiver.initial_memory(1), interference=frame.interference_state)
-    with np.errstate(over="ignore", invalid="ignore"):
-        received = receiver.receive(iq, model, round, corrections, memory)
-    heard = reception_of(received, baseband.scheme, model[0], round, corrections)
-    if frame.injected_jammer:
-        heard = replace(heard, clipped_samples=0)
-    if not frame.skipped:
-        return heard
-    skipped = (f"the node skipped this capture as {frame.skipped}, so its estimate was 0",)
-    nothing = 0 * heard.disagreement
-    return replace(
-        heard, disagreement=nothing, gain=0.0, mean_model=np.nan * nothing, warnings=skipped
-    )
-
-
-def view_frame(frame: Frame, samples: IQ) -> FrameView:
-    """Return what the frame's waveform shows of it, on the scale of `decode_frame`."""
-    waveform, corrections = frame.baseband.waveform, _corrections(frame)
-    scale = (corrections.gain_factor / frame.as_round().duty).astype(np.float32)[:, None]
-    iq = samples.reshape(1, waveform.buffers, -1)
-    return waveform.view(waveform.analyse(iq, frame.shared, corrections, scale))
-
-
-def _corrections(frame: Frame) -> Corrections:
-    """Return the node's corrections or, for a frame that it sent, those of a wire."""
-    if frame.role == "receive":
-        return frame.corrections
-    wire = np.array([frame.as_round().duty])
-    return replace(frame.corrections, gain_factor=wire, noise_floor=np.zeros(1))

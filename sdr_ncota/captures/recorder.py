@@ -1,4 +1,4 @@
-"""This module saves the frames that a scenario's [recording] section chooses."""
+"""The saving of the frames that a scenario's [recording] section chooses, and their names."""
 
 import importlib
 import math
@@ -25,11 +25,13 @@ from sdr_ncota.scheme.interface import Round
 SUBFOLDER = "recordings"
 _LATEST = "latest"
 MAX_RECORDED_BYTES = 100 * 10**9
-_OUR_FILE = re.compile(r"round-\d{6,}-node-\d{3,}(-take-\d+)?\.sigmf-(meta|data)")
+_METADATA_BYTES = 4096, 32
+"""About the size of a frame's metadata: a fixed part, and each number of its model and state."""
+_OUR_FILE = re.compile(r"round-(\d{6,})-node-(\d{3,})(?:-take-(\d+))?\.sigmf-(?:meta|data)")
 
 
 class Recorder:
-    """A recorder saves a file pair for each chosen round and node. Processes may share a folder."""
+    """The writer of a file pair for each chosen round and node. Processes may share a folder."""
 
     def __init__(
         self,
@@ -41,15 +43,18 @@ class Recorder:
         latest_s: float = 0.0,
         injected_jammer: str = "",
         provenance: Callable[[], Provenance] = Provenance,
+        checks_captures: bool = False,
     ) -> None:
-        """``nodes`` gives each chosen node's name, and its radio's settings.
+        """Refuse a choice that cannot be met, and touch no file yet.
 
-        With ``latest_s``, each of them also keeps one received frame, and replaces it that often.
-        ``provenance`` is called for each frame, since a node may reopen its radio.
+        ``nodes`` gives each chosen node's name, and its radio's settings. With ``latest_s``, each
+        of them also keeps one received frame, and replaces it that often. ``provenance`` is called
+        for each frame, since a node may reopen its radio.
         """
-        self._rounds, self._nodes, self._baseband = frozenset(rounds), nodes, baseband
+        self._rounds = rounds if isinstance(rounds, range) else frozenset(rounds)
+        self._nodes, self._baseband = nodes, baseband
         self._transmit_probability, self._injected = transmit_probability, injected_jammer
-        self._provenance = provenance
+        self._provenance, self._checks_captures = provenance, checks_captures
         self._latest_s, self._due_s = latest_s, dict.fromkeys(nodes, 0 if latest_s else math.inf)
         self._require_possible()
         if result_folder is None:
@@ -99,6 +104,7 @@ class Recorder:
                 noise_floor=float(corrections.noise_floor[row]),
                 tones_hz=corrections.tones_hz[row] if corrections.tones_hz else (),
                 injected_jammer=self._injected if role == "receive" else "",
+                checked=self._checks_captures,
                 skipped=skipped.get(row),
                 provenance=self._provenance(),
                 model=models[row].tolist(),
@@ -128,10 +134,13 @@ class Recorder:
                 f"a frame of {samples:,} samples is past the {MAX_FRAME_SAMPLES:,} that a "
                 "recording may hold; unset recording.rounds and recording.latest_s"
             )
-        size = 8 * samples * (len(self._rounds) + bool(self._latest_s)) * len(self._nodes)
+        numbers = self._baseband.scheme.terms.dimension
+        numbers += sum(each.size for each in waveform.initial_state(1).values())
+        size = 8 * samples + _METADATA_BYTES[0] + _METADATA_BYTES[1] * numbers
+        size *= (len(self._rounds) + bool(self._latest_s)) * len(self._nodes)
         if size > MAX_RECORDED_BYTES:
             raise InputError(
-                f"the recordings would take {size / 1e9:.0f} GB, past the limit of "
+                f"the recordings would take {size / 1e9:,.0f} GB, past the limit of "
                 f"{MAX_RECORDED_BYTES / 1e9:.0f} GB; choose fewer recording.rounds or nodes"
             )
 
@@ -140,6 +149,18 @@ def latest_frames(result_folder: Path, node: int | None) -> list[Path]:
     """Return the metadata files of the latest frames that one node, or every node, has kept."""
     which = "*" if node is None else f"{node:03}[.-]*"
     return [*(result_folder / SUBFOLDER / _LATEST).glob(f"round-*-node-{which}sigmf-meta")]
+
+
+def recorded_takes(result_folder: Path) -> list[dict[int, list[Path]]]:
+    """Return, for each recorded round in order, each node's metadata files in the order made."""
+    found = []
+    for path in (result_folder / SUBFOLDER).glob("round-*.sigmf-meta"):
+        if name := _OUR_FILE.fullmatch(path.name):
+            found.append((int(name[1]), int(name[2]), int(name[3] or 1), path))
+    rounds: dict[int, dict[int, list[Path]]] = {}
+    for round_index, node, _, path in sorted(found):
+        rounds.setdefault(round_index, {}).setdefault(node, []).append(path)
+    return [*rounds.values()]
 
 
 def _write_pair(path: Path, data: bytes, meta: bytes) -> None:

@@ -1,4 +1,4 @@
-"""This module turns one frame into the two files of a SigMF recording."""
+"""The two files of a SigMF recording of one frame."""
 
 import hashlib
 from collections.abc import Iterator

@@ -22,7 +22,7 @@ def make_tap(
     if not chosen.rounds and not chosen.latest_s:
         return None
     setup.require_iq("none to record; leave out [recording]")
-    if max(chosen.rounds, default=0) >= scenario.rounds:
+    if chosen.rounds != "all" and max(chosen.rounds, default=0) >= scenario.rounds:
         raise InputError(
             f"recording.rounds names {max(chosen.rounds)}, and the run's rounds are 0 to "
             f"{scenario.rounds - 1}"
@@ -32,13 +32,14 @@ def make_tap(
     probability = scenario.network.transmit_probability
     return Recorder(
         folder,
-        chosen.rounds,
+        range(scenario.rounds) if chosen.rounds == "all" else chosen.rounds,
         nodes,
         setup.baseband,
         probability,
         chosen.latest_s,
         scenario.injected_jammers,
         provenance,
+        setup.choice.wants(scenario.optimizer.skip_bad_captures),
     )
 
 

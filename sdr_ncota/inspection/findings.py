@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sdr_ncota.captures.capture import Capture, capture_of, open_capture, printable
-from sdr_ncota.captures.extension import view_frame
+from sdr_ncota.captures.decoding import view_frame
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.widths import Width
 from sdr_ncota.inspection.scan import Scan, scan
@@ -103,7 +103,7 @@ class Inspection:
             snr_db, bound = self.snr_db, "" if frame else "at least "
             facts.append("SNR unknown" if snr_db is None else f"SNR {bound}{snr_db:.1f} dB")
         if self.reception and frame and frame.role == "receive" and self._view.slots:
-            facts.append(f"{self.reception.discounted:.1%} discounted")
+            facts.append(f"{self.reception.discounted:.1%} excised")
         if frame:
             name += f": {frame.label} ({scheme_label(frame.scheme)}, {frame.waveform.kind})"
         return f"{name}\n{', '.join(facts)}"

@@ -45,7 +45,7 @@ class Reception:
             cyclic, so its start is only approximate.
         detected: Whether the round's pilot is there, at the offset that was used. It is None if
             the scheme has no pilot, if the pilot is too short to tell, and for a recording.
-        warnings: A sentence for each reason why `Modem.receive` doubts this estimate.
+        warnings: A sentence for each reason to doubt this estimate.
         own_model: The receiver's own model w_i, ``[d]``.
 
     Example:

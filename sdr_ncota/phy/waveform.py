@@ -91,7 +91,7 @@ class Waveform(ABC, Generic[_Spectrum]):
     guard_hz: float | None = None
     """Tolerated carrier offset, if it is so small that drift must be predicted, or else None."""
     notches = False
-    """Whether the receiver notches the interfering tones that sounding finds."""
+    """Whether the receiver can notch tones. Sounding then finds them, for recordings too."""
 
     def __init__(
         self,

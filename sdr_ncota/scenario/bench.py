@@ -1,8 +1,10 @@
 """The scenario sections that concern node processes and their radios."""
 
+import re
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, field_validator
 
 from sdr_ncota.common.choices import Driver
 from sdr_ncota.common.settings import ANY_CASE, AUTO, NodeName, Seconds, Section, Whole
@@ -72,19 +74,50 @@ class ControlSettings(Section):
     """Rounds between checkpoints."""
 
 
+_MOST_LISTED = 10_000
+_Indices = Annotated[tuple[int, ...], Field(max_length=_MOST_LISTED)]
+_INDEX = TypeAdapter[int](Annotated[Whole, Field(ge=0)])
+
+
+def _expanded(value: object) -> list[int] | Literal["all"]:
+    """Return the numbers in a number, a range such as ``100-199``, or a list of those."""
+    if isinstance(value, str):
+        value = [item.strip(" '\"") for item in value.strip(" []").split(",")]
+    numbers: list[int] = []
+    for item in value if isinstance(value, Iterable) else [value]:
+        if str(item).strip().lower() == "all":
+            return "all"
+        first, last = _bounds(item)
+        if len(numbers) + last - first >= _MOST_LISTED:
+            raise ValueError(f'may list at most {_MOST_LISTED:,}; for more, give "all"')
+        numbers += range(first, last + 1)
+    return numbers
+
+
+def _bounds(item: object) -> tuple[int, int]:
+    span = re.fullmatch(r"\s*(\d+)\s*[-–]\s*(\d+)\s*", item) if isinstance(item, str) else None
+    try:
+        first, last = map(_INDEX.validate_python, span.groups() if span else (item, item))
+    except ValidationError:
+        raise ValueError(
+            'must be "all", or whole numbers from 0 and ranges such as "100-199"'
+        ) from None
+    if last < first:
+        raise ValueError(f"has the range {first}-{last}, which ends before it starts")
+    return first, last
+
+
 class RecordingSettings(Section):
     """The frames to save as SigMF, in the result folder's `recordings`."""
 
-    rounds: tuple[Annotated[Whole, Field(ge=0)], ...] = Field(default=(), max_length=10_000)
-    """Rounds to save, counted from 0."""
-    nodes: tuple[Annotated[Whole, Field(ge=0)], ...] = Field(default=(), max_length=10_000)
-    """Nodes to save, counted from 0. An empty list means all."""
+    rounds: Annotated[_Indices | Literal["all"], BeforeValidator(_expanded)] = ()
+    """Rounds to save, counted from 0: `"all"`, or numbers and ranges, as in `[0, "100-199"]`."""
+    nodes: _Indices = ()
+    """Nodes to save, likewise. An empty list means all."""
     latest_s: Seconds = Field(default=0.0, ge=0, le=86_400)
     """Interval at which each of those nodes replaces its latest received frame. 0 keeps none."""
 
-    @field_validator("rounds", "nodes", mode="before")
+    @field_validator("nodes", mode="before")
     @classmethod
-    def _one_is_a_list(cls, value: object) -> object:
-        if isinstance(value, str):
-            return value.split(",")
-        return [value] if isinstance(value, int) else value
+    def _all_is_empty(cls, value: object) -> object:
+        return () if (nodes := _expanded(value)) == "all" else nodes

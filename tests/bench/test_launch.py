@@ -14,10 +14,13 @@ from sdr_ncota import (
     consensus,
     load_result,
     load_scenario,
+    open_capture,
+    received_frames,
     run_node,
     simulate,
 )
 from sdr_ncota.bench.checkpoints import RunCheckpoint, run_path
+from sdr_ncota.experiment.setup import Setup
 from tests.bench.rig import ENDLESS, Wiretap, wait_for
 from tests.support import command, small_bench, small_paper, small_usrps, small_wideband
 
@@ -75,6 +78,24 @@ def test_node_processes_give_the_simulators_models(rig, scenario):
         sounded = simulate(load_scenario(scenario, {"rounds": 1})).summary.steps
         assert steps[0] > 2 * sounded.consensus_step
     assert abs(simulated.models).max() > 0.1
+
+
+@pytest.mark.parametrize("small", [small_paper, small_usrps, small_bench])
+def test_recordings_decode_to_the_estimates_that_moved_the_launched_nodes(rig, small):
+    unguarded = dict.fromkeys(("noise_guard", "overshoot_guard", "skip_bad_captures"), False)
+    steady = {"decay": 0, "learning_step": 0.1, "consensus_share": 0.05, "follow_gains": False}
+    keys = {f"optimizer.{key}": value for key, value in (unguarded | steady).items()}
+    keys |= {"network.nodes": 2, "network.roles": "shared", "recording.rounds": "all", "rounds": 5}
+    scenario = small(keys | {"optimizer.radius": 10, **JAMMED, **PATIENT})
+    gamma = launch(rig, scenario, "--emulate", "loopback").summary.steps.consensus_step
+    *frames, _ = (each.capture for each in received_frames(rig.out))
+    problem = Setup.of(scenario).problem
+    for capture in frames:
+        k, node, w = capture.frame.round, capture.frame.node, np.array([capture.frame.model])
+        after = open_capture(rig.out / f"recordings/round-{k + 1:06}-node-{node:03}").frame.model
+        pull = (after - w + 0.1 * problem.gradients(w, node))[0]
+        np.testing.assert_allclose(gamma * capture.decode().disagreement, pull, atol=1e-5)
+    assert len(frames) == 4 and abs(pull).max() > 1e-3
 
 
 def test_with_telemetry_off_no_model_crosses_and_the_models_are_the_same(rig):

@@ -11,10 +11,11 @@ from sdr_ncota import InputError, open_capture, simulate
 from sdr_ncota.common.provenance import Provenance
 from sdr_ncota.experiment.recording import make_tap
 from sdr_ncota.experiment.setup import Setup
+from sdr_ncota.scenario.files import parse_assignments
 from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from sdr_ncota.simulation.network import Simulation
 
-EVERY_ROUND = {"recording.rounds": [0, 1, 2]}
+EVERY_ROUND = {"recording.rounds": "all"}
 STORED = Path(__file__).parents[1] / "released" / "0.1" / "recordings"
 
 
@@ -78,6 +79,11 @@ def test_a_recording_says_when_and_on_what_radio_it_was_made(small, tmp_path, re
     assert open_capture(path).frame.provenance == origin
     assert theirs.get_global_field("core:hw") == "physical radio, serial number 104"
     assert theirs.get_capture_info(0)["core:datetime"] == origin.created
+
+
+@pytest.mark.parametrize("text", ["0,4-6", "[0, 4-6]", '[0, "4 – 6"]', '"0,4,5-6"'])
+def test_rounds_may_be_ranges(small, text):
+    assert small(parse_assignments([f"recording.rounds={text}"])).recording.rounds == (0, 4, 5, 6)
 
 
 def test_only_the_chosen_frames_are_saved(recorded):
@@ -144,6 +150,12 @@ def test_overwriting_never_deletes_the_jammers_file(small, recorded, tmp_path):
     ("settings", "cause"),
     [
         ({"recording.rounds": 3}, "rounds are 0 to 2"),
+        ({"recording.rounds": "1-3"}, "rounds are 0 to 2"),
+        ({"recording.rounds": "2-1"}, "ends before it starts"),
+        ({"recording.rounds": "0-999999999999"}, "at most 10,000"),
+        ({"recording.rounds": "first"}, 'recording.rounds = .first.: must be "all", or'),
+        ({"recording.rounds": -1}, "whole numbers from 0"),
+        ({"recording.rounds": "all", "rounds": 10**9}, "GB"),
         ({"recording.rounds": 0, "scheme": "ideal"}, "sends no IQ"),
         ({"recording.rounds": list(range(9000)), "rounds": 9000, "network.nodes": 200}, "GB"),
     ],

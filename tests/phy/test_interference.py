@@ -103,7 +103,7 @@ def test_the_result_and_inspect_show_the_share(tmp_path):
     found = [inspect_capture(path) for path in tmp_path.glob("recordings/*-meta")]
     heard = next(each for each in found if each.capture.frame.role == "receive")
     assert heard.reception.discounted > 0.06
-    assert f"{heard.reception.discounted:.1%} discounted" in heard.title
+    assert f"{heard.reception.discounted:.1%} excised" in heard.title
 
 
 @pytest.mark.parametrize("guard", [True, False])

@@ -24,7 +24,7 @@ class Notch:
         plan = waveform.plan
         weights = np.ones((len(corrections.offset_hz), plan.frame_groups), np.float32)
         for node, tones_hz in enumerate(corrections.tones_hz):
-            if tones_hz:
+            if tones_hz and waveform.settings.notch:
                 half = plan.group_slots * plan.slot_bins / 2
                 bins = waveform.to_bins(np.add(tones_hz, corrections.offset_hz[node]))
                 distances = np.abs(plan.first_bins[:: plan.group_slots, None] + half - bins)

@@ -99,7 +99,7 @@ class Slotted(Waveform[SlottedSpectrum]):
             keep_freed_memory()
             self.guard_hz = plan.guard_bins * self.bin_hz
         self._defences = SlottedDefences(self) if symbols.pilot and settings.shuffle else None
-        self.notches = bool(self._defences) and settings.notch
+        self.notches = bool(self._defences)
         self.stretch = 1 + self.frequencies() * radio.sample_rate_hz / radio.carrier_hz
         """Shift of each slot's tone for a carrier that is 1 Hz off, which is 1 + f/carrier.
 

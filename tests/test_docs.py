@@ -60,6 +60,13 @@ def test_the_api_pages_examples_run_and_its_sensors_give_their_mean(tmp_path):
     assert (tmp_path / "curves.pdf").exists()
 
 
+def test_the_recordings_page_shows_a_tone_getting_through(tmp_path):
+    page = "docs/recordings.md"
+    run_script(shlex.split(blocks(page, "sh")[0].splitlines()[0]), tmp_path)
+    (defended,), (undefended,) = printed_by(page, tmp_path)
+    assert undefended > 10 * defended
+
+
 def test_every_public_name_exists_and_is_documented():
     page = (ROOT / "docs" / "api.md").read_text()
     for name in sdr_ncota.__all__:

@@ -1,1 +1,1 @@
-"""This package measures a capture, and chooses what to draw of it."""
+"""The measurement of a capture, and the choice of what to draw of it."""

@@ -1,4 +1,4 @@
-"""This module measures a capture's levels and tones, and a recorded frame's pilot and vector."""
+"""The findings on a capture's levels and tones, and on a recorded frame's pilot."""
 
 import math
 import os
@@ -23,14 +23,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NOTABLE_SHARE = 0.1
-"""A tone or DC is named in the findings once it holds this share of the power."""
+"""Share of the power from which a tone or DC is named in the findings."""
 _LINE_BINS = 2
-"""A Hann window spreads a tone this far to each side."""
+"""Bins to each side over which a Hann window spreads a tone."""
 
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """An inspection holds the measurements of one capture. `inspect_capture` makes one.
+    """The measurements of one capture, from `inspect_capture`.
 
     Attributes:
         capture: The capture that was measured.
@@ -50,12 +50,12 @@ class Inspection:
 
     @property
     def power_dbfs(self) -> float:
-        """This is the mean power, against a full scale of 1 on each of I and Q."""
+        """The mean power, against a full scale of 1 on each of I and Q."""
         return 10 * math.log10(self._scan.power) if self._scan.power else -math.inf
 
     @property
     def snr_db(self) -> float | None:
-        """This is the estimated SNR, or None if no signal stands above the noise.
+        """The estimated SNR, or None if no signal stands above the noise.
 
         For a frame that a node received, it is the senders' energy per symbol at full power, over
         the noise floor that sounding measured. A sent frame has none. For any other capture it is
@@ -74,23 +74,23 @@ class Inspection:
 
     @property
     def clipped_share(self) -> float | None:
-        """This is the share of samples at full scale, or None if the full scale is not known."""
+        """The share of samples at full scale, or None if the full scale is not known."""
         known = self._scan.full_scale is not None
         return self._scan.clipped_samples / self.capture.samples if known else None
 
     @property
     def residual_offset_hz(self) -> float | None:
-        """This is the carrier frequency offset (CFO) left after correction, if a pilot shows it."""
+        """The carrier frequency offset (CFO) left after correction, if a pilot shows it."""
         return self._view.slots.residual_offset_hz if self._view.slots else None
 
     @property
     def tone_hz(self) -> float | None:
-        """This is the strongest tone's offset from the carrier, if it has a tenth of the power."""
+        """The strongest tone's offset from the carrier, if it has a tenth of the power."""
         return self._tone()[0]
 
     @property
     def title(self) -> str:
-        """These two lines name the capture, and give its size, rate, power and SNR."""
+        """Two lines with the capture's name, size, rate, power and SNR."""
         capture, frame = self.capture, self.capture.frame
         name = printable(capture.path.name)
         facts = [
@@ -110,10 +110,13 @@ class Inspection:
 
     @property
     def findings(self) -> list[str]:
-        """These sentences say what needs attention. A healthy capture has none."""
+        """A sentence for each thing that needs attention. A healthy capture has none."""
+        remarks, frame = [*self.capture.remarks], self.capture.frame
+        if frame and frame.skipped:
+            remarks.append(f"The node skipped this capture as {frame.skipped}.")
         if not self._scan.power:
-            return [*self.capture.remarks, "Every sample is 0."]
-        return [*self.capture.remarks, *self._on_levels(), *self._on_lines(), *self._on_pilot()]
+            return [*remarks, "Every sample is 0."]
+        return [*remarks, *self._on_levels(), *self._on_lines(), *self._on_pilot()]
 
     def plot(
         self, panels: Sequence[str] = (), *, title: str | None = None, width: Width = None

@@ -1,4 +1,4 @@
-"""This module chooses the panels of a capture's sheet, and gives each its numbers."""
+"""The choice of the panels on a capture's sheet, and their numbers."""
 
 from functools import partial
 

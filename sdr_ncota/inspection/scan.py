@@ -30,7 +30,7 @@ class Scan:
     spectrum: Real
     """Mean power in each bin."""
     spectrogram: Real
-    """``[times, bins]``: likewise for each stretch of time, from the lowest frequency."""
+    """Mean power in each stretch of time and each bin, ``[times, bins]``."""
     levels: Real
     shares: Real
     """Share of samples whose I or Q reaches each of ``levels``."""

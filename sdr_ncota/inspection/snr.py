@@ -1,4 +1,4 @@
-"""This module estimates a capture's signal-to-noise ratio."""
+"""Estimates of a capture's signal-to-noise ratio."""
 
 import math
 
@@ -12,13 +12,13 @@ from sdr_ncota.phy.band import PASSBAND
 from sdr_ncota.phy.reception import Reception
 
 _QUIET_SHARE = 0.1
-"""At least this share of a spectrogram's tiles is taken to hold noise alone."""
+"""Least share of a spectrogram's tiles that is taken to hold noise alone."""
 _TILES_A_SIDE = 4, 32
-"""A spectrogram is cut into at least and at most this many tiles, in time and in frequency."""
+"""Fewest and most tiles into which a spectrogram is cut, in time and in frequency."""
 _SAMPLES_A_TILE = 256
-"""A tile stands for at least this many samples, so that noise varies little between tiles."""
+"""Fewest samples in a tile, so that noise varies little between tiles."""
 _LEAST_SNR = 0.15
-"""A weaker signal cannot be told from the error in the noise floor's estimate."""
+"""Least SNR that can be told from the error in the noise floor's estimate."""
 
 
 def frame_snr_db(frame: Frame, reception: Reception) -> float | None:

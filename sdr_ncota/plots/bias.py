@@ -111,7 +111,7 @@ def _draw_curve(
     panel.plot(x, y, label=plain(curve.label), **style)
     if name == "bias":
         # A norm of errors is never 0. Without any bias, it lies on its standard error.
-        thin = style | {"marker": "" if joined else "_", "markersize": 6}
+        thin: dict[str, Any] = style | {"marker": "" if joined else "_", "markersize": 6}
         panel.plot(x, stderr, lw=0.7, alpha=0.5, **thin)
         panel.set_title("Thin: the standard error alone", fontsize="small")
     else:

@@ -94,11 +94,7 @@ class Waveform(ABC, Generic[_Spectrum]):
     """Whether the receiver can notch tones. Sounding then finds them, for recordings too."""
 
     def __init__(
-        self,
-        symbols: Symbols,
-        radio: RadioSettings,
-        settings: WaveformSettings,
-        may_narrow: bool = False,
+        self, symbols: Symbols, radio: RadioSettings, settings: WaveformSettings, may_narrow: bool
     ) -> None:
         self.symbols, self.radio, self.settings = symbols, radio, settings
         self.pilot_length = settings.pilot_symbols if symbols.pilot else 0

@@ -73,13 +73,9 @@ class Slotted(Waveform[SlottedSpectrum]):
     default_pilot_length, least_pilot_length = 256, MIN_PILOT_SLOTS
 
     def __init__(
-        self,
-        symbols: Symbols,
-        radio: RadioSettings,
-        settings: WaveformSettings,
-        may_narrow: bool = False,
+        self, symbols: Symbols, radio: RadioSettings, settings: WaveformSettings, may_narrow: bool
     ) -> None:
-        super().__init__(symbols, radio, settings)
+        super().__init__(symbols, radio, settings, may_narrow)
         self._spreads = symbols.strong_last and not symbols.pilot and settings.revision > 1
         """Whether the last symbol is sent as a paired pilot, since one tone would fade alone."""
         # The pilot needs two slots to a group, so symbols that form no groups are paired too.

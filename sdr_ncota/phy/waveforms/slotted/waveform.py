@@ -162,11 +162,8 @@ class Slotted(Waveform[SlottedSpectrum]):
 
         ``unnotched`` is 0 for the groups under a known tone, and ``weights`` are this frame's own.
         """
-        layout, size, by_slot = (
-            self.layout(spectrum.shared),
-            self.plan.group_slots,
-            spectrum.energies,
-        )
+        layout, size = self.layout(spectrum.shared), self.plan.group_slots
+        by_slot = spectrum.energies
         # take() keeps each node's row contiguous, so its sums round alike in any batch.
         energies = by_slot.take(layout.symbol_slots, axis=1) / self._data_power
         if self._spreads:

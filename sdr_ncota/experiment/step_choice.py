@@ -42,7 +42,7 @@ class StepChoice:
         return wanted and self.baseband.symbols.pilot and self.fixed_consensus_step is None
 
     def wants(self, defence: bool | None) -> bool:
-        """Resolve a defence's key. `auto` is on, except for the paper's method in its own setting."""
+        """Resolve a defence's key. `auto` is on, except where the paper's method runs as it is."""
         scenario = self.scenario
         if defence is not None:
             return defence

@@ -74,7 +74,7 @@ def plot_bias_curves(
     curves, names = relabelled(curves[:MAX_CURVES], listed(labels)), chosen_metrics(metrics)
     if "pull" in names and not any(np.isfinite(each.columns["pull"]).any() for each in curves):
         raise InputError("the pull was not measured")
-    places = np.unique(np.concatenate([curve.columns["x"] for curve in curves]))
+    places = np.unique(np.concatenate([curve.columns["x"] for curve in curves], dtype=float))
     # Points that are not joined show no dash, so only markers can tell them apart.
     looks = line_styles([(curve.scheme, curve.jammed and not ticks) for curve in curves])
     dots: dict[str, Any] = {"marker": "o", "markersize": 3}

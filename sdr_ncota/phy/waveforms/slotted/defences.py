@@ -43,7 +43,8 @@ class SlottedDefences:
         if not self.waveform.settings.discount:
             unnotched = self.notch.weights(self.waveform, spectrum.corrections)
             return self.waveform.read(spectrum, unnotched), state
-        rest, learned = spectrum.energies, {}
+        rest = spectrum.energies
+        learned: State = {}
         if self.waveform.settings.revision > 1:
             size = self.waveform.plan.group_slots
             rest, learned = self.pattern.subtract(rest, spectrum.scale, size, state)

@@ -74,7 +74,7 @@ def _steady_part(mean: Real, square: Real, frames: float, band: float, lone: flo
         # Medians, since a few slots that a burst has hit say nothing of the others.
         step = len(mean) // _JUDGED_SLOTS | 1
         power = np.median(mean[::step] ** 2) / _MEDIAN_SQUARE - band * np.median(variances[::step])
-        power = max(power, 0.0)
+        power = np.maximum(power, 0.0)
         for slot in range(len(mean)):
             m, v = float(mean[slot]), variances[slot] + 1e-60
             pattern[slot] = m * max(power / (power + v), 1 - lone * frames * v / (m * m + 1e-60))

@@ -77,6 +77,12 @@ JAMMED = r"interference of -\d+ dBFS, \d+ dB above its .*Lower jammer.relative_p
         ({"channel.taps": [1] + [0] * 13 + [0.5]}, r"^$"),
         ({"waveform.kind": "direct"}, r"in echoes.*direct needs a channel of one tap"),
         ({"radio.rx_gain_db": 10}, r"SNR of only \d+ dB.*rx_gain_db of 10.*Raise its rx_gain_db"),
+        (
+            GAUSSIAN
+            | links(3)
+            | {"jammer.link_gains": [2.5e-5] * 3, "jammer.relative_power_db": 9.5},
+            JAMMED,
+        ),
         ({"radio.tx_gain_db": -45}, r"SNR of only \d+ dB.*Raise the others' tx_gain_db by \d+"),
         (GAUSSIAN | {"jammer.relative_power_db": 15}, rf"^refused: .*saturated.*{JAMMED}"),
         (

@@ -185,7 +185,9 @@ class Judge:
     def _strong_interference(self, rows: Index, budget: Budget) -> Iterator[str]:
         ratios = (budget.levels.lasting - budget.noise)[rows] / budget.link[rows]
         ratios_db = decibels(ratios + budget.injected_ratio)
-        if len(hit := _worst_first(rows, ratios_db - _MOST_INTERFERENCE_DB)):
+        # A short probe begins to be lost at less than that.
+        most_db = min(_MOST_INTERFERENCE_DB, -decibels(2 * Sounder(self.waveform).weakest_probe))
+        if len(hit := _worst_first(rows, ratios_db - most_db)):
             cure = self._cure_for_interference
             if budget.injected_ratio > ratios.max():
                 cure = "Lower jammer.relative_power_db"

@@ -57,14 +57,16 @@ def test_bias_prints_json_and_draws_when_asked(tmp_path):
     assert (tmp_path / "b.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_clipping_in_a_run_is_reported(tmp_path):
+@pytest.mark.parametrize("excises", [True, False])
+def test_clipping_is_reported_and_is_a_warning_unless_it_was_excised(excises, tmp_path):
     loud = [
         "--set=jammer.kind=pulsed",
         "--set=jammer.duty=0.001",
         "--set=jammer.relative_power_db=3",
+        f"--set=waveform.discount={str(excises).lower()}",
     ]
     done = command("run", "pluto-bench", *SMALL, *loud, "--rounds", 10, "--out", tmp_path)
-    assert "receivers clipped" in done.stderr
+    assert "receivers clipped" in (done.stdout if excises else done.stderr)
     assert sum(node.clipped_samples for node in load_result(tmp_path).summary.nodes) > 0
 
 

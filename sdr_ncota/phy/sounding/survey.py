@@ -52,7 +52,7 @@ class SurveyLog:
         def median(values: Real, known: Real = gains) -> Real:
             ordered = np.sort(np.where(known > 0, values, np.inf), axis=0)
             middle = np.take_along_axis(ordered, (known > 0).sum(axis=0)[None] // 2, axis=0)
-            return np.nan_to_num(middle[0], posinf=0)
+            return np.asarray(np.nan_to_num(middle[0], posinf=0))
 
         means, delay = self._sums / np.maximum(self._heard, 1), median(delays)
         jitter = median(np.abs(delays - delay))

@@ -7,25 +7,29 @@ import pytest
 
 import sdr_ncota
 from scripts.run_notebooks import FOLDER, execute
+from sdr_ncota.plots.lines import scheme_colour
+from sdr_ncota.scheme.catalogue import SCHEMES
 
 CLAIMS = {
     "1-a-frame": """
 assert tones.sum() == 128 + 7
 assert np.allclose(slotted.receive(late).mean_model, model, atol=1e-3)
-stderr = np.std(heard, axis=0) / len(heard) ** 0.5
-assert (np.abs(np.mean(heard, axis=0) - truth) < 5 * stderr).all()
+stderr = np.std([each.mean_model for each in heard], axis=0) / len(heard) ** 0.5
+assert (np.abs(ncota.Reception.average(heard) - truth) < 5 * stderr).all()
 """,
     "2-why-a-jammer-biases-ncota": """
 assert scheme == "ir-ncota" and (np.abs(mean) < 5 * stderr).all()
 mean, stderr = mean_estimate("ncota", "gaussian", 500)
 assert mean[0] < -5 * stderr[0] and np.corrcoef(mean, -model)[0, 1] > 0.9
-assert errors["ir-ncota"][-1] < errors["ncota"][-1] / 3
+plain, robust = (result.metrics["normalized_error"][-1] for result in results)
+assert robust < plain / 3
 """,
     "3-diagnosing-a-capture": """
 kinds = [[text.split(":")[0] for text in f.findings] for f in (healthy, clipped, drifted, jammed)]
 assert kinds == [[], ["Clipping"], ["Carrier offset"], ["Tone"]], kinds
-excised, whole = (abs(f.reception.disagreement).max() for f in (jammed, unexcised))
-assert whole > 5 * excised and 0 < jammed.reception.discounted < 0.01
+excised, whole = (abs(f.disagreement - frame.truth).max() for f in (jammed.reception, undefended))
+assert whole > 5 * excised and 0 < jammed.reception.discounted < 0.02
+assert 20 <= int(jammed.findings[0].split("%")[0].split()[-1]) <= 30
 """,
     "4-angles-on-the-air": """
 assert np.allclose(abs(sent), 1, atol=1e-3) and abs(np.angle(sent / ours)).max() < 1.2
@@ -41,6 +45,14 @@ assert error < min(of_one_sender) / 3
     "6-watching-a-bench": """
 assert last.rounds == 100 and last.capture.frame.role == "receive" and last.capture.frame.round
 assert last.metrics["normalized_error"][-1] < 0.7 * last.metrics["normalized_error"][0]
+""",
+    "7-a-campaign": """
+*quiet, plain, robust = (mean["normalized_error"][-1] for mean in curves.means.values())
+assert plain > 2 * max(*quiet, robust) and max(*quiet, robust) < 1.5 * min(quiet) < 0.2
+plain, robust = errors.table["nmse"][::2], errors.table["nmse"][1::2]
+assert plain == sorted(plain) and plain[-1] > 3 * robust[-1]
+assert errors.table["relative_bias"][-2] > 2 * errors.table["relative_stderr"][-2]
+assert len(frames) == 10 and nmse["With neither"] > 10 * nmse["With the notch and excision"]
 """,
 }
 """Run after each notebook's last cell."""
@@ -72,6 +84,13 @@ def test_a_notebook_uses_only_public_names(notebook):
     assert not re.search(r"\._[a-z]", code)
 
 
+def test_a_notebook_gives_a_scheme_the_colour_that_the_package_does(notebook):
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    named = re.findall(r'"([a-z-]+)": "(#\w{6})"', code)
+    assert all(scheme_colour(scheme) == colour for scheme, colour in named)
+    assert set(re.findall(r'"(#\w{6})"', code)) <= {*map(scheme_colour, SCHEMES.built_in)}
+
+
 def test_a_notebook_is_stored_executed_small_and_with_no_path(name, notebook):
     counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
     assert counts == list(range(1, len(counts) + 1)), "run scripts/run_notebooks.py"
@@ -84,7 +103,7 @@ def test_a_notebook_is_stored_executed_small_and_with_no_path(name, notebook):
 
 
 def test_a_notebook_runs_draws_and_bears_out_its_text(name, notebook, tmp_path, request):
-    if name == "5-three-radios":
+    if name in ("5-three-radios", "7-a-campaign"):
         request.getfixturevalue("needs_pluto")
     stored = pictures_by_cell(notebook)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[name]))

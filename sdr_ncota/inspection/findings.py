@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sdr_ncota.captures.capture import Capture, capture_of, open_capture, printable
 from sdr_ncota.captures.decoding import view_frame
@@ -15,6 +15,7 @@ from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.widths import Width
 from sdr_ncota.inspection.scan import Scan, scan
 from sdr_ncota.inspection.snr import blind_snr_db, frame_snr_db
+from sdr_ncota.learning.problem import finite_array
 from sdr_ncota.phy.reception import Reception
 from sdr_ncota.phy.views import FrameView
 from sdr_ncota.scheme.catalogue import scheme_label
@@ -119,7 +120,12 @@ class Inspection:
         return [*remarks, *self._on_levels(), *self._on_lines(), *self._on_pilot()]
 
     def plot(
-        self, panels: Sequence[str] = (), *, title: str | None = None, width: Width = None
+        self,
+        panels: Sequence[str] = (),
+        *,
+        title: str | None = None,
+        width: Width = None,
+        truth: ArrayLike | None = None,
     ) -> "Figure":
         """Draw the capture: the whole sheet with its findings, or only the panels named.
 
@@ -131,12 +137,13 @@ class Inspection:
             title: Your own title, or ``""`` for none. The default is `title`.
             width: The printed width: ``"column"`` (3.5 in), ``"page"`` (7.16 in) or a number of
                 inches. The default is a size for the screen.
+            truth: A received frame's true disagreement, from `received_frames`, for ``"vector"``.
 
         Returns:
             A Matplotlib figure. Its ``savefig`` embeds TrueType fonts in a PDF or an SVG.
 
         Raises:
-            InputError: The capture has no such panel, or the width is not valid.
+            InputError: The capture has no such panel, or the width or the truth is not valid.
 
         Example:
             >>> found = inspect_capture(np.exp(0.1j * np.arange(5000)) / 2, sample_rate_hz=1e6)
@@ -146,7 +153,14 @@ class Inspection:
         from sdr_ncota.inspection.panels import choose_panels
         from sdr_ncota.plots.sheet import plot_sheet
 
-        known = choose_panels(self.capture, self._scan, self._view, self.reception, self.tone_hz)
+        frame, true = self.capture.frame, None if truth is None else finite_array("truth", truth, 1)
+        if true is not None and not (
+            frame and (frame.role, len(frame.model)) == ("receive", len(true))
+        ):
+            raise InputError("truth needs a received frame, and an entry for each of its model's")
+        known = choose_panels(
+            self.capture, self._scan, self._view, self.reception, self.tone_hz, true
+        )
         names = [panels] if isinstance(panels, str) else list(panels)
         if unknown := [name for name in names if name not in known]:
             raise InputError(f"this capture has no panel {unknown[0]!r}; it has {', '.join(known)}")

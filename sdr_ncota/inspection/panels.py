@@ -5,10 +5,14 @@ from functools import partial
 import numpy as np
 
 from sdr_ncota.captures.capture import Capture
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.inspection.scan import Scan
 from sdr_ncota.phy.reception import Reception
 from sdr_ncota.phy.views import FrameView, SlotView
 from sdr_ncota.plots import sheet
+from sdr_ncota.scheme.interface import Scheme
+from sdr_ncota.scheme.paper import IrNcota, Ncota
+from sdr_ncota.scheme.phase import PhaseNcota
 
 _SLOTS_SHOWN = 14
 _SAMPLES_SHOWN = 200
@@ -20,6 +24,7 @@ def choose_panels(
     view: FrameView,
     reception: Reception | None,
     tone_hz: float | None,
+    truth: Real | None,
 ) -> dict[str, sheet.Panel]:
     """Return every panel that applies to the capture, by name, in the sheet's order."""
     frame, slots, bands_hz, pilot_s = capture.frame, view.slots, [], None
@@ -63,13 +68,23 @@ def choose_panels(
             frame.waveform.tolerance_hz,
             2 * slots.width_hz,
         )
-    group_size = frame.baseband.symbols.group_size
-    chosen["energies"] = partial(sheet.draw_energies, reception.energies, group_size)
+    chosen["energies"] = partial(
+        sheet.draw_energies, reception.energies, _places(frame.baseband.scheme)
+    )
     if frame.role == "transmit":
         chosen["vector"] = partial(sheet.draw_sent, reception.mean_model, np.array(frame.model))
     else:
-        chosen["vector"] = partial(sheet.draw_disagreement, reception.disagreement)
+        chosen["vector"] = partial(sheet.draw_disagreement, reception.disagreement, truth)
     return chosen
+
+
+def _places(scheme: Scheme) -> list[str]:
+    """Name what each symbol of a group stands for."""
+    if isinstance(scheme, Ncota | IrNcota):
+        return ["positive parts", "negative parts"]
+    if isinstance(scheme, PhaseNcota):
+        return ["for 0°", "for 120°", "for 240°"]
+    return [f"no. {place + 1} in its group" for place in range(scheme.symbols.group_size)]
 
 
 def _slots(slots: SlotView) -> sheet.Panel:

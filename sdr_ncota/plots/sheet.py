@@ -203,24 +203,29 @@ def draw_pilot_samples(ratios: Complex, gain: float, axes: Axes) -> None:
     add_legend(axes)
 
 
-def draw_energies(energies: Real, group_size: int, axes: Axes) -> None:
-    """Draw each symbol's energy, with a marker for each place in a group."""
-    levels_db, groups = _db(energies, energies), max(len(energies) // group_size, 1)
+def draw_energies(energies: Real, places: Sequence[str], axes: Axes) -> None:
+    """Draw each symbol's energy, with a marker for each of the named ``places`` in a group."""
+    levels_db, groups = _db(energies, energies), max(len(energies) // len(places), 1)
     for place, first in enumerate(range(0, len(energies), groups)):
         symbols = np.arange(first, min(first + groups, len(energies)))
-        label = f"no. {place + 1} in group" if place < group_size else "the rest"
+        label = places[place] if place < len(places) else "the rest"
         colour, size = COLOURS[place % len(COLOURS)], 2 if len(symbols) > 100 else 4
         marker = "o^sv"[place % 4]
         axes.plot(symbols, levels_db[symbols], marker, color=colour, ms=size, label=label)
     axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
-    axes.set(title="Symbol energies", xlabel="Symbol", ylabel="Energy (dB re E·M)")
+    axes.set(
+        title="Symbol energies", xlabel="Symbol", ylabel="Energy over that of\na sent frame (dB)"
+    )
     add_legend(axes)
 
 
-def draw_disagreement(disagreement: Real, axes: Axes) -> None:
-    """Draw the vector that a received frame decodes to."""
-    _draw_vector(disagreement, None, axes)
-    axes.set(title="Decoded vector", ylabel="Disagreement estimate")
+def draw_disagreement(disagreement: Real, truth: Real | None, axes: Axes) -> None:
+    """Draw the vector that a received frame decodes to, beside its truth if that is known."""
+    _draw_vector(disagreement, None if truth is None else "decoded", axes)
+    if truth is not None:
+        axes.plot(truth, "x", color="black", markersize=2 if len(truth) > 100 else 5, label="true")
+    axes.set(title="Decoded vector", ylabel="Senders less own model,\ntimes the link gain")
+    add_legend(axes)
 
 
 def draw_sent(decoded: Real, model: Real, axes: Axes) -> None:

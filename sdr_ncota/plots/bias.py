@@ -98,7 +98,7 @@ def _mark_places(places: Real, ticks: Sequence[str], panel: Axes) -> None:
         slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(ticks) > 3 else {}
         panel.set_xticks(places, [plain(tick) for tick in ticks], **slant)
         panel.set_xlim(-0.5, len(ticks) - 0.5)
-    elif np.diff(places).min(initial=np.inf) >= np.ptp(places) / _MOST_TICK_GAPS:
+    elif (np.diff(places) >= np.ptp(places) / _MOST_TICK_GAPS).all():
         panel.set_xticks(places)
 
 

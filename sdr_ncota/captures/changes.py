@@ -155,8 +155,9 @@ def _scheme_settings(frame: Frame, kind: type[Scheme], keys: Mapping[str, object
     prefix, names = f"schemes.{kind.name}.", kind.Settings.model_fields
     known = ["scheme", *(prefix + name for name in names)]
     if unknown := [key for key in keys if key not in known]:
-        hint = nearest(unknown[0], known[1:]) if unknown[0].startswith(prefix) else ""
-        hint = hint or f"; the scheme {kind.name} has {', '.join(known[1:]) or 'no keys'}"
-        raise InputError(f"unknown key {unknown[0][:80]}{hint}")
+        key, own = unknown[0][:80], f"; {kind.name} has {', '.join(known[1:]) or 'no keys'}"
+        if not key.startswith(prefix):
+            raise InputError(f"{key} is not a key of the scheme that reads this frame{own}")
+        raise InputError(f"unknown key {key}{nearest(key, known[1:]) or own}")
     recorded = {name: value for name, value in frame.scheme_settings.items() if name in names}
     return _validated(kind.Settings, recorded, prefix, keys)

@@ -143,8 +143,8 @@ def _lacks(frame: Frame, baseband: Baseband, changes: Changes, round: Round) -> 
         )
     if changes.skip_bad_captures and not frame.checked:
         yield (
-            "the node checked no captures, so this one is judged without the bursts before it, "
-            "and a stale one may pass"
+            "the recording holds no verdict on this capture, so it is checked without the bursts "
+            "before it, and a stale one may pass"
         )
     if changes.correct_gains and frame.gain_factor == 1:
         yield "the recording holds no gain correction for sounding.correct_gains to apply"

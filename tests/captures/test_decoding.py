@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sdr_ncota import Estimate, InputError, open_capture, received_frames, simulate
+from sdr_ncota import Estimate, InputError, inspect_capture, open_capture, received_frames, simulate
 from sdr_ncota.captures.changes import RECEIVER_KEYS
 from sdr_ncota.experiment.recording import make_tap
 from sdr_ncota.experiment.setup import Setup
@@ -111,6 +111,19 @@ def test_a_bad_capture_is_skipped_as_its_node_did_unless_that_is_changed(small, 
     assert anyway.any(axis=1).all() and not skipping.any(axis=1).all()
     warnings = captures[0].decode({"optimizer.skip_bad_captures": True}).warnings
     assert any("a stale one may pass" in text for text in warnings) != checked
+    skipped = captures[skipping.any(axis=1).argmin()]
+    assert (
+        "The node skipped this capture as gapped." in inspect_capture(skipped).findings
+    ) == checked
+
+
+def test_the_sheet_draws_a_frames_truth_beside_its_estimate(under_a_tone):
+    frame = under_a_tone[0]
+    found = inspect_capture(frame.capture)
+    _, true = found.plot("vector", truth=frame.truth).axes[0].lines
+    np.testing.assert_array_equal(true.get_ydata(), frame.truth)
+    with pytest.raises(InputError, match="an entry for each"):
+        found.plot("vector", truth=[1, 2])
 
 
 class Halved(IrNcota):
@@ -156,6 +169,7 @@ def test_a_scheme_that_sends_the_same_frames_reads_a_recording(under_a_tone, ang
         ({"schemes.phase-ncota.period": 3}, "period would have changed what was sent"),
         ({"schemes.phase-ncota.coordinates": 4}, "coordinates would have changed what was sent"),
         ({"schemes.phase-ncota.perod": 2}, "did you mean schemes.phase-ncota.period"),
+        ({"schemes.digital.bits": 2}, "schemes.digital.bits is not a key of the scheme"),
         ("ncota", "scheme would have changed what was sent"),
         ("orthogonal", "other senders"),
         ("ideal", "sends no IQ"),

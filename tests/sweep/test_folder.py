@@ -149,6 +149,8 @@ def test_a_released_sweep_opens_with_the_numbers_of_its_table(release):
 def test_the_plot_command_draws_a_sweep_with_the_users_words(command, finished, tmp_path):
     words = ["--label=Theirs", "--label=_$5 <b> $", "--title=Mine", "--ylabel=NMSE"]
     assert command("plot", finished, "--out=a.svg", "--width=column", *words)[0] == 0
+    assert command("plot", finished, "--out=rounds.svg", "--against=rounds")[0] == 0
+    assert ">Round<" in Path("rounds.svg").read_text("utf-8")
     svg = ElementTree.parse(tmp_path / "a.svg").getroot()
     assert svg.get("width") == "252pt"
     assert {"Theirs", "_$5 <b> $", "Mine", "NMSE"} < {text.strip() for text in svg.itertext()}

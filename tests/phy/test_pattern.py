@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from sdr_ncota import Modem, measure_bias
+from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.phy.waveforms.slotted.pattern import SteadyPattern
+from sdr_ncota.scheme.shared import SharedRound, seeded_secret
 from tests.support import small_bench
 
 
@@ -41,3 +43,20 @@ def test_a_modem_learns_the_pattern_from_its_frames(noise):
         iq = modem.transmit(model, round_index=k) / 2 + np.tile(noise[:512], 32)
         errors.append(np.linalg.norm(modem.receive(iq, round_index=k).mean_model - model))
     assert np.mean(errors[-10:]) < 0.6 * np.mean(errors[:10])
+
+
+def test_a_comb_does_not_pass_for_more_noise_than_a_white_jammer():
+    """The noise guard would otherwise slow the learning for noise that the estimate lacks."""
+    modem, noises = Modem("pluto-bench", dimension=450), []
+    waveform, corrections = modem._baseband.waveform, Corrections.none(1)
+    rng = np.random.default_rng(0)
+    for period in (1024, 65536):
+        state, loop = waveform.initial_state(1), rng.normal(0, 0.07, (period, 2)) @ [1, 1j]
+        for k in range(25):
+            iq = modem.transmit(np.zeros(450), round_index=k) / 2 + np.resize(loop, 65536)
+            shared = SharedRound.derive(seeded_secret(0), k)
+            spectrum = waveform.analyse(np.complex64([iq]), shared, corrections, np.ones((1, 1)))
+            reading, state = waveform.defend(spectrum, state)
+            noises.append(reading.interference[0])
+    comb_at_first, comb_at_last, white = noises[0], noises[24], noises[25]
+    assert comb_at_last < 1.5 * white < comb_at_first / 2

@@ -22,12 +22,15 @@ _JUDGED_SLOTS = 512
 
 @dataclass(frozen=True)
 class SteadyPattern:
-    """A running mean m of each slot's energy less its group's, and the part of it to subtract.
+    """A running mean of each slot's energy less the band's, and the part of it to subtract.
 
-    With v the variance of m, that part is P/(P + v) for a pattern of power P over the whole band.
-    A slot that is steady by itself has 1 − `lone_threshold`·s²/m² if that is more, where s² is its
-    variance from frame to frame. Packets on one channel also leave a mean, but they come and go,
-    and subtracting it would spoil the frames between them.
+    Let m be that mean less its group's, and v the variance of m. A comb shows as a power P of m
+    over the whole band, and the share P/(P + v) of each slot's mean is subtracted. What a group's
+    slots have in common cancels in the estimate, but would pass for noise in the pilot.
+
+    A slot that is steady by itself loses 1 − `lone_threshold`·s²/m² of m if that is more, where s²
+    is its variance from frame to frame. Packets on one channel also leave a mean, but they come and
+    go, and subtracting it would spoil the frames between them.
     """
 
     averaged_frames: int = 100
@@ -40,7 +43,7 @@ class SteadyPattern:
     """Multiple of its own s² from which one slot's m² counts."""
 
     def initial_state(self, nodes: int, slots: int) -> State:
-        """Return the running means of the differences and of their squares, and their frames."""
+        """Return each slot's running mean and mean square, and the number of frames they cover."""
         arrays = *np.zeros((2, nodes, slots), np.float32), np.zeros(nodes, np.float32)
         return dict(zip(_NAMES, arrays, strict=True))
 
@@ -58,7 +61,12 @@ class SteadyPattern:
             effective = min(heard, 2 * self.averaged_frames) * (heard >= self.fewest_frames)
             weight = max(1 / (heard + 1), 1 / self.averaged_frames)
             pattern = _steady_part(
-                mean[node], square[node], effective, self.band_threshold, self.lone_threshold
+                mean[node],
+                square[node],
+                group_slots,
+                effective,
+                self.band_threshold,
+                self.lone_threshold,
             )
             _learn(rest[node], 1 / scale[node, 0], group_slots, weight, mean[node], square[node])
             rest[node] -= scale[node, 0] * pattern
@@ -67,17 +75,26 @@ class SteadyPattern:
 
 
 @compiled
-def _steady_part(mean: Real, square: Real, frames: float, band: float, lone: float) -> Real:
+def _steady_part(
+    mean: Real, square: Real, size: int, frames: float, band: float, lone: float
+) -> Real:
     pattern = np.zeros(len(mean), np.float32)
     if frames:
-        variances = np.maximum(square - mean * mean, np.float32(0)) / np.float32(frames - 1)
+        levels = (mean.reshape(-1, size).sum(axis=1) / np.float32(size)).repeat(size)
+        within = mean - levels
+        variances = np.maximum(square - within * within, np.float32(0)) / np.float32(frames - 1)
         # Medians, since a few slots that a burst has hit say nothing of the others.
         step = len(mean) // _JUDGED_SLOTS | 1
-        power = np.median(mean[::step] ** 2) / _MEDIAN_SQUARE - band * np.median(variances[::step])
-        power = np.maximum(power, 0.0)
+        excess = np.median(within[::step] ** 2) / _MEDIAN_SQUARE - band * np.median(
+            variances[::step]
+        )
+        power = np.maximum(excess, 0.0)
         for slot in range(len(mean)):
-            m, v = float(mean[slot]), variances[slot] + 1e-60
-            pattern[slot] = m * max(power / (power + v), 1 - lone * frames * v / (m * m + 1e-60))
+            m, v = float(within[slot]), variances[slot] + 1e-60
+            share = power / (power + v)
+            pattern[slot] = share * levels[slot] + m * max(
+                share, 1 - lone * frames * v / (m * m + 1e-60)
+            )
     return pattern
 
 
@@ -85,9 +102,10 @@ def _steady_part(mean: Real, square: Real, frames: float, band: float, lone: flo
 def _learn(energies: Real, unit: float, size: int, weight: float, mean: Real, square: Real) -> None:
     """Add one frame's ``energies[buffers, slots]``, times ``unit``, to the running means."""
     totals = energies.sum(axis=0) * np.float32(unit / len(energies))
+    totals -= totals.mean()
     for first in range(0, len(mean), size):
         level = totals[first : first + size].sum() / size
         for slot in range(first, first + size):
             difference = totals[slot] - level
-            mean[slot] += weight * (difference - mean[slot])
+            mean[slot] += weight * (totals[slot] - mean[slot])
             square[slot] += weight * (difference * difference - square[slot])

@@ -13,6 +13,9 @@ from sdr_ncota.radio.base import Burst, Identity, RadioConfig
 
 logger = logging.getLogger(__name__)
 
+_HARMLESS_CLIPPING = 0.01
+"""Clipping's rms error, against the signal's, up to which it passes without a warning. A
+noise-like frame clips a sample once in some hundred frames."""
 
 CARRIER_TOLERANCE_HZ = 100.0
 RATE_TOLERANCE_HZ = 5.0
@@ -83,7 +86,7 @@ def finite_samples(iq: IQ) -> IQ:
 
 
 class Clipper:
-    """A limiter of I and Q to the converter's range, which warns the first time that it clips."""
+    """A limiter of I and Q to the converter's range, which warns once if that distorts a signal."""
 
     def __init__(self, address: str) -> None:
         self._address = address
@@ -92,11 +95,15 @@ class Clipper:
     def __call__(self, iq: IQ) -> IQ:
         """Return a checked and clipped copy of ``iq[samples]``."""
         parts = finite_samples(iq).view(np.float32)
-        if not self._warned and (peak := float(np.abs(parts).max())) > 1:
-            self._warned = True
-            logger.warning("%s: clipping samples of %.2f times full scale", self._address, peak)
         # In two's complement, +1.0 itself would wrap to −1.0.
-        return np.clip(parts, -FULL_SCALE, FULL_SCALE).view(np.complex64)
+        clipped = np.clip(parts, -FULL_SCALE, FULL_SCALE)
+        if not self._warned and (peak := float(np.abs(parts).max())) > 1:
+            self._warned = bool(
+                np.linalg.norm(parts - clipped) > _HARMLESS_CLIPPING * np.linalg.norm(clipped)
+            )
+            if self._warned:
+                logger.warning("%s: clipping samples of %.2f times full scale", self._address, peak)
+        return clipped.view(np.complex64)
 
 
 def confirm(address: str, name: str, wanted: float, actual: float, tolerance: float) -> None:

@@ -52,11 +52,11 @@ def test_a_comb_does_not_pass_for_more_noise_than_a_white_jammer():
     rng = np.random.default_rng(0)
     for period in (1024, 65536):
         state, loop = waveform.initial_state(1), rng.normal(0, 0.07, (period, 2)) @ [1, 1j]
-        for k in range(25):
+        for k in range(100):
             iq = modem.transmit(np.zeros(450), round_index=k) / 2 + np.resize(loop, 65536)
             shared = SharedRound.derive(seeded_secret(0), k)
             spectrum = waveform.analyse(np.complex64([iq]), shared, corrections, np.ones((1, 1)))
             reading, state = waveform.defend(spectrum, state)
             noises.append(reading.interference[0])
-    comb_at_first, comb_at_last, white = noises[0], noises[24], noises[25]
+    comb_at_first, comb_at_last, white = noises[0], noises[99], noises[100]
     assert comb_at_last < 1.5 * white < comb_at_first / 2

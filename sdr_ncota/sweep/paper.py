@@ -39,7 +39,7 @@ def paper_grid(
         realizations = 20 if source is None and not quick else 3
     kinds = ["none", "gaussian" if jammer == "none" else jammer]
     axes = {"jammer.kind": kinds, "scheme": ["ncota", "ir-ncota"]}
-    grid = Grid.of(base, {} if source is None else _alike(base), axes, realizations)
+    grid = Grid.of(base, {} if source is None else _alike(base, settings), axes, realizations)
     points = []
     for point in grid.points:
         air = "quiet" if point.scenario.jammer.kind == "none" else "jammed"
@@ -47,17 +47,20 @@ def paper_grid(
     return replace(grid, points=tuple(points), base=base)
 
 
-def _alike(base: Scenario) -> dict[str, object]:
+def _alike(base: Scenario, settings: Mapping[str, object]) -> dict[str, object]:
     """Return the keys that give both schemes the same steps and the same defences.
 
-    The noise guard and gain following need a pilot, which NCOTA lacks. A key that the scenario
-    states is left as it is.
+    Excision, the notch, the noise guard and gain following all need a pilot, which NCOTA lacks.
+    A step or guard that the scenario states is left as it is, and so is any key of ``settings``.
     """
     own = base.optimizer
     alike: dict[str, object] = {"noise_guard": False, "follow_gains": False}
     if own.consensus_step is None and not base.waveform.waveform_class.ideal:
         alike["consensus_share"] = _TIMED_SHARE if base.waveform.needs_timing else _UNTIMED_SHARE
-    return {f"optimizer.{key}": value for key, value in alike.items() if getattr(own, key) is None}
+    keys = {f"optimizer.{key}": value for key, value in alike.items() if getattr(own, key) is None}
+    return keys | {
+        key: False for key in ("waveform.discount", "waveform.notch") if key not in settings
+    }
 
 
 def paper_title(grid: Grid) -> str:

@@ -186,9 +186,12 @@ def test_a_campaign_takes_as_long_as_the_guide_says():
 
 
 @pytest.mark.parametrize("name", ["plutos-paper", "usrps-shared-clock"])
-def test_the_four_curves_of_a_bench_have_the_same_steps(name):
+def test_the_four_curves_of_a_bench_have_the_same_steps_and_defences(name):
     keys = {"radio.carrier_hz": 915e6, "rounds": 20, "task.kind": "consensus"}
     grid = paper_grid(keys, 1, False, HARDWARE / f"{name}.toml")
     steps = [simulate(point.scenario, threads=1).summary.steps for point in grid.points]
+    assert not any(p.scenario.waveform.discount or p.scenario.waveform.notch for p in grid.points)
+    wanted = paper_grid(keys | {"waveform.discount": True}, 1, False, HARDWARE / f"{name}.toml")
+    assert all(point.scenario.waveform.discount for point in wanted.points)
     assert steps[0] == steps[1] and steps[2] == steps[3]
     assert steps[2].consensus_step == pytest.approx(steps[0].consensus_step, rel=0.2)

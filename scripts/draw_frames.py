@@ -41,15 +41,14 @@ def brace(axes: Axes, left: float, right: float, height: float, text: str) -> No
 
 
 def frames(scenario: dict, dimension: int, senders: int) -> tuple:
-    """Return the waveform, its layout, the sample rate and each sender's first buffer."""
+    """Return the waveform, the round's draws, the sample rate and each sender's first buffer."""
     setup = frame_setup(scenario, dimension, 1)
     rng, buffers = np.random.default_rng(0), []
     for node in range(senders):
         modem, model = Modem(scenario, dimension=dimension, node=node), rng.normal(size=dimension)
         buffers.append(modem.transmit(model / np.linalg.norm(model))[0])
     shared = SharedRound.derive(seeded_secret(setup.scenario.seed), 0)
-    waveform = setup.baseband.waveform
-    return waveform, waveform.layout(shared), modem.sample_rate_hz, buffers
+    return setup.baseband.waveform, shared, modem.sample_rate_hz, buffers
 
 
 def direct() -> Figure:
@@ -87,8 +86,8 @@ def direct() -> Figure:
 
 def slotted() -> Figure:
     scenario = {"radio.carrier_hz": "915 MHz", "scheme": "ir-ncota", "waveform.kind": "slotted"}
-    waveform, layout, rate_hz, buffers = frames(scenario, 450, senders=2)
-    plan, samples = waveform.plan, waveform.samples
+    waveform, shared, rate_hz, buffers = frames(scenario, 450, senders=2)
+    layout, plan, samples = waveform.layout(shared), waveform.plan, waveform.samples
     title = "slotted: each symbol is a tone, in a slot of adjacent FFT bins"
     figure, (time, band, zoom) = panels(title, [1.6, 1.9, 2.5])
 
@@ -146,18 +145,18 @@ def slotted() -> Figure:
 
 def with_prefix() -> Figure:
     scenario = {"radio.carrier_hz": "915 MHz", "scheme": "ir-ncota", "waveform.kind": "ofdm"}
-    waveform, layout, _, (iq,) = frames(scenario, 200, senders=1)
+    waveform, shared, _, (iq,) = frames(scenario, 200, senders=1)
     title = "ofdm: each symbol is one subcarrier of one OFDM symbol"
     figure, (time, grid) = panels(title, [2.0, 3.0], sharex=True)
-    step, prefix, data = ofdm.SYMBOL_SAMPLES, ofdm.PREFIX_SAMPLES, waveform.data_samples
+    step, prefix, layout = ofdm.SYMBOL_SAMPLES, ofdm.PREFIX_SAMPLES, waveform.layout(shared)
     end = len(iq) - ofdm.TAIL_SAMPLES
 
     time.plot(iq.real, color=BLUE, linewidth=0.5)
     for start in range(0, end, step):
         time.axvspan(start, start + prefix, ymax=0.6, color=GREEN, alpha=0.25, linewidth=0)
     brace(time, 0, len(iq), 1.02, "a frame is one buffer, which senders start at a shared time")
-    brace(time, 0, data, 0.83, "data")
-    brace(time, data, end, 0.83, "pilot")
+    for part in waveform.parts(shared):
+        brace(time, part.start, part.start + part.samples, 0.83, part.name)
     brace(time, end, len(iq), 0.83, "silence")
     brace(time, 0, step, 0.63, "OFDM symbol")
     brace(time, 3 * step, 3 * step + prefix, 0.63, "cyclic prefix: a copy of the symbol's end")
@@ -174,14 +173,13 @@ def with_prefix() -> Figure:
     grid.vlines(range(0, end + 1, step), *extent[2:], color="0.6", linewidth=0.6)
     times, subcarriers = np.divmod(layout.symbol_bins.reshape(2, -1), ofdm.FFT_SAMPLES)
     group = np.flatnonzero((subcarriers[0] == reach) & (times.min(axis=0) == 0))[0]
-    grid.add_patch(
-        Rectangle(
-            (0, reach - 0.5), 2 * step, 1, fill=False, color=RED, lw=2, zorder=3, clip_on=False
-        )
-    )
+    left = step * layout.data_times[0]
+    outline = {"fill": False, "color": RED, "lw": 2, "zorder": 3, "clip_on": False}
+    grid.add_patch(Rectangle((left, reach - 0.5), 2 * step, 1, **outline))
     text = f"a group: $+w_{{{group + 1}}}$ and $-w_{{{group + 1}}}$"
-    grid.text(step, reach + 1, text, ha="center", color=RED)
-    grid.text(data + step / 2, 0, "DC is unused", ha="center", va="center", size="small")
+    grid.text(left + step, reach + 1, text, ha="center", color=RED)
+    dc_label = step * (layout.pilot_start + 0.5), 0, "DC is unused"
+    grid.text(*dc_label, ha="center", va="center", size="small")
     grid.set(xlabel="Time (samples)", xlim=(0, len(iq)), yticks=range(-reach, reach + 1, 4))
     grid.set_ylabel(f"Subcarrier ({2 * reach} of the {len(ofdm.SUBCARRIERS)})")
     return figure

@@ -50,7 +50,6 @@ def test_the_tutorials_commands_plot_a_frame_and_learn_a_table(tmp_path, monkeyp
 
 def test_the_tutorials_mean_is_heard_and_its_problem_is_learned(tmp_path):
     heard, learned = printed_by("docs/tutorial.md", tmp_path)
-    # Nine frames in ten are within 3%, and in the rest the two senders' tones collide.
     assert heard == pytest.approx([23, 21.5, 21, 31000], rel=0.03)
     assert learned[:3] == pytest.approx(learned[3:], rel=0.1)
 

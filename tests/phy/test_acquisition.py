@@ -64,6 +64,19 @@ def test_an_offset_is_found_or_given_or_corrected_and_otherwise_reported(case, o
     assert f"offset of {found.offset_hz:+,.0f} Hz" in missed.warnings[0]
 
 
+@pytest.mark.parametrize("revision", [1, 2])
+def test_the_offset_of_two_senders_scatters_by_under_a_bin_in_the_widest_slots(revision):
+    """Only the tones nearest a slot's edges show the offset, so few, wide slots are the worst."""
+    keys = {"radio.carrier_hz": CARRIER_HZ, "waveform.revision": revision}
+    first, second = (Modem(keys, dimension=3, node=node) for node in (0, 1))
+    found_hz = []
+    for k in range(20):
+        iq = sum(0.3 * modem.transmit(MODEL[:3], round_index=k) for modem in (first, second))
+        found_hz.append(first.receive(shifted(iq, 31e3), round_index=k, offset_hz="auto").offset_hz)
+    # The rms is about 0.65 of a bin, and 20 frames give it a standard error of 0.13.
+    assert np.sqrt(np.mean((np.array(found_hz) - 31e3) ** 2)) < RATE_HZ / 65536
+
+
 @pytest.mark.parametrize("lead", [0, 777, 30_001])
 @pytest.mark.parametrize("case", CASES)
 def test_a_frame_is_found_in_a_longer_noisy_capture(case, lead):

@@ -59,7 +59,8 @@ def test_slots_are_distinct_and_clear_of_dc_and_the_band_edges(
     cells, size, pilot_length, carrier_hz
 ):
     radio = BENCH.radio.model_copy(update={"carrier_hz": carrier_hz})
-    plan = SlotPlan.fit(cells, size, pilot_length, radio, BENCH.waveform)
+    roomy = BENCH.waveform.model_copy(update={"max_buffers": 64})
+    plan = SlotPlan.fit(cells, size, pilot_length, radio, roomy)
     placement = plan.place(SharedRound(bytes(32)))
     used = np.concatenate([placement.data.ravel(), placement.pilot.ravel()])
     assert len(set(used)) == len(used) >= size * cells + pilot_length * plan.buffers

@@ -143,7 +143,8 @@ def test_the_tutorial_of_0_3_prints_what_it_promised(tmp_path, monkeypatch, caps
     run_example("tutorial", release="0.3")
     (*mean, offset_hz), learned = printed_numbers(capsys)
     assert mean == pytest.approx([23, 21.5, 21], abs=1)
-    assert offset_hz == pytest.approx(31_000, abs=100)
+    # One frame's offset scatters, as tests/phy/test_acquisition.py measures. The guards absorb it.
+    assert abs(offset_hz - 31_000) < load_scenario("pluto-bench").waveform.tolerance_hz
     assert learned[:3] == pytest.approx(learned[3:], abs=0.2)
     assert (tmp_path / "sum.png").exists()
 

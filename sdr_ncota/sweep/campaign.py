@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from itertools import groupby
 
 from sdr_ncota.bench.coordinator.network import Network
@@ -11,6 +12,7 @@ from sdr_ncota.bench.coordinator.progress import Progress
 from sdr_ncota.bench.coordinator.rounds import play_rounds
 from sdr_ncota.bench.coordinator.standing import Access, StandingBench
 from sdr_ncota.common.errors import ControlError, InputError, NcotaError
+from sdr_ncota.experiment import history, verdict
 from sdr_ncota.sweep.grid import Grid, Job
 from sdr_ncota.sweep.record import Record, Reply
 
@@ -61,7 +63,8 @@ class Campaign:
                     yield job, Reply(error=f"it was not tried, after {most} failures in a row")
                     continue
                 try:
-                    yield from ((job, reply) for reply in self._perform(job, stop))
+                    with _naming(job):
+                        yield from ((job, reply) for reply in self._perform(job, stop))
                     failures = 0
                 except NcotaError as error:
                     failures += 1
@@ -82,6 +85,21 @@ class Campaign:
             _require_whole_bench(network, progress.next_round, None)
         result = progress.result(network)
         yield Reply(record=Record.of(job.text, result, with_summary=True))
+
+
+@contextmanager
+def _naming(job: Job) -> Iterator[None]:
+    """Put a run's name before the warnings about its sounding and its outcome."""
+
+    def name(record: logging.LogRecord) -> bool:
+        record.msg, record.args = f"{job.point.label}, seed {job.seed}: {record.getMessage()}", ()
+        return True
+
+    with ExitStack() as stack:
+        for source in (verdict.logger, history.logger):
+            source.addFilter(name)
+            stack.callback(source.removeFilter, name)
+        yield
 
 
 def interleaved(jobs: Sequence[Job], first_seed: int) -> Iterator[Job]:

@@ -28,7 +28,7 @@ from sdr_ncota.sweep.grid import Grid
 from sdr_ncota.sweep.paper import paper_grid
 from sdr_ncota.sweep.record import Reply
 from tests.bench.rig import Rig, threaded_nodes
-from tests.support import small_paper
+from tests.support import small_bench, small_paper
 from tests.sweep.test_folder import made_up
 
 HARDWARE = Path(__file__).parents[2] / "hardware"
@@ -61,6 +61,19 @@ def test_each_run_gives_the_simulators_curve_and_its_figure_names_the_radios(tmp
     assert {(run.radios, run.emulator) for run in sweep.provenance} == {("emulated", "loopback")}
     assert sweep.plot("").legends[0].get_title().get_text() == "Emulated radios"
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+def test_a_warning_names_its_run_and_no_later_one(tmp_path, caplog):
+    levels = {"jammer.relative_power_db": [-20, 14]}
+    keys = {"network.nodes": 2, "rounds": 3, "control.deadline_s": 30}
+    jammed = small_bench(keys | {"jammer.kind": "gaussian", "jammer.inject": True})
+    with threaded_nodes(PAIR.node_names) as bind:
+        run_sweep(jammed, levels, out=tmp_path / "out", seeds=1, emulate="loopback", bind=bind)
+    assert re.search(r"14, seed 0: .*interference", caplog.text)
+    assert not re.search(r"-20, seed 0: .*interference", caplog.text)
+    caplog.clear()
+    simulate(load_scenario(jammed, {"jammer.relative_power_db": 14}))
+    assert "interference" in caplog.text and "seed 0" not in caplog.text
 
 
 def test_radios_are_opened_once_and_every_run_has_a_secret_of_its_own(wired, tmp_path, monkeypatch):

@@ -1,5 +1,7 @@
 """The ``sdr-ncota`` command. Its subcommands import lazily, so that --help is fast."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -39,6 +41,8 @@ def _options(
 
 def main() -> None:
     """Run the command. It exits with 2 for bad input, 1 for other faults and 130 if interrupted."""
+    # At exit, Python would search all of Numba's objects for cycles, which takes half a second.
+    atexit.register(gc.freeze)
     # Windows gives a redirected stream a code page that lacks our symbols, and TOML must be UTF-8.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

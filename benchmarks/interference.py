@@ -53,7 +53,6 @@ def loops() -> None:
 
 
 def figure() -> None:
-
     drawn, axes = panels(2, 3)
     drawn.set_size_inches(8.8, 5.2)
     styles = line_styles([(scheme, True) for scheme in SCHEMES])

@@ -1,6 +1,6 @@
-"""The numbers of the paper's figure, from the folders of `paper` and of a `tuned` sweep.
+"""The numbers of the paper's figure, from the folder that `sdr-ncota paper` wrote.
 
-python -m benchmarks.paper_claims PAPER_DIR TUNED_DIR [--plot FILE.png]
+python -m benchmarks.paper_claims FOLDER
 """
 
 import argparse
@@ -15,9 +15,7 @@ from sdr_ncota import load_scenario
 from sdr_ncota.channel.layout import place
 from sdr_ncota.common.arrays import Real
 from sdr_ncota.experiment.results import FIRST_COLUMNS
-from sdr_ncota.plots.curves import Curve, plot_curves
-from sdr_ncota.plots.style import png
-from sdr_ncota.sweep.averages import SPREAD, airtime_to
+from sdr_ncota.sweep.averages import airtime_to
 
 TARGET_ERROR = 0.1
 METRICS = "normalized_error", "suboptimality_gap", "test_error"
@@ -31,7 +29,7 @@ def read(folder: Path) -> dict[tuple[str, str], Runs]:
     rows: dict[tuple[str, str], dict[int, list[list[float]]]] = defaultdict(dict)
     with (folder / "sweep.csv").open(newline="", encoding="utf-8") as file:
         for row in csv.DictReader(file):
-            curve = rows[row.get("jammer.kind", "gaussian"), row.get("scheme", "ir-ncota")]
+            curve = rows[row["jammer.kind"], row["scheme"]]
             curve.setdefault(int(row["seed"]), []).append([float(row[name]) for name in FIELDS])
     seeds = sorted(set.intersection(*map(set, rows.values())))
     tables = {key: np.array([curve[seed] for seed in seeds]) for key, curve in rows.items()}
@@ -80,38 +78,19 @@ def by_deployment(curves: dict[tuple[str, str], Runs]) -> None:
         print(f"{seeds[row]:4.0f} {closest_m[row]:5.1f}", *(f"{e:6.3f}" for e in errors[row]))
 
 
-def curve(label: str, runs: Runs) -> Curve:
-    low, high = ({k: np.percentile(v, edge, axis=0) for k, v in runs.items()} for edge in SPREAD)
-    mean = {name: values.mean(axis=0) for name, values in runs.items()}
-    return Curve(label, mean, (low, high), "ir-ncota", jammed=True)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("paper", type=Path)
-    parser.add_argument("tuned", type=Path)
-    parser.add_argument("--plot", type=Path, help="a new PNG of the two profiles")
-    arguments = parser.parse_args()
-    for folder in (arguments.paper, arguments.tuned):
-        if not (folder / "sweep.csv").is_file():
-            parser.error(f"{folder} holds no sweep.csv")
-    if arguments.plot and arguments.plot.exists():
-        parser.error(f"{arguments.plot} exists")
-    jammed = "gaussian", "ir-ncota"
-    paper, tuned = read(arguments.paper), read(arguments.tuned)[jammed]
+    parser.add_argument("folder", type=Path)
+    folder = parser.parse_args().folder
+    if not (folder / "sweep.csv").is_file():
+        parser.error(f"{folder} holds no sweep.csv")
+    paper = read(folder)
     for (jammer, scheme), runs in paper.items():
         describe(f"{scheme}, jammer {jammer}", runs)
-    describe("ir-ncota, jammer gaussian, profile tuned", tuned)
-    shared = np.isin(tuned["seed"][:, 0], paper[jammed]["seed"][:, 0])
-    describe("the same, on the figure's seeds", {k: v[shared] for k, v in tuned.items()})
     for name in METRICS:
         robust, plain = (around(paper["none", scheme], name, 1) for scheme in ("ir-ncota", "ncota"))
         print(f"quiet, IR-NCOTA less NCOTA, seed by seed: {name} {with_stderr(robust - plain)}")
     by_deployment(paper)
-    by_deployment({jammed: tuned})
-    if arguments.plot:
-        curves = [curve("profile paper", paper[jammed]), curve("profile tuned", tuned)]
-        arguments.plot.write_bytes(png(plot_curves(curves, None, "IR-NCOTA, jammed")))
 
 
 if __name__ == "__main__":

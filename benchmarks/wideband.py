@@ -1,4 +1,4 @@
-"""Narrow slots, the cool-down and local steps, on five simulated Plutos under a 0 dB jammer.
+"""A CNN in narrow slots, on five simulated Plutos under a 0 dB jammer.
 
 Each finished run is kept in results/benchmarks, so a table resumes. The parts `sorted`, `random`
 and `drift` train the built-in CNN, and need all of Fashion-MNIST. They and `emulated` need PyTorch.
@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.runs import cell, errors, row, run
+from benchmarks.runs import cell, row, run
 from sdr_ncota import consensus, load_result, load_scenario, measure_bias, round_cost, simulate
 
 SEEDS = range(3)
@@ -78,30 +78,12 @@ def bias(_: Path) -> None:
         row(seed, f"{found.relative_bias:.1%}", f"{found.relative_stderr:.1%}", f"{slope:.3f}")
 
 
-def strong_jammer(_: Path) -> None:
-    """Learn the 450-coordinate task under a +10 dB jammer, and on quiet air."""
-    task = {"task.kind": "fashion-mnist", "rounds": 1000, "optimizer.cooldown": 0}
-    for label, jammer in (("+10 dB", {**JAMMED, "jammer.relative_power_db": 10}), ("Quiet", {})):
-        for bins in (3, "auto"):
-            settings = {**task, **jammer, "waveform.slot_bins": bins}
-            row(label, f"slot_bins = {bins}", cell(errors("pluto-wideband", settings, SEEDS)))
-
-
-def local_steps(_: Path) -> None:
-    for label, jammer in (("Quiet", {}), ("Jammed", JAMMED)):
-        for steps in (1, 10):
-            settings = {**jammer, "rounds": 150, "optimizer.local_steps": steps}
-            row(label, f"local_steps = {steps}", cell(errors("pluto-desk", settings, SEEDS)))
-
-
 PARTS = {
     "sorted": sorted_by_label,
     "random": dealt_at_random,
     "drift": drift,
     "emulated": emulated,
     "bias": bias,
-    "jammer": strong_jammer,
-    "local": local_steps,
 }
 
 

@@ -53,15 +53,16 @@ def rounds(others: list[Path], scenario: str) -> None:
     for checkout, threads in [(OURS, 1), (OURS, cores), *((other, 1) for other in others)]:
         children.append(start(checkout, "-c", CHILD, scenario, turn, threads, bufsize=0, **pipes))
         children[-1].stdout.readline()  # The first turn compiles and sounds.
-    parts, times, bare = bare_arithmetic(scenario), [], []
-    for _ in range(TURNS):
-        for child in children:
-            child.stdin.write(b"\n")
-            times.append(float(child.stdout.readline()))
+    parts, times, bare = bare_arithmetic(scenario), np.empty((len(children), TURNS)), []
+    for turn in range(TURNS):
+        # A checkout measures a few percent slower in some places of the order than in others.
+        for index in np.random.default_rng(turn).permutation(len(children)):
+            children[index].stdin.write(b"\n")
+            times[index, turn] = float(children[index].stdout.readline())
         bare.append(sum(seconds_each(parts, turns=1, turn_s=0.05).values()))
     for child in children:
         child.kill()
-    (one, every, *theirs), limit = np.reshape(times, (TURNS, -1)).T, np.array(bare)
+    (one, every, *theirs), limit = times, np.array(bare)
     for threads, ours in ((1, one), (cores, every)):
         print(
             f"{scenario} on {threads} threads: {1e3 * np.median(ours):.2f} ms a round, and "

@@ -15,7 +15,7 @@ from sdr_ncota.common.returns import any_array, returned_array, returned_instanc
 from sdr_ncota.experiment.overflow import describe_overflow
 from sdr_ncota.learning.problem import Problem
 from sdr_ncota.optimizer.automatic_step import squared_moves
-from sdr_ncota.optimizer.dgd import project
+from sdr_ncota.optimizer.dgd import largest_norm, project
 from sdr_ncota.optimizer.interface import Optimizer, Step
 from sdr_ncota.optimizer.step_limits import (
     FrameQuality,
@@ -100,9 +100,12 @@ class Learners:
         moved = self._optimizer.update(step, self.state["optimizer"])
         source = f"update() of the optimizer {self._optimizer.name}"
         moved = returned_array(source, moved, models.shape, dtype=f32, finite=False)
-        if not math.isfinite(np.vdot(moved, moved)):
+        if not math.isfinite(longest := largest_norm(moved)):
             raise InputError(describe_overflow(step, moved, self._first))
-        self.models = project(moved, scheme.terms.radius) if scheme.bounded else moved
+        if any(np.may_share_memory(moved, kept) for kept in self.state["optimizer"].values()):
+            moved = moved.copy()
+        outside = scheme.bounded and longest > scheme.terms.radius
+        self.models = project(moved, scheme.terms.radius) if outside else moved
         moves = squared_moves(models, moved, gamma * disagreement) if self.steps.automatic else None
         return _checked_reports(scheme, scheme.report(step, round), len(models)), moves
 

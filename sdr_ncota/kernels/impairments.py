@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from sdr_ncota.common.arrays import Index, Real
 from sdr_ncota.kernels import draws
 from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.kernels.lanes import LONG_WIDTH, load_long, repeat_long, store
 
 RESAMPLER_TAPS = 24
 """Number of taps of the polyphase resampler's filter."""
@@ -25,15 +26,23 @@ def resample(
         whole = int(position)
         weights = table[int((position - whole) * PHASES + 0.5)]
         block = out[2 * first : 2 * (first + BLOCK)]
-        for n in range(len(block)):
-            block[n] = 0
-        # Taps four apart lie a whole vector apart, so one pass shares its loads among six.
-        for tap in range(4):
-            x, w = source[2 * (whole + tap + 1 - RESAMPLER_TAPS // 2) :], weights[tap:]
-            a, b, c, d, e, f = w[0], w[4], w[8], w[12], w[16], w[20]
-            for n in range(len(block)):
-                early = a * x[n] + b * x[n + 8] + c * x[n + 16]
-                block[n] += early + d * x[n + 24] + e * x[n + 32] + f * x[n + 40]
+        x = source[2 * (whole + 1 - RESAMPLER_TAPS // 2) :]
+        rest = len(block) - len(block) % (4 * LONG_WIDTH)
+        for n in range(0, rest, 4 * LONG_WIDTH):
+            a = b = c = d = repeat_long(np.float32(0))
+            # Taps 16 apart lie a whole vector of 32 floats apart, so they share their loads.
+            for tap in range(8):
+                early, late = repeat_long(weights[tap]), repeat_long(weights[tap + 16])
+                middle, at = repeat_long(weights[tap + 8]), n + 2 * tap
+                p, q, r = load_long(x, at + 32), load_long(x, at + 64), load_long(x, at + 96)
+                a = a + early * load_long(x, at) + middle * load_long(x, at + 16) + late * p
+                b = b + early * p + middle * load_long(x, at + 48) + late * q
+                c = c + early * q + middle * load_long(x, at + 80) + late * r
+                d = d + early * r + middle * load_long(x, at + 112) + late * load_long(x, at + 128)
+            for part, sums in enumerate((a, b, c, d)):
+                store(block, n + part * LONG_WIDTH, sums)
+        for n in range(rest, len(block)):
+            block[n] = np.sum(weights * x[n : n + 2 * RESAMPLER_TAPS : 2])
 
 
 @compiled

@@ -20,6 +20,13 @@ def power(iq: IQ, scale: float | Real = 1.0, samples: int | None = None) -> NDAr
     return out.reshape(*iq.shape[:-1], samples)
 
 
+def block_powers(iq: IQ, samples: int, dc: complex = 0) -> NDArray[np.float32]:
+    """Return the mean of |iq − dc|² over each block of so many ``samples`` of the last axis."""
+    blocks = floats(iq).reshape(-1, 2 * samples)
+    centre = floats(np.full(samples, dc))
+    return np.reshape(_distances(blocks, centre) / samples, (*iq.shape[:-1], -1))
+
+
 def amplitudes(powers: Real, scale: float, tail: IQ) -> IQ:
     """Return each row's samples scale·√powers, followed by ``tail``."""
     rows, count = powers.shape
@@ -68,6 +75,17 @@ def _power(interleaved: Real, scale: Real, out: Real) -> None:
         for index in range(out.shape[1]):
             i, q = interleaved[row, 2 * index], interleaved[row, 2 * index + 1]
             out[row, index] = (i * i + q * q) * factor
+
+
+@compiled
+def _distances(rows: Real, centre: Real) -> NDArray[np.float32]:
+    out = np.empty(len(rows), np.float32)
+    for row in range(len(rows)):
+        total = np.float32(0)
+        for index in range(len(centre)):
+            total += (rows[row, index] - centre[index]) ** 2
+        out[row] = total
+    return out
 
 
 @compiled

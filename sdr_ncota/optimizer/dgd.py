@@ -1,6 +1,6 @@
 """Projected decentralised gradient descent (DGD): w ← Π(w + γ_k·d̂ − η_k·∇f(w)).
 
-Numba compiles the two equations here, and compiles them again whenever this file is edited.
+Numba compiles the equations here, and compiles them again whenever this file is edited.
 """
 
 import numpy as np
@@ -44,6 +44,18 @@ def project(models: Real, radius: float) -> Real:
         for m in range(len(w)):
             projected[node, m] = shrink * w[m]
     return projected
+
+
+@compiled
+def largest_norm(models: Real) -> float:
+    """Return the largest ‖w‖ of ``models[nodes, d]``, which is not finite if any of them is not."""
+    largest = models.dtype.type(0)
+    for node in range(len(models)):
+        w, squared_norm = models[node], models.dtype.type(0)
+        for m in range(len(w)):
+            squared_norm += w[m] * w[m]
+        largest = np.maximum(largest, squared_norm)
+    return float(np.sqrt(largest))
 
 
 class Dgd(Optimizer):

@@ -51,6 +51,14 @@ def test_resampling_delays_and_stretches_a_tone(cycles, start, step):
     assert error_db(impairments.resample(tone(cycles), start, step, tone(0)), expected) < -50
 
 
+@pytest.mark.parametrize("samples", [1, 63, 65, 191])
+def test_resampling_is_as_good_on_a_length_that_fills_no_whole_vectors(samples):
+    out = np.full(samples + 1, 7, np.complex64)
+    impairments.resample(tone(6500), 40.3, 1, out[:-1])
+    assert error_db(out[:-1], np.exp(2j * np.pi * 6500 * (40.3 + TIME[:samples]) / N)) < -50
+    assert out[-1] == 7
+
+
 def test_a_carrier_shift_multiplies_by_a_phasor():
     phase = np.linspace(0, 3, N, dtype=np.float32)
     expected = tone(5) * np.exp(2j * np.pi * (0.0123 * TIME + phase))

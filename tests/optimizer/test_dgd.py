@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sdr_ncota import Estimate, Round, Step, consensus, load_scenario
+from sdr_ncota import Estimate, Optimizer, Round, Step, consensus, load_scenario, register, simulate
 from sdr_ncota.experiment.setup import Setup
 from sdr_ncota.optimizer.dgd import Dgd, project
 from sdr_ncota.optimizer.step_limits import FrameQuality
@@ -44,3 +44,24 @@ def test_all_take_the_gradient_step_receivers_the_consensus_step_and_both_end_in
     quality = FrameQuality(receivers, one, one, 0 * one, one)
     nodes.update(round, gradients, receivers, estimate, quality)
     np.testing.assert_allclose(nodes.models, [[3, 4], [2, 1]], rtol=1e-6)
+
+
+def test_an_optimizer_that_returns_its_own_state_cannot_change_the_models_through_it():
+    unchanged = []
+
+    @register
+    class InPlace(Optimizer):
+        name = "in-place"
+
+        def initial_state(self, models):
+            return {"w": models.copy()}
+
+        def update(self, step, state):
+            before = step.models.copy()
+            state["w"] -= 0.1 * step.gradients
+            unchanged.append(np.array_equal(step.models, before))
+            return state["w"]
+
+    scenario = load_scenario("paper", {"optimizer.kind": "in-place", "rounds": 3})
+    simulate(scenario, consensus([[3, 0], [0, 1]]))
+    assert unchanged == [True] * 3

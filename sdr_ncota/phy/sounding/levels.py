@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdr_ncota.common.arrays import IQ, Real, floats
-from sdr_ncota.kernels.levels import count_clipped, power
+from sdr_ncota.kernels.levels import block_powers, count_clipped
 
 RARE = 0.05
 """Share of the time under which bursts count as rare. The defences blank those at little cost."""
@@ -44,7 +44,7 @@ class Envelope:
 def envelope(iq: IQ) -> Envelope:
     """Measure a capture ``[samples]``, whose length is a multiple of 128."""
     blocks = iq.reshape(-1, _BLOCK_SAMPLES)
-    powers = power(blocks - iq.mean()).mean(axis=1, dtype=float)
+    powers = block_powers(iq, _BLOCK_SAMPLES, complex(iq.mean())).astype(float)
     bursts = powers > max(_BURST_RATIO * np.sort(powers)[len(powers) // 2], _WEAKEST_BURST)
     # A burst's edges lie in the blocks beside it.
     calm = np.convolve(bursts, np.ones(3), "same") == 0

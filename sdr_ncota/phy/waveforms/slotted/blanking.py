@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.fft
 
-from sdr_ncota.common.arrays import IQ, Index, Real, floats
+from sdr_ncota.common.arrays import IQ, Index, Real
+from sdr_ncota.kernels.levels import block_powers
 from sdr_ncota.phy.statistics import median
 from sdr_ncota.phy.waveforms.slotted.slots import SlotPlan
 
@@ -31,9 +32,10 @@ class Blanking:
 
     def clear_blocks(self, iq: IQ) -> Real:
         """Return ``[..., blocks]`` for ``iq[..., samples]``: 0 in and beside a burst, or else 1."""
-        blocks = floats(iq).reshape(*iq.shape[:-1], self.blocks, -1)
-        powers = np.vecdot(blocks, blocks)
+        powers = block_powers(iq, iq.shape[-1] // self.blocks)
         hit = powers > self.threshold * median(powers)
+        if not hit.any():
+            return np.ones(hit.shape, np.float32)
         before, after = np.roll(hit, 1, axis=-1), np.roll(hit, -1, axis=-1)
         return np.asarray(~(before | hit | after), np.float32)
 

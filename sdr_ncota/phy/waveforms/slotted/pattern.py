@@ -12,6 +12,7 @@ import numpy as np
 
 from sdr_ncota.common.arrays import Real, State
 from sdr_ncota.kernels.compiler import compiled
+from sdr_ncota.phy.statistics import median
 
 _NAMES = "pattern_mean", "pattern_square", "pattern_frames"
 _MEDIAN_SQUARE = 0.455
@@ -56,56 +57,67 @@ class SteadyPattern:
         """
         mean, square, frames = (state[name].copy() for name in _NAMES)
         rest = energies.reshape(len(mean), -1, mean.shape[1]).astype(np.float32)
-        for node, heard in enumerate(frames.tolist()):
-            # Once it forgets, a running mean is as steady as a plain mean of twice its frames.
-            effective = min(heard, 2 * self.averaged_frames) * (heard >= self.fewest_frames)
-            weight = max(1 / (heard + 1), 1 / self.averaged_frames)
-            pattern = _steady_part(
-                mean[node],
-                square[node],
-                group_slots,
-                effective,
-                self.band_threshold,
-                self.lone_threshold,
-            )
-            _learn(rest[node], 1 / scale[node, 0], group_slots, weight, mean[node], square[node])
-            rest[node] -= scale[node, 0] * pattern
+        # Once it forgets, a running mean is as steady as a plain mean of twice its frames.
+        effective = np.minimum(frames, 2 * self.averaged_frames) * (frames >= self.fewest_frames)
+        weights = np.maximum(1 / (frames + 1), 1 / self.averaged_frames)
+        within, variances = _deviations(mean, square, group_slots, effective)
+        # Medians, since a few slots that a burst has hit say nothing of the others.
+        judged = np.s_[:, :: mean.shape[1] // _JUDGED_SLOTS | 1]
+        typical, spread = median(np.stack([within[judged] ** 2, variances[judged]]))
+        power = np.maximum(typical / _MEDIAN_SQUARE - self.band_threshold * spread, 0)
+        pattern = _steady_part(mean, within, variances, power, self.lone_threshold * effective)
+        _learn(rest, 1 / scale, group_slots, weights, mean, square)
+        rest -= (scale * (effective[:, None] > 0) * pattern)[:, None]
         after = mean, square, np.minimum(frames + 1, 2 * self.averaged_frames)
         return rest.reshape(energies.shape), dict(zip(_NAMES, after, strict=True))
 
 
 @compiled
-def _steady_part(
-    mean: Real, square: Real, size: int, frames: float, band: float, lone: float
-) -> Real:
-    pattern = np.zeros(len(mean), np.float32)
-    if frames:
-        levels = (mean.reshape(-1, size).sum(axis=1) / np.float32(size)).repeat(size)
-        within = mean - levels
-        variances = np.maximum(square - within * within, np.float32(0)) / np.float32(frames - 1)
-        # Medians, since a few slots that a burst has hit say nothing of the others.
-        step = len(mean) // _JUDGED_SLOTS | 1
-        excess = np.median(within[::step] ** 2) / _MEDIAN_SQUARE - band * np.median(
-            variances[::step]
-        )
-        power = np.maximum(excess, 0.0)
-        for slot in range(len(mean)):
-            m, v = float(within[slot]), variances[slot] + 1e-60
-            share = power / (power + v)
-            pattern[slot] = share * levels[slot] + m * max(
-                share, 1 - lone * frames * v / (m * m + 1e-60)
-            )
+def _deviations(mean: Real, square: Real, size: int, frames: Real) -> tuple[Real, Real]:
+    """Return m and v, each as ``[nodes, slots]``."""
+    within, variances = np.empty_like(mean), np.empty_like(mean)
+    for node in range(len(mean)):
+        _less_group_means(mean[node], size, within[node])
+        others = np.float32(max(frames[node] - 1, 1))
+        for slot in range(mean.shape[1]):
+            spread = square[node, slot] - within[node, slot] * within[node, slot]
+            variances[node, slot] = max(spread, np.float32(0)) / others
+    return within, variances
+
+
+@compiled
+def _steady_part(mean: Real, within: Real, variances: Real, power: Real, lone: Real) -> Real:
+    pattern = np.empty_like(mean)
+    for node in range(len(mean)):
+        for slot in range(mean.shape[1]):
+            m, v = np.float64(within[node, slot]), variances[node, slot] + 1e-60
+            share = power[node, 0] / (power[node, 0] + v)
+            own = max(share, 1 - lone[node] * v / (m * m + 1e-60))
+            pattern[node, slot] = share * (mean[node, slot] - m) + own * m
     return pattern
 
 
 @compiled
-def _learn(energies: Real, unit: float, size: int, weight: float, mean: Real, square: Real) -> None:
-    """Add one frame's ``energies[buffers, slots]``, times ``unit``, to the running means."""
-    totals = energies.sum(axis=0) * np.float32(unit / len(energies))
-    totals -= totals.mean()
-    for first in range(0, len(mean), size):
-        level = totals[first : first + size].sum() / size
-        for slot in range(first, first + size):
-            difference = totals[slot] - level
-            mean[slot] += weight * (totals[slot] - mean[slot])
-            square[slot] += weight * (difference * difference - square[slot])
+def _learn(energies: Real, units: Real, size: int, weights: Real, mean: Real, square: Real) -> None:
+    """Add a frame's ``energies[nodes, buffers, slots]``, times ``units``, to the running means."""
+    totals, within = np.empty((2, mean.shape[1]), np.float32)
+    for node, weight in enumerate(weights):
+        totals[:], unit = 0, np.float32(units[node, 0] / energies.shape[1])
+        for buffer in range(energies.shape[1]):
+            for slot in range(len(totals)):
+                totals[slot] += unit * energies[node, buffer, slot]
+        _less_group_means(totals, size, within)
+        band = np.float32(totals.mean())
+        for slot in range(len(totals)):
+            mean[node, slot] += weight * (totals[slot] - band - mean[node, slot])
+            square[node, slot] += weight * (within[slot] * within[slot] - square[node, slot])
+
+
+@compiled
+def _less_group_means(values: Real, size: int, out: Real) -> None:
+    for first in range(0, len(values), size):
+        total = np.float32(0)
+        for slot in range(np.uintp(first), np.uintp(first + size)):
+            total += values[slot]
+        for slot in range(np.uintp(first), np.uintp(first + size)):
+            out[slot] = values[slot] - total / np.float32(size)

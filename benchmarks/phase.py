@@ -8,15 +8,16 @@ import sys
 import numpy as np
 
 from benchmarks.runs import SEEDS, cell, errors, row, run
+from benchmarks.steps import BENCHES
 
 AIRS = {"Quiet": {"jammer.kind": "none"}, "Jammed": {"jammer.kind": "gaussian"}}
 
 
 def benches() -> None:
-    row("Nodes", *AIRS)
-    for nodes in (2, 3, 5, 10):
-        keys = {"scheme": "phase-ncota", "network.nodes": nodes, "rounds": 1500}
-        row(nodes, *(cell(errors("pluto-bench", keys | air)) for air in AIRS.values()))
+    row("Radios", *AIRS)
+    for name, (base, keys, *_) in BENCHES.items():
+        settings = keys | {"scheme": "phase-ncota", "rounds": 1500}
+        row(name, *(cell(errors(base, settings | air)) for air in AIRS.values()))
 
 
 def paper() -> None:

@@ -11,11 +11,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "hardware" / "README.md"]
+PAGES = [ROOT / "hardware" / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "README.md"]
 SHORT_SWEEPS = """
 sdr-ncota() { case $1 in sweep | paper) set -- "$@" --rounds 5 ;; esac; command sdr-ncota "$@"; }
 """
@@ -41,12 +42,17 @@ def run(arguments: list[str], folder: str) -> None:
             sys.exit(f"{arguments[-1]}\n{said.read().decode()}\nIt exited with {status}.")
 
 
+def run_page(page: Path) -> str:
+    began, scripts = time.monotonic(), [s for s in blocks(page, "sh") if "make " not in s]
+    with tempfile.TemporaryDirectory() as folder:
+        for script in scripts:
+            run(["bash", "-ec", SHORT_SWEEPS + script], folder)
+        if programs := blocks(page, "python"):
+            run([sys.executable, "-c", "\n".join(programs)], folder)
+    return f"{page}: {len(scripts + programs)} blocks ran in {time.monotonic() - began:.0f} s"
+
+
 if __name__ == "__main__":
-    for page in map(Path, sys.argv[1:] or PAGES):
-        began, scripts = time.monotonic(), [s for s in blocks(page, "sh") if "make " not in s]
-        with tempfile.TemporaryDirectory() as folder:
-            for script in scripts:
-                run(["bash", "-ec", SHORT_SWEEPS + script], folder)
-            if programs := blocks(page, "python"):
-                run([sys.executable, "-c", "\n".join(programs)], folder)
-        print(f"{page}: {len(scripts + programs)} blocks ran in {time.monotonic() - began:.0f} s")
+    with ThreadPoolExecutor(2) as pool:
+        for said in pool.map(run_page, map(Path, sys.argv[1:] or PAGES)):
+            print(said)

@@ -1,5 +1,6 @@
 """Options and fixtures that the tests of several packages share."""
 
+import gc
 import json
 import logging
 import os
@@ -29,6 +30,10 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.getoption("--radio") and config.getoption("numprocesses", None):
         raise pytest.UsageError("--radio drives one radio, so it cannot be used with -n")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Otherwise every full collection walks all that the tests imported.
 
 
 @pytest.fixture(scope="session")

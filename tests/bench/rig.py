@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 
-from sdr_ncota import load_result, load_scenario, run_node
+from sdr_ncota import coordinate, load_result, load_scenario, run_node
 from sdr_ncota.bench.radios import warm_channel
 from sdr_ncota.emulation.bench import DRIVERS, EmulatedBench
 from sdr_ncota.experiment.setup import Setup
@@ -40,6 +40,13 @@ def threaded_nodes(names, **options):
         yield address
         for node in started:
             node.result()
+
+
+def run_on_threads(scenario, out):
+    """Run a bench over its real protocol, without the seconds that each process takes to start."""
+    with threaded_nodes(scenario.node_names, out=out) as bind:
+        coordinate(scenario, out=out, bind=bind, emulate="loopback")
+    return load_result(out)
 
 
 class Rig:

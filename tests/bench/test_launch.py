@@ -21,7 +21,7 @@ from sdr_ncota import (
 )
 from sdr_ncota.bench.checkpoints import RunCheckpoint, run_path
 from sdr_ncota.experiment.setup import Setup
-from tests.bench.rig import ENDLESS, Wiretap, wait_for
+from tests.bench.rig import ENDLESS, Wiretap, run_on_threads, wait_for
 from tests.support import command, small_bench, small_paper, small_usrps, small_wideband
 
 PATIENT = {"control.deadline_s": 30}
@@ -63,8 +63,12 @@ def refusal(rig, scenario, emulate="loopback", resume=False):
     ],
     ids=["direct", "slotted over several buffers", "moving, with bad captures", "narrow slots"],
 )
-def test_node_processes_give_the_simulators_models(rig, scenario):
-    launched, simulated = launch(rig, scenario, "--emulate", "loopback"), simulate(scenario)
+def test_a_benchs_nodes_give_the_simulators_models(rig, scenario):
+    if scenario.waveform.kind == "direct":
+        launched = launch(rig, scenario, "--emulate", "loopback")
+    else:
+        launched = run_on_threads(scenario, rig.out)
+    simulated = simulate(scenario)
     np.testing.assert_allclose(launched.models, simulated.models, atol=1e-4)
     np.testing.assert_allclose(
         launched.metrics["normalized_error"], simulated.metrics["normalized_error"], rtol=1e-4
@@ -81,13 +85,13 @@ def test_node_processes_give_the_simulators_models(rig, scenario):
 
 
 @pytest.mark.parametrize("small", [small_paper, small_usrps, small_bench])
-def test_recordings_decode_to_the_estimates_that_moved_the_launched_nodes(rig, small):
+def test_recordings_decode_to_the_estimates_that_moved_a_benchs_nodes(rig, small):
     unguarded = dict.fromkeys(("noise_guard", "overshoot_guard", "skip_bad_captures"), False)
     steady = {"decay": 0, "learning_step": 0.1, "consensus_share": 0.05, "follow_gains": False}
     keys = {f"optimizer.{key}": value for key, value in (unguarded | steady).items()}
     keys |= {"network.nodes": 2, "network.roles": "shared", "recording.rounds": "all", "rounds": 5}
     scenario = small(keys | {"optimizer.radius": 10, **JAMMED, **PATIENT})
-    gamma = launch(rig, scenario, "--emulate", "loopback").summary.steps.consensus_step
+    gamma = run_on_threads(scenario, rig.out).summary.steps.consensus_step
     *frames, _ = (each.capture for each in received_frames(rig.out))
     problem = Setup.of(scenario).problem
     for capture in frames:

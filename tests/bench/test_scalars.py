@@ -3,16 +3,16 @@
 import numpy as np
 
 from sdr_ncota import simulate
-from tests.bench.rig import ENDLESS, wait_for
-from tests.bench.test_launch import PATIENT, launch
+from tests.bench.rig import ENDLESS, run_on_threads, wait_for
+from tests.bench.test_launch import PATIENT
 from tests.support import small_bench, small_paper
 
 PHASE = {"scheme": "phase-ncota", "network.nodes": 3}
 
 
-def test_node_processes_give_the_simulators_models_period_and_discounts(rig):
+def test_a_benchs_nodes_give_the_simulators_models_period_and_discounts(rig):
     scenario = small_bench(PHASE | PATIENT | {"jammer.kind": "hopper"})
-    launched, simulated = launch(rig, scenario, "--emulate", "loopback"), simulate(scenario)
+    launched, simulated = run_on_threads(scenario, rig.out), simulate(scenario)
     np.testing.assert_allclose(launched.models, simulated.models, atol=1e-4)
     periods = (result.metrics["shared_period"] for result in (launched, simulated))
     np.testing.assert_allclose(*periods, rtol=1e-4)

@@ -45,6 +45,15 @@ class Search:
         part = np.ascontiguousarray(self.capture[:, start : start + self._length])
         return part.reshape(self.buffers, self.samples)
 
+    def off_padding(self, start: int) -> int:
+        """Return the nearest start whose frame takes in no zeros from the capture's two ends.
+
+        If no whole frame fits between them, samples were lost, and ``start`` is returned as it is.
+        """
+        heard = self.capture.any(axis=0)
+        first, last = int(heard.argmax()), self.last_start - int(heard[::-1].argmax())
+        return min(max(start, first), last) if first <= last else start
+
     @property
     def _length(self) -> int:
         return self.buffers * self.samples // len(self.capture)

@@ -154,7 +154,8 @@ class Modem:
 
         The estimate is returned even if there is reason to doubt it. `Reception.warnings` then
         says why, and the first warning of each kind is also logged. As in a run, the receiver
-        remembers from frame to frame where interference has been.
+        remembers from frame to frame where interference has been. It starts afresh when it is
+        given an earlier round than the last.
 
         Args:
             iq: The capture, which may be longer than a frame. It is ``[buffers, samples]``, or
@@ -214,6 +215,9 @@ class Modem:
 
     def _decode(self, frame: IQ, model: Real, round: Round, corrections: Corrections) -> Received:
         """Run the receiver. A round that is decoded again starts from the state that it had."""
+        if round.index < self._last_round:
+            # A state that has seen this round's frame would take it for steady interference.
+            self._after = self._receiver.initial_memory(1)
         if round.index != self._last_round:
             self._last_round, self._before = round.index, self._after
         with np.errstate(over="ignore", invalid="ignore"):

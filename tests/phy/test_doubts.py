@@ -97,3 +97,27 @@ def test_a_modem_remembers_a_narrow_line_and_decodes_a_round_alike_twice():
     assert seasoned._before.interference["narrow_lines"].any()
     assert not fresh._before.interference["narrow_lines"].any()
     assert np.array_equal(seasoned.receive(frame, round_index=k).disagreement, heard.disagreement)
+
+
+@pytest.mark.parametrize("scheme", ["ir-ncota", "phase-ncota"])
+@pytest.mark.parametrize("waveform", ["slotted", "ofdm"])
+def test_a_sweep_over_the_same_rounds_does_not_learn_its_own_frames(scheme, waveform):
+    model = LARGE[:100]
+    modem = modem_for(CASES[waveform] | {"scheme": scheme}, model)
+    frames = [modem.transmit(model, round_index=k) for k in range(5)]
+    first, *_, last = (
+        [modem.receive(frame, round_index=k).disagreement for k, frame in enumerate(frames)]
+        for _ in range(4)
+    )
+    assert np.array_equal(first, last)
+
+
+@pytest.mark.parametrize("lead", [1, 700, 20_000])
+def test_silence_around_a_frame_is_not_taken_for_lost_samples(lead):
+    model = LARGE[:450]
+    modem = modem_for(CASES["slotted"], model)
+    for k in range(3):
+        frame = modem.transmit(model, round_index=k).ravel()
+        heard = modem.receive(np.pad(frame, (lead, 30_000)), round_index=k)
+        assert (heard.start, heard.warnings) == (lead, ())
+        assert np.array_equal(heard.mean_model, modem.receive(frame, round_index=k).mean_model)

@@ -139,7 +139,7 @@ class SlottedFinder:
             start = max(
                 start, max(start - step, 0), min(start + step, search.last_start), key=energy
             )
-        return start
+        return search.off_padding(start)
 
     def _refined_shift(
         self, search: Search, powers: Real, coarse: float, expected: float

@@ -50,7 +50,7 @@ class Search:
 
         If no whole frame fits between them, samples were lost, and ``start`` is returned as it is.
         """
-        heard = self.capture.any(axis=0)
+        heard = np.asarray(self.capture.any(axis=0))
         first, last = int(heard.argmax()), self.last_start - int(heard[::-1].argmax())
         return min(max(start, first), last) if first <= last else start
 

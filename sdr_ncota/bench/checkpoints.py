@@ -1,7 +1,8 @@
 """Checkpoints, from which a run continues after its processes end. None holds the secret.
 
 Models are stored as base64 of little-endian float32. Format 1 lacks the scalars and the nodes'
-state, and format 2 the automatic step's shortening. These then start anew.
+state, and format 2 the automatic step's shortening. These then start anew. Format 2 can also hold
+the statistics of a frozen batch normalisation, which are dropped.
 """
 
 import json
@@ -10,10 +11,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationError
 
-from sdr_ncota.bench.protocol.messages import Count, Record, RunId, Scalars
+from sdr_ncota.bench.protocol.messages import Count, Record, RunId, Scalars, unpack
+from sdr_ncota.common.arrays import Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.common.storage import write_atomically
 from sdr_ncota.learning.metrics import Metrics
+from sdr_ncota.learning.problem import Problem, migrated
 
 FORMAT = 3
 
@@ -81,6 +84,14 @@ class RunCheckpoint(_Checkpoint):
     past_scalars: dict[int, Scalars] = Field(default_factory=dict)
     landmarks: tuple[float, ...] = ()
     """Fingerprint of the problem, which shows whether its table or first weights have changed."""
+
+
+def stored_models(raw: bytes, problem: Problem, rows: int = 1) -> Real | None:
+    """Decode a checkpoint's models as ``[rows, d]``, or return None if their size is wrong."""
+    if (values := unpack(raw, len(raw) // 4)) is None:
+        return None
+    values = migrated(problem, values, rows)
+    return values.reshape(rows, -1) if values.size == rows * problem.dimension else None
 
 
 def run_path(folder: Path) -> Path:

@@ -35,7 +35,7 @@ class Learners:
     def __init__(
         self, indices: range, problem: Problem, scheme: Consensus, optimizer: Optimizer, seed: int
     ) -> None:
-        self.scheme, self._problem, self._optimizer = scheme, problem, optimizer
+        self.scheme, self.problem, self._optimizer = scheme, problem, optimizer
         self._first, self._seed = indices.start, seed
         self.models = problem.initial_models()[np.array(indices)]
         if scheme.bounded:
@@ -52,7 +52,7 @@ class Learners:
 
         A user's gradient may be slow, so on a radio it must come while the transmitter is silent.
         """
-        aside = self._problem.on_any_thread and self.models.size > threads.JOB_SIZE
+        aside = self.problem.on_any_thread and self.models.size > threads.JOB_SIZE
         return threads.begin(self.gradients, round_index, aside=aside)
 
     def gradients(self, round_index: int) -> Real:
@@ -69,7 +69,7 @@ class Learners:
 
     def _gradient_at(self, batch: int, points: Real) -> Real:
         """Return each node's gradient at its row of ``points``, on the minibatch of this index."""
-        found = self._problem.round_gradients(points, self._first, batch, self._seed)
+        found = self.problem.round_gradients(points, self._first, batch, self._seed)
         found = np.asarray(found, f32)
         if isinstance(self.scheme, LinkScheme):
             return CheckedLinkScheme(self.scheme).directions(found)

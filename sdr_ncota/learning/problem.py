@@ -65,6 +65,8 @@ class Problem(ABC):
     readout: Readout | None = None
     landmarks: tuple[float, ...] = ()
     """The problem's fingerprint, which is equal on two hosts if a model means the same on both."""
+    _former_layout: NDArray[np.bool_] | None = None
+    """Mask of today's coordinates among those that release 0.3 stored, if it stored more."""
 
     @abstractmethod
     def gradients(self, models: Real, first_node: int = 0) -> Real:
@@ -157,6 +159,14 @@ class Problem(ABC):
         at_zero = self.gradients(np.zeros((self.nodes, self.dimension))).mean(axis=0)
         # At a gradient of zero the optimum is zero, and any ball holds it.
         return math.hypot(*at_zero) / self.strong_convexity or 1.0
+
+
+def migrated(problem: Problem, stored: Real, rows: int = 1) -> Real:
+    """Return ``rows`` stored models, end to end, less the coordinates that are no longer sent."""
+    kept = problem._former_layout
+    if kept is None or stored.size != rows * kept.size:
+        return stored
+    return stored[np.tile(kept, rows)]
 
 
 def same_fingerprint(ours: Sequence[float], theirs: Sequence[float]) -> bool:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sdr_ncota.bench import checkpoints
-from sdr_ncota.bench.checkpoints import NodeCheckpoint, RunCheckpoint
+from sdr_ncota.bench.checkpoints import NodeCheckpoint, RunCheckpoint, stored_models
 from sdr_ncota.bench.coordinator.network import Network
 from sdr_ncota.bench.coordinator.roster import Member
 from sdr_ncota.bench.protocol.agreement import first_difference, shared_settings
@@ -52,10 +52,10 @@ class Progress:
         if stored is None:
             self.history.measure(0, setup.problem.initial_models(), setup.scheme.initial_scalars())
             return
-        models = unpack(stored.models, self.models.size)
+        models = stored_models(stored.models, setup.problem, len(self.models))
         if models is None:
             raise InputError(f"the run in {folder} has a model of another size")
-        self.models[:] = models.reshape(self.models.shape)
+        self.models[:] = models
         self.history.rows, self.history.scalars = dict(stored.metrics), dict(stored.past_scalars)
         self.history.started_s -= stored.wall_s
 
@@ -205,8 +205,8 @@ class Progress:
                 saved = NodeCheckpoint.load(
                     checkpoints.node_path(self._folder, self.run_id, member.name)
                 )
-                if saved and (model := unpack(saved.model, self.models.shape[1])) is not None:
-                    self.models[member.index] = model
+                if saved and (model := stored_models(saved.model, self._setup.problem)) is not None:
+                    self.models[member.index] = model[0]
         probe_samples = network.pacer.probes * network.probe_samples
         round_s, origin = self._setup.baseband.frame_s, network.provenance()
         return self.history.result(

@@ -7,13 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from sdr_ncota.bench.checkpoints import NodeCheckpoint
+from sdr_ncota.bench.checkpoints import NodeCheckpoint, stored_models
 from sdr_ncota.bench.node.checkup import Checkup
 from sdr_ncota.bench.protocol.messages import MAX_GAIN, Arm, Report, Tune, pack, unpack
 from sdr_ncota.common.arrays import IQ, Real
 from sdr_ncota.common.errors import InputError
 from sdr_ncota.experiment.nodes import Nodes, Turn
 from sdr_ncota.kernels.levels import count_clipped
+from sdr_ncota.learning.problem import migrated
 from sdr_ncota.phy.spectrum import Corrections
 from sdr_ncota.radio.base import Burst, Radio
 from sdr_ncota.scenario.bench import ControlSettings
@@ -53,13 +54,19 @@ class Learner:
         self._saved_round = self.next_round
 
     def _restore(self, saved: NodeCheckpoint) -> None:
-        model, state = unpack(saved.model, len(self.model)), self._state()
+        problem, state = self._nodes.learners.problem, self._state()
+        model = stored_models(saved.model, problem)
         sizes = {name: len(raw) / 8 for name, raw in saved.state.items()}
-        if model is None or any(sizes.get(name, a.size) != a.size for name, a in state.items()):
+        changed = {name for name, rows in state.items() if sizes.get(name, rows.size) != rows.size}
+        # A migrated model has a shorter frame, so what the receiver knew of its slots starts anew.
+        if model is None or (changed and len(saved.model) == 4 * model.size):
             raise InputError(f"the checkpoint {self._checkpoint} holds a model of another size")
-        self._nodes.learners.models, self.next_round = model[None], saved.next_round
+        self._nodes.learners.models, self.next_round = model, saved.next_round
         for name in state.keys() & sizes.keys():
-            state[name][:] = np.frombuffer(saved.state[name], "<f8").reshape(state[name].shape)
+            values = np.frombuffer(saved.state[name], "<f8", int(sizes[name]))
+            values = migrated(problem, values) if name in changed else values
+            if values.size == state[name].size:
+                state[name][:] = values.reshape(state[name].shape)
 
     def _state(self) -> dict[str, Real]:
         owners = self._nodes.state.items()

@@ -10,22 +10,39 @@ Summed over the nodes, these vanish at the mean and variance of all the nodes' d
 
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from sdr_ncota.learning.networks.library import load
 
 _MOST_GROWTH = 4
 """Cap on the pull on log v, which keeps the first rounds on unscaled inputs stable."""
 
 
+def tracks_statistics(layer: Any) -> bool:
+    """Return whether the layer is a batch normalisation whose running statistics move."""
+    kind = load().nn.modules.batchnorm._BatchNorm
+    return isinstance(layer, kind) and bool(layer.training and layer.track_running_stats)
+
+
+def former_layout(made: list[Any], trained: int) -> NDArray[np.bool_] | None:
+    """Return the mask of today's coordinates among release 0.3's, or None if they are the same.
+
+    That release also sent the statistics of layers that the module's own ``train()`` freezes.
+
+    Args:
+        made: The layers that tracked statistics before that call.
+        trained: The number of trainable coordinates, which come first.
+    """
+    kept = [layer.training for layer in made for _ in range(layer.running_mean.numel())]
+    return None if all(kept) else np.concatenate([np.ones(trained, bool), kept, kept])
+
+
 class SharedStatistics:
     """A module's running means and variances, and the pull of each batch on them."""
 
     def __init__(self, module: Any) -> None:
-        kind = load().nn.modules.batchnorm._BatchNorm
-        self.layers = [
-            layer
-            for layer in module.modules()
-            if isinstance(layer, kind) and layer.training and layer.track_running_stats
-        ]
+        self.layers = [layer for layer in module.modules() if tracks_statistics(layer)]
         self._pulls: dict[Any, list[Any]] = {}
         for layer in self.layers:
             layer.register_forward_pre_hook(self._measure)

@@ -24,7 +24,11 @@ from sdr_ncota.learning.networks.calling import Caller
 from sdr_ncota.learning.networks.layout import Span, flat, lay_out
 from sdr_ncota.learning.networks.library import load, repeatable
 from sdr_ncota.learning.networks.modes import set_modes, training_modes
-from sdr_ncota.learning.networks.normalisation import SharedStatistics
+from sdr_ncota.learning.networks.normalisation import (
+    SharedStatistics,
+    former_layout,
+    tracks_statistics,
+)
 from sdr_ncota.learning.networks.readout import Answer, Description, NetworkReadout, serialised
 from sdr_ncota.learning.networks.scoring import ClassAxis, Scoring, find_scoring
 from sdr_ncota.learning.problem import DECAY, Problem, count, positive, roomy_radius, warn
@@ -163,7 +167,7 @@ class _Network(Problem):
         sample = next(filter(None, [*shares, test]), None)
         with _users_code("a first batch"), repeatable(seed):
             self._trial = sample.take(np.arange(_TRIAL_SAMPLES)[: sample.size]) if sample else None
-        self._module, twin = (self._make(make_module, loss, seed) for _ in range(2))
+        (self._module, made), (twin, _) = (self._make(make_module, loss, seed) for _ in range(2))
         self._caller = Caller(self._module, loss)
         self._modes = [(part, part.training) for part in self._module.modules()]
         self._statistics = SharedStatistics(self._module)
@@ -174,6 +178,7 @@ class _Network(Problem):
         state = self._module.state_dict(keep_vars=True)
         self._spans = lay_out(state, self._tensors, self._statistics.variances)
         self.dimension = count("the module's size", self._spans[-1].stop, 1, MAX_DIMENSION)
+        self._former_layout = former_layout(made, self._spans[len(self._trained) - 1].stop)
         self._start = np.concatenate(list(map(Span.read, self._spans, self._tensors)))
         self.landmarks = _fingerprint(self._module)
         if self.landmarks != _fingerprint(twin):
@@ -188,13 +193,16 @@ class _Network(Problem):
         self._scoring = self._try_training(*self._trial) if self._trial else None
         self.readout = NetworkReadout(description, template, self._predict, self._columns)
 
-    def _make(self, make_module: Callable[[], Any], loss: Callable[..., Any], seed: int) -> Any:
-        """Return a private copy of the user's module, in training mode."""
+    def _make(
+        self, make_module: Callable[[], Any], loss: Callable[..., Any], seed: int
+    ) -> tuple[Any, list[Any]]:
+        """Return a private copy of the module in training mode, and `former_layout`'s layers."""
         torch = load()
         with _users_code("make_module"), repeatable(seed):
             module = make_module()
             if not isinstance(module, torch.nn.Module):
                 raise InputError(f"make_module returned a {type(module).__name__}, not a Module")
+            made = list(filter(tracks_statistics, module.modules())) if module.training else []
             modes = training_modes(module)
             set_modes(modes)
             if self._trial and any(map(torch.nn.parameter.is_lazy, module.parameters())):
@@ -204,7 +212,9 @@ class _Network(Problem):
             # Weight normalisation and pruning keep a computed weight, which deepcopy refuses.
             held = [value for part in module.modules() for value in vars(part).values()]
             computed = [value for value in held if torch.is_tensor(value) and not value.is_leaf]
-            return copy.deepcopy(module, {id(t): t.detach().clone() for t in computed}).cpu()
+            copies = {id(t): t.detach().clone() for t in computed}
+            module, made = copy.deepcopy((module, made), copies)
+            return module.cpu(), made
 
     def _try_training(self, inputs: Any, targets: Any) -> Scoring | None:
         """Fit the caller, refuse buffers that would drift apart, and find how to score classes."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sdr_ncota import InputError, load_scenario, simulate
+from sdr_ncota import load_scenario, simulate
 from sdr_ncota.optimizer.automatic_step import AutomaticStep
 from sdr_ncota.optimizer.steps import Steps
 from tests.support import small_usrps
@@ -97,5 +97,5 @@ def test_a_close_pair_does_not_keep_the_nodes_from_their_mean(scheme, share, lev
 
 def test_the_phase_codebook_stays_stable_with_a_close_pair():
     assert error(close_pair("phase-ncota", 6, 30)) < 0.01
-    with pytest.raises(InputError, match="NaN"):
-        error(close_pair("phase-ncota", 6, 30, {"optimizer.consensus_share": 0.4}))
+    constant = {"optimizer.consensus_share": 0.4, "rounds": 300}
+    assert error(close_pair("phase-ncota", 6, 30, constant)) > 1e12
